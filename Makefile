@@ -19,12 +19,20 @@ TEST = $(CARGO) $(if $(SUDO),--config "target.'cfg(unix)'.runner='$(SUDO)'") tes
 test:
 	$(TEST)
 
-# Builds from Debian's source package, or from TARBALL=linux-x.y.tar.xz.
-guest-kernel:
-	orchestrator/guest/build-kernel.sh $(TARBALL)
+# Builds from Debian's source package, or from TARBALL=linux-x.y.tar.xz. FOR=qemu makes a bzImage.
+KERNEL_BUILD = kernel build $(if $(TARBALL),--source $(TARBALL)) $(if $(FOR),--for $(FOR))
 
-test-guest: $(if $(TESTBED_KERNEL),,guest-kernel)
-	$(CARGO) test --workspace --locked --test testbed -- --ignored guest
+guest-kernel: build
+	$(BINARY) $(KERNEL_BUILD)
+
+STOCK_KERNELS ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/testbed/stock
+
+# The kernel is built by the binary that the tests use, to save compiling another.
+test-guest:
+	$(CARGO) test --workspace --locked --no-run
+	$(if $(TESTBED_KERNEL),,$(or $(CARGO_TARGET_DIR),target)/debug/testbed $(KERNEL_BUILD))
+	orchestrator/guest/stock-kernels.sh $(STOCK_KERNELS)
+	TESTBED_STOCK_KERNELS=$(STOCK_KERNELS) $(CARGO) test --workspace --locked --test testbed -- --ignored --skip slurm
 
 test-slurm:
 	$(CARGO) --config "target.'cfg(unix)'.runner='$$([ "$$(id -u)" = 0 ] || echo sudo) $(CURDIR)/orchestrator/slurm/one-node.sh'" \
@@ -40,7 +48,7 @@ dist: build
 	orchestrator/package/dist.sh $(BINARY) dist
 
 # BENCH names the sections to run; see the script.
-bench: build
+bench: guest-kernel
 	orchestrator/bench/bench.sh $(BINARY) $(BENCH)
 
 # sudo looks in /usr/local/bin, and not in ~/.cargo/bin. Under sudo there is often no cargo

@@ -1,39 +1,32 @@
 //! Flows on real sockets, driven by one thread's epoll.
 
+mod clock;
 mod command;
 mod datagram;
 mod namespace;
+mod ring;
 mod tcp;
 mod tcp_info;
 
 use std::net::IpAddr;
 use std::os::fd::AsFd;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use nix::sys::epoll::{Epoll, EpollEvent, EpollFlags};
 use socket2::{Domain, Socket, Type};
 
 use crate::Gauge;
+pub use clock::Clock;
 pub use command::{CommandAgent, CommandSpec, Identity, PathBytes};
 pub use datagram::DatagramAgent;
 pub use namespace::Namespace;
+pub use ring::Ring;
 pub use tcp::{TcpAgent, TcpSpec, check_algorithm};
 
 /// Every flow has hosts of its own, so all can use one port.
 pub const PORT: u16 = 4443;
-
-/// The trial's clock, which all flows and links share.
-#[derive(Clone, Copy, Debug)]
-pub struct Clock(pub Instant);
-
-impl Clock {
-    /// Zero until the trial starts.
-    pub fn now(&self) -> Duration {
-        self.0.elapsed()
-    }
-}
 
 /// Where one end of a flow lives.
 #[derive(Clone, Debug)]

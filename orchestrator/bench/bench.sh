@@ -1,7 +1,10 @@
 #!/usr/bin/env bash
 # Speed figures, each the median of several runs, beside Rattan's where it has one.
 #
-#   bench.sh BINARY [SECTION...]     sections: goodput valid latency lateness cpu setup sim live quic
+#   bench.sh BINARY [SECTION...]
+#
+# Sections: goodput valid latency lateness cpu setup sim live quic
+# And of the guest: speed suite memory spread agreement stalls disturbed
 #
 # It needs root, iperf3, ping, GNU time and an otherwise idle machine. RUNS sets the number of runs.
 # Rattan runs in its Isolated mode only, inside network and mount namespaces of its own.
@@ -17,7 +20,8 @@ for tool in iperf3 ping /usr/bin/time; do
         exit 1
     }
 done
-[ -x "$peer/bin/rattan" ] || cargo install rattan --version 0.1.1 --root "$peer"
+# shellcheck source=orchestrator/bench/guest.sh
+. "$(dirname "$0")/guest.sh"
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
@@ -32,8 +36,11 @@ row() { printf '%-58s %10s %10s %8s\n' "$@"; }
 versus() { row "$1" "$2" "$3" "$(calc "$2 / $3")"; }
 alone() { row "$1" "$2" - -; }
 
-# A column of a table, for each row. Cells before it must not have commas.
-column() { awk -F, -v name="$2" 'NR == 1 { for (i = 1; i <= NF; i++) if ($i == name) c = i; next } { print $c }' "out/$1.csv"; }
+# A column of a table, for each row. A quoted cell comes out as "text".
+column() {
+    sed 's/"[^"]*"/text/g' "out/$1.csv" |
+        awk -F, -v name="$2" 'NR == 1 { for (i = 1; i <= NF; i++) if ($i == name) c = i; next } { print $c }'
+}
 
 run() {
     rm -rf out
@@ -54,6 +61,7 @@ on_testbed() {
 
 on_rattan() {
     local way
+    [ -x "$peer/bin/rattan" ] || cargo install rattan --version 0.1.1 --root "$peer" >&2
     {
         echo "env = { mode = 'Isolated' }"
         echo "links = { left = 'up', up = 'up_delay', up_delay = 'right', right = 'down', down = 'down_delay', down_delay = 'left' }"
@@ -151,5 +159,5 @@ quic() {
 
 echo "$(sed -n 's/^model name\s*: //p;T;q' /proc/cpuinfo), $(nproc) cores, Linux $(uname -r); medians of $runs runs"
 row measure testbed Rattan ratio
-[ $# -gt 0 ] || set -- goodput valid latency lateness cpu setup sim live quic
+[ $# -gt 0 ] || set -- goodput valid latency lateness cpu setup sim live quic speed suite memory spread agreement stalls disturbed
 for section in "$@"; do "$section"; done

@@ -20,7 +20,7 @@ install -D -s -m 755 "$binary" "$tree/bin/testbed"
 gzip -9n "$tree"/share/man/man1/*.1
 install -D -m 644 LICENSE "$tree/share/doc/testbed/copyright"
 cp -r README.md docs "$tree/share/doc/testbed/"
-install -D -t "$tree/share/testbed" orchestrator/guest/build-kernel.sh
+install -D -t "$tree/share/testbed" orchestrator/package/build-kernel.sh
 install -m 644 -t "$tree/share/testbed" orchestrator/guest/kernel-options.txt
 tar --owner=0 --group=0 --sort=name -C "$work" -czf "$out/$name.tar.gz" "$name"
 echo "$out/$name.tar.gz"

@@ -6,6 +6,8 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
+use crate::engine::guest::image::Machine;
+
 /// What happens when these flows share this network?
 #[derive(Debug, Parser)]
 #[command(
@@ -33,6 +35,9 @@ pub enum Command {
     },
     /// Show what this host can do, and how to get the rest
     Doctor,
+    /// Make a kernel for --engine guest
+    #[command(subcommand)]
+    Kernel(KernelCommand),
     /// Rebuild the tables and plots of a result folder from its samples
     Report(ReportArgs),
     /// Show what changed between two runs
@@ -50,6 +55,25 @@ pub enum Command {
     /// Be the first process of a guest
     #[command(hide = true)]
     GuestInit,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum KernelCommand {
+    /// Build the guest's kernel, with every queue and TCP algorithm, and print its path
+    Build {
+        /// The source of Linux 6.17 or later [default: Debian's newest, through apt]
+        #[arg(long, value_name = "TARBALL")]
+        source: Option<PathBuf>,
+        /// The machine that will run it
+        #[arg(long = "for", value_enum, default_value = "uml", ignore_case = true)]
+        machine: Machine,
+        /// Where to put it [default: in ~/.cache/testbed, where --engine guest finds it]
+        #[arg(long, value_name = "FILE")]
+        out: Option<PathBuf>,
+        /// Build it even if it is up to date
+        #[arg(long)]
+        force: bool,
+    },
 }
 
 /// What to run.
@@ -75,6 +99,18 @@ pub struct StudyArgs {
     pub set: Vec<String>,
 }
 
+impl StudyArgs {
+    /// Those that say what to run, without the engine and the targets.
+    pub fn flags(&self) -> Vec<String> {
+        let mut flags = Vec::new();
+        flags.extend((self.links != LinkChoice::Auto).then(|| format!("--links={}", word(&self.links))));
+        flags.extend(self.repeat.map(|repeat| format!("--repeat={repeat}")));
+        flags.extend(self.seed.map(|seed| format!("--seed={seed}")));
+        flags.extend(self.set.iter().map(|assignment| format!("--set={assignment}")));
+        flags
+    }
+}
+
 #[derive(Clone, Debug, Args)]
 pub struct RunArgs {
     #[command(flatten)]
@@ -82,12 +118,18 @@ pub struct RunArgs {
     /// The result folder, which must be new or empty [default: a new one under results/]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
-    /// The kernel for --engine guest [default: $TESTBED_KERNEL, or that of `make guest-kernel`]
+    /// The kernel for --engine guest: user-mode Linux, or an image for QEMU [default: $TESTBED_KERNEL, or that of `testbed kernel build`]
     #[arg(long, value_name = "FILE")]
     pub kernel: Option<PathBuf>,
+    /// The modules of a distribution's kernel, as in /lib/modules/RELEASE
+    #[arg(long, value_name = "DIR")]
+    pub modules: Option<PathBuf>,
     /// Trials to run side by side [default: 1 for live, otherwise one for each core]
     #[arg(long, value_name = "N")]
     pub jobs: Option<NonZeroUsize>,
+    /// Run an invalid trial again, up to N times; the results count every attempt
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub retries: u32,
     /// Run only the trials that the folder of --out lacks
     #[arg(long, requires = "out")]
     pub resume: bool,
@@ -168,7 +210,7 @@ pub struct SubmitArgs {
 pub enum Engine {
     /// Namespaces and veth on this kernel, in real time
     Live,
-    /// The live engine inside QEMU, on a kernel you name, in virtual time
+    /// The live engine on a kernel of its own, in virtual time; needs no privileges
     Guest,
     /// QUIC and the link model in virtual time; exactly repeatable, and needs no privileges
     Sim,

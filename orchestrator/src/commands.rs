@@ -4,6 +4,7 @@ pub mod catalog;
 pub mod check;
 pub mod compare;
 pub mod doctor;
+pub mod kernel;
 pub mod manual;
 pub mod merge;
 pub mod report;

@@ -10,6 +10,8 @@ pub mod worker;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
 use reports::rows::TrialRow;
 use reports::{Owner, Record, Trial};
 use serde::{Deserialize, Serialize};
@@ -17,6 +19,7 @@ use topologies::Plan;
 
 use crate::cli::{Engine, RunArgs};
 use crate::exit::bad_input;
+use live::stalls::Injection;
 use support::{Facts, Questions};
 use worker::{Answer, Request};
 
@@ -36,6 +39,21 @@ impl Links {
     }
 }
 
+/// How time passes where a trial runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Timing {
+    Real,
+    /// A nanosecond for each instruction, as in QEMU.
+    Counted,
+    /// Only while all sleep, as in user-mode Linux. A system call takes next to none of the trial's
+    /// time there but much of the host's, and reading the clock is a system call.
+    Instant,
+}
+
+/// In virtual time each flow starts up to this much late, by the seed. No two real trials have the
+/// same phase between their flows, links and timers, and without this every seed would.
+const START_PHASE: Duration = Duration::from_millis(1);
+
 /// One trial to run.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Job {
@@ -44,6 +62,8 @@ pub struct Job {
     pub seed: u64,
     pub engine: Engine,
     pub links: Links,
+    pub timing: Timing,
+    pub stalls: Option<Injection>,
     /// Who called sudo.
     pub user: Option<Owner>,
     /// Where outside commands are looked for.
@@ -61,10 +81,20 @@ impl Job {
             number,
             engine,
             links,
+            timing: Timing::Real,
+            stalls: None,
             user: crate::sys::user::caller(),
             search_path: std::env::var("PATH").ok(),
             pcap: false,
             qlog: false,
+        }
+    }
+
+    fn vary_starts(&mut self) {
+        let mut phases = Pcg64Mcg::seed_from_u64(self.seed ^ u64::from_be_bytes(*b"phases.."));
+        for flow in &mut self.plan.flows {
+            let room = flow.stop.unwrap_or(self.plan.duration).min(self.plan.duration) - flow.start;
+            flow.start += START_PHASE.min(room / 2).mul_f64(phases.random());
         }
     }
 
@@ -119,13 +149,18 @@ pub enum Launcher {
 impl Launcher {
     pub fn new(args: &RunArgs) -> Result<Self> {
         Ok(match args.study.engine {
-            Engine::Guest => Self::Guest(guest::Guest::new(args.kernel.as_deref())?),
-            engine if args.kernel.is_some() => {
-                return Err(bad_input(format!("--kernel is for --engine guest, and this run has the {engine} engine")));
+            Engine::Guest => Self::Guest(guest::Guest::new(args.kernel.as_deref(), args.modules.as_deref())?),
+            engine if args.kernel.is_some() || args.modules.is_some() => {
+                let flag = if args.kernel.is_some() { "--kernel" } else { "--modules" };
+                return Err(bad_input(format!("{flag} is for --engine guest, and this run has the {engine} engine")));
             }
             Engine::Sim => Self::Sim,
             Engine::Live => Self::Live,
         })
+    }
+
+    pub fn guest(&self) -> Option<&guest::Guest> {
+        if let Self::Guest(guest) = self { Some(guest) } else { None }
     }
 
     pub fn run(&self, job: Job, observer: &mut dyn Observer) -> Result<Trial> {

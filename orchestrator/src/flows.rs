@@ -9,14 +9,14 @@ use agents::quic::{self, Algorithm, Content, QuicFlow};
 use agents::udp::{UdpFlow, UdpSpec};
 use agents::workload::{self, Downloads, Supply};
 use anyhow::{Result, bail};
-use nix::unistd::{User, geteuid};
+use nix::unistd::User;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use topologies::{C4Variant, Increase, Plan, QuicCc, Sizes, Traffic, Workload};
 
 use crate::cli::Engine;
-use crate::engine::Job;
 use crate::engine::guest::init::SCRATCH;
+use crate::engine::{Job, Timing};
 use crate::witness::Witness;
 
 /// A flow, ready for an engine.
@@ -66,7 +66,7 @@ pub fn blueprints(job: &Job, witness: &Witness) -> Result<Vec<Blueprint>> {
                     watch_window,
                     seed,
                     qlog: job.qlog,
-                    encrypt: job.engine != Engine::Sim,
+                    encrypt: job.engine != Engine::Sim && job.timing != Timing::Instant,
                 })?))
             }
             Traffic::Udp { rate, packet, codepoint, size, echo } => {
@@ -92,9 +92,7 @@ pub fn blueprints(job: &Job, witness: &Witness) -> Result<Vec<Blueprint>> {
 
 /// Outside commands never run as root: under sudo they are the caller's, and otherwise nobody's.
 fn identity(job: &Job) -> Identity {
-    const NOBODY: u32 = 65_534;
-    let caller = job.user.filter(|user| user.uid != 0);
-    let user = geteuid().is_root().then(|| caller.map_or((NOBODY, NOBODY), |user| (user.uid, user.gid)));
+    let user = crate::sys::user::unprivileged(job.user);
     let mut environment = vec![("PATH", job.search_path.clone())];
     if let Some((uid, _)) = user {
         let account = User::from_uid(uid.into()).ok().flatten();

@@ -34,6 +34,7 @@ fn main() -> ExitCode {
         Command::Merge(args) => commands::merge::run(&args),
         Command::Submit(args) => commands::submit::run(&args),
         Command::Doctor => commands::doctor::run(),
+        Command::Kernel(command) => commands::kernel::run(&command),
         Command::Manual { share } => commands::manual::write(&share),
         Command::GuestInit => engine::guest::init::run(),
         Command::Worker => engine::worker::serve_parent(),

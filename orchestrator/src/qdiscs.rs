@@ -16,23 +16,28 @@ use std::time::Duration;
 
 use agents::live::{Host, Namespace};
 use anyhow::Result;
+use nix::sys::epoll::EpollEvent;
 use rtnetlink::packet_route::tc::TcHandle;
 use topologies::Plan;
 
-use crate::engine::Job;
 use crate::engine::live::{LinkDriver, LinkOutcome, Session};
+use crate::engine::{Job, Timing};
 use crate::meter::LinkMeter;
 use crate::net::netlink::{End, Netlink};
 use crate::net::tc::{self, Slot};
 use crate::net::{address_of, hosts, port_of};
 use crate::sys::alarm::Alarm;
 use crate::sys::offloads;
+use crate::sys::packet_socket::Calendar;
 use direction::Shaped;
 pub use needs::{QDISCS, available, inexpressible, needed};
 use tap::Taps;
 
 /// How often the taps are read. Their timestamps are the kernel's, so this costs no precision.
-const TAP_INTERVAL: Duration = Duration::from_millis(5);
+/// The bytes of outside commands are counted there, and must be fresh when flows are sampled.
+fn tap_interval(job: &Job) -> Duration {
+    Duration::from_millis(if job.timing == Timing::Instant && !job.plan.has_commands() { 100 } else { 5 })
+}
 
 /// The interface through which a direction leaves its first node, and its opposite arrives.
 fn node_port(direction: usize) -> u32 {
@@ -133,13 +138,16 @@ impl LinkDriver for Qdiscs {
         // Plain veth has no queue to watch, and is faster unwatched.
         let watched = !needed(plan).is_empty() || plan.has_commands() || session.witness.is_capturing();
         let mut taps = Taps::open(plan, if watched { &self.nodes } else { &[] })?;
-        let (mut meter, mut alarm, mut outcome) = (LinkMeter::new(plan), Alarm::new()?, LinkOutcome::default());
+        let (mut meter, mut outcome, timing) = (LinkMeter::new(plan), LinkOutcome::default(), session.job.timing);
+        let mut alarm = Alarm::new(session.job)?;
+        alarm.wake_for(session.over_fd())?;
         let clock = session.await_start()?;
+        let mut calendar = Calendar::read(clock);
         while clock.now() < plan.duration && !session.is_over() {
             for (index, shaped) in self.directions.iter_mut().enumerate() {
                 shaped.follow_schedule(clock.now(), &self.nodes[tail(plan, index)], &self.middles[index / 2])?;
             }
-            taps.read(session)?;
+            taps.read(clock.now(), calendar.refresh(clock, timing), &mut session.witness)?;
             let now = clock.now();
             if now >= meter.next_due() {
                 let states = self.read_counters(plan, &taps)?;
@@ -148,12 +156,13 @@ impl LinkDriver for Qdiscs {
                 session.witness.flush(&mut session.uplink)?;
             }
             let change = self.directions.iter().map(Shaped::next_change).fold(plan.duration, Duration::min);
-            let before = clock.now();
-            alarm.wait(clock, change.min(meter.next_due()).min(now + TAP_INTERVAL), &[session.over_fd()])?;
-            outcome.idle += clock.now() - before;
+            let wake = change.min(meter.next_due()).min(now + tap_interval(session.job));
+            session.priority.review(now, alarm.idle_until(now));
+            alarm.wait(clock, wake, &mut [EpollEvent::empty()])?;
         }
-        taps.read(session)?;
+        taps.read(clock.now(), calendar.refresh(clock, timing), &mut session.witness)?;
         let (now, states) = (clock.now(), self.read_counters(plan, &taps)?);
+        (outcome.idle, outcome.stalls) = (alarm.idle_until(now), alarm.stalls);
         outcome.backlogged = meter.finish(now, taps.with_waits(states), &mut outcome.trial, &mut session.uplink)?;
         taps.finish(&mut outcome)?;
         Ok(outcome)

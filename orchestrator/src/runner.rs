@@ -11,12 +11,12 @@ use crate::interrupt;
 use crate::progress::{Progress, TrialProgress};
 use crate::study::Prepared;
 
-struct Watch<'a> {
+struct Watch<'a, 'p> {
     writer: TrialWriter,
-    progress: TrialProgress<'a>,
+    progress: &'a mut TrialProgress<'p>,
 }
 
-impl Observer for Watch<'_> {
+impl Observer for Watch<'_, '_> {
     fn record(&mut self, record: Record) -> Result<()> {
         self.writer.record(&record)
     }
@@ -41,18 +41,29 @@ pub fn run(prepared: &Prepared, results: &Results, pending: &[(usize, u32)], job
     let progress = Progress::new(pending.len());
     let run_one = |case: usize, number: u32| -> Result<()> {
         let (info, job) = (&results.manifest.cases[case], prepared.job(case, number));
-        let mut watch = Watch {
-            writer: results.begin_trial(info, number)?,
-            progress: progress.begin(&info.name, number, job.plan.duration),
-        };
-        let mut trial =
-            prepared.launcher.run(job, &mut watch).with_context(|| format!("{} trial {number}", info.name))?;
-        if trial.row.partial {
-            trial.reject(format!("partial: interrupted after {:.1} s", trial.row.duration_s), "--resume runs it again");
+        let (mut progress, mut earlier) = (progress.begin(&info.name, number, job.plan.duration), Vec::new());
+        loop {
+            let mut watch = Watch { writer: results.begin_trial(info, number)?, progress: &mut progress };
+            let mut trial = prepared
+                .launcher
+                .run(job.clone(), &mut watch)
+                .with_context(|| format!("{} trial {number}", info.name))?;
+            // A command that fails is no fault of the host's.
+            let again = !trial.row.valid && !trial.failed && earlier.len() < prepared.args.retries as usize;
+            if again && !interrupt::requested() {
+                watch.progress.retry(&trial);
+                earlier.push(trial.problems);
+                continue;
+            }
+            if trial.row.partial {
+                let cause = format!("partial: interrupted after {:.1} s", trial.row.duration_s);
+                trial.reject(cause, "--resume runs it again");
+            }
+            (trial.row.attempts, trial.earlier_problems) = (Some(1 + earlier.len() as u64), earlier);
+            watch.writer.finish(&trial)?;
+            progress.finish(&trial);
+            return Ok(());
         }
-        watch.writer.finish(&trial)?;
-        watch.progress.finish(&trial);
-        Ok(())
     };
     let (next, failed) = (AtomicUsize::new(0), AtomicBool::new(false));
     let work = || -> Result<()> {

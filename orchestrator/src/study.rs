@@ -8,6 +8,7 @@ use reports::{Bound, CaseInfo, FORMAT_VERSION, Manifest, Row, Subject, file_name
 use topologies::{Case, Columns, Expectation, Options, Plan, Rows, Study};
 
 use crate::cli::{Engine, RunArgs, StudyArgs};
+use crate::engine::live::stalls::Injection;
 use crate::engine::{self, Job, Launcher, Links};
 use crate::progress::say;
 use crate::sys::host;
@@ -56,14 +57,22 @@ pub struct Prepared {
     pub manifest: Manifest,
     pub launcher: Launcher,
     links: Vec<Links>,
-    args: RunArgs,
+    stalls: Option<Injection>,
+    pub args: RunArgs,
 }
 
 impl Prepared {
     pub fn new(args: &RunArgs) -> Result<Self> {
-        let Study { cases, warnings, .. } = load(&args.study)?;
+        let Study { cases, mut warnings, .. } = load(&args.study)?;
+        let stalls = Injection::from_environment()?.filter(|_| args.study.engine != Engine::Sim);
+        warnings.extend(stalls.map(Injection::warning));
         let launcher = Launcher::new(args)?;
-        let choices = engine::support::choose_links(&cases, &launcher, args.study.links)?;
+        let facts = engine::support::examine(&cases, &launcher, args.study.links)?;
+        let choose = |case| engine::support::choose_links(case, facts.as_ref(), args.study.links);
+        let choices: Vec<_> = cases.iter().map(choose).collect::<Result<_>>()?;
+        let (guest_kernel, guest) =
+            launcher.guest().zip(facts.as_ref()).map(|(guest, facts)| (guest.digest(), guest.describe(facts))).unzip();
+        guest.iter().for_each(|guest| say(&format!("guest: {guest}")));
         for (links, reason) in
             reports::stats::distinct(choices.iter().map(|(links, reason)| (links.name(), reason))).into_iter().take(5)
         {
@@ -79,15 +88,15 @@ impl Prepared {
             format_version: FORMAT_VERSION,
             testbed_version: env!("CARGO_PKG_VERSION").to_owned(),
             kernel: host::kernel(),
-            guest_kernel: match &launcher {
-                Launcher::Guest(guest) => guest.kernel_digest()?,
-                _ => String::new(),
-            },
+            guest_kernel: guest_kernel.unwrap_or_default(),
+            guest,
             cpu: host::cpu(),
             cores: host::cores(),
             started: host::now(),
             command: std::env::args_os().map(|argument| argument.to_string_lossy().into_owned()).collect(),
             engine: args.study.engine.to_string(),
+            guest_command: (args.study.engine == Engine::Live).then(|| guest_command(&args.study)),
+            injected: stalls.map(Injection::warning),
             shard: args.shard,
             warnings,
             cases: infos,
@@ -97,14 +106,26 @@ impl Prepared {
             manifest,
             launcher,
             links: choices.into_iter().map(|(links, _)| links).collect(),
+            stalls,
             args: args.clone(),
         })
     }
 
     pub fn job(&self, case: usize, number: u32) -> Job {
         let job = Job::new(self.cases[case].plan.clone(), number, self.args.study.engine, self.links[case]);
-        Job { pcap: self.args.pcap, qlog: self.args.qlog, ..job }
+        Job { pcap: self.args.pcap, qlog: self.args.qlog, stalls: self.stalls, ..job }
     }
+}
+
+/// The command that runs the same study in a guest.
+fn guest_command(args: &StudyArgs) -> String {
+    let quote = |word: &str| {
+        let plain = word.chars().all(|c| c.is_ascii_alphanumeric() || "-_=./%+".contains(c));
+        if plain { word.to_owned() } else { shlex::try_quote(word).map(String::from).unwrap_or_default() }
+    };
+    let targets = args.targets.iter().map(|target| target.to_string_lossy().into_owned());
+    let words: Vec<String> = targets.chain(args.flags()).map(|word| quote(&word)).collect();
+    format!("testbed run {} --engine guest", words.join(" "))
 }
 
 fn case_info(case: &Case, (links, reason): &(Links, String), folders: &mut HashSet<String>) -> Result<CaseInfo> {

@@ -1,16 +1,22 @@
 //! Thin wrappers of the operating system. All of this crate's `unsafe` is here.
 
 pub mod alarm;
+pub mod entropy;
 pub mod host;
 pub mod offloads;
+pub mod packet_ring;
 pub mod packet_socket;
+pub mod priority;
+pub mod sandbox;
 pub mod user;
 
+use std::fs::File;
 use std::os::unix::process::CommandExt;
 use std::process::Command;
 use std::thread::ScopedJoinHandle;
 
 use anyhow::{Result, anyhow};
+use nix::sys::memfd::{MFdFlags, memfd_create};
 use nix::sys::signal::Signal;
 use nix::unistd::{getpid, getppid};
 
@@ -29,4 +35,9 @@ pub fn die_with_parent(command: &mut Command) {
 /// A thread's outcome, with a panic as an error.
 pub fn join<T>(thread: ScopedJoinHandle<'_, Result<T>>) -> Result<T> {
     thread.join().unwrap_or_else(|_| Err(anyhow!("a thread panicked, which is a bug in testbed")))
+}
+
+/// A file without a name, in memory.
+pub fn memory_file(name: &str) -> Result<File> {
+    Ok(memfd_create(name, MFdFlags::MFD_CLOEXEC)?.into())
 }

@@ -40,6 +40,7 @@ pub fn summary(report: &Report<'_>) -> String {
             blocks.push(format!("{}: {}\n", case.name, grid::provenance(totals)));
             blocks.extend(grid::case_tables(totals).iter().map(|grid| grid.to_text(MAX_LINES)));
             blocks.extend(grid::fairness(totals).map(|line| format!("  {line}\n")));
+            blocks.extend(grid::caution(report, case, totals).map(|line| format!("  {line}\n")));
         }
     } else if report.cases().any(|(case, _)| case.expectations.is_empty()) {
         blocks.push(grid::cases(report).to_text(MAX_LINES));
@@ -47,9 +48,11 @@ pub fn summary(report: &Report<'_>) -> String {
     if !verdicts.rows.is_empty() {
         blocks.push(verdicts.to_text(MAX_LINES));
     }
+    let cautions = if report.cases.len() > DETAILED_CASES { grid::cautions(report) } else { Vec::new() };
     let notes: String = grid::problems(report)
         .iter()
         .take(12)
+        .chain(cautions.iter().take(12))
         .map(|line| format!("{line}\n"))
         .chain(report.warnings.iter().take(20).map(|line| format!("warning: {line}\n")))
         .collect();

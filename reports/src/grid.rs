@@ -2,7 +2,7 @@
 
 use crate::stats::distinct;
 use crate::summary::CaseSummary;
-use crate::{Report, Subject};
+use crate::{CaseInfo, Report, Subject};
 
 /// Text in rows and columns.
 #[derive(Clone, Debug, Default)]
@@ -223,6 +223,23 @@ pub fn problems(report: &Report<'_>) -> Vec<String> {
         .collect()
 }
 
+/// That a case's delays may be inflated, and how to find out.
+pub fn caution(report: &Report<'_>, case: &CaseInfo, totals: &CaseSummary) -> Option<String> {
+    let cause = totals.caution.as_ref()?;
+    let which = if totals.valid() > 1 {
+        format!(" in {} of {} trials", totals.cautioned, totals.valid())
+    } else {
+        String::new()
+    };
+    let command = report.results.manifest.guest_command.as_ref();
+    let remedy = command.map_or(String::new(), |command| format!(" To settle it in virtual time: {command}"));
+    Some(format!("CAUTION: the delays of {} may be inflated{which}: {cause}.{remedy}", case.name))
+}
+
+pub fn cautions(report: &Report<'_>) -> Vec<String> {
+    report.cases().filter_map(|(case, totals)| caution(report, case, totals)).collect()
+}
+
 /// The run in one sentence.
 pub fn headline(report: &Report<'_>) -> String {
     let count = |number: usize, noun: &str| format!("{number} {noun}{}", if number == 1 { "" } else { "s" });
@@ -236,6 +253,12 @@ pub fn headline(report: &Report<'_>) -> String {
         0 => "none invalid".to_owned(),
         invalid => format!("{invalid} INVALID and left out of the statistics"),
     });
+    let total = |of: fn(&CaseSummary) -> usize| Some(report.cases.iter().map(of).sum::<usize>()).filter(|&sum| sum > 0);
+    parts.extend(
+        total(|case| case.retries)
+            .map(|retries| format!("{} invalid and run again", count(retries, "earlier attempt"))),
+    );
+    parts.extend(total(|case| case.cautioned).map(|trials| format!("delays may be inflated in {trials}")));
     let verdicts: Vec<bool> =
         report.cases.iter().flat_map(|case| &case.verdicts).map(|verdict| verdict.passed).collect();
     if !verdicts.is_empty() {
@@ -245,7 +268,6 @@ pub fn headline(report: &Report<'_>) -> String {
             count(verdicts.len(), "expectation")
         ));
     }
-    let failed: usize = report.cases.iter().map(|case| case.failed).sum();
-    parts.extend((failed > 0).then(|| format!("a command FAILED in {}", count(failed, "trial"))));
+    parts.extend(total(|case| case.failed).map(|failed| format!("a command FAILED in {}", count(failed, "trial"))));
     parts.join("; ") + "."
 }

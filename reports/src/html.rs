@@ -49,7 +49,7 @@ pub fn page(report: &Report<'_>, gallery: &Gallery) -> Result<String, fmt::Error
 
     let mood = if !report.passed() {
         "bad"
-    } else if report.invalid_trials() > 0 {
+    } else if report.invalid_trials() > 0 || !grid::cautions(report).is_empty() {
         "warn"
     } else {
         "good"
@@ -75,7 +75,7 @@ pub fn page(report: &Report<'_>, gallery: &Gallery) -> Result<String, fmt::Error
             if report.cases.len() <= OPEN_CASES { " open" } else { "" },
             Text(&case.name)
         )?;
-        details(&mut out, case, totals, drawn)?;
+        details(&mut out, report, case, totals, drawn)?;
         writeln!(out, "</details>")?;
     }
     writeln!(out, "<h2>How it ran</h2>")?;
@@ -83,15 +83,23 @@ pub fn page(report: &Report<'_>, gallery: &Gallery) -> Result<String, fmt::Error
         "testbed {} on Linux {}, {} with {} cores",
         manifest.testbed_version, manifest.kernel, manifest.cpu, manifest.cores
     );
-    list(&mut out, "", &[format!("Started {}", manifest.started), host])?;
+    let guest = manifest.guest.iter().map(|guest| format!("Guest: {guest}"));
+    list(&mut out, "", &[format!("Started {}", manifest.started), host].into_iter().chain(guest).collect::<Vec<_>>())?;
     writeln!(out, "<pre>{}</pre></body></html>", Text(&manifest.command.join(" ")))?;
     Ok(out)
 }
 
-fn details(out: &mut String, case: &CaseInfo, totals: &CaseSummary, drawn: &[Drawn]) -> fmt::Result {
+fn details(
+    out: &mut String,
+    report: &Report<'_>,
+    case: &CaseInfo,
+    totals: &CaseSummary,
+    drawn: &[Drawn],
+) -> fmt::Result {
     writeln!(out, "<p class=\"quiet\">{}. Links: {}.</p>", Text(&grid::provenance(totals)), Text(&case.links_reason))?;
     grid::case_tables(totals).iter().try_for_each(|grid| table(out, grid))?;
     grid::fairness(totals).map_or(Ok(()), |line| writeln!(out, "<p>{}</p>", Text(&line)))?;
+    list(out, "banner warn", grid::caution(report, case, totals).as_slice())?;
     plots(out, drawn)?;
     writeln!(out, "<h3>The experiment</h3>")?;
     list(out, "quiet", &case.description)?;

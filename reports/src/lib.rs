@@ -25,7 +25,7 @@ mod verdict;
 pub use build::{PLOTTED_CASES, Report, build};
 pub use compare::{Change, Comparison};
 pub use folder::{Folder, Owner, file_name};
-pub use manifest::{Bound, CaseInfo, FORMAT_VERSION, Manifest, Shard, Subject};
+pub use manifest::{Bound, CaseInfo, FORMAT_VERSION, GuestInfo, Manifest, Shard, Subject};
 pub use merge::Merge;
 pub use recorder::{Problem, Record, Trial, TrialWriter};
 pub use results::Results;

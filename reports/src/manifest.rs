@@ -17,16 +17,43 @@ pub struct Manifest {
     pub kernel: String,
     /// A digest of the guest's kernel image, or empty.
     pub guest_kernel: String,
+    pub guest: Option<GuestInfo>,
     pub cpu: String,
     pub cores: usize,
     /// UTC, as in RFC 3339.
     pub started: String,
     pub command: Vec<String>,
     pub engine: String,
-
+    /// For a live run, the command that runs the same in a guest.
+    pub guest_command: Option<String>,
+    /// The stalls that were injected on purpose, in words.
+    pub injected: Option<String>,
     pub shard: Option<Shard>,
     pub warnings: Vec<String>,
     pub cases: Vec<CaseInfo>,
+}
+
+/// The guest that a run's trials ran in.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct GuestInfo {
+    /// `user-mode Linux` or `QEMU`.
+    pub machine: String,
+    /// As `uname -r` gives it.
+    pub release: String,
+    /// The kernel's ticks a second.
+    pub hz: u32,
+    /// The path of the kernel's image.
+    pub image: String,
+    /// The folder of its modules, if it was given any.
+    pub modules: Option<String>,
+}
+
+impl fmt::Display for GuestInfo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}, kernel {}, HZ={}, from {}", self.machine, self.release, self.hz, self.image)
+    }
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -124,6 +151,8 @@ impl Manifest {
             Some(format!("the engine differs ({} and {})", self.engine, other.engine))
         } else if self.guest_kernel != other.guest_kernel {
             Some("the guest's kernel image differs".to_owned())
+        } else if self.injected != other.injected {
+            Some("the injected stalls differ".to_owned())
         } else if names(self) != names(other) {
             Some("the cases differ".to_owned())
         } else {

@@ -52,6 +52,8 @@ pub struct Trial {
     pub problems: Vec<Problem>,
     /// Whether an outside command failed.
     pub failed: bool,
+    /// Those of each earlier attempt, which was invalid and so was run again.
+    pub earlier_problems: Vec<Vec<Problem>>,
 }
 
 impl Trial {

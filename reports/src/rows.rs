@@ -85,6 +85,11 @@ rows! {
         cpu_cores: Option<f64>,
         kernel: Option<String>,
         problem: Option<String>,
+        stalls: Option<u64>,
+        stalled_share: Option<f64>,
+        stall_max_ms: Option<f64>,
+        caution: Option<String>,
+        attempts: Option<u64>,
     }
 
     /// One flow over the interval that ends at `time_s`.
@@ -168,6 +173,10 @@ rows! {
         /// Valid trials in which the metric had no value.
         missing: u64,
         invalid_trials: u64,
+        /// Valid trials whose delays may be inflated.
+        cautioned_trials: u64,
+        /// Invalid attempts that were run again.
+        retries: u64,
     }
 
     /// One expectation of a case.

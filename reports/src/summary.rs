@@ -7,7 +7,7 @@ use crate::stats::Spread;
 use crate::{CaseInfo, Problem, Row, Subject, Trial};
 
 /// Columns that say what ran or whether it counts, and are not measurements to average.
-const LABELS: &[&str] = &["seed", "valid", "passed", "partial"];
+const LABELS: &[&str] = &["seed", "valid", "passed", "partial", "attempts"];
 /// The trials whose points a plot of many shows.
 const PLOTTED_TRIALS: usize = 100;
 
@@ -23,6 +23,11 @@ pub struct Metric {
 pub struct CaseSummary {
     pub trials: usize,
     pub invalid: usize,
+    /// Valid trials whose delays may be inflated, and why in the first.
+    pub cautioned: usize,
+    pub caution: Option<String>,
+    /// Invalid attempts that were run again.
+    pub retries: usize,
     /// Trials in which an outside command failed.
     pub failed: usize,
     /// Those of the first few invalid trials.
@@ -88,6 +93,9 @@ impl CaseSummary {
         Self {
             trials: trials.len(),
             invalid: invalid.len(),
+            cautioned: valid.iter().filter(|trial| trial.row.caution.is_some()).count(),
+            caution: valid.iter().find_map(|trial| trial.row.caution.clone()),
+            retries: trials.iter().map(|trial| trial.earlier_problems.len()).sum(),
             failed: trials.iter().filter(|trial| trial.failed).count(),
             problems: invalid
                 .iter()
@@ -170,6 +178,8 @@ impl CaseSummary {
                 max: spread.max,
                 missing: self.valid().saturating_sub(spread.n) as u64,
                 invalid_trials: self.invalid as u64,
+                cautioned_trials: self.cautioned as u64,
+                retries: self.retries as u64,
                 ..SummaryRow::default()
             };
             match subject.clone() {

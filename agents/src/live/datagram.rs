@@ -8,10 +8,11 @@ use anyhow::{Context, Result};
 use bytes::BytesMut;
 use nix::sys::epoll::EpollFlags;
 use noq_udp::{EcnCodepoint, RecvMeta, UdpSocketState};
-use socket2::{Socket, Type};
+use socket2::{SockAddr, Socket, Type};
 
+use super::ring::{Received, Ring};
 use super::{Agent, Clock, Host, PORT, Registry, enlarge_receive_buffer};
-use crate::{DatagramFlow, Gauge, Side, ecn};
+use crate::{DatagramFlow, Gauge, Side, Transmit, ecn};
 
 /// Reads and writes in one turn, so that a fast flow cannot keep the others waiting.
 const READS: usize = 8;
@@ -25,10 +26,30 @@ thread_local! {
     static INBOX: std::cell::RefCell<Vec<u8>> = std::cell::RefCell::new(vec![0; READS << 16]);
 }
 
-struct End {
-    socket: Socket,
-    state: UdpSocketState,
-    peer: SocketAddr,
+enum End {
+    Plain { socket: Socket, state: UdpSocketState, peer: SocketAddr },
+    OnRing { ring: Ring, port: usize, peer: SockAddr },
+}
+
+impl End {
+    fn send(&self, bytes: &[u8], about: Transmit) -> std::io::Result<()> {
+        let (socket, state, peer) = match self {
+            Self::Plain { socket, state, peer } => (socket, state, *peer),
+            Self::OnRing { ring, port, peer } => return ring.send(*port, peer, bytes, about),
+        };
+        let transmit = noq_udp::Transmit {
+            destination: peer,
+            ecn: EcnCodepoint::from_bits(about.ecn),
+            contents: bytes,
+            segment_size: (about.segment < bytes.len()).then_some(about.segment),
+            src_ip: None,
+        };
+        match state.try_send(socket.into(), &transmit) {
+            // The kernel counts such a packet as dropped, which makes the trial invalid.
+            Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(()),
+            outcome => outcome,
+        }
+    }
 }
 
 pub struct DatagramAgent {
@@ -49,18 +70,37 @@ impl DatagramAgent {
         offload_mtu: Option<usize>,
         registry: &Registry,
     ) -> Result<Self> {
-        let mut ends = Vec::new();
-        for (key, (host, peer)) in [(hosts[0], hosts[1]), (hosts[1], hosts[0])].into_iter().enumerate() {
+        Self::with_ring(flow, hosts, offload_mtu, registry, None)
+    }
+
+    /// The same, and with a `ring` its sockets are served by that instead of the registry's epoll.
+    pub fn with_ring(
+        flow: Box<dyn DatagramFlow>,
+        hosts: [&Host; 2],
+        offload_mtu: Option<usize>,
+        registry: &Registry,
+        ring: Option<&Ring>,
+    ) -> Result<Self> {
+        let (mut ends, mut max_segments) = (Vec::new(), offload_mtu.map_or(1, |mtu| SUPER_PACKET / mtu));
+        for (key, (host, peer)) in (0..).zip([(hosts[0], hosts[1]), (hosts[1], hosts[0])]) {
             let socket = host.socket(Type::DGRAM)?;
             socket.bind(&SocketAddr::new(host.address, PORT).into()).context("binding a UDP socket")?;
             enlarge_receive_buffer(&socket, 32 << 20)?;
             socket.set_send_buffer_size(32 << 20)?;
             let state = UdpSocketState::new((&socket).into()).context("setting up a UDP socket")?;
-            registry.add(&socket, key as u32, EpollFlags::EPOLLIN)?;
-            ends.push(End { socket, state, peer: SocketAddr::new(peer.address, PORT) });
+            max_segments = max_segments.min(state.max_gso_segments().get());
+            let peer = SocketAddr::new(peer.address, PORT);
+            ends.push(match ring {
+                Some(ring) => {
+                    let port = ring.adopt(socket, registry.event(key, EpollFlags::EPOLLIN).data())?;
+                    End::OnRing { ring: ring.clone(), port, peer: peer.into() }
+                }
+                None => {
+                    registry.add(&socket, key, EpollFlags::EPOLLIN)?;
+                    End::Plain { socket, state, peer }
+                }
+            });
         }
-        let max_segments =
-            offload_mtu.map_or(1, |mtu| (SUPER_PACKET / mtu).min(ends[0].state.max_gso_segments().get()));
         Ok(Self { flow, ends, max_segments, outbox: Vec::new(), unfinished_turn: [None; 2] })
     }
 
@@ -72,18 +112,7 @@ impl DatagramAgent {
                 self.unfinished_turn[side as usize] = None;
                 return Ok(());
             };
-            let transmit = noq_udp::Transmit {
-                destination: end.peer,
-                ecn: EcnCodepoint::from_bits(sent.ecn),
-                contents: &self.outbox,
-                segment_size: (sent.segment < self.outbox.len()).then_some(sent.segment),
-                src_ip: None,
-            };
-            match end.state.try_send((&end.socket).into(), &transmit) {
-                // The kernel counts such a packet as dropped, which makes the trial invalid.
-                Err(error) if error.kind() == ErrorKind::WouldBlock => {}
-                outcome => outcome.context("sending a UDP datagram")?,
-            }
+            end.send(&self.outbox, sent).context("sending a UDP datagram")?;
         }
         self.unfinished_turn[side as usize] = Some(clock.now());
         Ok(())
@@ -91,31 +120,46 @@ impl DatagramAgent {
 
     /// Says whether more may be waiting.
     fn read(&mut self, clock: Clock, side: Side, inbox: &mut [u8]) -> Result<bool> {
+        let (socket, state) = match &self.ends[side as usize] {
+            End::Plain { socket, state, .. } => (socket, state),
+            End::OnRing { ring, port, .. } => {
+                if let Some(Received { datagrams, stride, ecn, stamp }) = ring.receive(*port)? {
+                    stamp.into_iter().for_each(|stamp| clock.woken_at(stamp));
+                    self.take_in(clock, side, ecn, datagrams, stride)?;
+                }
+                return Ok(false);
+            }
+        };
         let mut meta = [RecvMeta::default(); READS];
         let mut slots = inbox.chunks_mut(1 << 16).map(IoSliceMut::new);
         let mut slots: [IoSliceMut<'_>; READS] =
             std::array::from_fn(|_| slots.next().expect("the inbox has a slot for each read"));
-        let end = &self.ends[side as usize];
-        let count = match end.state.recv((&end.socket).into(), &mut slots, &mut meta) {
+        let count = match state.recv(socket.into(), &mut slots, &mut meta) {
             Err(error) if error.kind() == ErrorKind::WouldBlock => 0,
             outcome => outcome.context("receiving a UDP datagram")?,
         };
         for (slot, meta) in slots.iter().zip(&meta).take(count) {
             let codepoint = meta.ecn.map_or(ecn::NOT_ECT, |codepoint| codepoint as u8);
-            let mut datagrams = BytesMut::from(&slot[..meta.len]);
-            while !datagrams.is_empty() {
-                self.flow.receive(
-                    clock.now(),
-                    side,
-                    codepoint,
-                    datagrams.split_to(meta.stride.clamp(1, datagrams.len())),
-                )?;
-                if codepoint == ecn::CE {
-                    self.transmit(clock, side)?;
-                }
-            }
+            self.take_in(clock, side, codepoint, slot[..meta.len].into(), meta.stride)?;
         }
         Ok(count == READS)
+    }
+
+    fn take_in(
+        &mut self,
+        clock: Clock,
+        side: Side,
+        codepoint: u8,
+        mut datagrams: BytesMut,
+        stride: usize,
+    ) -> Result<()> {
+        while !datagrams.is_empty() {
+            self.flow.receive(clock.now(), side, codepoint, datagrams.split_to(stride.clamp(1, datagrams.len())))?;
+            if codepoint == ecn::CE {
+                self.transmit(clock, side)?;
+            }
+        }
+        Ok(())
     }
 
     fn side_deadline(&self, side: Side) -> Duration {

@@ -118,7 +118,7 @@ impl TcpAgent {
             }
             self.last_key += 1;
             self.registry.add(&socket, self.last_key, EpollFlags::EPOLLOUT)?;
-            self.receivers.insert(self.last_key, Receiver::new(socket, request, self.spec.receive_window));
+            self.receivers.insert(self.last_key, Receiver::new(socket, request, &self.spec));
         }
         Ok(())
     }
@@ -202,11 +202,13 @@ impl Agent for TcpAgent {
     }
 
     fn gauge(&mut self) -> &mut Gauge {
+        self.receivers.values_mut().for_each(|receiver| receiver.count_unread(&mut self.gauge));
         &mut self.gauge
     }
 
     fn stop(&mut self, now: Duration) -> Result<()> {
         self.sample(now)?;
+        self.gauge();
         self.listener = None;
         self.senders.clear();
         for receiver in std::mem::take(&mut self.receivers).into_values() {

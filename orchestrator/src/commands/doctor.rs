@@ -9,12 +9,12 @@ use reports::stats::Histogram;
 
 use super::print;
 use crate::cli::Engine;
-use crate::engine::guest::{self, QEMU};
+use crate::engine::guest::{Guest, qemu};
 use crate::engine::support::Questions;
 use crate::engine::{Job, Launcher, Links, Unobserved};
 use crate::exit::Exit;
 use crate::qdiscs::QDISCS;
-use crate::sys::{alarm, host};
+use crate::sys::{host, priority};
 
 /// The first with packet sockets that keep up and TCP buffers for each namespace, among those
 /// still maintained.
@@ -37,7 +37,7 @@ pub fn run() -> Result<Exit> {
         old.as_deref(),
     )?;
     let usable = namespaces()?;
-    qemu()?;
+    guest()?;
     timers()?;
     match usable {
         true => highest_rate()?,
@@ -94,25 +94,29 @@ fn namespaces() -> Result<bool> {
     Ok(true)
 }
 
-fn qemu() -> Result<()> {
-    match Command::new(QEMU).arg("--version").output() {
-        Ok(output) => finding("QEMU", String::from_utf8_lossy(&output.stdout).lines().next().unwrap_or(QEMU), None)?,
+/// Boots the default guest, since only that shows whether it can run here.
+fn guest() -> Result<()> {
+    let boot = |guest: Guest| -> Result<String> {
+        let launcher = Launcher::Guest(guest);
+        let facts = launcher.ask(Questions::default())?;
+        Ok(launcher.guest().map(|guest| guest.describe(&facts).to_string()).unwrap_or_default())
+    };
+    match Guest::new(None, None).and_then(boot) {
+        Ok(guest) => finding("guest", &guest, None)?,
+        Err(error) => finding("guest", &format!("{error:#}"), Some("`testbed kernel build`, or set TESTBED_KERNEL"))?,
+    }
+    match Command::new(qemu::PROGRAM).arg("--version").output() {
+        Ok(output) => finding("QEMU", String::from_utf8_lossy(&output.stdout).lines().next().unwrap_or("?"), None),
         Err(_) => finding(
             "QEMU",
-            &format!("{QEMU} is not installed, so there is no guest engine"),
+            "not installed, so the guest cannot be a distribution's kernel",
             Some("on Debian, `sudo apt-get install qemu-system-x86`"),
-        )?,
-    }
-    match guest::find_kernel(None) {
-        Ok(path) => finding("guest kernel", &path.to_string_lossy(), None),
-        Err(_) => {
-            finding("guest kernel", "none", Some("`make guest-kernel` in testbed's source, or set TESTBED_KERNEL"))
-        }
+        ),
     }
 }
 
 fn timers() -> Result<()> {
-    alarm::be_punctual();
+    priority::be_punctual();
     let (nap, mut lateness) = (Duration::from_millis(1), Histogram::default());
     for _ in 0..500 {
         let began = Instant::now();

@@ -39,15 +39,12 @@ fn output_flags(output: &OutputArgs) -> impl Iterator<Item = OsString> {
 /// What every shard is told, apart from its number and its folder.
 fn run_flags(args: &RunArgs) -> Vec<OsString> {
     let study = &args.study;
-    let mut flags = vec![
-        format!("--engine={}", word(&study.engine)),
-        format!("--links={}", word(&study.links)),
-        format!("--jobs={}", args.jobs.map_or(1, usize::from)),
-    ];
-    flags.extend(study.repeat.map(|repeat| format!("--repeat={repeat}")));
-    flags.extend(study.seed.map(|seed| format!("--seed={seed}")));
-    flags.extend(study.set.iter().map(|assignment| format!("--set={assignment}")));
-    let kernel = args.kernel.iter().flat_map(|kernel| ["--kernel".into(), kernel.into()]);
+    let mut flags =
+        vec![format!("--engine={}", word(&study.engine)), format!("--jobs={}", args.jobs.map_or(1, usize::from))];
+    flags.extend(study.flags());
+    flags.extend((args.retries > 0).then(|| format!("--retries={}", args.retries)));
+    let paths = [("--kernel", &args.kernel), ("--modules", &args.modules)];
+    let kernel = paths.into_iter().filter_map(|(flag, path)| Some([flag.into(), path.as_ref()?.into()])).flatten();
     let targets = ["--".into()].into_iter().chain(study.targets.iter().map(OsString::from));
     flags
         .into_iter()

@@ -3,6 +3,7 @@
 //! One thread drives every flow, and another drives the links. Both read one clock.
 
 mod agents;
+pub mod stalls;
 mod validity;
 
 use std::os::fd::{AsFd, BorrowedFd};
@@ -22,10 +23,12 @@ use crate::meter::Backlogged;
 use crate::net::drops;
 use crate::qdiscs::Qdiscs;
 use crate::relay::Relay;
+use crate::sys;
 use crate::sys::host::{self, Ticks};
-use crate::sys::{self, alarm};
+use crate::sys::priority::{Priority, Rank};
 use crate::witness::Witness;
 use agents::Agents;
+use stalls::Stalls;
 use validity::Evidence;
 
 /// A kind of link.
@@ -43,6 +46,9 @@ pub struct LinkOutcome {
     pub trial: Trial,
     /// How long after their time packets left the links, if that could be seen.
     pub lateness: Option<Histogram>,
+    pub stalls: Stalls,
+    /// On kernel links, the share of the packets that a stall held up.
+    pub stalled_packets: f64,
     pub backlogged: Vec<Backlogged>,
     pub stray_drops: u64,
     /// Packets that passed, but that the measurement had no room to note.
@@ -72,6 +78,7 @@ pub struct Session<'a> {
     pub job: &'a Job,
     pub uplink: Uplink,
     pub witness: Witness,
+    pub priority: Priority,
     clock: Clock,
     start: SyncSender<Clock>,
     over: &'a Over,
@@ -104,27 +111,26 @@ impl<'a> Session<'a> {
 pub fn run(job: &Job, mut uplink: Uplink) -> Result<Trial> {
     let (mut links, hosts): (Box<dyn LinkDriver>, _) = match job.links {
         Links::Kernel => Qdiscs::build(job).map(|(qdiscs, hosts)| (Box::new(qdiscs) as _, hosts))?,
-        Links::Userspace => Relay::build(&job.plan).map(|(relay, hosts)| (Box::new(relay) as _, hosts))?,
+        Links::Userspace => Relay::build(job).map(|(relay, hosts)| (Box::new(relay) as _, hosts))?,
     };
     let witness = Witness::new(job)?;
     let mut agents = Agents::new(job, &hosts, &witness, &mut uplink)?;
     let over = Over { flag: AtomicBool::new(false), event: EventFd::from_flags(EfdFlags::EFD_CLOEXEC)? };
     let (start, started) = mpsc::sync_channel(1);
-    let mut session =
-        Session { job, uplink: uplink.clone(), witness, clock: Clock(Instant::now()), start, over: &over };
     let mut trial = job.blank_trial();
     let (ticks, cpu_time) = (Ticks::read(), host::process_time());
 
-    alarm::be_punctual();
-    let driver = &mut links;
+    let (driver, second_uplink) = (&mut links, uplink.clone());
     let (link_outcome, flow_outcome) = std::thread::scope(|scope| {
+        let over = &over;
         let thread = scope.spawn(move || {
-            let _end = EndOnDrop(session.over);
-            alarm::be_punctual();
+            let _end = EndOnDrop(over);
+            let (priority, clock) = (Priority::raise(Rank::Links), Clock(Instant::now()));
+            let mut session = Session { job, uplink: second_uplink, witness, priority, clock, start, over };
             let outcome = driver.run(&mut session)?;
             session.witness.flush(&mut session.uplink).map(|()| outcome)
         });
-        let end = EndOnDrop(&over);
+        let end = EndOnDrop(over);
         let flows = started
             .recv()
             .context("the links did not start")
@@ -140,6 +146,6 @@ pub fn run(job: &Job, mut uplink: Uplink) -> Result<Trial> {
     }
     trial.links = std::mem::take(&mut link_outcome.trial.links);
     trial.row.kernel = Some(host::kernel());
-    Evidence { links: link_outcome, flows, ticks, cpu_time }.judge(&job.plan, &mut trial);
+    Evidence { links: link_outcome, flows, ticks, cpu_time }.judge(job, &mut trial);
     Ok(trial)
 }

@@ -6,8 +6,6 @@ use agents::{DatagramFlow, Gauge, Side};
 use anyhow::{Context, Result, bail};
 use bytes::BytesMut;
 use netem_profiles::model::{Ecn, Network, Packet};
-use rand::{RngExt, SeedableRng};
-use rand_pcg::Pcg64Mcg;
 use reports::Trial;
 
 use super::{Job, Observer};
@@ -16,9 +14,6 @@ use crate::meter::{Flows, LinkMeter, Timeline, Waits};
 use crate::relay::headers;
 use crate::witness::Witness;
 
-/// Each flow starts up to this much late, by the seed. No two real trials have the same phase
-/// between their flows, links and timers, and without this every seed would give the same one.
-const START_PHASE: Duration = Duration::from_millis(1);
 /// The least time from one host to the other. With none, a flow could run without time passing.
 const LEAST_DELAY: Duration = Duration::from_micros(1);
 
@@ -113,11 +108,7 @@ fn capture(witness: &mut Witness, host: usize, source: usize, at: Duration, pack
 }
 
 pub fn run(mut job: Job, observer: &mut dyn Observer) -> Result<Trial> {
-    let mut phases = Pcg64Mcg::seed_from_u64(job.seed ^ u64::from_be_bytes(*b"phases.."));
-    for flow in &mut job.plan.flows {
-        let room = flow.stop.unwrap_or(job.plan.duration).min(job.plan.duration) - flow.start;
-        flow.start += START_PHASE.min(room / 2).mul_f64(phases.random());
-    }
+    job.vary_starts();
     let plan = &job.plan;
     let witness = Witness::new(&job)?;
     let flows = flows::blueprints(&job, &witness)?.into_iter().map(|blueprint| match blueprint {

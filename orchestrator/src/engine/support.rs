@@ -23,6 +23,8 @@ pub struct Questions {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Facts {
     pub kernel: String,
+    /// Its ticks a second.
+    pub hz: u32,
     /// Each algorithm asked about that the kernel lacks, with a message that says so.
     pub missing_algorithms: BTreeMap<String, String>,
     /// Those asked about that it has.
@@ -36,6 +38,7 @@ impl Questions {
             |name: &String| agents::live::check_algorithm(name).err().map(|error| (name.clone(), format!("{error:#}")));
         Ok(Facts {
             kernel: crate::sys::host::kernel(),
+            hz: crate::sys::host::hz()?,
             missing_algorithms: self.algorithms.iter().filter_map(missing).collect(),
             qdiscs: qdiscs::available(&self.qdiscs)?,
         })
@@ -76,10 +79,10 @@ pub fn check_anywhere(case: &Case, args: &StudyArgs) -> Result<()> {
     Err(bad_input(format!("{}: {refusal}", case.name)))
 }
 
-/// Checks the cases against the kernel, and gives each its kind of link and the reason.
-pub fn choose_links(cases: &[Case], launcher: &Launcher, choice: LinkChoice) -> Result<Vec<(Links, String)>> {
+/// Asks the kernel for all that the cases need of it. The sim engine has none.
+pub fn examine(cases: &[Case], launcher: &Launcher, choice: LinkChoice) -> Result<Option<Facts>> {
     if matches!(launcher, Launcher::Sim) {
-        return Ok(vec![(Links::Userspace, "the link model, in virtual time".to_owned()); cases.len()]);
+        return Ok(None);
     }
     let flows = || cases.iter().flat_map(|case| case.plan.flows.iter().zip(&case.flow_places));
     let owned = |names: Vec<&str>| names.into_iter().map(str::to_owned).collect();
@@ -94,15 +97,17 @@ pub fn choose_links(cases: &[Case], launcher: &Launcher, choice: LinkChoice) -> 
             return Err(place.error(format!("cc: {message}")).into());
         }
     }
-    cases.iter().map(|case| choose(case, &facts, choice)).collect()
+    Ok(Some(facts))
 }
 
-fn choose(case: &Case, facts: &Facts, choice: LinkChoice) -> Result<(Links, String)> {
+/// A case's kind of link, and the reason.
+pub fn choose_links(case: &Case, facts: Option<&Facts>, choice: LinkChoice) -> Result<(Links, String)> {
+    let Some(facts) = facts else { return Ok((Links::Userspace, "the link model, in virtual time".to_owned())) };
     let needed = qdiscs::needed(&case.plan);
     let missing: Vec<&str> =
         needed.iter().copied().filter(|qdisc| !facts.qdiscs.iter().any(|present| present == qdisc)).collect();
     let lacks = format!("Linux {} has no {} qdisc", facts.kernel, missing.join(" or "));
-    let guest = "--engine guest runs the real qdiscs in QEMU, on a kernel from `make guest-kernel`";
+    let guest = "--engine guest runs the real qdiscs on a kernel from `testbed kernel build`";
     Ok(match (choice, qdiscs::inexpressible(&case.plan)) {
         (LinkChoice::Userspace, _) => (Links::Userspace, "as asked".to_owned()),
         (_, Some(what)) => (Links::Userspace, format!("only the link model has {what}")),

@@ -6,13 +6,15 @@ use std::time::Duration;
 
 use agents::live::Namespace;
 use anyhow::{Context, Result, bail};
-use futures_util::{StreamExt, TryStreamExt};
+use futures_util::TryStreamExt;
 use rtnetlink::packet_core::{DefaultNla, NetlinkMessage, NetlinkPayload};
 use rtnetlink::packet_route::RouteNetlinkMessage;
 use rtnetlink::packet_route::address::AddressHeaderFlags;
 use rtnetlink::packet_route::link::{InfoData, InfoKind, InfoVeth, LinkAttribute, State};
 use rtnetlink::packet_route::neighbour::NeighbourState;
 use rtnetlink::packet_route::route::{RouteAttribute, RouteMetric};
+use rtnetlink::sys::Socket;
+use rtnetlink::sys::protocols::NETLINK_ROUTE;
 use rtnetlink::{Handle, LinkMessageBuilder, LinkUnspec, LinkVeth, RouteMessageBuilder};
 use tokio::runtime::Runtime;
 
@@ -22,6 +24,8 @@ const MAC: [u8; 6] = [2, 0, 0, 0, 0, 1];
 /// An interface with this one leaves every frame to packet sockets.
 const DEAF_MAC: [u8; 6] = [2, 0, 0, 0, 0, 2];
 
+/// The kernel sends a dump in pieces of at most 32 kB, and an error quotes the request.
+const LONGEST_REPLY: usize = 40 << 10;
 const LOOPBACK: u32 = 1;
 const RTAX_CC_ALGO: u16 = 16;
 
@@ -38,6 +42,8 @@ pub struct Netlink {
     pub namespace: Namespace,
     runtime: Runtime,
     handle: Handle,
+    /// For requests during a trial, at two system calls each.
+    socket: Socket,
 }
 
 impl Netlink {
@@ -56,12 +62,13 @@ impl Netlink {
             let _ = namespace.sysctl(&[("ipv6/conf/default/disable_ipv6", "1")]);
         }
         let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
-        let (connection, handle, _) = {
+        let ((connection, handle, _), socket) = {
             let _inside = (namespace.enter()?, runtime.enter());
-            rtnetlink::new_connection().context("opening a netlink socket")?
+            let both = rtnetlink::new_connection().and_then(|first| Ok((first, Socket::new(NETLINK_ROUTE)?)));
+            both.context("opening a netlink socket")?
         };
         runtime.spawn(connection);
-        let netlink = Self { namespace, runtime, handle };
+        let netlink = Self { namespace, runtime, handle, socket };
         // Until a namespace has some address of its own, many kernels refuse every gateway.
         netlink.set_up(LOOPBACK)?;
         Ok(netlink)
@@ -174,17 +181,29 @@ impl Netlink {
         self.runtime.block_on(self.handle.route().add(route).execute()).context("adding a route")
     }
 
-    /// Sends any message, and returns the replies.
+    /// Sends a message that asks for a dump or an acknowledgement, and returns the replies.
     pub fn request(&self, message: RouteNetlinkMessage, flags: u16) -> std::io::Result<Vec<RouteNetlinkMessage>> {
         let mut message = NetlinkMessage::from(message);
         message.header.flags = flags;
-        let replies = self.handle.clone().request(message).map_err(std::io::Error::other)?;
-        let replies: Vec<_> = self.runtime.block_on(replies.collect());
-        let unwrap = |reply: NetlinkMessage<_>| match reply.payload {
-            NetlinkPayload::InnerMessage(inner) => Some(Ok(inner)),
-            NetlinkPayload::Error(error) if error.code.is_some() => Some(Err(error.to_io())),
-            _ => None,
-        };
-        replies.into_iter().filter_map(unwrap).collect()
+        message.finalize();
+        let mut bytes = vec![0; message.buffer_len()];
+        message.serialize(&mut bytes);
+        self.socket.send(&bytes, 0)?;
+        let (mut replies, mut bytes) = (Vec::new(), Vec::with_capacity(LONGEST_REPLY));
+        loop {
+            bytes.clear();
+            self.socket.recv(&mut bytes, 0)?;
+            let mut rest = &bytes[..];
+            while !rest.is_empty() {
+                let reply = NetlinkMessage::deserialize(rest).map_err(std::io::Error::other)?;
+                rest = rest.get((reply.header.length as usize).next_multiple_of(4)..).unwrap_or_default();
+                match reply.payload {
+                    NetlinkPayload::InnerMessage(inner) => replies.push(inner),
+                    NetlinkPayload::Error(error) if error.code.is_some() => return Err(error.to_io()),
+                    NetlinkPayload::Error(_) | NetlinkPayload::Done(_) => return Ok(replies),
+                    _ => {}
+                }
+            }
+        }
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use netem_profiles::model::Counters;
 use netem_profiles::model::queue::Backlog;
-use netem_profiles::{Direction, Phase, QueueSpec, Rate};
+use netem_profiles::{Direction, Loss, Phase, QueueSpec, Rate};
 use nix::sys::socket::{setsockopt, sockopt};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
@@ -13,8 +13,7 @@ use rtnetlink::packet_route::tc::TcHandle;
 
 use super::needs::{has_outage, is_impaired, is_shaped};
 use super::{middle_port, node_port};
-use crate::cli::Engine;
-use crate::engine::Job;
+use crate::engine::{Job, Timing};
 use crate::net::netlink::Netlink;
 use crate::net::tc::{self, ETHERNET_HEADER, Slot, leaf, netem, shaper};
 use crate::sys::packet_socket::PacketSocket;
@@ -40,8 +39,9 @@ pub struct Shaped {
     next_change: Duration,
     seeds: Pcg64Mcg,
     counters: Counters,
-    /// Packets thrown out of a shrinking buffer, which the queue itself did not count.
-    evicted: u64,
+    /// Packets thrown out of a shrinking buffer, and their bytes. fq_codel counts them as sent, and
+    /// reports them as drops only to its parent.
+    evicted: (u64, u64),
 }
 
 impl Shaped {
@@ -49,8 +49,12 @@ impl Shaped {
         let spec = job.plan.direction(index).clone();
         let (&phase, next_change) = spec.phase_at(Duration::ZERO);
         let interface = node_port(index);
-        // Timers are far more punctual in virtual time.
-        let burst = Duration::from_micros(if job.engine == Engine::Guest { 50 } else { 250 });
+        // Timers are far more punctual in virtual time. Whatever HTB lets out early waits in netem.
+        let burst = Duration::from_micros(match job.timing {
+            Timing::Real => 250,
+            Timing::Counted => 50,
+            Timing::Instant => 4,
+        });
         // Each qdisc goes under the one before. The first has the whole tree count IP bytes plus overhead.
         let mut under = (TcHandle::ROOT, Some(spec.overhead - ETHERNET_HEADER));
         let mut next_slot = |major| {
@@ -97,7 +101,7 @@ impl Shaped {
             next_change,
             seeds,
             counters: Counters::default(),
-            evicted: 0,
+            evicted: (0, 0),
         };
         if phase.rate == Rate::ZERO {
             shaped.set_gate(false, node)?;
@@ -114,14 +118,18 @@ impl Shaped {
         let Some((slot, socket)) = &self.gate else { return Ok(()) };
         slot.change(node, &shaper::gate(open))?;
         let header = [&[2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 2][..], &NUDGE_ETHERTYPE.to_be_bytes()].concat();
-        socket.send([(slot.interface, [&header[..], &[0; 46]])].into_iter()).context("nudging a shaper")?;
+        socket
+            .send([(slot.interface, [&header[..], &[0; 46]], Duration::ZERO)].into_iter())
+            .context("nudging a shaper")?;
         Ok(())
     }
 
-    /// The shaper's count of drops less the queue's. fq_codel reports evictions only to its parent.
-    fn drops_beyond_leaf(&self, node: &Netlink) -> Result<i64> {
-        let Some(shaper) = self.shaper else { return Ok(0) };
-        Ok(shaper.status(node)?.drops as i64 - self.leaf.status(node)?.drops as i64)
+    /// The drops that only the shaper has counted, and the bytes that only the queue counts as sent.
+    fn discrepancy(&self, node: &Netlink) -> Result<(i64, i64)> {
+        let Some(shaper) = self.shaper else { return Ok((0, 0)) };
+        let dump = shaper.dump(node)?;
+        let (shaper, leaf) = (shaper.find(&dump)?, self.leaf.find(&dump)?);
+        Ok((shaper.drops as i64 - leaf.drops as i64, leaf.bytes as i64 - shaper.bytes as i64))
     }
 
     /// Changes what the phase in force at `now` has changed.
@@ -150,10 +158,12 @@ impl Shaped {
             self.set_gate(false, node)?;
         }
         let may_evict = new.buffer != old.buffer && matches!(self.spec.queue, QueueSpec::FqCodel { .. });
-        let before = may_evict.then(|| self.drops_beyond_leaf(node)).transpose()?;
+        let before = may_evict.then(|| self.discrepancy(node)).transpose()?;
         changes.iter().try_for_each(|(slot, netlink, options)| slot.change(netlink, options))?;
         if let Some(before) = before {
-            self.evicted += self.drops_beyond_leaf(node)?.saturating_sub(before).max(0) as u64;
+            let after = self.discrepancy(node)?;
+            self.evicted.0 += (after.0 - before.0).max(0) as u64;
+            self.evicted.1 += (after.1 - before.1).max(0) as u64;
         }
         if new.rate != Rate::ZERO && old.rate == Rate::ZERO {
             self.set_gate(true, node)?;
@@ -164,12 +174,14 @@ impl Shaped {
     /// The qdiscs' counters. `marks_seen` stands in where the queue's own count is not of packets.
     pub fn read(&mut self, node: &Netlink, middle: &Netlink, marks_seen: u64) -> Result<State> {
         let leaf = self.leaf.status(node)?;
-        let losses = self.netem.map(|slot| slot.status(middle)).transpose()?.map_or(0, |netem| netem.drops);
+        let lossy = self.spec.phases.iter().any(|phase| phase.loss != Loss::NONE);
+        let losses =
+            self.netem.filter(|_| lossy).map(|slot| slot.status(middle)).transpose()?.map_or(0, |netem| netem.drops);
         // The kernel's counters of packets have 32 bits, and may wrap.
         let unwrap = |before: u64, now: u64| before + u64::from((now as u32).wrapping_sub(before as u32));
         self.counters = Counters {
-            sent_bytes: leaf.bytes,
-            drops: unwrap(self.counters.drops, leaf.drops + self.evicted),
+            sent_bytes: leaf.bytes - self.evicted.1,
+            drops: unwrap(self.counters.drops, leaf.drops + self.evicted.0),
             marks: unwrap(self.counters.marks, leaf::marks(&self.spec.queue, &leaf.extra).unwrap_or(marks_seen)),
             losses: unwrap(self.counters.losses, losses),
         };

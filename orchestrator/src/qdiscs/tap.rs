@@ -12,77 +12,130 @@ use netem_profiles::model::queue::Backlog;
 use netem_profiles::model::{Counters, Ecn, Observer};
 use reports::stats::Histogram;
 use rustc_hash::{FxBuildHasher, FxHashMap};
-use topologies::Plan;
+use topologies::{Plan, Traffic, Workload};
 
 use super::direction::State;
 use super::needs::is_impaired;
 use super::node_port;
-use crate::engine::live::{LinkOutcome, Session};
+use crate::engine::live::{LinkOutcome, stalls};
 use crate::meter::Waits;
 use crate::net::netlink::Netlink;
 use crate::net::port_of;
 use crate::net::tc::netem;
 use crate::relay::headers::Headers;
-use crate::sys::packet_socket::{Arrival, BATCH, PacketSocket};
+use crate::sys::packet_ring::PacketRing;
+use crate::sys::packet_socket::{Arrival, Calendar};
 use crate::witness::{self, Witness};
 
 const ETHERNET: usize = 14;
-/// The bytes read of each frame.
-const SNAP: usize = ETHERNET + witness::SNAP;
+/// A ring has room for so much of the traffic, within these numbers of frames.
+const RING_TIME: f64 = 0.25;
+const RING_FRAMES: (usize, usize) = (1 << 12, 1 << 18);
 
 /// When and how packets were last seen, by a hash of what does not change on the way.
 type Sightings = FxHashMap<u64, (Duration, Ecn)>;
 
 pub struct Taps<'a> {
+    /// One for each node.
+    rings: Vec<PacketRing>,
+    tracker: Tracker<'a>,
+}
+
+struct Tracker<'a> {
     plan: &'a Plan,
-    /// Each node's socket, and the packets that have entered it and not left.
-    nodes: Vec<(PacketSocket, Sightings)>,
+    /// For each node, the packets that have entered it and not left.
+    inside: Vec<Sightings>,
     /// Packets between two nodes, on directions whose delay is constant, with when they are due.
     in_transit: Sightings,
-    buffers: [Vec<u8>; BATCH],
     waits: Vec<Waits>,
     marks: Vec<u64>,
     lateness: Histogram,
+    /// The packets that were late enough for a stall.
+    stalled: u64,
+}
+
+/// A node sees each packet and its ACK twice, and a sender in slow start doubles the link's rate.
+fn ring_frames(plan: &Plan) -> usize {
+    let packets = |rate: netem_profiles::Rate, bytes: u64| rate.0 as f64 / 8.0 / bytes as f64;
+    let fastest = plan.flows.iter().map(|flow| packets(plan.path_rate(flow), plan.mtu.into())).fold(0.0, f64::max);
+    let beyond = plan.flows.iter().map(|flow| match flow.traffic {
+        Traffic::Udp { rate, packet, .. } => packets(rate, packet.0),
+        // Nothing says how many packets these send.
+        Traffic::Command { .. } => 50_000.0,
+        _ if matches!(flow.traffic.workload(), Some(Workload::Short { .. } | Workload::Media { .. })) => 10_000.0,
+        // Enough for a first flight.
+        _ => 100.0,
+    });
+    let frames = 4.0 * RING_TIME * (2.0 * fastest + beyond.sum::<f64>());
+    (frames as usize).clamp(RING_FRAMES.0, RING_FRAMES.1)
 }
 
 impl<'a> Taps<'a> {
     pub fn open(plan: &'a Plan, nodes: &[Netlink]) -> Result<Self> {
-        let open =
-            |node: &Netlink| Ok((PacketSocket::open(&node.namespace, libc::ETH_P_ALL as u16)?, Sightings::default()));
         let directions = plan.directions().count();
-        Ok(Self {
+        let tracker = Tracker {
             plan,
-            nodes: nodes.iter().map(open).collect::<Result<_>>()?,
+            inside: vec![Sightings::default(); nodes.len()],
             in_transit: Sightings::default(),
-            buffers: std::array::from_fn(|_| vec![0; SNAP]),
             waits: (0..directions).map(|_| Waits::default()).collect(),
             marks: vec![0; directions],
             lateness: Histogram::default(),
-        })
+            stalled: 0,
+        };
+        let rings = nodes.iter().map(|node| PacketRing::open(&node.namespace, ring_frames(plan)));
+        Ok(Self { rings: rings.collect::<Result<_>>().context("opening a tap")?, tracker })
     }
 
-    /// Reads what the nodes saw before this call.
-    pub fn read(&mut self, session: &mut Session<'_>) -> Result<()> {
-        let (mut arrivals, began) = ([Arrival::default(); BATCH], session.clock().now());
-        for node in 0..self.nodes.len() {
-            loop {
-                let count = self.nodes[node]
-                    .0
-                    .receive(session.clock(), &mut self.buffers, &mut arrivals)
-                    .context("reading a tap")?;
-                for (slot, arrival) in arrivals[..count].iter().enumerate() {
-                    self.note(node, slot, arrival, &mut session.witness)?;
-                }
-                if count < BATCH || arrivals[count - 1].at >= began {
-                    break;
-                }
+    /// Reads what the nodes saw up to `until`, in the order in which it happened.
+    pub fn read(&mut self, until: Duration, calendar: Calendar, witness: &mut Witness) -> Result<()> {
+        loop {
+            let oldest = self.rings.iter().enumerate().filter_map(|(node, ring)| Some((node, ring.peek(calendar)?)));
+            let Some((node, (arrival, frame))) = oldest.min_by_key(|(_, (arrival, _))| arrival.at) else {
+                return Ok(());
+            };
+            // A stamp far ahead is from before the calendar was set back, and must not block the ring.
+            if arrival.at > until && arrival.at < until + Duration::from_secs(1) {
+                return Ok(());
+            }
+            let packet = frame.get(ETHERNET..frame.len().min(ETHERNET + witness::SNAP)).unwrap_or_default();
+            self.tracker.note(node, packet, &arrival, witness)?;
+            self.rings[node].pop();
+        }
+    }
+
+    /// Forgets the older half of the packets that never showed up again, once they far outnumber
+    /// the `waiting` ones that still may.
+    pub fn forget_dropped(&mut self, waiting: u64) {
+        for sightings in self.tracker.inside.iter_mut().chain([&mut self.tracker.in_transit]) {
+            if sightings.len() as u64 > 50_000 + 4 * waiting {
+                let mut times: Vec<Duration> = sightings.values().map(|(at, _)| *at).collect();
+                let middle = *times.select_nth_unstable(sightings.len() / 2).1;
+                sightings.retain(|_, (at, _)| *at >= middle);
             }
         }
-        Ok(())
     }
 
-    fn note(&mut self, node: usize, slot: usize, arrival: &Arrival, witness: &mut Witness) -> Result<()> {
-        let packet = self.buffers[slot].get(ETHERNET..arrival.length.min(SNAP)).unwrap_or_default();
+    /// The packets that left a direction's queue with another codepoint than they came with.
+    pub fn marks(&self, direction: usize) -> u64 {
+        self.tracker.marks[direction]
+    }
+
+    pub fn with_waits(&mut self, states: Vec<State>) -> impl Iterator<Item = (Counters, Backlog, &mut Waits)> {
+        states.into_iter().zip(&mut self.tracker.waits).map(|((counters, backlog), waits)| (counters, backlog, waits))
+    }
+
+    pub fn finish(self, outcome: &mut LinkOutcome) -> Result<()> {
+        for ring in &self.rings {
+            outcome.unobserved += ring.take_drops()?;
+        }
+        outcome.stalled_packets = self.tracker.stalled as f64 / self.tracker.lateness.count().max(1) as f64;
+        outcome.lateness = Some(self.tracker.lateness).filter(|lateness| lateness.count() > 0);
+        Ok(())
+    }
+}
+
+impl Tracker<'_> {
+    fn note(&mut self, node: usize, packet: &[u8], arrival: &Arrival, witness: &mut Witness) -> Result<()> {
         // IPv6 routers announce themselves in multicast packets, which are all alike and cross one link only.
         let Some(headers) = Headers::parse(packet).filter(|headers| !headers.destination.is_multicast()) else {
             return Ok(());
@@ -104,11 +157,12 @@ impl<'a> Taps<'a> {
             .checked_sub(node_port(0))
             .map(|index| index as usize)
             .filter(|&index| index < self.waits.len());
-        let inside = &mut self.nodes[node].1;
+        let inside = &mut self.inside[node];
         if !arrival.outgoing {
             inside.insert(key, (arrival.at, headers.ecn));
             if let Some((due, _)) = self.in_transit.remove(&key) {
                 self.lateness.record(arrival.at.saturating_sub(due));
+                self.stalled += u64::from(arrival.at > due + stalls::SHORTEST);
             }
             return;
         }
@@ -124,34 +178,5 @@ impl<'a> Taps<'a> {
                 netem::serialization_rate(link, phase).time_for(link.charge(headers.length as u32).into());
             self.in_transit.insert(key, (arrival.at + phase.delay + serialization, headers.ecn));
         }
-    }
-
-    /// Forgets the older half of the packets that never showed up again, once they far outnumber
-    /// the `waiting` ones that still may.
-    pub fn forget_dropped(&mut self, waiting: u64) {
-        for sightings in self.nodes.iter_mut().map(|(_, inside)| inside).chain([&mut self.in_transit]) {
-            if sightings.len() as u64 > 50_000 + 4 * waiting {
-                let mut times: Vec<Duration> = sightings.values().map(|(at, _)| *at).collect();
-                let middle = *times.select_nth_unstable(sightings.len() / 2).1;
-                sightings.retain(|_, (at, _)| *at >= middle);
-            }
-        }
-    }
-
-    /// The packets that left a direction's queue with another codepoint than they came with.
-    pub fn marks(&self, direction: usize) -> u64 {
-        self.marks[direction]
-    }
-
-    pub fn with_waits(&mut self, states: Vec<State>) -> impl Iterator<Item = (Counters, Backlog, &mut Waits)> {
-        states.into_iter().zip(&mut self.waits).map(|((counters, backlog), waits)| (counters, backlog, waits))
-    }
-
-    pub fn finish(self, outcome: &mut LinkOutcome) -> Result<()> {
-        for (socket, _) in &self.nodes {
-            outcome.unobserved += socket.take_drops()?;
-        }
-        outcome.lateness = (self.lateness.count() > 0).then_some(self.lateness);
-        Ok(())
     }
 }

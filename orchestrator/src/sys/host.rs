@@ -16,6 +16,11 @@ pub fn kernel_is_at_least(major: u32, minor: u32) -> bool {
     (numbers.next(), numbers.next()) >= (Some(major), Some(minor))
 }
 
+/// The kernel's ticks a second, which are the steps of its coarse clock.
+pub fn hz() -> nix::Result<u32> {
+    Ok((1.0 / Duration::from(ClockId::CLOCK_MONOTONIC_COARSE.res()?).as_secs_f64()).round() as u32)
+}
+
 pub fn cpu() -> String {
     let info = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
     let model = info.lines().find_map(|line| line.strip_prefix("model name")?.split_once(':'));

@@ -3,13 +3,16 @@
 use std::io::{self, IoSlice};
 use std::mem::zeroed;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use agents::live::{Clock, Namespace, enlarge_receive_buffer};
 use anyhow::{Context, Result};
 use nix::errno::Errno;
 use nix::sys::socket::{setsockopt, sockopt};
+use nix::time::ClockId;
 use socket2::{Domain, Protocol, Socket, Type};
+
+use crate::engine::Timing;
 
 /// The most frames in one system call.
 pub const BATCH: usize = 32;
@@ -26,9 +29,48 @@ pub struct Arrival {
     pub at: Duration,
 }
 
+impl Arrival {
+    pub(super) fn new(length: usize, address: &libc::sockaddr_ll, at: Duration) -> Self {
+        Self {
+            length,
+            interface: address.sll_ifindex as u32,
+            outgoing: address.sll_pkttype == libc::PACKET_OUTGOING,
+            at,
+        }
+    }
+}
+
+/// The calendar's time at the trial's start. The kernel stamps frames by the calendar.
+#[derive(Clone, Copy, Debug)]
+pub struct Calendar(Duration);
+
+impl Calendar {
+    /// Reads both clocks at one moment, and tries again if preempted in between.
+    pub fn read(clock: Clock) -> Self {
+        let read = || (Instant::now(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(), Instant::now());
+        let close = |(before, _, after): &(Instant, _, Instant)| *after - *before < Duration::from_micros(10);
+        let (_, calendar, now) = std::iter::repeat_with(read).take(4).find(close).unwrap_or_else(read);
+        Self(calendar.saturating_sub(now.saturating_duration_since(clock.0)))
+    }
+
+    /// A host's calendar may be stepped at any time. Nothing steps a guest's.
+    pub fn refresh(&mut self, clock: Clock, timing: Timing) -> Self {
+        if timing == Timing::Real {
+            *self = Self::read(clock);
+        }
+        *self
+    }
+
+    pub(super) fn trial_time(self, stamp: Duration) -> Duration {
+        stamp.saturating_sub(self.0)
+    }
+}
+
 pub struct PacketSocket {
     socket: Socket,
     protocol: u16,
+    /// The monotonic clock at the start of the trial, if frames are sent with their times.
+    epoch: Option<Duration>,
 }
 
 impl PacketSocket {
@@ -39,26 +81,31 @@ impl PacketSocket {
             Socket::new(Domain::PACKET, Type::RAW.nonblocking(), Some(Protocol::from(i32::from(protocol.to_be()))))
                 .context("opening a packet socket")?;
         enlarge_receive_buffer(&socket, 128 << 20)?;
-        socket.set_send_buffer_size(16 << 20)?;
+        setsockopt(&socket, sockopt::SndBufForce, &(128 << 20)).or_else(|_| socket.set_send_buffer_size(16 << 20))?;
         setsockopt(&socket, sockopt::ReceiveTimestampns, &true)?;
-        Ok(Self { socket, protocol })
+        Ok(Self { socket, protocol, epoch: None })
     }
 
     /// Puts a `virtio_net_hdr` before each frame, so that offloaded packets pass through whole.
     pub fn with_offloads(self) -> Result<Self> {
-        let on: libc::c_int = 1;
-        // SAFETY: the pointer and the length describe `on`, which outlives the call.
-        let status = unsafe {
-            libc::setsockopt(
-                self.socket.as_raw_fd(),
-                libc::SOL_PACKET,
-                PACKET_VNET_HDR,
-                (&raw const on).cast(),
-                size_of_val(&on) as libc::socklen_t,
-            )
-        };
-        Errno::result(status).context("turning on PACKET_VNET_HDR")?;
+        self.set_option(PACKET_VNET_HDR, &1).context("turning on PACKET_VNET_HDR")?;
         Ok(self)
+    }
+
+    /// From now on each frame that is sent carries its time, for a qdisc to keep to.
+    pub fn send_with_times(&mut self, clock: Clock) -> Result<()> {
+        let settings = libc::sock_txtime { clockid: libc::CLOCK_MONOTONIC, flags: 0 };
+        setsockopt(&self.socket, sockopt::TxTime, &settings).context("turning on SO_TXTIME")?;
+        let (monotonic, now) = (Duration::from(ClockId::CLOCK_MONOTONIC.now()?), Instant::now());
+        self.epoch = Some(monotonic + clock.0.saturating_duration_since(now) - now.saturating_duration_since(clock.0));
+        Ok(())
+    }
+
+    pub(super) fn set_option<T>(&self, name: libc::c_int, value: &T) -> nix::Result<()> {
+        let (pointer, length) = (std::ptr::from_ref(value).cast(), size_of::<T>() as libc::socklen_t);
+        // SAFETY: the pointer and the length describe `value`, which outlives the call.
+        Errno::result(unsafe { libc::setsockopt(self.socket.as_raw_fd(), libc::SOL_PACKET, name, pointer, length) })
+            .map(drop)
     }
 
     /// The frames dropped for want of buffer space since the last call.
@@ -83,6 +130,7 @@ impl PacketSocket {
     pub fn receive(
         &self,
         clock: Clock,
+        calendar: Calendar,
         buffers: &mut [Vec<u8>; BATCH],
         arrivals: &mut [Arrival; BATCH],
     ) -> io::Result<usize> {
@@ -117,30 +165,30 @@ impl PacketSocket {
             Err(Errno::EAGAIN | Errno::EINTR) => return Ok(0),
             outcome => outcome? as usize,
         };
-        // The stamps are in calendar time, which may be stepped, so only their age is used.
-        let (now, calendar) = read_both_clocks(clock);
+        let now = clock.now();
         for ((arrival, header), (_, address, stamp)) in arrivals.iter_mut().zip(&headers).zip(&parts).take(count) {
             let stamped = (stamp.header.cmsg_type == libc::SCM_TIMESTAMPNS)
-                .then(|| Duration::new(stamp.time.tv_sec as u64, stamp.time.tv_nsec as u32));
-            let at = now.saturating_sub(calendar.saturating_sub(stamped.unwrap_or(calendar)));
-            *arrival = Arrival {
-                length: header.msg_len as usize,
-                interface: address.sll_ifindex as u32,
-                outgoing: address.sll_pkttype == libc::PACKET_OUTGOING,
-                at,
-            };
+                .then(|| calendar.trial_time(Duration::new(stamp.time.tv_sec as u64, stamp.time.tv_nsec as u32)));
+            *arrival = Arrival::new(header.msg_len as usize, address, stamped.unwrap_or(now).min(now));
         }
         Ok(count)
     }
 
-    /// Sends up to [`BATCH`] frames, each in two pieces and out of its own interface. Returns how
-    /// many the kernel refused.
-    pub fn send<'a>(&self, frames: impl Iterator<Item = (u32, [&'a [u8]; 2])>) -> io::Result<u64> {
+    /// Sends up to [`BATCH`] frames, each in two pieces, out of its own interface and at its own
+    /// time. Returns how many the kernel refused.
+    pub fn send<'a>(&self, frames: impl Iterator<Item = (u32, [&'a [u8]; 2], Duration)>) -> io::Result<u64> {
+        /// A control message with a time in nanoseconds, as `CMSG_DATA` lays it out.
+        #[repr(C)]
+        struct Departure {
+            header: libc::cmsghdr,
+            time: u64,
+        }
         // SAFETY: these are C structs of integers and pointers, for which all zeros is a value.
-        let (mut headers, mut addresses): ([libc::mmsghdr; BATCH], [libc::sockaddr_ll; BATCH]) = unsafe { zeroed() };
+        let (mut headers, mut addresses): ([libc::mmsghdr; BATCH], [(libc::sockaddr_ll, Departure); BATCH]) =
+            unsafe { zeroed() };
         let mut pieces = [[IoSlice::new(&[]); 2]; BATCH];
         let mut count = 0;
-        for (((header, address), pieces), (interface, frame)) in
+        for (((header, (address, departure)), pieces), (interface, frame, time)) in
             headers.iter_mut().zip(&mut addresses).zip(&mut pieces).zip(frames)
         {
             (address.sll_family, address.sll_protocol, address.sll_ifindex) =
@@ -151,6 +199,14 @@ impl PacketSocket {
             (header.msg_iov, header.msg_iovlen) = (pieces.as_mut_ptr().cast(), 2);
             (header.msg_name, header.msg_namelen) =
                 (std::ptr::from_mut(address).cast(), size_of::<libc::sockaddr_ll>() as _);
+            if let Some(epoch) = self.epoch {
+                let control = &mut departure.header;
+                (control.cmsg_len, control.cmsg_level, control.cmsg_type) =
+                    (size_of::<Departure>() as _, libc::SOL_SOCKET, libc::SCM_TXTIME);
+                departure.time = (epoch + time).as_nanos() as u64;
+                (header.msg_control, header.msg_controllen) =
+                    (std::ptr::from_mut(departure).cast(), size_of::<Departure>() as _);
+            }
             count += 1;
         }
         let (mut rest, mut refused) = (&mut headers[..count], 0);
@@ -169,16 +225,6 @@ impl PacketSocket {
         }
         Ok(refused)
     }
-}
-
-/// The trial's time and the calendar's at one moment. It tries again if preempted in between.
-fn read_both_clocks(clock: Clock) -> (Duration, Duration) {
-    let read = || (clock.now(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(), clock.now());
-    let (_, calendar, now) = std::iter::repeat_with(read)
-        .take(4)
-        .find(|(before, _, after)| *after - *before < Duration::from_micros(10))
-        .unwrap_or_else(read);
-    (now, calendar)
 }
 
 impl AsFd for PacketSocket {

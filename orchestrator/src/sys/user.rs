@@ -1,17 +1,39 @@
 //! Who is running this, and getting the privileges that namespaces take.
 
 use std::fs;
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
 use nix::sched::{CloneFlags, unshare};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
-use nix::unistd::{getegid, geteuid};
+use nix::unistd::{User, getegid, geteuid, setgid, setgroups, setuid};
 use reports::Owner;
 
 /// The user who called sudo, if this runs under it.
 pub fn caller() -> Option<Owner> {
     let number = |name| std::env::var(name).ok()?.parse().ok();
     Some(Owner { uid: number("SUDO_UID")?, gid: number("SUDO_GID")? }).filter(|_| geteuid().is_root())
+}
+
+pub fn callers_home() -> Option<PathBuf> {
+    Some(User::from_uid(caller()?.uid.into()).ok()??.dir)
+}
+
+/// The user and group for what must not run as root: the caller's under sudo, and otherwise
+/// nobody's. `None` if this process is not root.
+pub fn unprivileged(caller: Option<Owner>) -> Option<(u32, u32)> {
+    const NOBODY: u32 = 65_534;
+    let caller = caller.filter(|user| user.uid != 0);
+    geteuid().is_root().then(|| caller.map_or((NOBODY, NOBODY), |user| (user.uid, user.gid)))
+}
+
+/// Under sudo, gives up root for good.
+pub fn become_caller() -> Result<()> {
+    let Some(Owner { uid, gid }) = caller() else { return Ok(()) };
+    setgroups(&[gid.into()])
+        .and_then(|()| setgid(gid.into()))
+        .and_then(|()| setuid(uid.into()))
+        .context("giving up root")
 }
 
 /// Moves this process into an empty network namespace, through a user namespace if it lacks the

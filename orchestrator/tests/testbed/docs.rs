@@ -69,7 +69,9 @@ fn every_command_is_one_that_exists() {
                 ["testbed", "report" | "compare" | "merge", ..] => drop(
                     lab.call(&shlex::try_join(words[1..].to_vec()).unwrap()).expect(2, "opening the folder").status,
                 ),
-                ["testbed", "doctor"] => drop(lab.call("doctor --help").expect(0, "Usage").status),
+                ["testbed", "doctor" | "kernel", ..] => {
+                    lab.call(&format!("{} --help", words[1..].join(" "))).expect(0, "Usage");
+                }
                 ["testbed", ..] => drop(lab.call(&shlex::try_join(words[1..].to_vec()).unwrap()).expect(0, "").status),
                 _ => assert!(
                     ["cargo", "apt-get", "tar", ".ci/run"].contains(&words[0]),

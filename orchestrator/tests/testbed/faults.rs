@@ -164,11 +164,11 @@ fn a_link_that_never_comes_back_leaves_live_flows_unfinished() {
 }
 
 #[test]
-#[ignore = "needs QEMU and a guest kernel: make test-guest"]
+#[ignore = "needs the guest kernels: make test-guest"]
 fn a_guest_reports_a_partial_trial_on_ctrl_c_and_dies_with_a_killed_parent() {
     let lab = Lab::new(On::Guest("kernel"));
     for (ending, out) in [(Signal::SIGINT, "a"), (Signal::SIGKILL, "b")] {
-        let mut child = lab.spawn(&format!("run aqm --engine guest --out {out}"));
+        let mut child = lab.spawn(&format!("run aqm --engine guest --set duration=600s --out {out}"));
         wait_for("the trial to start", || lab.path(out).join("samples/aqm/.1.new/flows.csv").exists());
         signal(&child, ending);
         child.wait().unwrap();

@@ -1,15 +1,7 @@
 //! Kernel links against the real qdiscs, in a guest. Setting a qdisc reads every option back, so
 //! a run that succeeds has had all of them confirmed by the kernel.
 
-use crate::harness::{Lab, On, assert_in, dumbbell, mean, median, sum};
-
-macro_rules! guest_tests {
-    ($(fn $name:ident() $body:block)*) => {$(
-        #[test]
-        #[ignore = "needs QEMU and a guest kernel: make test-guest"]
-        fn $name() $body
-    )*};
-}
+use crate::harness::{Lab, On, assert_in, dumbbell, guest_tests, mean, median, sum};
 
 const KERNEL: On = On::Guest("kernel");
 const BOTH: [On; 2] = [KERNEL, On::Guest("userspace")];
@@ -64,7 +56,7 @@ guest_tests! {
         }
     }
 
-        fn a_shorter_rtt_takes_full_effect_on_a_busy_link_and_evictions_count_as_drops() {
+    fn a_shorter_rtt_takes_full_effect_on_a_busy_link_and_evictions_count_as_drops() {
         for on in BOTH {
             let link = "rate = '5Mbit'; rtt = '120ms'; queue = 'fq_codel'; buffer = '500p'; schedule = [{ at = '1s', rtt = '40ms', buffer = '20p' }]";
             let flows = ["name = 'load'; transport = 'udp'; rate = '9Mbit'; size = '2.5MB'", "name = 'ping'; probe = '20ms'"];
@@ -72,10 +64,13 @@ guest_tests! {
             assert_in("RTT", median(&out.samples("test", "flows", "ping", 1.4)[..6], "rtt_ms"), 40.0..47.0);
             let lost = out.flow("load").get("lost_packets") + out.flow("ping").get("lost_packets");
             out.link().assert("drops", lost - 2.0..=lost + 2.0);
+            // What was evicted was never sent: 1,472 of every 1,500 bytes arrive, beside 9 kB of probes.
+            let arrived = out.flow("load").get("bytes") * 1500.0 / 1472.0;
+            out.link().assert("sent_bytes", arrived..arrived + 10e3);
         }
     }
 
-fn jitter_and_burst_loss_have_the_same_statistics_on_both_kinds_of_link() {
+    fn jitter_and_burst_loss_have_the_same_statistics_on_both_kinds_of_link() {
         let sweep = "[sweep]\n'bottleneck.jitter' = ['4ms', { model = 'normal', stddev = '4ms' }]";
         for on in BOTH {
             let link = "rate = '100Mbit'; rtt = '100ms'; reorder = true; loss = { p = '2%', r = '18%', bad_loss = '50%' }";
@@ -114,17 +109,5 @@ fn jitter_and_burst_loss_have_the_same_statistics_on_both_kinds_of_link() {
     fn dctcp_runs_with_ecn_and_loses_nothing_to_a_marking_queue() {
         let lab = Lab::new(KERNEL); let out = lab.run(&dumbbell(4.0, "rate = '20Mbit'; rtt = '10ms'; queue = { kind = 'fq_codel', ce_threshold = '2ms' }", &["name = 'a'; cc = 'dctcp'"]), "--strict");
         out.flow("a").assert("ce_marks", 50.0..).assert("lost_packets", ..=0.0).assert("goodput_mbps", 18.0..);
-    }
-
-    fn a_guest_that_cannot_boot_gives_its_last_words() {
-        let lab = Lab::new(KERNEL);
-        lab.write("junk", "not a kernel");
-        lab.call("run competition --engine guest --kernel junk").expect(3, "last lines of the guest's console").expect(3, "qemu");
-    }
-
-    fn a_guest_that_hangs_is_ended() {
-        let lab = Lab::new(KERNEL);
-        let said: crate::harness::Said = lab.command("run competition --engine guest").env("TESTBED_GUEST_TIMEOUT", "0").output().unwrap().into();
-        said.expect(3, "the guest hung");
     }
 }

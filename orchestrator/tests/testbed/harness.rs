@@ -14,6 +14,21 @@ pub const BINARY: &str = env!("CARGO_BIN_EXE_testbed");
 /// A test in real time has the machine to itself. Those in virtual time share it.
 static MACHINE: RwLock<()> = RwLock::new(());
 
+macro_rules! guest_tests {
+    ($(fn $name:ident() $body:block)*) => {$(
+        #[test]
+        #[ignore = "needs the guest kernels: make test-guest"]
+        fn $name() $body
+    )*};
+}
+pub(crate) use guest_tests;
+
+/// The flags that boot one of Debian's own kernels, as `make test-guest` has unpacked them.
+pub fn stock_kernel(version: &str) -> String {
+    let folder = std::env::var("TESTBED_STOCK_KERNELS").expect("make test-guest sets TESTBED_STOCK_KERNELS");
+    format!("--kernel '{folder}/{version}/vmlinuz' --modules '{folder}/{version}'")
+}
+
 /// Where a test's trials run.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum On {
@@ -27,6 +42,8 @@ pub struct Lab {
     dir: TempDir,
     on: On,
     runs: std::cell::Cell<u32>,
+    /// The value of `TESTBED_STALLS`.
+    pub stalls: &'static str,
     _turn: Box<dyn std::any::Any>,
 }
 
@@ -36,7 +53,7 @@ impl Lab {
             On::Live => Box::new(MACHINE.write().unwrap_or_else(PoisonError::into_inner)),
             _ => Box::new(MACHINE.read().unwrap_or_else(PoisonError::into_inner)),
         };
-        Self { dir: TempDir::new().unwrap(), on, runs: 0.into(), _turn: turn }
+        Self { dir: TempDir::new().unwrap(), on, runs: 0.into(), stalls: "", _turn: turn }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -51,6 +68,7 @@ impl Lab {
     pub fn command(&self, words: &str) -> Command {
         let mut command = Command::new(BINARY);
         command.args(shlex::split(words).unwrap()).current_dir(self.dir.path()).env_remove("SUDO_UID");
+        command.env("TESTBED_STALLS", self.stalls);
         command
     }
 
@@ -72,23 +90,15 @@ impl Lab {
     #[track_caller]
     pub fn run_named(&self, words: &str) -> Folder {
         let engine = match self.on {
+            // A trial that the host disturbed says nothing of the product, so it gets two more chances.
+            On::Live if !words.contains("--retries") => "--retries 2".to_owned(),
             On::Live => String::new(),
             On::Sim => "--engine sim".to_owned(),
             On::Guest(links) => format!("--engine guest --links {links}"),
         };
         let out = format!("out{}", self.runs.replace(self.runs.get() + 1));
         let command = format!("run {words} {engine} --out {out}");
-        let mut said = self.call(&command);
-        // A trial that the host disturbed says nothing of the product, so it gets two more chances.
-        for _ in 0..2 {
-            if self.on == On::Live
-                && ["INVALID: the CPU", "INVALID: the hypervisor"].iter().any(|cause| said.text.contains(cause))
-            {
-                println!("{}", said.text);
-                fs::remove_dir_all(self.path(&out)).unwrap();
-                said = self.call(&command);
-            }
-        }
+        let said = self.call(&command);
         // Shown if the test fails.
         println!("{}", said.text);
         said.expect(0, "Results are in");

@@ -25,9 +25,15 @@ macro_rules! run_on {
     };
     (@one $name:ident guest) => {
         #[test]
-        #[ignore = "needs QEMU and a guest kernel: make test-guest"]
+        #[ignore = "needs the guest kernels: make test-guest"]
         fn guest_with_kernel_links() {
             super::$name(super::On::Guest("kernel"));
+        }
+
+        #[test]
+        #[ignore = "needs the guest kernels: make test-guest"]
+        fn guest_with_userspace_links() {
+            super::$name(super::On::Guest("userspace"));
         }
     };
 }
@@ -113,8 +119,7 @@ fn nothing_is_cached_from_one_flow_or_trial_to_the_next(on: On) {
 
 fn buffers_and_flow_control_do_not_cap_a_long_fat_path(on: On) {
     let lab = Lab::new(on);
-    // QUIC's windows do not depend on the kind of link, and each such trial takes minutes in a guest.
-    for cc in ["bbr", "c4"].into_iter().take(if matches!(on, On::Guest(_)) { 1 } else { 2 }) {
+    for cc in ["bbr", "c4"] {
         let out =
             lab.run(&dumbbell(9.0, "rate = '200Mbit'; rtt = '300ms'", &[&format!("name = 'a'; cc = '{cc}'")]), "");
         let best_second = out
@@ -125,8 +130,7 @@ fn buffers_and_flow_control_do_not_cap_a_long_fat_path(on: On) {
         // Linux's default of 4 MB would allow 110 Mbit/s, and noq's 1.25 MB only 33.
 
         assert_in(cc, best_second, by_time(on, 195.0, 150.0)..);
-        // Repairing thousands of losses can starve a guest's one CPU. Samples then come late, and the trial says so.
-        assert!(best_second < 210.0 || out.trial().text("valid") == "false", "{cc}: {best_second}");
+        assert!(best_second < 210.0 || (on == On::Live && out.trial().text("valid") == "false"), "{cc}: {best_second}");
     }
 }
 
@@ -140,7 +144,7 @@ fn the_first_packet_needs_no_address_resolution(on: On) {
         ),
         "--repeat 3",
     );
-    // An ARP exchange would add a whole round trip to every trial. Only in `sim` does TLS take no time.
+    // An ARP exchange would add a whole round trip to every trial. Only live does TLS take time.
     for flow in ["a", "b"] {
         let least = out
             .table("flows")
@@ -148,7 +152,7 @@ fn the_first_packet_needs_no_address_resolution(on: On) {
             .filter(|row| row.text("flow") == flow)
             .map(|row| row.get("rtt_first_ms"))
             .fold(f64::MAX, f64::min);
-        assert_in(flow, least, 100.0..if on == On::Sim { 102.0 } else { 120.0 });
+        assert_in(flow, least, 100.0..by_time(on, 102.0, 120.0));
     }
 }
 

@@ -88,7 +88,7 @@ fn one_long_stall_makes_a_trial_invalid() {
 #[test]
 fn doctor_covers_each_topic_and_gives_each_gap_a_remedy() {
     let report = Lab::new(On::Live).call("doctor").expect(0, "").stdout.clone();
-    for topic in ["kernel", "privileges", "qdiscs", "TCP", "QEMU", "timers", "highest rate"] {
+    for topic in ["kernel", "privileges", "qdiscs", "TCP", "guest", "QEMU", "timers", "highest rate"] {
         assert!(report.lines().any(|line| line[5..].starts_with(topic)), "{topic} is not in:\n{report}");
     }
     assert_eq!(report.matches("GAP").count(), report.matches("Remedy: ").count());

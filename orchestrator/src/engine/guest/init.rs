@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::unix::fs::OpenOptionsExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use nix::mount::{MsFlags, mount};
@@ -11,8 +11,12 @@ use nix::sys::reboot::{RebootMode, reboot};
 use nix::sys::termios::{self, SetArg};
 use serde::{Deserialize, Serialize};
 
+use super::image::Machine;
+use super::modules::Module;
 use crate::engine::worker::{self, Request};
 use crate::exit::Exit;
+use crate::progress::say;
+use crate::sys::entropy;
 
 pub const ORDERS: &str = "/orders";
 pub const HOST_TAG: &str = "host";
@@ -21,24 +25,22 @@ pub const SCRATCH: &str = "/dev/shm";
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Orders {
-    request: Request,
+    pub(super) request: Request,
+    pub(super) machine: Machine,
     /// Where outside commands start, in the host's files, if there are any to run.
-    directory: Option<PathBuf>,
+    pub(super) directory: Option<PathBuf>,
+    /// In the order of loading.
+    pub(super) modules: Vec<Module>,
+    /// For the kernel's random numbers.
+    pub(super) seed: u64,
 }
 
-impl Orders {
-    pub fn new(request: Request, runs_commands: bool) -> Result<Self> {
-        Ok(Self { request, directory: runs_commands.then(std::env::current_dir).transpose()? })
-    }
-}
-
-/// Writes a little at a time. The serial driver sends all that it has with interrupts off, and a
-/// long stretch of that would make timers late.
-struct Port(File);
+/// Writes at most so many bytes at a time.
+struct Port(File, usize);
 
 impl Write for Port {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.write(&bytes[..bytes.len().min(64)])
+        self.0.write(&bytes[..bytes.len().min(self.1)])
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -48,33 +50,37 @@ impl Write for Port {
 
 fn attach(source: &str, target: &str, kind: &str, flags: MsFlags, options: &str) -> Result<()> {
     mount(Some(source), target, Some(kind), flags, Some(options))
-        .with_context(|| format!("mounting {kind} on {target}; does this kernel have it built in?"))
+        .with_context(|| format!("mounting {kind} on {target}; does this kernel have it?"))
 }
 
 pub fn run() -> Result<Exit> {
     ensure!(std::process::id() == 1, "guest-init is for the guest engine's own use");
-    if let Err(error) = serve() {
-        crate::progress::say(&format!("error: {error:#}"));
+    let orders: Orders = postcard::from_bytes(&fs::read(ORDERS)?)?;
+    // QEMU exits when its guest restarts, and user-mode Linux when it powers off.
+    let ending = if orders.machine == Machine::Qemu { RebootMode::RB_AUTOBOOT } else { RebootMode::RB_POWER_OFF };
+    if let Err(error) = serve(orders) {
+        say(&format!("error: {error:#}"));
     }
-    // QEMU exits when its guest restarts. Leaving would be a kernel panic, and bury the message.
+    // Leaving would be a kernel panic, and bury the message.
     let _ = termios::tcdrain(io::stderr());
-    match reboot(RebootMode::RB_AUTOBOOT)? {}
+    match reboot(ending)? {}
 }
 
-fn serve() -> Result<()> {
-    let Orders { request, directory } = postcard::from_bytes(&fs::read(ORDERS)?)?;
-    if let Some(directory) = &directory {
-        attach(HOST_TAG, "/host", "9p", MsFlags::MS_RDONLY, "trans=virtio,version=9p2000.L,msize=262144,cache=loose")?;
-        std::env::set_current_dir("/host")?;
-        nix::unistd::chroot(".")?;
-        std::env::set_current_dir(directory)?;
+fn serve(Orders { request, machine, directory, modules, seed }: Orders) -> Result<()> {
+    for Module { name, content } in modules {
+        nix::kmod::init_module(&content, c"").with_context(|| format!("loading the module {name}"))?;
+    }
+    if directory.is_some() {
+        enter_hosts_files(machine)?;
     }
     attach("proc", "/proc", "proc", MsFlags::empty(), "")?;
     attach("dev", "/dev", "devtmpfs", MsFlags::empty(), "")?;
-    if directory.is_some() {
+    if let Some(directory) = &directory {
         fs::create_dir(SCRATCH)?;
         attach("scratch", SCRATCH, "tmpfs", MsFlags::empty(), "mode=1777")?;
+        enter_directory(directory, machine)?;
     }
+    entropy::seed_kernel(seed).context("seeding the kernel's random numbers")?;
     let port = File::options()
         .read(true)
         .write(true)
@@ -84,6 +90,36 @@ fn serve() -> Result<()> {
     let mut settings = termios::tcgetattr(&port)?;
     termios::cfmakeraw(&mut settings);
     termios::tcsetattr(&port, SetArg::TCSANOW, &settings)?;
-    worker::serve(request, port.try_clone()?, Port(port.try_clone()?))?;
+    // QEMU's serial driver sends all that it has with interrupts off, which would make timers late.
+    let piece = if machine == Machine::Qemu { 64 } else { usize::MAX };
+    worker::serve(request, port.try_clone()?, Port(port.try_clone()?, piece))?;
     Ok(termios::tcdrain(&port)?)
+}
+
+/// Makes the host's files the root, read-only.
+fn enter_hosts_files(machine: Machine) -> Result<()> {
+    let (kind, options) = match machine {
+        Machine::Qemu => ("9p", "trans=virtio,version=9p2000.L,msize=262144,cache=loose"),
+        Machine::UserMode => ("hostfs", "/"),
+    };
+    attach(HOST_TAG, "/host", kind, MsFlags::MS_RDONLY | MsFlags::MS_NOSUID, options)?;
+    std::env::set_current_dir("/host")?;
+    // After a plain chroot, no program could make a user namespace.
+    mount(Some("."), "/", None::<&str>, MsFlags::MS_MOVE, None::<&str>).context("moving the root")?;
+    Ok(nix::unistd::chroot(".")?)
+}
+
+fn enter_directory(directory: &Path, machine: Machine) -> Result<()> {
+    const ELSEWHERE: &str = "/dev/cwd";
+    match std::env::set_current_dir(directory) {
+        // The kernel's own process is there already, though its user may not walk the path to it.
+        Err(_) if machine == Machine::UserMode => {
+            fs::create_dir(ELSEWHERE)?;
+            let flags = MsFlags::MS_RDONLY | MsFlags::MS_NOSUID;
+            // If its user may not read it either, commands start in an empty folder.
+            let _ = attach(HOST_TAG, ELSEWHERE, "hostfs", flags, "/proc/self/cwd/.");
+            Ok(std::env::set_current_dir(ELSEWHERE)?)
+        }
+        outcome => outcome.with_context(|| format!("entering {} in the guest", directory.display())),
+    }
 }

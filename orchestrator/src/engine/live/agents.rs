@@ -1,32 +1,30 @@
 //! The thread that drives every flow.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use agents::Gauge;
 use agents::live::{Agent, Clock, CommandAgent, DatagramAgent, Host, Registry, TcpAgent};
 use anyhow::{Context, Result};
-use nix::errno::Errno;
-use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTimeout};
+use nix::sys::epoll::EpollEvent;
 use reports::Trial;
 use reports::stats::Histogram;
 use topologies::Plan;
 
+use super::stalls::Stalls;
 use crate::engine::{Job, Observer};
 use crate::flows::{self, Blueprint};
 use crate::meter::{Flows, Timeline};
-use crate::sys::alarm::Alarm;
+use crate::sys::alarm::{Alarm, WAKE_UP};
 use crate::sys::host;
+use crate::sys::priority::{Priority, Rank};
 use crate::witness::Witness;
-
-/// The alarm's place in the epoll, which no flow has.
-const ALARM: u32 = u32::MAX;
 
 #[derive(Default)]
 pub struct FlowOutcome {
     /// How long after their time the flows' timers fired: starts, pacing, ACKs and sampling.
     pub lateness: Histogram,
+    pub stalls: Stalls,
     /// How long the thread had nothing to do.
     pub idle: Duration,
     /// For each flow, how long a socket buffer or its peer's window held it back.
@@ -38,7 +36,6 @@ pub struct Agents<'a> {
     agents: Vec<Box<dyn Agent>>,
     /// `None` once a flow has ended.
     deadlines: Vec<Option<Duration>>,
-    epoll: Arc<Epoll>,
     alarm: Alarm,
 }
 
@@ -61,19 +58,21 @@ impl<'a> Agents<'a> {
     /// Opens every socket that can be opened before the clock starts.
     pub fn new(job: &'a Job, hosts: &[Host], witness: &Witness, observer: &mut dyn Observer) -> Result<Self> {
         let plan = &job.plan;
-        let (epoll, alarm) = (Arc::new(Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?), Alarm::new()?);
-        Registry { epoll: epoll.clone(), agent: ALARM }.add(&alarm, 0, EpollFlags::EPOLLIN)?;
+        let mut alarm = Alarm::new(job)?;
         // Before Linux 6.2 a packet socket cannot describe an offloaded UDP packet.
         let offload_mtu = host::kernel_is_at_least(6, 2).then_some(plan.mtu as usize);
         let build = |(index, blueprint): (usize, Blueprint)| -> Result<Box<dyn Agent>> {
-            let (hosts, registry) =
-                ([&hosts[2 * index], &hosts[2 * index + 1]], Registry { epoll: epoll.clone(), agent: index as u32 });
+            let (hosts, registry) = (
+                [&hosts[2 * index], &hosts[2 * index + 1]],
+                Registry { epoll: alarm.epoll.clone(), agent: index as u32 },
+            );
             // Servers take a while to start, and the parent must not take that for a hang.
             observer.tick(Duration::ZERO)?;
             let agent: Result<Box<dyn Agent>> = match blueprint {
                 Blueprint::Command(spec) => CommandAgent::new(spec, hosts).map(|agent| Box::new(agent) as _),
                 Blueprint::Datagram(flow) => {
-                    DatagramAgent::new(flow, hosts, offload_mtu, &registry).map(|agent| Box::new(agent) as _)
+                    DatagramAgent::with_ring(flow, hosts, offload_mtu, &registry, alarm.ring())
+                        .map(|agent| Box::new(agent) as _)
                 }
                 Blueprint::Tcp(spec) => TcpAgent::new(spec, hosts, registry).map(|agent| Box::new(agent) as _),
             };
@@ -81,7 +80,7 @@ impl<'a> Agents<'a> {
         };
         let agents: Vec<_> =
             flows::blueprints(job, witness)?.into_iter().enumerate().map(build).collect::<Result<_>>()?;
-        Ok(Self { plan, deadlines: agents.iter().map(|agent| Some(agent.deadline())).collect(), agents, epoll, alarm })
+        Ok(Self { plan, deadlines: agents.iter().map(|agent| Some(agent.deadline())).collect(), agents, alarm })
     }
 
     /// Gives a running flow a turn, and ends it if it has finished.
@@ -115,6 +114,7 @@ impl<'a> Agents<'a> {
     ) -> Result<FlowOutcome> {
         let (mut timeline, mut outcome) = (Timeline::new(self.plan), FlowOutcome::default());
         let mut events = [EpollEvent::empty(); 64];
+        let mut priority = Priority::raise(Rank::Flows);
         std::thread::sleep(clock.0 - Instant::now());
         let mut now = clock.now();
         while !timeline.is_over(now) && !over.load(Ordering::Relaxed) && !observer.should_stop() {
@@ -129,22 +129,15 @@ impl<'a> Agents<'a> {
             }
             let wake = self.deadlines.iter().flatten().copied().fold(timeline.next_due(), Duration::min);
             let before = clock.now();
-            let timeout = if wake <= before || timeline.is_over(before) {
-                EpollTimeout::ZERO
-            } else {
-                self.alarm.set(clock, wake).map(|()| EpollTimeout::NONE)?
-            };
-            let count = match self.epoll.wait(&mut events, timeout) {
-                Err(Errno::EINTR) => 0,
-                ready => ready?,
-            };
-            outcome.idle += clock.now() - before;
-            for (flow, key) in events[..count].iter().map(Registry::decode) {
+            let ready = self.alarm.wait(clock, if timeline.is_over(before) { before } else { wake }, &mut events)?;
+            priority.review(before, self.alarm.idle_until(before));
+            for (flow, key) in ready.iter().filter(|event| event.data() != WAKE_UP).map(Registry::decode) {
                 self.turn(flow as usize, clock, Some(key), &mut timeline, observer)?;
             }
             now = clock.now();
         }
         now = clock.now();
+        (outcome.idle, outcome.stalls) = (self.alarm.idle_until(now), self.alarm.stalls);
         trial.row.partial = !timeline.is_over(now);
         timeline.finish(now, self, trial, observer)?;
         outcome.buffer_limited = self.agents.iter_mut().map(|agent| agent.gauge().buffer_limited).collect();

@@ -11,9 +11,16 @@ use topologies::{Flow, Plan};
 
 use super::LinkOutcome;
 use super::agents::FlowOutcome;
+use super::stalls::SHORTEST;
+use crate::engine::{Job, Timing};
 use crate::sys::host::Ticks;
 
 const LESS_LOAD: &str = "lower the rate; in a live run you can also lower --jobs, stop other work on this host, or use --engine guest, which runs in virtual time";
+
+/// With more of its time stalled than this, a trial's delays may be inflated; and with more than
+/// this, it is invalid. `docs/validity.md` has the measurements behind both.
+const STALLED_FOR_CAUTION: f64 = 0.002;
+const STALLED_TOO_MUCH: f64 = 0.02;
 
 /// What was seen of the host during a trial.
 pub struct Evidence {
@@ -39,14 +46,22 @@ fn time_scale(plan: &Plan) -> Option<Duration> {
 
 impl Evidence {
     /// Adds the evidence to the trial's row, and a problem for each rule that it breaks.
-    pub fn judge(&self, plan: &Plan, trial: &mut Trial) {
-        let row = &mut trial.row;
+    pub fn judge(&self, job: &Job, trial: &mut Trial) {
+        let (plan, row) = (&job.plan, &mut trial.row);
         let late = |share| self.links.lateness.as_ref()?.quantile(share);
         (row.late_p50_ms, row.late_p99_ms, row.late_max_ms) = (late(0.5), late(0.99), late(1.0));
         row.timer_late_p99_ms = self.flows.lateness.quantile(0.99);
         row.stray_drops = Some(self.links.stray_drops);
         row.cpu_steal = (self.ticks.total > 0).then(|| self.ticks.stolen as f64 / self.ticks.total as f64);
-        row.cpu_cores = (row.duration_s > 0.0).then(|| self.cpu_time.as_secs_f64() / row.duration_s);
+        let share = |time: Duration| (row.duration_s > 0.0).then(|| time.as_secs_f64() / row.duration_s);
+        let threads = [self.links.stalls, self.flows.stalls];
+        let stalls = threads.into_iter().max_by_key(|stalls| stalls.total).unwrap_or_default();
+        row.cpu_cores = share(self.cpu_time).filter(|_| job.timing != Timing::Instant);
+        row.stalled_share = share(stalls.total).map(|share| share.max(self.links.stalled_packets));
+        row.stalls = Some(stalls.count);
+        let longest = threads.iter().map(|stalls| milliseconds(stalls.longest));
+        let latest = [row.late_max_ms, self.flows.lateness.quantile(1.0)].into_iter().flatten();
+        row.stall_max_ms = longest.chain(latest).filter(|&late| late > milliseconds(SHORTEST)).reduce(f64::max);
 
         self.judge_rates(plan, trial);
         if self.links.stray_drops > 0 {
@@ -62,19 +77,38 @@ impl Evidence {
                 LESS_LOAD,
             );
         }
+        let unbounded = |flow: &&Flow| flow.traffic.is_greedy() && plan.path_rate(flow) == Rate::UNLIMITED;
+        if let Some(flow) = plan.flows.iter().find(unbounded).filter(|_| job.timing == Timing::Instant) {
+            trial.reject(
+                format!("only the processor limits flow {}, and in user-mode Linux that is infinitely fast", flow.name),
+                "give its path a rate, or use --engine live",
+            );
+        }
         let Some(scale) = time_scale(plan) else { return };
         if let Some(lateness) = &self.links.lateness {
             judge_lateness("packets left the link", lateness, scale, trial);
         }
         judge_lateness("the flows' timers fired", &self.flows.lateness, scale, trial);
-        // A tick is 10 ms, so a few of them prove nothing.
-        if let Some(steal) = trial.row.cpu_steal.filter(|&steal| steal > 0.1 && self.ticks.stolen > 10) {
-            trial.reject(
-                format!("the hypervisor took {:.0}% of the CPU time", steal * 100.0),
-                "use a quieter machine, or --engine guest, which runs in virtual time",
-            );
-        }
+        self.judge_stalls(scale, trial);
         self.judge_flows(plan, trial);
+    }
+
+    fn judge_stalls(&self, scale: Duration, trial: &mut Trial) {
+        let (share, longest) = (trial.row.stalled_share.unwrap_or(0.0), trial.row.stall_max_ms.unwrap_or(0.0));
+        let stalled =
+            format!("the CPU stalled for {:.2}% of the time, and ran up to {longest:.1} ms late", share * 100.0);
+        // A tick is 10 ms, so a few of them prove nothing.
+        let steal = trial.row.cpu_steal.filter(|_| self.ticks.stolen > 10).unwrap_or(0.0);
+        let stolen = format!("the hypervisor took {:.0}% of the CPU time", steal * 100.0);
+        if share > STALLED_TOO_MUCH {
+            trial.reject(&stalled, LESS_LOAD);
+        }
+        if steal > 0.1 {
+            trial.reject(&stolen, "use a quieter machine, or --engine guest, which runs in virtual time");
+        }
+        // One long stall leaves the medians alone, but not the greatest delays.
+        let troubled = share > STALLED_FOR_CAUTION || longest > milliseconds(scale).clamp(25.0, 100.0);
+        trial.row.caution = troubled.then_some(stalled).or((steal > 0.01).then_some(stolen));
     }
 
     fn judge_rates(&self, plan: &Plan, trial: &mut Trial) {
@@ -143,20 +177,13 @@ impl Evidence {
     }
 }
 
-/// One packet in a hundred may be late by a tenth of the time scale, and any by the whole of it.
+/// One packet in a hundred may be late by a tenth of the time scale.
 fn judge_lateness(what: &str, lateness: &Histogram, scale: Duration, trial: &mut Trial) {
-    let scale = milliseconds(scale);
-    let (usual, worst) = ((scale / 10.0).clamp(0.5, 5.0), scale.clamp(25.0, 100.0));
+    let usual = (milliseconds(scale) / 10.0).clamp(0.5, 5.0);
     // Among a few dozen values, the 99th percentile would be just the worst again.
     let p99 = lateness.quantile(0.99_f64.min(1.0 - 5.0 / lateness.count().max(10) as f64)).unwrap_or(0.0);
-    let max = lateness.quantile(1.0).unwrap_or(0.0);
     if p99 > usual {
         trial.reject(format!("the CPU was starved: {what} {p99:.2} ms late at the 99th percentile, where this experiment allows {usual:.2} ms"), LESS_LOAD);
-    } else if max > worst {
-        trial.reject(
-            format!("the CPU stalled: {what} up to {max:.1} ms late, where this experiment allows {worst:.1} ms"),
-            LESS_LOAD,
-        );
     }
 }
 
