@@ -42,7 +42,7 @@ Section: net
 Priority: optional
 Installed-Size: $(du -sk "$work/deb/usr" | cut -f 1)
 Depends: libc6 (>= $glibc), libgcc-s1
-Suggests: qemu-system-x86, iperf3
+Suggests: build-essential, flex, bison, bc, libelf-dev, xz-utils, qemu-system-x86, iperf3
 Description: network testbed for congestion control
  Joins network namespaces by shaped links, runs QUIC and kernel TCP flows
  over them, and reports throughput, RTT and fairness.

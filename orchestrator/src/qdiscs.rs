@@ -35,8 +35,13 @@ use tap::Taps;
 
 /// How often the taps are read. Their timestamps are the kernel's, so this costs no precision.
 /// The bytes of outside commands are counted there, and must be fresh when flows are sampled.
+/// In real time the thread also wakes often enough to notice stalls.
 fn tap_interval(job: &Job) -> Duration {
-    Duration::from_millis(if job.timing == Timing::Instant && !job.plan.has_commands() { 100 } else { 5 })
+    Duration::from_millis(match job.timing {
+        Timing::Real => 1,
+        Timing::Instant if !job.plan.has_commands() => 100,
+        Timing::Instant | Timing::Counted => 5,
+    })
 }
 
 /// The interface through which a direction leaves its first node, and its opposite arrives.
@@ -137,7 +142,7 @@ impl LinkDriver for Qdiscs {
         let plan = &session.job.plan;
         // Plain veth has no queue to watch, and is faster unwatched.
         let watched = !needed(plan).is_empty() || plan.has_commands() || session.witness.is_capturing();
-        let mut taps = Taps::open(plan, if watched { &self.nodes } else { &[] })?;
+        let mut taps = Taps::open(session.job, if watched { &self.nodes } else { &[] })?;
         let (mut meter, mut outcome, timing) = (LinkMeter::new(plan), LinkOutcome::default(), session.job.timing);
         let mut alarm = Alarm::new(session.job)?;
         alarm.wake_for(session.over_fd())?;

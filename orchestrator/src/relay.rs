@@ -58,9 +58,7 @@ impl LinkDriver for Relay {
         let plan = &job.plan;
         let network = Network::new(&lead::shortened(plan, lead), plan.routes(), job.seed)
             .context("the link model lacks one of these queues")?;
-        let (mut meter, mut sleeper) = (LinkMeter::new(plan), Sleeper::new(job)?);
-        sleeper.alarm.wake_for(&self.socket)?;
-        sleeper.alarm.wake_for(session.over_fd())?;
+        let (mut meter, mut sleeper) = (LinkMeter::new(plan), Sleeper::new(session, &self.socket)?);
         let clock = session.await_start()?;
         if !lead.is_zero() {
             self.socket.send_with_times(clock)?;
@@ -88,7 +86,7 @@ impl LinkDriver for Relay {
                 sleeper.wait(clock, now, due, latest)?;
             } else if now >= began {
                 // A tenth is to spare, for this thread's own lateness.
-                sleeper.alarm.sleep(clock, latest.min(now + lead * 9 / 10));
+                sleeper.ignore_frames(clock, latest.min(now + lead * 9 / 10))?;
             }
         };
         let mut outcome = pump.outcome;
@@ -102,6 +100,8 @@ impl LinkDriver for Relay {
 /// Waits for the next packet to fall due.
 struct Sleeper {
     alarm: Alarm,
+    /// One that only the end of the trial disturbs, where frames may be left for long.
+    deaf: Option<Alarm>,
     /// How long frames can be left unread, because none of them could be due yet.
     unwatched: Duration,
     /// The time spent spinning. `None` in a guest, where timers are punctual and spinning is very slow.
@@ -109,13 +109,25 @@ struct Sleeper {
 }
 
 impl Sleeper {
-    fn new(job: &Job) -> Result<Self> {
+    fn new(session: &Session<'_>, socket: &PacketSocket) -> Result<Self> {
+        let job = session.job;
+        let until_over = || Alarm::new(job).and_then(|alarm| alarm.wake_for(session.over_fd()).map(|()| alarm));
+        let (alarm, deaf) = (until_over()?, (job.timing == Timing::Instant).then(until_over).transpose()?);
+        alarm.wake_for(socket)?;
         // Unless reading takes no time, a backlog of frames would make the next packet late.
         let longest = Duration::from_millis(if job.timing == Timing::Instant { 20 } else { 1 });
         let routes = job.plan.routes();
         let unwatched =
             routes.iter().map(|route| job.plan.direction(route.hops[0]).least_delay()).fold(longest, Duration::min);
-        Ok(Self { alarm: Alarm::new(job)?, unwatched, spun: (job.timing == Timing::Real).then_some(Duration::ZERO) })
+        Ok(Self { alarm, deaf, unwatched, spun: (job.timing == Timing::Real).then_some(Duration::ZERO) })
+    }
+
+    fn ignore_frames(&mut self, clock: Clock, until: Duration) -> Result<()> {
+        match &mut self.deaf {
+            Some(deaf) => drop(deaf.wait(clock, until, &mut [EpollEvent::empty()])?),
+            None => self.alarm.sleep(clock, until),
+        }
+        Ok(())
     }
 
     fn idle_until(&self, now: Duration) -> Duration {
@@ -133,7 +145,7 @@ impl Sleeper {
         if wake > read + self.unwatched {
             self.alarm.wait(clock, wake - early, &mut [EpollEvent::empty()])?;
         } else if wake > before {
-            self.alarm.sleep(clock, wake - early);
+            self.ignore_frames(clock, wake - early)?;
         }
         let Some(spun) = self.spun.as_mut().filter(|_| !early.is_zero()) else { return Ok(()) };
         let left = wake.saturating_sub(clock.now());

@@ -19,6 +19,9 @@ const IGNORED: &[&str] = &[
     "stray_drops",
     "cpu_steal",
     "cpu_cores",
+    "stalls",
+    "stalled_share",
+    "stall_max_ms",
 ];
 
 /// One metric's mean in each run.

@@ -51,7 +51,13 @@ struct State {
 impl Ring {
     /// Fails if the kernel has no io_uring, or one from before Linux 6.1.
     pub fn new(epoll: Arc<Epoll>) -> io::Result<Self> {
-        let ring = IoUring::builder().setup_single_issuer().setup_defer_taskrun().setup_submit_all().build(ENTRIES)?;
+        // User-mode Linux would copy the ring's mappings wrongly into a command that is started.
+        let ring = IoUring::builder()
+            .dontfork()
+            .setup_single_issuer()
+            .setup_defer_taskrun()
+            .setup_submit_all()
+            .build(ENTRIES)?;
         let mut state = State { ring, epoll, ports: Vec::new(), outboxes: Vec::new(), unsent: 0 };
         state.watch_epoll()?;
         Ok(Self(Arc::new(Mutex::new(state))))
@@ -93,15 +99,16 @@ impl Ring {
 
     /// Sends what is queued, and sleeps until something is ready or `timeout` has passed. Returns
     /// how many of `events` it filled, from the epoll and from the sockets that it has taken over.
+    /// That is 0 only if the timeout has passed; any other empty wake-up is `Interrupted`.
     pub fn wait(&self, events: &mut [EpollEvent], timeout: Duration) -> io::Result<usize> {
         let state = &mut *self.state();
         let timeout = Timespec::from(timeout);
         match state.ring.submitter().submit_with_args(1, &SubmitArgs::new().timespec(&timeout)) {
-            Err(error) if matches!(error.raw_os_error(), Some(libc::ETIME | libc::EINTR)) => {}
+            Err(error) if error.raw_os_error() == Some(libc::ETIME) => {}
             outcome => drop(outcome?),
         }
         state.unsent = 0;
-        let mut count = 0;
+        let (mut count, timed_out) = (0, state.ring.completion().is_empty());
         while count < events.len() {
             let Some(done) = state.ring.completion().next() else { break };
             let outcome = usize::try_from(done.result()).map_err(|_| io::Error::from_raw_os_error(-done.result()));
@@ -121,7 +128,7 @@ impl Ring {
                 }
             }
         }
-        Ok(count)
+        if count > 0 || timed_out { Ok(count) } else { Err(io::ErrorKind::Interrupted.into()) }
     }
 }
 

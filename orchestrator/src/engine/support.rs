@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Result, bail};
-use netem_profiles::QueueSpec;
+use netem_profiles::{QueueSpec, Rate};
 use reports::stats::distinct;
 use serde::{Deserialize, Serialize};
-use topologies::{Case, Plan, Traffic};
+use topologies::{Case, Plan, Traffic, Workload};
 
+use super::guest::image::Machine;
 use super::{Launcher, Links};
 use crate::cli::{Engine, LinkChoice, StudyArgs};
 use crate::exit::bad_input;
@@ -85,6 +86,19 @@ pub fn examine(cases: &[Case], launcher: &Launcher, choice: LinkChoice) -> Resul
         return Ok(None);
     }
     let flows = || cases.iter().flat_map(|case| case.plan.flows.iter().zip(&case.flow_places));
+    let instant = launcher.guest().is_some_and(|guest| guest.image.machine == Machine::UserMode);
+    for (case, (flow, place)) in
+        cases.iter().flat_map(|case| case.plan.flows.iter().zip(&case.flow_places).map(move |flow| (case, flow)))
+    {
+        let endless = matches!(flow.traffic.workload(), Some(Workload::Download { size: None, .. }));
+        if instant && endless && flow.traffic.is_greedy() && case.plan.path_rate(flow) == Rate::UNLIMITED {
+            let cause =
+                "its path has no rate, and the processor of user-mode Linux is infinitely fast, so it would never end";
+            return Err(place
+                .error(format!("flow {}: {cause}; give the path a rate, or use --engine live", flow.name))
+                .into());
+        }
+    }
     let owned = |names: Vec<&str>| names.into_iter().map(str::to_owned).collect();
     let facts = launcher.ask(Questions {
         algorithms: owned(distinct(flows().filter_map(|(flow, _)| kernel_algorithm(&flow.traffic)))),

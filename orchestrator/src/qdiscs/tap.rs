@@ -7,17 +7,18 @@ use std::hash::BuildHasher;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use netem_profiles::Jitter;
 use netem_profiles::model::queue::Backlog;
 use netem_profiles::model::{Counters, Ecn, Observer};
-use reports::stats::Histogram;
+use netem_profiles::{Jitter, Rate};
+use reports::stats::{Histogram, distinct};
 use rustc_hash::{FxBuildHasher, FxHashMap};
-use topologies::{Plan, Traffic, Workload};
+use topologies::{Flow, Plan, Traffic, Workload};
 
 use super::direction::State;
 use super::needs::is_impaired;
 use super::node_port;
 use crate::engine::live::{LinkOutcome, stalls};
+use crate::engine::{Job, Timing};
 use crate::meter::Waits;
 use crate::net::netlink::Netlink;
 use crate::net::port_of;
@@ -28,8 +29,7 @@ use crate::sys::packet_socket::{Arrival, Calendar};
 use crate::witness::{self, Witness};
 
 const ETHERNET: usize = 14;
-/// A ring has room for so much of the traffic, within these numbers of frames.
-const RING_TIME: f64 = 0.25;
+/// The least and the most frames in a ring.
 const RING_FRAMES: (usize, usize) = (1 << 12, 1 << 18);
 
 /// When and how packets were last seen, by a hash of what does not change on the way.
@@ -55,9 +55,13 @@ struct Tracker<'a> {
 }
 
 /// A node sees each packet and its ACK twice, and a sender in slow start doubles the link's rate.
-fn ring_frames(plan: &Plan) -> usize {
-    let packets = |rate: netem_profiles::Rate, bytes: u64| rate.0 as f64 / 8.0 / bytes as f64;
-    let fastest = plan.flows.iter().map(|flow| packets(plan.path_rate(flow), plan.mtu.into())).fold(0.0, f64::max);
+fn ring_frames(job: &Job) -> usize {
+    let plan = &job.plan;
+    let packets = |rate: Rate, bytes: u64| rate.0 as f64 / 8.0 / bytes as f64;
+    // Flows with the same slowest link share it.
+    let slowest = |flow: &Flow| flow.path.iter().copied().min_by_key(|&hop| plan.direction(hop).peak_rate());
+    let bottlenecks = distinct(plan.flows.iter().filter_map(slowest));
+    let carried: f64 = bottlenecks.iter().map(|&hop| packets(plan.direction(hop).peak_rate(), plan.mtu.into())).sum();
     let beyond = plan.flows.iter().map(|flow| match flow.traffic {
         Traffic::Udp { rate, packet, .. } => packets(rate, packet.0),
         // Nothing says how many packets these send.
@@ -66,12 +70,15 @@ fn ring_frames(plan: &Plan) -> usize {
         // Enough for a first flight.
         _ => 100.0,
     });
-    let frames = 4.0 * RING_TIME * (2.0 * fastest + beyond.sum::<f64>());
+    // In real time it must outlast a stall too.
+    let seconds = if job.timing == Timing::Real { 1.0 } else { 0.25 };
+    let frames = 4.0 * seconds * (2.0 * carried + beyond.sum::<f64>());
     (frames as usize).clamp(RING_FRAMES.0, RING_FRAMES.1)
 }
 
 impl<'a> Taps<'a> {
-    pub fn open(plan: &'a Plan, nodes: &[Netlink]) -> Result<Self> {
+    pub fn open(job: &'a Job, nodes: &[Netlink]) -> Result<Self> {
+        let plan = &job.plan;
         let directions = plan.directions().count();
         let tracker = Tracker {
             plan,
@@ -82,7 +89,7 @@ impl<'a> Taps<'a> {
             lateness: Histogram::default(),
             stalled: 0,
         };
-        let rings = nodes.iter().map(|node| PacketRing::open(&node.namespace, ring_frames(plan)));
+        let rings = nodes.iter().map(|node| PacketRing::open(&node.namespace, ring_frames(job)));
         Ok(Self { rings: rings.collect::<Result<_>>().context("opening a tap")?, tracker })
     }
 

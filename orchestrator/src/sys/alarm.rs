@@ -1,5 +1,6 @@
 //! Sleeping with the kernel's full precision, in as few system calls as the kernel allows.
 
+use std::io::ErrorKind;
 use std::os::fd::{AsFd, AsRawFd};
 use std::sync::Arc;
 use std::time::Duration;
@@ -77,7 +78,10 @@ impl Alarm {
         let before = clock.now();
         let wait = time.saturating_sub(before).min(LONGEST);
         let ready = match (&self.ring, &mut self.timer) {
-            (Some(ring), _) => Ok(ring.wait(events, wait).context("sending or receiving a UDP datagram")?),
+            (Some(ring), _) => match ring.wait(events, wait) {
+                Err(error) if error.kind() == ErrorKind::Interrupted => Err(Errno::EINTR),
+                count => Ok(count.context("sending or receiving a UDP datagram")?),
+            },
             _ if wait.is_zero() => self.epoll.wait(events, EpollTimeout::ZERO),
             (_, Some((timer, set_for))) => {
                 // It stays readable from its time until it is set for another.

@@ -59,9 +59,7 @@ const ALLOWED: &[libc::c_long] = {
         SYS_geteuid,
         SYS_getgid,
         SYS_getegid,
-        SYS_prlimit64,
         SYS_getrlimit,
-        SYS_setrlimit,
         SYS_uname,
         SYS_sched_yield,
         SYS_sched_getaffinity,
@@ -145,6 +143,13 @@ fn filters() -> Result<[BpfProgram; 2]> {
             argument(2, masked(nameless), nameless)?,
         ],
     );
+    // It may read its own limits, and lower that of its stack. Another limit could allow a core file.
+    let own = |resource| {
+        let equals = |index, value| SeccompCondition::new(index, SeccompCmpArgLen::Dword, SeccompCmpOp::Eq, value);
+        SeccompRule::new(vec![equals(0, 0)?, equals(1, resource)?])
+    };
+    let sets_nothing = SeccompCondition::new(2, SeccompCmpArgLen::Qword, SeccompCmpOp::Eq, 0)?;
+    rules.insert(libc::SYS_prlimit64, vec![own(libc::RLIMIT_STACK as u64)?, SeccompRule::new(vec![sets_nothing])?]);
     // A pair of datagram sockets could still send to any other by its name.
     rules.insert(libc::SYS_socketpair, vec![argument(1, masked(0xf), libc::SOCK_STREAM)?]);
     let compile = |rules, otherwise, matched| -> Result<BpfProgram> {
@@ -167,13 +172,19 @@ pub fn confine(command: &mut Command, core: usize, given: &[BorrowedFd<'_>]) -> 
     let mut given: Vec<_> = given.iter().map(AsRawFd::as_raw_fd).chain([libc::STDOUT_FILENO]).collect();
     let (filters, mut cores) = (filters()?, CpuSet::new());
     cores.set(core)?;
+    // Among them are any that this process was itself given.
+    let numbers =
+        std::fs::read_dir("/proc/self/fd")?.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
+    let open: Vec<RawFd> = numbers.filter(|&fd| fd > libc::STDERR_FILENO).collect();
     let enter = move || -> io::Result<()> {
         sched_setaffinity(Pid::from_raw(0), &cores)?;
-        setrlimit(Resource::RLIMIT_CORE, 0, 0)?;
+        // Only a limit of 1 also keeps a core from a handler such as apport.
+        setrlimit(Resource::RLIMIT_CORE, 1, 1).or_else(|_| setrlimit(Resource::RLIMIT_CORE, 0, 0))?;
         // SAFETY: these calls take only integers, and a pointer to a struct that outlives its call.
         unsafe {
-            // Descriptors that this process was itself given. Linux has the flag since 5.11.
-            libc::syscall(libc::SYS_close_range, 3, libc::c_uint::MAX, libc::CLOSE_RANGE_CLOEXEC);
+            for &fd in &open {
+                libc::fcntl(fd, libc::F_SETFD, libc::FD_CLOEXEC);
+            }
             let beyond = FIRST_GIVEN + given.len() as RawFd;
             for fd in &mut given {
                 *fd = Errno::result(libc::fcntl(*fd, libc::F_DUPFD_CLOEXEC, beyond))?;

@@ -106,11 +106,11 @@ guest_tests! {
         }
     }
 
-    fn iperf3_fills_both_kinds_of_link() {
+    fn iperf3_fills_both_kinds_of_link_beside_a_probe() {
         for on in BOTH {
             let lab = Lab::new(on);
             let flow = "name = 'x'; cc = 'cubic'; sender = ['iperf3', '-c', '{peer}', '-t', '5']; receiver = ['iperf3', '-s', '-1']";
-            let out = lab.run(&dumbbell(10.0, "rate = '10Mbit'; rtt = '20ms'", &[flow]), "--strict");
+            let out = lab.run(&dumbbell(10.0, "rate = '10Mbit'; rtt = '20ms'", &[flow, "probe = '50ms'"]), "--strict");
             // Five seconds of 1,448 bytes in every 1,500 are 6.03 MB.
             out.flow("x").assert("bytes", 5.8e6..6.4e6);
         }
@@ -138,6 +138,9 @@ guest_tests! {
                 }
             }
             assert_in("the wait after the last packet", out.flow("a").get("completion_s") - arrivals.last().unwrap().0, -2e-5..2e-5);
+            // The links stop with the trial, and count no idle time after it.
+            let (end, sent) = (out.flow("a").get("completion_s"), out.link().get("sent_bytes"));
+            assert_in("utilization", out.link().get("utilization") * end * 1.25e6 / sent, 0.9999..1.0001);
             let mut counted = 0.0;
             for sample in out.samples("test", "flows", "a", 0.0) {
                 counted += sample.get("bytes");
@@ -150,6 +153,8 @@ guest_tests! {
     fn a_path_without_a_rate_is_invalid_where_the_processor_has_no_limit() {
         let lab = Lab::new(KERNEL);
         lab.call("run loopback --engine guest --set flow.main.size=1MB --strict").expect(1, "infinitely fast");
+        lab.write("test.toml", dumbbell(1.0, "rate = 'unlimited'; rtt = '0ms'", &["cc = 'cubic'"]));
+        lab.call("run test.toml --engine guest").expect(2, "would never end");
     }
 
     fn qemu_boots_a_distributions_kernel_with_its_modules() {

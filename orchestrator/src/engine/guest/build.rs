@@ -32,7 +32,7 @@ struct Target {
 fn target(machine: Machine) -> Target {
     match machine {
         Machine::UserMode => {
-            Target { section: "[uml]", architecture: "um", goal: "linux", product: "linux", objects: 850 }
+            Target { section: "[uml]", architecture: "um", goal: "linux", product: "linux", objects: 760 }
         }
         Machine::Qemu => Target {
             section: "[qemu]",

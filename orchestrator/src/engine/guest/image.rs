@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use memchr::memmem;
+use nix::fcntl::{FcntlArg, SealFlag, fcntl};
 use serde::{Deserialize, Serialize};
 
 use crate::exit::bad_input;
@@ -90,6 +91,7 @@ impl Image {
         let machine = machine_of(&bytes).map_err(|why| bad_input(format!("{} {why}", path.display())))?;
         let mut file = sys::memory_file("kernel")?;
         file.write_all(&bytes).context("copying the guest kernel")?;
+        fcntl(&file, FcntlArg::F_ADD_SEALS(SealFlag::F_SEAL_WRITE | SealFlag::F_SEAL_GROW | SealFlag::F_SEAL_SHRINK))?;
         Ok(Self { path, machine, release: release_of(&bytes), digest: netem_profiles::trace::digest(bytes), file })
     }
 }

@@ -1,7 +1,9 @@
 //! Starting a guest in user-mode Linux: a kernel that is an ordinary program, and whose clock jumps
 //! to the next timer whenever it is idle.
 
+use std::fs::File;
 use std::os::fd::AsFd;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::Command;
@@ -9,6 +11,7 @@ use std::process::Command;
 use anyhow::{Context, Result};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use nix::sys::statvfs::{FsFlags, statvfs};
+use nix::unistd::geteuid;
 
 use super::Boot;
 use crate::engine::child::Speaker;
@@ -61,15 +64,18 @@ fn next_midnight() -> u64 {
 /// Where the kernel keeps its memory, in a file without a name. It must be able to run code there.
 fn memory_folder() -> Result<PathBuf> {
     let fits = |folder: &PathBuf| {
-        statvfs(folder).is_ok_and(|about| {
-            !about.flags().intersects(FsFlags::ST_NOEXEC | FsFlags::ST_RDONLY)
-                && about.blocks_available() * about.fragment_size() >= MEMORY
-        })
+        let roomy = statvfs(folder).is_ok_and(|about| {
+            !about.flags().contains(FsFlags::ST_NOEXEC) && about.blocks_available() * about.fragment_size() >= MEMORY
+        });
+        let nameless = File::options().read(true).write(true).custom_flags(libc::O_TMPFILE | libc::O_EXCL).open(folder);
+        // The guest is never root, so what root may do proves nothing.
+        let open_to_all = folder.metadata().is_ok_and(|about| about.mode() & 0o003 == 0o003);
+        roomy && nameless.is_ok() && (open_to_all || !geteuid().is_root())
     };
     let folders = [PathBuf::from("/dev/shm"), std::env::temp_dir(), "/tmp".into(), "/var/tmp".into()];
     folders.into_iter().find(fits).with_context(|| {
         format!(
-            "the guest's memory needs a folder with {} MB free that is not mounted noexec, and /dev/shm, /tmp and /var/tmp are not such; name one in TMPDIR",
+            "the guest's memory needs a folder that it may write, with {} MB free, without noexec and with O_TMPFILE, as a tmpfs has; /dev/shm, /tmp and /var/tmp are not such. Name one in TMPDIR, or in Docker use --shm-size=4g and mount it with exec",
             MEMORY >> 20
         )
     })
