@@ -2,8 +2,9 @@ PREFIX ?= /usr/local
 CARGO ?= cargo
 BINARY := $(or $(CARGO_TARGET_DIR),target)/release/testbed
 
-# Namespaces need root, unless this user may have a user namespace.
-SUDO ?= $(shell [ "$$(id -u)" = 0 ] || unshare --user --map-root-user --net true 2>/dev/null || echo sudo)
+# Namespaces need root, unless this user may have a user namespace. Only root can load BBR's module.
+ALGORITHMS = /proc/sys/net/ipv4/tcp_available_congestion_control
+SUDO ?= $(shell [ "$$(id -u)" = 0 ] || { unshare --user --map-root-user --net true && grep -qw bbr $(ALGORITHMS); } 2>/dev/null || echo sudo)
 
 .PHONY: build run test test-guest test-slurm guest-kernel lint dist bench install uninstall clean
 

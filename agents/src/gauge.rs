@@ -15,6 +15,8 @@ pub struct Gauge {
     /// When the last byte arrived, if all were sent and the rest never will.
     pub cut_short: Option<Duration>,
     pub lost_packets: Option<u64>,
+    /// Those of the lost packets that had not been: they arrived after all.
+    pub spurious_losses: Option<u64>,
     pub reordered_packets: Option<u64>,
     /// CE marks that the congestion controller, or a UDP receiver, has heard of.
     pub ce_marks: Option<u64>,

@@ -3,6 +3,7 @@
 mod clock;
 mod command;
 mod datagram;
+mod message;
 mod namespace;
 mod ring;
 mod tcp;

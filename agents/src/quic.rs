@@ -6,6 +6,7 @@ mod config;
 mod connection;
 mod controller;
 mod download;
+mod ledger;
 pub mod media;
 mod null_cipher;
 mod qlog;
@@ -23,8 +24,9 @@ use noq_proto::{ConnectionHandle, DatagramEvent, EcnCodepoint, Endpoint, FourTup
 use crate::workload::Arrivals;
 use crate::{DatagramFlow, Gauge, Side, Transmit, ecn};
 use config::Configs;
-pub use config::{Algorithm, Content, Increase, Spec};
+pub use config::{Algorithm, Content, Increase, LossThresholds, Spec};
 use connection::{Application, Connection};
+use ledger::Ledger;
 
 /// One end: an endpoint and its connections, indexed by their handles.
 struct End {
@@ -49,6 +51,7 @@ pub struct QuicFlow {
     arrivals: Arrivals,
     /// What noq is told the start of the trial was.
     epoch: Instant,
+    ledger: Ledger,
     gauge: Gauge,
 }
 
@@ -73,8 +76,15 @@ impl QuicFlow {
             configs,
             ends,
             epoch,
+            ledger: Ledger::default(),
             gauge,
         })
+    }
+
+    /// Has the sender's connections use these in place of the RFC's.
+    pub fn with_loss_thresholds(mut self, thresholds: LossThresholds) -> Self {
+        self.configs.loss_thresholds = thresholds;
+        self
     }
 
     /// noq sends only ECT(0), and takes ECT(1) in an ACK for a broken path. So the codepoint is
@@ -129,6 +139,9 @@ impl DatagramFlow for QuicFlow {
             ecn::CE => Some(EcnCodepoint::Ce),
             _ => Some(EcnCodepoint::Ect0),
         };
+        if side == Side::Receiver {
+            self.ledger.arrived(&datagram);
+        }
         let end = &mut self.ends[side as usize];
         match end.endpoint.handle(self.epoch + now, FourTuple::new(PEER, None), codepoint, datagram, &mut Vec::new()) {
             Some(DatagramEvent::ConnectionEvent(handle, event)) => match end.connections.get_mut(handle.0) {
@@ -155,11 +168,20 @@ impl DatagramFlow for QuicFlow {
         let end = &mut self.ends[side as usize];
         for (index, slot) in end.connections.iter_mut().enumerate() {
             let Some(connection) = slot.as_mut().filter(|connection| connection.deadline() <= now) else { continue };
-            if let Some(sent) = connection.poll_transmit(now, max_segments, buffer, &mut self.gauge)? {
+            let sent = connection.poll_transmit(now, max_segments, buffer, &mut self.gauge)?;
+            if let Some(control) = &connection.control {
+                let (size, segment) =
+                    sent.as_ref().map_or((0, 1), |sent| (sent.size, sent.segment_size.unwrap_or(sent.size)));
+                control.take_entries(|entries| self.ledger.update(index, entries, buffer[..size].chunks(segment)));
+            }
+            if let Some(sent) = sent {
                 let ecn = sent.ecn.map_or(ecn::NOT_ECT, |_| wire_codepoint);
                 return Ok(Some(Transmit { ecn, segment: sent.segment_size.unwrap_or(sent.size) }));
             }
             if connection.serve_endpoint(&mut end.endpoint, ConnectionHandle(index)) {
+                if side == Side::Sender {
+                    self.ledger.close(index);
+                }
                 *slot = None;
             }
         }
@@ -181,6 +203,7 @@ impl DatagramFlow for QuicFlow {
         {
             connection.observe(&mut self.gauge);
         }
+        self.gauge.spurious_losses = Some(self.ledger.spurious);
         self.configs.qlogs.report(&mut self.gauge);
         &mut self.gauge
     }

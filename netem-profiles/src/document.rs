@@ -153,7 +153,9 @@ impl Node {
 /// Names the slips that word processors and habit put into TOML.
 fn syntax_hint(line: &str) -> &'static str {
     let value = line.split_once('=').map_or("", |(_, value)| value.trim());
-    if line.contains(['“', '”', '‘', '’']) {
+    if line.trim_start().starts_with("```") {
+        "; this line is a Markdown fence, so keep only what is inside it"
+    } else if line.contains(['“', '”', '‘', '’']) {
         "; this line has curly quotes, and TOML needs straight ones (\")"
     } else if line.contains('\u{a0}') {
         "; this line has a no-break space, and TOML needs an ordinary one"

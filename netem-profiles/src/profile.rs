@@ -25,13 +25,20 @@ enum Buffer {
     Bdp(f64),
     Time(Duration),
     Fixed(Limit),
+    /// The largest that there can be.
+    Unlimited,
 }
 
 impl FromNode for Buffer {
     fn from_node(node: &Node) -> Result<Self> {
-        const FORMS: &str = "\"1bdp\", \"80ms\", \"200kB\" or \"100p\"";
+        const FORMS: &str = "\"1bdp\", \"80ms\", \"200kB\", \"100p\" or \"unlimited\"";
         let text = node.label();
-        let (number, unit) = units::split(&text).map_err(|message| node.error(message))?;
+        if ["unlimited", "infinite", "inf"].iter().any(|word| text.trim().eq_ignore_ascii_case(word)) {
+            return Ok(Self::Unlimited);
+        }
+        let wordy = text.trim().starts_with(char::is_alphabetic);
+        let (number, unit) = units::split(&text)
+            .map_err(|message| node.error(if wordy { format!("{message}; write it like {FORMS}") } else { message }))?;
         if number == 0.0 {
             return Err(node.error(format!("a buffer of zero would drop every packet that has to wait; try {FORMS}")));
         }
@@ -128,6 +135,12 @@ pub fn read(link: &Table<'_>, mtu: u32, mut load: impl FnMut(&Node) -> Result<Ar
 
     fill(&mut forward, &steps, link, &mut warnings)?;
     fill(&mut reverse, &reverse_steps, link, &mut warnings)?;
+    if forward.reorder
+        && [&forward, &reverse].iter().flat_map(|way| &way.phases).all(|phase| phase.jitter == Jitter::None)
+    {
+        warnings
+            .push("reorder only lets jitter reorder packets, and this link has no jitter, so none will be".to_owned());
+    }
     warnings.sort();
     warnings.dedup();
     Ok(Profile { forward, reverse, warnings })
@@ -187,6 +200,14 @@ fn fill(direction: &mut Direction, steps: &Steps, link: &Table<'_>, warnings: &m
             jitter: step.jitter.unwrap_or(Jitter::None),
         });
     }
+    let clipped = |phase: &&Phase| !matches!(phase.jitter, Jitter::Wifi(_)) && phase.jitter.scale() > phase.delay;
+    warnings.extend(direction.phases.iter().find(clipped).map(|phase| {
+        let delay = Time(phase.delay);
+        format!(
+            "{} is more than the delay of {delay} each way, which cannot fall below zero, so its mean rises",
+            phase.jitter
+        )
+    }));
     let slowest =
         direction.phases.iter().map(|phase| phase.rate).filter(|&rate| rate != Rate::ZERO).min().unwrap_or(buffer_rate);
     warnings.extend(direction.queue.adapt(slowest, direction.full_packet()));
@@ -211,6 +232,7 @@ fn limit(
             return Err(format!("{bytes} bytes cannot hold one packet of {packet}"));
         }
         Buffer::Fixed(Limit::Bytes(bytes)) => bytes,
+        Buffer::Unlimited => MAX_BUFFER_BYTES,
         _ if rate == Rate::UNLIMITED => MAX_BUFFER_BYTES,
         Buffer::Bdp(_) if rtt.is_zero() => {
             return Err("with an RTT of zero a BDP is zero too; set the buffer in time, bytes or packets".to_owned());

@@ -138,13 +138,21 @@ const CODEL_KEYS: &[&str] = &["kind", "target", "interval", "ecn", "ce_threshold
 
 impl FromNode for QueueSpec {
     fn from_node(node: &Node) -> Result<Self> {
+        let reader = |kind: &Node| match kind.label().trim().to_lowercase().replace(['-', '_', ' '], "").as_str() {
+            // The names of other tools.
+            "droptail" | "taildrop" | "pfifo" | "bfifo" => Ok(KINDS[0].1),
+            "infinite" | "unlimited" => {
+                Err(kind.error("that is a size; write queue = \"fifo\" and buffer = \"unlimited\""))
+            }
+            _ => choose(kind, KINDS),
+        };
         if !matches!(node.value, Value::Table(_)) {
-            return choose(node, KINDS)?(&Node { value: Value::Table(Vec::new()), place: node.place.clone() });
+            return reader(node)?(&Node { value: Value::Table(Vec::new()), place: node.place.clone() });
         }
         let kind = node
             .get("kind")
             .ok_or_else(|| node.error("needs a kind, as in { kind = \"fq_codel\", target = \"5ms\" }"))?;
-        choose(kind, KINDS)?(node)
+        reader(kind)?(node)
     }
 }
 

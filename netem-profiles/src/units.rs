@@ -165,9 +165,11 @@ pub fn parse_fraction(text: &str) -> Result<Fraction, String> {
         (value, "%") if value <= 100.0 => Ok(Fraction(value / 100.0)),
         (_, "%") => Err(format!("\"{text}\" is over 100%")),
         (0.0, "") => Ok(Fraction(0.0)),
-        (value, "") => Err(format!(
-            "{value} could be a fraction or a percentage; write it with a percent sign, as in \"{value}%\""
+        (value, "") if value <= 1.0 => Err(format!(
+            "{value} could be a fraction or a percentage; write \"{}\" for the fraction, or \"{value}%\"",
+            Fraction(value)
         )),
+        (value, "") => Err(format!("{value} has no percent sign; write it as \"{value}%\"")),
         (value, unit) => Err(bad_unit(text, unit, value, "%", "%")),
     }
 }

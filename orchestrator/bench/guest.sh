@@ -10,8 +10,12 @@ two_flows() {
 speed() {
     local image fast slow links
     image=$(qemu_kernel)
-    fast=$(median timed %R run competition.toml --engine guest)
-    slow=$(median timed %R run competition.toml --engine guest --kernel "$image")
+    # By turns, so that a change in the host's speed meets both.
+    for _ in $(seq "${runs:?}"); do
+        for _ in 1 2 3; do timed %R run competition.toml --engine guest; done >>fast
+        timed %R run competition.toml --engine guest --kernel "$image" >>slow
+    done
+    fast=$(middle <fast) slow=$(middle <slow)
     alone "competition in user-mode Linux, report included, s" "$fast"
     alone "  in QEMU, s" "$slow"
     alone "  QEMU over user-mode Linux" "$(calc "$slow / $fast")"

@@ -10,9 +10,10 @@ pub mod worker;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
+use netem_profiles::Rate;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
-use reports::rows::TrialRow;
+use reports::rows::{PathSample, TrialRow};
 use reports::{Owner, Record, Trial};
 use serde::{Deserialize, Serialize};
 use topologies::Plan;
@@ -53,6 +54,8 @@ pub enum Timing {
 /// In virtual time each flow starts up to this much late, by the seed. No two real trials have the
 /// same phase between their flows, links and timers, and without this every seed would.
 const START_PHASE: Duration = Duration::from_millis(1);
+/// In a guest, each of several flows starts up to the time of this many packets late, if that is more.
+const START_PACKETS: u64 = 2;
 
 /// One trial to run.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -68,6 +71,8 @@ pub struct Job {
     pub user: Option<Owner>,
     /// Where outside commands are looked for.
     pub search_path: Option<String>,
+    /// Whether a userspace link can take UDP packets that the sender has left unsegmented.
+    pub relay_takes_udp_offload: bool,
     pub pcap: bool,
     pub qlog: bool,
 }
@@ -85,6 +90,7 @@ impl Job {
             stalls: None,
             user: crate::sys::user::caller(),
             search_path: std::env::var("PATH").ok(),
+            relay_takes_udp_offload: false,
             pcap: false,
             qlog: false,
         }
@@ -92,9 +98,13 @@ impl Job {
 
     fn vary_starts(&mut self) {
         let mut phases = Pcg64Mcg::seed_from_u64(self.seed ^ u64::from_be_bytes(*b"phases.."));
-        for flow in &mut self.plan.flows {
+        let rates: Vec<Rate> = self.plan.flows.iter().map(|flow| self.plan.path_rate(flow)).collect();
+        for (flow, rate) in self.plan.flows.iter_mut().zip(&rates) {
+            // On a slow link, rivals that start within a millisecond always queue in the same order.
+            let rivals = self.engine == Engine::Guest && rates.len() > 1;
+            let widest = if rivals { rate.time_for(START_PACKETS * u64::from(self.plan.mtu)) } else { Duration::ZERO };
             let room = flow.stop.unwrap_or(self.plan.duration).min(self.plan.duration) - flow.start;
-            flow.start += START_PHASE.min(room / 2).mul_f64(phases.random());
+            flow.start += START_PHASE.max(widest).min(room / 2).mul_f64(phases.random());
         }
     }
 
@@ -115,6 +125,8 @@ impl Job {
 pub trait Observer {
     fn record(&mut self, record: Record) -> Result<()>;
 
+    fn record_path(&mut self, sample: PathSample) -> Result<()>;
+
     /// The trial has reached this time.
     fn tick(&mut self, now: Duration) -> Result<()>;
 
@@ -127,6 +139,10 @@ pub struct Unobserved;
 
 impl Observer for Unobserved {
     fn record(&mut self, _: Record) -> Result<()> {
+        Ok(())
+    }
+
+    fn record_path(&mut self, _: PathSample) -> Result<()> {
         Ok(())
     }
 

@@ -56,18 +56,23 @@ pub fn blueprints(job: &Job, witness: &Witness) -> Result<Vec<Blueprint>> {
                     _ => Content::Downloads(downloads(workload)?),
                 };
                 let receive_window = receive_window.map(|window| window.0);
-                Blueprint::Datagram(Box::new(QuicFlow::new(quic::Spec {
-                    start,
-                    algorithm: algorithm(*cc, mtu),
-                    content,
-                    ecn: *ecn,
-                    mtu,
-                    receive_window,
-                    watch_window,
-                    seed,
-                    qlog: job.qlog,
-                    encrypt: job.engine != Engine::Sim && job.timing != Timing::Instant,
-                })?))
+                let mut thresholds = quic::LossThresholds::default();
+                (thresholds.packets, thresholds.time) = (flow.loss_thresholds.packets, flow.loss_thresholds.time);
+                Blueprint::Datagram(Box::new(
+                    QuicFlow::new(quic::Spec {
+                        start,
+                        algorithm: algorithm(*cc, mtu),
+                        content,
+                        ecn: *ecn,
+                        mtu,
+                        receive_window,
+                        watch_window,
+                        seed,
+                        qlog: job.qlog,
+                        encrypt: job.engine != Engine::Sim && job.timing != Timing::Instant,
+                    })?
+                    .with_loss_thresholds(thresholds),
+                ))
             }
             Traffic::Udp { rate, packet, codepoint, size, echo } => {
                 Blueprint::Datagram(Box::new(UdpFlow::new(UdpSpec {

@@ -1,13 +1,16 @@
 //! Turning what flows and links report into samples and result rows, the same way on every engine.
 
+mod bottlenecks;
 mod fairness;
 mod flow;
 mod link;
+mod path;
 mod timeline;
 
 use std::time::Duration;
 
 pub use link::{Backlogged, LinkMeter, Waits};
+pub use path::PathMeter;
 pub use timeline::{Flows, Timeline};
 
 /// The first multiple of `interval` after `now`.
@@ -23,7 +26,7 @@ fn mbps(bytes: f64, time: Duration) -> f64 {
 #[derive(Clone, Copy, Debug, Default)]
 struct Tally {
     sum: Duration,
-    count: u32,
+    count: u64,
     greatest: Duration,
 }
 
@@ -37,7 +40,7 @@ impl Tally {
     }
 
     fn mean(self) -> Option<f64> {
-        (self.count > 0).then(|| reports::stats::milliseconds(self.sum) / f64::from(self.count))
+        (self.count > 0).then(|| reports::stats::milliseconds(self.sum) / self.count as f64)
     }
 
     fn max(self) -> Option<f64> {

@@ -30,8 +30,11 @@ use crate::sys::alarm::Alarm;
 use crate::sys::offloads;
 use crate::sys::packet_socket::Calendar;
 use direction::Shaped;
-pub use needs::{QDISCS, available, inexpressible, needed};
+pub use needs::{QDISCS, available, inexpressible, is_cake, needed, roundings};
 use tap::Taps;
+
+/// PIE's timer first fires half a second after it is made, or a few ticks more. Until then it is a FIFO.
+const PIE_START: Duration = Duration::from_millis(600);
 
 /// How often the taps are read. Their timestamps are the kernel's, so this costs no precision.
 /// The bytes of outside commands are counted there, and must be fresh when flows are sampled.
@@ -103,6 +106,9 @@ impl Qdiscs {
                 Shaped::create(job, direction, &links.nodes[tail(plan, direction)], &links.middles[direction / 2])?;
             links.directions.push(shaped);
         }
+        if needed(plan).contains(&"pie") {
+            std::thread::sleep(PIE_START);
+        }
         Ok((links, hosts))
     }
 
@@ -156,6 +162,7 @@ impl LinkDriver for Qdiscs {
             let now = clock.now();
             if now >= meter.next_due() {
                 let states = self.read_counters(plan, &taps)?;
+                outcome.reading_time = outcome.reading_time.max(clock.now() - now);
                 taps.forget_dropped(states.iter().map(|(_, backlog)| backlog.packets).sum());
                 meter.sample(now, now, taps.with_waits(states), &mut session.uplink)?;
                 session.witness.flush(&mut session.uplink)?;
@@ -167,9 +174,12 @@ impl LinkDriver for Qdiscs {
         }
         taps.read(clock.now(), calendar.refresh(clock, timing), &mut session.witness)?;
         let (now, states) = (clock.now(), self.read_counters(plan, &taps)?);
-        (outcome.idle, outcome.stalls) = (alarm.idle_until(now), alarm.stalls);
         outcome.backlogged = meter.finish(now, taps.with_waits(states), &mut outcome.trial, &mut session.uplink)?;
         taps.finish(&mut outcome)?;
+        // This thread only watches. Its own stalls stand in for the packets' where those cannot be seen.
+        if outcome.lateness.is_none() {
+            outcome.stalls = alarm.stalls;
+        }
         Ok(outcome)
     }
 }

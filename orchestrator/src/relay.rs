@@ -9,6 +9,7 @@
 pub mod frame;
 pub mod headers;
 mod lead;
+pub mod probe;
 mod pump;
 
 use std::time::Duration;
@@ -78,7 +79,7 @@ impl LinkDriver for Relay {
                 meter.sample(now, clock.now(), pump.network.inspect(now), &mut session.uplink)?;
                 session.witness.flush(&mut session.uplink)?;
             }
-            session.priority.review(now, sleeper.idle_until(now));
+            session.priority.review(clock.now(), sleeper.idle_until(clock.now()));
             let latest = meter.next_due().min(plan.duration);
             if lead.is_zero() {
                 let due = pump.network.next_event();
@@ -90,7 +91,6 @@ impl LinkDriver for Relay {
             }
         };
         let mut outcome = pump.outcome;
-        outcome.idle = sleeper.idle_until(now);
         outcome.stray_drops += self.socket.take_drops()?;
         outcome.backlogged = meter.finish(now, pump.network.inspect(now), &mut outcome.trial, &mut session.uplink)?;
         Ok(outcome)

@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use reports::rows::PathSample;
 use reports::{Record, Results, TrialWriter};
 
 use crate::engine::Observer;
@@ -19,6 +20,10 @@ struct Watch<'a, 'p> {
 impl Observer for Watch<'_, '_> {
     fn record(&mut self, record: Record) -> Result<()> {
         self.writer.record(&record)
+    }
+
+    fn record_path(&mut self, sample: PathSample) -> Result<()> {
+        self.writer.record_path(&sample)
     }
 
     fn tick(&mut self, now: Duration) -> Result<()> {

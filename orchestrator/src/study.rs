@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use anyhow::Result;
+use netem_profiles::units::Time;
 use reports::rows::{FlowRow, LinkRow, MediaRow, TrialRow};
 use reports::{Bound, CaseInfo, FORMAT_VERSION, Manifest, Row, Subject, file_name};
 use topologies::{Case, Columns, Expectation, Options, Plan, Rows, Study};
@@ -11,7 +12,11 @@ use crate::cli::{Engine, RunArgs, StudyArgs};
 use crate::engine::live::stalls::Injection;
 use crate::engine::{self, Job, Launcher, Links};
 use crate::progress::say;
-use crate::sys::host;
+use crate::qdiscs;
+use crate::sys::{host, user};
+
+/// A result folder describes so many phases of a direction in words. Its plan has all.
+const RECORDED_PHASES: usize = 20;
 
 pub fn count(number: u64, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
@@ -31,7 +36,7 @@ pub fn load(args: &StudyArgs) -> Result<Study> {
             trials: TrialRow::metrics().into_iter().filter(|&column| column != "passed").collect(),
         },
     };
-    let study = topologies::load(&args.targets, &options)?;
+    let study = user::as_caller(|| Ok(topologies::load(&args.targets, &options)?))?;
     study.notes.iter().for_each(|note| say(&format!("note: {note}")));
     study.warnings.iter().take(20).for_each(|warning| say(&format!("warning: {warning}")));
     study.cases.iter().try_for_each(|case| engine::support::check_anywhere(case, args))?;
@@ -39,8 +44,13 @@ pub fn load(args: &StudyArgs) -> Result<Study> {
 }
 
 /// A plan's links, flows and expectations, a line each.
-pub fn describe(plan: &Plan) -> Vec<String> {
-    let links = plan.describe_links().into_iter().map(|line| format!("link {line}"));
+pub fn describe(plan: &Plan, most_phases: usize) -> Vec<String> {
+    let warmup = (!plan.warmup.is_zero()).then(|| format!("warm-up of {}", Time(plan.warmup)));
+    let links = plan.describe_links().into_iter().enumerate().flat_map(|(direction, line)| {
+        let phases = plan.describe_phases(direction).take(most_phases).map(|phase| format!("  {phase}"));
+        let more = (plan.direction(direction).phases.len() - 1).saturating_sub(most_phases);
+        [format!("link {line}")].into_iter().chain(phases).chain((more > 0).then(|| format!("  and {more} more")))
+    });
     let alike = |a: &topologies::Flow, b: &topologies::Flow| {
         (&a.group, a.start, a.stop, a.extra_rtt) == (&b.group, b.start, b.stop, b.extra_rtt)
     };
@@ -48,7 +58,12 @@ pub fn describe(plan: &Plan) -> Vec<String> {
         0 => format!("flow {}", plan.describe_flow(&flows[0])),
         more => format!("flow {}; and {more} more like it", plan.describe_flow(&flows[0])),
     });
-    links.chain(flows).chain(plan.expectations.iter().map(|expectation| format!("expect {expectation}"))).collect()
+    warmup
+        .into_iter()
+        .chain(links)
+        .chain(flows)
+        .chain(plan.expectations.iter().map(|expectation| format!("expect {expectation}")))
+        .collect()
 }
 
 /// A study with its engine chosen and checked.
@@ -58,6 +73,7 @@ pub struct Prepared {
     pub launcher: Launcher,
     links: Vec<Links>,
     stalls: Option<Injection>,
+    relay_takes_udp_offload: bool,
     pub args: RunArgs,
 }
 
@@ -77,6 +93,16 @@ impl Prepared {
             reports::stats::distinct(choices.iter().map(|(links, reason)| (links.name(), reason))).into_iter().take(5)
         {
             say(&format!("{} engine, {links} links: {reason}", args.study.engine));
+        }
+        for (case, facts) in cases
+            .iter()
+            .zip(&choices)
+            .filter(|(_, (links, _))| *links == Links::Kernel)
+            .filter_map(|(case, _)| Some((case, facts.as_ref()?)))
+        {
+            warnings.extend(
+                qdiscs::roundings(&case.plan, facts.hz).iter().map(|warning| format!("{}: {warning}", case.name)),
+            );
         }
         let mut folders = HashSet::new();
         let infos = cases
@@ -107,13 +133,20 @@ impl Prepared {
             launcher,
             links: choices.into_iter().map(|(links, _)| links).collect(),
             stalls,
+            relay_takes_udp_offload: facts.is_some_and(|facts| facts.udp_offload),
             args: args.clone(),
         })
     }
 
     pub fn job(&self, case: usize, number: u32) -> Job {
         let job = Job::new(self.cases[case].plan.clone(), number, self.args.study.engine, self.links[case]);
-        Job { pcap: self.args.pcap, qlog: self.args.qlog, stalls: self.stalls, ..job }
+        Job {
+            pcap: self.args.pcap,
+            qlog: self.args.qlog,
+            stalls: self.stalls,
+            relay_takes_udp_offload: self.relay_takes_udp_offload,
+            ..job
+        }
     }
 }
 
@@ -143,9 +176,10 @@ fn case_info(case: &Case, (links, reason): &(Links, String), folders: &mut HashS
         swept: case.swept.clone(),
         repeat: case.plan.repeat,
         sample_interval_s: case.plan.sample_interval.as_secs_f64(),
+        warmup_s: case.plan.warmup.as_secs_f64(),
         links: links.name().to_owned(),
         links_reason: reason.clone(),
-        description: describe(&case.plan),
+        description: describe(&case.plan, RECORDED_PHASES),
         expectations: case.plan.expectations.iter().map(bound).collect(),
         baseline_for: case.baseline_for.clone(),
         toml: case.toml.clone(),

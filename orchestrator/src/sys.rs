@@ -11,6 +11,7 @@ pub mod sandbox;
 pub mod user;
 
 use std::fs::File;
+use std::os::fd::RawFd;
 use std::os::unix::process::CommandExt;
 use std::process::Command;
 use std::thread::ScopedJoinHandle;
@@ -32,6 +33,18 @@ pub fn die_with_parent(command: &mut Command) {
     unsafe { command.pre_exec(arm) };
 }
 
+/// Leaves these descriptors open in the command.
+pub fn hand_down<const N: usize>(command: &mut Command, descriptors: [RawFd; N]) {
+    // SAFETY: between fork and exec the closure makes only system calls on integers.
+    unsafe {
+        command.pre_exec(move || {
+            Ok(descriptors
+                .iter()
+                .try_for_each(|&fd| nix::Error::result(libc::fcntl(fd, libc::F_SETFD, 0)).map(drop))?)
+        })
+    };
+}
+
 /// A thread's outcome, with a panic as an error.
 pub fn join<T>(thread: ScopedJoinHandle<'_, Result<T>>) -> Result<T> {
     thread.join().unwrap_or_else(|_| Err(anyhow!("a thread panicked, which is a bug in testbed")))
@@ -40,4 +53,14 @@ pub fn join<T>(thread: ScopedJoinHandle<'_, Result<T>>) -> Result<T> {
 /// A file without a name, in memory.
 pub fn memory_file(name: &str) -> Result<File> {
     Ok(memfd_create(name, MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING)?.into())
+}
+
+/// Has the allocator keep what is freed. In a guest, each page that it asks for again is a costly fault.
+pub fn keep_freed_memory() {
+    // SAFETY: these calls take only integers.
+    #[cfg(target_env = "gnu")]
+    unsafe {
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 256 << 20);
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
+    }
 }

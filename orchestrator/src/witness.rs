@@ -1,4 +1,4 @@
-//! Sees packets leave and reach the hosts: for `--pcap`, and to measure outside commands.
+//! Sees packets leave and reach the hosts: to measure the path and outside commands, and for `--pcap`.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,24 +8,26 @@ use agents::live::PathBytes;
 use anyhow::Result;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriter};
 use pcap_file::{DataLink, TsResolution};
-use reports::Record;
+use reports::{Record, Trial};
 use topologies::Traffic;
 
 use crate::engine::{Job, Observer};
+use crate::meter::PathMeter;
 
 /// The bytes kept of each packet: all of its headers, and little else.
 pub const SNAP: usize = 128;
 const FILES: [&str; 2] = ["senders.pcap", "receivers.pcap"];
 
-pub struct Witness {
+pub struct Witness<'a> {
+    meter: PathMeter<'a>,
     /// For each flow that is a pair of commands.
     pub paths: Vec<Option<Arc<PathBytes>>>,
     /// What the senders' interfaces see, and the receivers'. Empty without `--pcap`.
     captures: Vec<(PcapWriter<SharedBuffer>, SharedBuffer)>,
 }
 
-impl Witness {
-    pub fn new(job: &Job) -> Result<Self> {
+impl<'a> Witness<'a> {
+    pub fn new(job: &'a Job) -> Result<Self> {
         let capture = |_| {
             let buffer = SharedBuffer::default();
             let header = PcapHeader {
@@ -37,6 +39,7 @@ impl Witness {
             Ok((PcapWriter::with_header(buffer.clone(), header)?, buffer))
         };
         Ok(Self {
+            meter: PathMeter::new(&job.plan),
             paths: job
                 .plan
                 .flows
@@ -51,11 +54,12 @@ impl Witness {
         !self.captures.is_empty()
     }
 
-    /// So many bytes of TCP or UDP payload have reached `host`.
-    pub fn delivered(&self, host: usize, at: Duration, payload: usize) {
-        if let (1, Some(Some(path))) = (host % 2, self.paths.get(host / 2)) {
-            path.add(at, payload);
-        }
+    /// A packet with so many bytes of TCP or UDP payload has reached `host`. `sent` is when it left
+    /// the other, if that is known.
+    pub fn delivered(&mut self, host: usize, sent: Option<Duration>, at: Duration, payload: usize) {
+        let (1, Some(path)) = (host % 2, self.paths.get(host / 2)) else { return };
+        path.iter().for_each(|path| path.add(at, payload));
+        sent.into_iter().for_each(|sent| self.meter.arrived(host / 2, sent, at, payload));
     }
 
     /// An IP packet of `length` bytes, which starts with `pieces`, has left or reached `host`.
@@ -67,9 +71,16 @@ impl Witness {
     }
 
     /// Hands over what has been captured since the last call.
-    pub fn flush(&self, observer: &mut dyn Observer) -> Result<()> {
+    pub fn flush(&mut self, observer: &mut dyn Observer) -> Result<()> {
+        self.meter.flush(observer)?;
         FILES.iter().zip(&self.captures).try_for_each(|(name, (_, buffer))| {
             observer.record(Record::Output { name: (*name).to_owned(), bytes: buffer.take() })
         })
+    }
+
+    /// Call it once the trial has its flows' rows.
+    pub fn finish(mut self, trial: &mut Trial, observer: &mut dyn Observer) -> Result<()> {
+        self.meter.finish(trial, observer)?;
+        self.flush(observer)
     }
 }

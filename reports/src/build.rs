@@ -13,6 +13,8 @@ use crate::{CaseInfo, Folder, Results, Row, Trial, html, plot};
 /// By default only this many cases get plots of their own. Tables always cover all.
 pub const PLOTTED_CASES: usize = 64;
 
+const SELECTION: &str = "the statistics leave out invalid trials. A trial that moves more packets is more easily disturbed, so those that remain may be biased";
+
 /// What a folder's trials come to.
 pub struct Report<'a> {
     pub results: &'a Results,
@@ -30,7 +32,7 @@ impl<'a> Report<'a> {
     /// Reads one case at a time, and shows each of its trials to `each`.
     fn gather(results: &'a Results, mut each: impl FnMut(&CaseInfo, &Trial) -> Result<()>) -> Result<Self> {
         let manifest = &results.manifest;
-        let mut cases = Vec::new();
+        let (mut cases, mut warnings) = (Vec::new(), manifest.warnings.clone());
         for case in &manifest.cases {
             let mut saved = results.trials(case)?;
             for trial in &mut saved {
@@ -39,6 +41,22 @@ impl<'a> Report<'a> {
                 each(case, trial)?;
             }
             let totals = CaseSummary::new(case, &saved);
+            let warned: Vec<&Trial> =
+                saved.iter().filter(|trial| !trial.warnings.is_empty() && !trial.row.partial).collect();
+            if let Some(first) = warned.first() {
+                let more = if warned.len() > 1 {
+                    format!(", and {} more have warnings", warned.len() - 1)
+                } else {
+                    String::new()
+                };
+                warnings.extend(
+                    first
+                        .warnings
+                        .iter()
+                        .take(4)
+                        .map(|text| format!("{} (trial {}{more}): {text}", case.name, first.number)),
+                );
+            }
             let contested = case
                 .baseline_for
                 .as_ref()
@@ -48,7 +66,10 @@ impl<'a> Report<'a> {
             }
             cases.push(totals);
         }
-        Ok(Self { results, cases, warnings: manifest.warnings.clone() })
+        if cases.iter().any(|case: &CaseSummary| case.valid() > 0 && case.invalid + case.retries > 0) {
+            warnings.push(SELECTION.to_owned());
+        }
+        Ok(Self { results, cases, warnings })
     }
 
     pub(crate) fn cases(&self) -> impl Iterator<Item = (&'a CaseInfo, &CaseSummary)> {

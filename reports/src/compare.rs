@@ -150,3 +150,19 @@ impl Comparison {
         )
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn welchs_interval_has_the_degrees_of_freedom_of_its_formula() {
+        let of = |values: &[f64]| Spread::of(values.to_vec()).unwrap();
+        // Both means have a variance of 1, from 2 and 4 values: 2² / (1/1 + 1/3) is 3 degrees of
+        // freedom, for which Student's table has 3.182.
+        let spread = 3f64.sqrt();
+        let margin = welch(&of(&[0.0, 2.0]), &of(&[-spread, -spread, spread, spread])).unwrap();
+        assert!((margin - 3.182 * 2f64.sqrt()).abs() < 1e-3, "{margin}");
+        assert_eq!(welch(&of(&[1.0]), &of(&[1.0, 2.0])), None);
+    }
+}

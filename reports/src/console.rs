@@ -37,7 +37,7 @@ pub fn summary(report: &Report<'_>) -> String {
     let verdicts = grid::verdicts(report);
     if report.cases.len() <= DETAILED_CASES {
         for (case, totals) in report.cases().filter(|(_, totals)| totals.trials > 0) {
-            blocks.push(format!("{}: {}\n", case.name, grid::provenance(totals)));
+            blocks.push(format!("{}: {}\n", case.name, grid::provenance(case, totals)));
             blocks.extend(grid::case_tables(totals).iter().map(|grid| grid.to_text(MAX_LINES)));
             blocks.extend(grid::fairness(totals).map(|line| format!("  {line}\n")));
             blocks.extend(grid::caution(report, case, totals).map(|line| format!("  {line}\n")));

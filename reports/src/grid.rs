@@ -55,6 +55,7 @@ fn metrics(
     for (subject, mut row) in subjects {
         row.extend(columns.iter().map(|&(_, metric)| {
             match (metric, totals.typical(&subject, metric)) {
+                ("spurious_losses", Some(0.0)) => NOTHING.to_owned(),
                 ("bytes", bytes) => number(bytes.map(|bytes| bytes / 1e6)),
                 ("window_conforms", Some(_)) => {
                     if totals.spread(&subject, metric).is_none_or(|spread| spread.min == 1.0)
@@ -92,7 +93,9 @@ pub fn case_tables(totals: &CaseSummary) -> Vec<Grid> {
         ("RTT min", "rtt_min_ms"),
         ("p50", "rtt_p50_ms"),
         ("p95 ms", "rtt_p95_ms"),
+        ("one-way p50", "delay_p50_ms"),
         ("lost", "lost_packets"),
+        ("spurious", "spurious_losses"),
         ("FCT p50", "fct_p50_ms"),
         ("FCT p95 ms", "fct_p95_ms"),
         ("conforms", "window_conforms"),
@@ -147,7 +150,7 @@ pub fn fairness(totals: &CaseSummary) -> Option<String> {
 }
 
 /// What ran, and what the figures of a case stand for.
-pub fn provenance(totals: &CaseSummary) -> String {
+pub fn provenance(case: &CaseInfo, totals: &CaseSummary) -> String {
     let Some(trial) = &totals.shown else { return "no trials".to_owned() };
     let basis = match (totals.valid(), totals.invalid) {
         (0, _) => format!(
@@ -159,7 +162,8 @@ pub fn provenance(totals: &CaseSummary) -> String {
         (valid, 0) => format!("medians of {valid} trials"),
         (valid, invalid) => format!("medians of {valid} valid trials, leaving out {invalid} invalid"),
     };
-    format!("{} engine, {} links, {basis}", trial.row.engine, trial.row.links)
+    let warmup = if case.warmup_s > 0.0 { format!(", after a warm-up of {} s", case.warmup_s) } else { String::new() };
+    format!("{} engine, {} links, {basis}{warmup}", trial.row.engine, trial.row.links)
 }
 
 /// One line for each case.

@@ -96,7 +96,12 @@ fn details(
     totals: &CaseSummary,
     drawn: &[Drawn],
 ) -> fmt::Result {
-    writeln!(out, "<p class=\"quiet\">{}. Links: {}.</p>", Text(&grid::provenance(totals)), Text(&case.links_reason))?;
+    writeln!(
+        out,
+        "<p class=\"quiet\">{}. Links: {}.</p>",
+        Text(&grid::provenance(case, totals)),
+        Text(&case.links_reason)
+    )?;
     grid::case_tables(totals).iter().try_for_each(|grid| table(out, grid))?;
     grid::fairness(totals).map_or(Ok(()), |line| writeln!(out, "<p>{}</p>", Text(&line)))?;
     list(out, "banner warn", grid::caution(report, case, totals).as_slice())?;

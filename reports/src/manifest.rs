@@ -67,6 +67,7 @@ pub struct CaseInfo {
     pub swept: Vec<(String, String)>,
     pub repeat: u32,
     pub sample_interval_s: f64,
+    pub warmup_s: f64,
     /// `kernel` or `userspace`, and why.
     pub links: String,
     pub links_reason: String,

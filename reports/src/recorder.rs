@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::rows::{
-    C4Sample, FlowRow, FlowSample, FrameSample, LinkRow, LinkSample, MediaRow, TransferSample, TrialRow,
+    C4Sample, FlowRow, FlowSample, FrameSample, LinkRow, LinkSample, MediaRow, PathSample, TransferSample, TrialRow,
 };
 use crate::table::{CsvWriter, Row};
 use crate::{Folder, Subject, file_name};
@@ -52,6 +52,8 @@ pub struct Trial {
     pub problems: Vec<Problem>,
     /// Whether an outside command failed.
     pub failed: bool,
+    /// What a reader of its figures should know, though the host had no part in it.
+    pub warnings: Vec<String>,
     /// Those of each earlier attempt, which was invalid and so was run again.
     pub earlier_problems: Vec<Vec<Problem>>,
 }
@@ -111,6 +113,11 @@ impl TrialWriter {
             Record::Output { name, bytes } => self.output(file_name(name), bytes),
         }
         .with_context(|| format!("saving samples in {}", self.case.path().display()))
+    }
+
+    /// Saves a sample of what a flow's path delivered.
+    pub fn record_path(&mut self, sample: &PathSample) -> Result<()> {
+        self.append(sample).with_context(|| format!("saving samples in {}", self.case.path().display()))
     }
 
     fn append<R: Row>(&mut self, sample: &R) -> Result<()> {

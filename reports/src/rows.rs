@@ -29,6 +29,11 @@ rows! {
         transfers_unfinished: Option<u64>,
         fct_p50_ms: Option<f64>,
         fct_p95_ms: Option<f64>,
+        rtt_mean_ms: Option<f64>,
+        delay_p50_ms: Option<f64>,
+        delay_p95_ms: Option<f64>,
+        spurious_losses: Option<u64>,
+        bottleneck: Option<String>,
     }
 
     /// One direction of one link in one trial.
@@ -50,6 +55,7 @@ rows! {
         classic_packets: Option<u64>,
         classic_queue_p50_ms: Option<f64>,
         classic_queue_p95_ms: Option<f64>,
+        jitter_added_ms: Option<f64>,
     }
 
     /// One track of one flow in one trial.
@@ -125,6 +131,17 @@ rows! {
         classic_queue_ms: Option<f64>,
         drops: u64,
         marks: u64,
+    }
+
+    /// What reached one flow's receiver, of the packets that left its bottleneck in the interval
+    /// that ends at `time_s`.
+    #[non_exhaustive]
+    PathSample in "path.csv" {
+        time_s: f64,
+        flow: String,
+        arrived_bytes: u64,
+        arrived_mbps: f64,
+        delay_ms: f64,
     }
 
     /// C4 as it changes state, and now and then in between.

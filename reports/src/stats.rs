@@ -27,14 +27,17 @@ pub fn milliseconds(time: Duration) -> f64 {
     time.as_secs_f64() * 1e3
 }
 
+fn ticks(time: Duration) -> u64 {
+    time.as_secs().min(1 << 30) * 10_000_000 + u64::from(time.subsec_nanos() / 100)
+}
+
 impl Histogram {
     pub fn record(&mut self, time: Duration) {
         self.record_many(time, 1);
     }
 
     pub fn record_many(&mut self, time: Duration, count: u64) {
-        let ticks = time.as_secs().min(1 << 30) * 10_000_000 + u64::from(time.subsec_nanos() / 100);
-        self.counts.record_n(ticks, count).expect("the histogram grows as needed");
+        self.counts.record_n(ticks(time), count).expect("the histogram grows as needed");
         (self.least, self.greatest) = (self.least.min(time), self.greatest.max(time));
     }
 
@@ -45,6 +48,35 @@ impl Histogram {
 
     pub fn count(&self) -> u64 {
         self.counts.len()
+    }
+
+    /// In milliseconds; `None` if nothing was recorded.
+    pub fn least(&self) -> Option<f64> {
+        (!self.counts.is_empty()).then(|| milliseconds(self.least))
+    }
+
+    /// As [`Self::quantile`], when others are known only to be longer than the times in `unfinished`.
+    ///
+    /// It is the Kaplan-Meier estimate: each of those leaves its weight to all that are longer.
+    /// `None` if the quantile lies beyond the greatest time recorded.
+    pub fn censored_quantile(&self, share: f64, unfinished: &[Duration]) -> Option<f64> {
+        let mut unfinished = unfinished.to_vec();
+        unfinished.sort();
+        let (total, mut passed, mut mass) = (self.count(), 0, 0.0);
+        for (done, limit) in unfinished.iter().map(Some).chain([None]).enumerate() {
+            let up_to = limit.map_or(total, |&limit| self.count_up_to(limit));
+            let weight = (1.0 - mass) / ((total - passed) as f64 + (unfinished.len() - done) as f64);
+            let needed = ((share - mass) / weight - 1e-9).ceil().max(1.0);
+            if needed <= (up_to - passed) as f64 {
+                return self.quantile((passed as f64 + needed - 0.5) / total as f64);
+            }
+            (mass, passed) = (mass + weight * (up_to - passed) as f64, up_to);
+        }
+        None
+    }
+
+    fn count_up_to(&self, time: Duration) -> u64 {
+        if time >= self.greatest { self.count() } else { self.counts.count_between(0, ticks(time)) }
     }
 
     /// In milliseconds; `None` if nothing was recorded.
@@ -67,6 +99,17 @@ impl Histogram {
 pub fn jain(values: &[f64]) -> Option<f64> {
     let squares: f64 = values.iter().map(|value| value * value).sum();
     (squares > 0.0).then(|| values.iter().sum::<f64>().powi(2) / (values.len() as f64 * squares))
+}
+
+/// Jain's index of flows that are each compared only with their own group: of each one's value over
+/// its group's mean. A flow that is alone in its group has no part in it, unless all are.
+pub fn jain_within(groups: &[Vec<f64>]) -> Option<f64> {
+    let contested = groups.iter().any(|group| group.len() > 1);
+    let relative = |group: &Vec<f64>| {
+        let mean = group.iter().sum::<f64>() / group.len() as f64;
+        group.iter().filter(|_| mean > 0.0).map(|value| value / mean).collect::<Vec<_>>()
+    };
+    jain(&groups.iter().filter(|group| group.len() > 1 || !contested).flat_map(relative).collect::<Vec<_>>())
 }
 
 /// A quantile of sorted values, between the two nearest. There must be at least one.
@@ -116,4 +159,24 @@ impl Spread {
 pub fn distinct<T: Clone + Eq + std::hash::Hash>(values: impl IntoIterator<Item = T>) -> Vec<T> {
     let mut seen = std::collections::HashSet::new();
     values.into_iter().filter(|value| seen.insert(value.clone())).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_unfinished_time_leaves_its_weight_to_longer_ones() {
+        let (mut finished, ms) = (Histogram::default(), Duration::from_millis);
+        [10, 20, 30, 40].into_iter().for_each(|time| finished.record(ms(time)));
+        let at = |share, unfinished: &[u64]| {
+            finished.censored_quantile(share, &unfinished.iter().copied().map(ms).collect::<Vec<_>>()).map(f64::round)
+        };
+        // Those that have barely begun say nothing.
+        assert_eq!([at(0.5, &[]), at(0.5, &[1, 2, 3]), at(0.95, &[1, 2, 3])], [Some(20.0), Some(20.0), Some(40.0)]);
+        // With one cut off at 25, the distribution reaches 0.2, 0.4, 0.7 and 1.
+        assert_eq!([0.4, 0.41, 0.7, 0.71].map(|share| at(share, &[25])), [20.0, 30.0, 30.0, 40.0].map(Some));
+        assert_eq!([at(0.8, &[50]), at(0.81, &[50])], [Some(40.0), None]);
+        assert_eq!(Histogram::default().censored_quantile(0.5, &[ms(1)]), None);
+    }
 }

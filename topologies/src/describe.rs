@@ -3,7 +3,7 @@
 use std::fmt;
 
 use netem_profiles::units::{Fraction, Time};
-use netem_profiles::{Direction, Jitter, Loss, Rate};
+use netem_profiles::{Direction, Jitter, Loss, Phase, Rate};
 
 use crate::{C4Variant, Expectation, Flow, Increase, Plan, QuicCc, Rows, Traffic, Workload};
 
@@ -17,6 +17,13 @@ impl Plan {
         ends.zip(self.directions()).map(line).collect()
     }
 
+    /// One line for each phase of a direction after the first, which [`Self::describe_links`] gives.
+    pub fn describe_phases(&self, direction: usize) -> impl Iterator<Item = String> {
+        let direction = self.direction(direction);
+        let line = |phase: &Phase| format!("from {}: {}", Time(phase.at), describe_phase(direction, phase).join(", "));
+        direction.phases[1..].iter().map(line)
+    }
+
     /// One line for a flow.
     pub fn describe_flow(&self, flow: &Flow) -> String {
         let mut parts = vec![flow.traffic.to_string()];
@@ -24,24 +31,30 @@ impl Plan {
             parts.push(format!("{} → {}", self.nodes[flow.from], self.nodes[flow.to]));
         }
         parts.push(format!("base RTT {}", Time(self.base_rtt(flow, flow.start))));
+        parts.extend(flow.loss_thresholds.packets.map(|packets| format!("packet threshold {packets}")));
+        parts.extend(flow.loss_thresholds.time.map(|rtts| format!("time threshold {rtts} RTTs")));
         parts.extend((!flow.start.is_zero()).then(|| format!("from {}", Time(flow.start))));
         parts.extend(flow.stop.map(|stop| format!("until {}", Time(stop))));
         format!("{}: {}", flow.name, parts.join(", "))
     }
 }
 
-fn describe_direction(direction: &Direction) -> String {
-    let first = &direction.phases[0];
+fn describe_phase(direction: &Direction, phase: &Phase) -> Vec<String> {
     let rate = match &direction.trace {
-        Some(trace) => format!("the trace {} (mean {})", trace.name, first.rate),
-        None => first.rate.to_string(),
+        Some(trace) => format!("the trace {} (mean {})", trace.name, phase.rate),
+        None => phase.rate.to_string(),
     };
-    let mut parts = vec![rate, format!("{} one way", Time(first.delay))];
+    let mut parts = vec![rate, format!("{} one way", Time(phase.delay))];
     if direction.peak_rate() != Rate::UNLIMITED || direction.phases.len() > 1 {
-        parts.push(format!("{} of {}", direction.queue.name(), first.buffer));
+        parts.push(format!("{} of {}", direction.queue.name(), phase.buffer));
     }
-    parts.extend((first.loss != Loss::NONE).then(|| first.loss.to_string()));
-    parts.extend((first.jitter != Jitter::None).then(|| first.jitter.to_string()));
+    parts.extend((phase.loss != Loss::NONE).then(|| phase.loss.to_string()));
+    parts.extend((phase.jitter != Jitter::None).then(|| phase.jitter.to_string()));
+    parts
+}
+
+fn describe_direction(direction: &Direction) -> String {
+    let mut parts = describe_phase(direction, &direction.phases[0]);
     parts.extend(direction.reorder.then(|| "may reorder".to_owned()));
     parts.extend((direction.overhead != 0).then(|| format!("overhead {} B", direction.overhead)));
     parts.extend((direction.phases.len() > 1).then(|| format!("{} phases", direction.phases.len())));

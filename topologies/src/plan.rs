@@ -20,6 +20,9 @@ pub struct Plan {
     pub links: Vec<Link>,
     pub flows: Vec<Flow>,
     pub expectations: Vec<Expectation>,
+    /// The start of a trial, which rates, delays and shares leave out.
+    #[serde(default)]
+    pub warmup: Duration,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -46,6 +49,18 @@ pub struct Flow {
     pub start: Duration,
     pub stop: Option<Duration>,
     pub traffic: Traffic,
+    #[serde(default)]
+    pub loss_thresholds: LossThresholds,
+}
+
+/// When a QUIC sender takes a packet for lost (RFC 9002, section 6.1). `None` is the RFC's value.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LossThresholds {
+    /// Once a packet this much later has been acknowledged.
+    pub packets: Option<u32>,
+    /// Once a later packet has been acknowledged, and this many RTTs have passed.
+    pub time: Option<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -11,11 +11,13 @@ mod workload;
 use std::time::Duration;
 
 use netem_profiles::document::{Node, Place, Result, Table};
+use netem_profiles::units::Time;
 
 use crate::{Options, Plan, limits};
 
 const KEYS: &[&str] = &[
     "duration",
+    "warmup",
     "repeat",
     "seed",
     "sample_interval",
@@ -63,7 +65,14 @@ impl<'a> Reader<'a> {
             links: Vec::new(),
             flows: Vec::new(),
             expectations: Vec::new(),
+            warmup: root.get("warmup")?.unwrap_or_default(),
         };
+        if plan.warmup >= plan.duration {
+            return Err(root.error(
+                "warmup",
+                format!("would leave nothing of the trial's {}; raise duration", Time(plan.duration)),
+            ));
+        }
         if plan.duration.as_nanos() / plan.sample_interval.as_nanos() > limits::SAMPLES {
             return Err(root.error(
                 "duration",
@@ -73,6 +82,7 @@ impl<'a> Reader<'a> {
         let mut warnings = Vec::new();
         links::read(&root, &mut plan, &mut self.files, &mut warnings)?;
         let flow_places = flow::read(&root, &mut plan, self.options.prefer_quic)?;
+        warnings.extend(flow::hopeless(&plan));
         for node in root.list("expect")? {
             plan.expectations.push(expect::read(node, &plan, &self.options.columns)?);
         }

@@ -23,7 +23,10 @@ pub fn find(target: &Path, notes: &mut Vec<String>) -> Result<Vec<Source>> {
     if target.is_dir() {
         return folder(target, &place);
     }
-    if target.symlink_metadata().is_ok() {
+    // A file in a folder that may not be entered is neither there nor missing.
+    if target.symlink_metadata().is_ok()
+        || (target.try_exists().is_err() && builtin::file(&name).is_none() && builtin::folder(&name).is_empty())
+    {
         return Ok(vec![file(target)?]);
     }
     let found = builtin::file(&name).map_or_else(|| builtin::folder(&name), |file| vec![file]);

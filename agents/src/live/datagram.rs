@@ -7,10 +7,11 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use bytes::BytesMut;
 use nix::sys::epoll::EpollFlags;
-use noq_udp::{EcnCodepoint, RecvMeta, UdpSocketState};
+use noq_udp::{RecvMeta, UdpSocketState};
 use socket2::{SockAddr, Socket, Type};
 
-use super::ring::{Received, Ring};
+use super::message::{Message, Received};
+use super::ring::Ring;
 use super::{Agent, Clock, Host, PORT, Registry, enlarge_receive_buffer};
 use crate::{DatagramFlow, Gauge, Side, Transmit, ecn};
 
@@ -27,28 +28,18 @@ thread_local! {
 }
 
 enum End {
-    Plain { socket: Socket, state: UdpSocketState, peer: SocketAddr },
+    Plain { socket: Socket, state: UdpSocketState, peer: SockAddr, message: Box<Message> },
     OnRing { ring: Ring, port: usize, peer: SockAddr },
 }
 
 impl End {
-    fn send(&self, bytes: &[u8], about: Transmit) -> std::io::Result<()> {
-        let (socket, state, peer) = match self {
-            Self::Plain { socket, state, peer } => (socket, state, *peer),
-            Self::OnRing { ring, port, peer } => return ring.send(*port, peer, bytes, about),
+    fn send(&mut self, bytes: &[u8], about: Transmit) -> std::io::Result<()> {
+        let outcome = match self {
+            Self::Plain { socket, peer, message, .. } => message.send(socket, peer, bytes, about),
+            Self::OnRing { ring, port, peer } => ring.send(*port, peer, bytes, about),
         };
-        let transmit = noq_udp::Transmit {
-            destination: peer,
-            ecn: EcnCodepoint::from_bits(about.ecn),
-            contents: bytes,
-            segment_size: (about.segment < bytes.len()).then_some(about.segment),
-            src_ip: None,
-        };
-        match state.try_send(socket.into(), &transmit) {
-            // The kernel counts such a packet as dropped, which makes the trial invalid.
-            Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(()),
-            outcome => outcome,
-        }
+        // The kernel counts such a packet as dropped, which makes the trial invalid.
+        outcome.or_else(|error| if error.kind() == ErrorKind::WouldBlock { Ok(()) } else { Err(error) })
     }
 }
 
@@ -97,7 +88,7 @@ impl DatagramAgent {
                 }
                 None => {
                     registry.add(&socket, key, EpollFlags::EPOLLIN)?;
-                    End::Plain { socket, state, peer }
+                    End::Plain { socket, state, peer: peer.into(), message: Message::new() }
                 }
             });
         }
@@ -105,14 +96,22 @@ impl DatagramAgent {
     }
 
     fn transmit(&mut self, clock: Clock, side: Side) -> Result<()> {
-        let end = &self.ends[side as usize];
+        let end = &mut self.ends[side as usize];
         for _ in 0..WRITES {
             self.outbox.clear();
             let Some(sent) = self.flow.poll_transmit(clock.now(), side, self.max_segments, &mut self.outbox)? else {
                 self.unfinished_turn[side as usize] = None;
                 return Ok(());
             };
-            end.send(&self.outbox, sent).context("sending a UDP datagram")?;
+            match end.send(&self.outbox, sent) {
+                // Before Linux 6.11, for one, an interface without checksum offload refuses segmentation.
+                Err(_) if sent.segment < self.outbox.len() => {
+                    self.max_segments = 1;
+                    self.outbox.chunks(sent.segment).try_for_each(|datagram| end.send(datagram, sent))
+                }
+                outcome => outcome,
+            }
+            .context("sending a UDP datagram")?;
         }
         self.unfinished_turn[side as usize] = Some(clock.now());
         Ok(())

@@ -3,8 +3,6 @@
 //! It is for a kernel whose time passes only while threads sleep. A datagram that is sent leaves
 //! when the thread next sleeps, which there is the same instant.
 
-mod message;
-
 use std::io;
 use std::os::fd::AsRawFd;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -16,9 +14,8 @@ use io_uring::{IoUring, opcode};
 use nix::sys::epoll::{Epoll, EpollEvent, EpollFlags, EpollTimeout};
 use socket2::{SockAddr, Socket};
 
+use super::message::{self, Message, Received};
 use crate::Transmit;
-use message::Message;
-pub(super) use message::Received;
 
 const ENTRIES: u32 = 256;
 /// What a completion is for, if not for the socket of that number.

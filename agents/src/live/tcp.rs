@@ -46,9 +46,15 @@ fn use_algorithm(socket: &Socket, algorithm: &str) -> Result<()> {
             let available =
                 std::fs::read_to_string("/proc/sys/net/ipv4/tcp_available_congestion_control").unwrap_or_default();
             let available = available.split_whitespace().collect::<Vec<_>>().join(", ");
-            bail!(
-                "this kernel has no TCP algorithm \"{algorithm}\"; it has {available}. Try `sudo modprobe tcp_{algorithm}`, or --engine guest with a kernel that has it"
-            )
+            // For root the kernel has just tried to load the module. It does not for anyone else.
+            let remedy = if nix::unistd::geteuid().is_root() {
+                "Use --engine guest with a kernel that has it".to_owned()
+            } else {
+                format!(
+                    "It may be a module, which only root can load: run `sudo modprobe tcp_{algorithm}` first, or this command with sudo, or use --engine guest"
+                )
+            };
+            bail!("this kernel has no TCP algorithm \"{algorithm}\"; it has {available}. {remedy}")
         }
         outcome => outcome.with_context(|| format!("choosing the TCP algorithm {algorithm}")),
     }

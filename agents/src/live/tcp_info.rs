@@ -28,11 +28,13 @@ pub struct TcpInfo {
     pub buffer_limited: Option<Duration>,
     /// Linux 4.18.
     pub delivered_ce: Option<u64>,
+    /// Segments that the receiver has reported getting twice (RFC 2883). Linux 4.19.
+    pub duplicates: Option<u64>,
 }
 
 impl TcpInfo {
     pub fn read(socket: impl AsFd) -> io::Result<Self> {
-        let mut bytes = [0u8; 200];
+        let mut bytes = [0u8; 220];
         let mut length = bytes.len() as libc::socklen_t;
         // SAFETY: the kernel writes at most `length` bytes to `bytes`, and both outlive the call.
         let status = unsafe {
@@ -66,6 +68,7 @@ impl TcpInfo {
             min_rtt: word(148).filter(|&rtt| rtt != u64::from(u32::MAX)).map(Duration::from_micros),
             buffer_limited: long(176).zip(long(184)).map(|(rwnd, sndbuf)| Duration::from_micros(rwnd + sndbuf)),
             delivered_ce: word(196),
+            duplicates: word(216),
         })
     }
 }
@@ -93,6 +96,49 @@ mod tests {
             ssthresh: 30,
             cwnd: 40,
             total_retransmits: 3,
+            ..TcpInfo::default()
+        };
+        assert_eq!(TcpInfo::parse(&bytes), Some(expected));
+    }
+
+    /// The fields after those that the C library has, in the header's order.
+    #[repr(C)]
+    struct Later {
+        earlier: [u8; 104],
+        pacing_rate: u64,
+        max_pacing_rate_bytes_acked_and_received: [u64; 3],
+        segs_out: u32,
+        segs_in: u32,
+        notsent_bytes: u32,
+        min_rtt: u32,
+        data_segs_in_and_out: [u32; 2],
+        delivery_rate_and_busy_time: [u64; 2],
+        rwnd_limited: u64,
+        sndbuf_limited: u64,
+        delivered: u32,
+        delivered_ce: u32,
+        bytes_sent_and_retrans: [u64; 2],
+        dsack_dups: u32,
+    }
+
+    #[test]
+    fn later_offsets_follow_from_the_order_of_the_fields() {
+        let mut bytes = [0u8; size_of::<Later>()];
+        let mut put = |at: usize, value: &[u8]| bytes[at..at + value.len()].copy_from_slice(value);
+        put(offset_of!(Later, pacing_rate), &5_000_000_000u64.to_ne_bytes());
+        put(offset_of!(Later, segs_in), &11u32.to_ne_bytes());
+        put(offset_of!(Later, min_rtt), &12u32.to_ne_bytes());
+        put(offset_of!(Later, rwnd_limited), &100u64.to_ne_bytes());
+        put(offset_of!(Later, sndbuf_limited), &20u64.to_ne_bytes());
+        put(offset_of!(Later, delivered_ce), &13u32.to_ne_bytes());
+        put(offset_of!(Later, dsack_dups), &14u32.to_ne_bytes());
+        let expected = TcpInfo {
+            pacing_rate: Some(5_000_000_000),
+            segments_in: Some(11),
+            min_rtt: Some(Duration::from_micros(12)),
+            buffer_limited: Some(Duration::from_micros(120)),
+            delivered_ce: Some(13),
+            duplicates: Some(14),
             ..TcpInfo::default()
         };
         assert_eq!(TcpInfo::parse(&bytes), Some(expected));

@@ -38,6 +38,16 @@ pub struct Spec {
     pub encrypt: bool,
 }
 
+/// When a sender takes a packet for lost (RFC 9002, section 6.1). `None` is the RFC's value.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct LossThresholds {
+    /// `kPacketThreshold`.
+    pub packets: Option<u32>,
+    /// `kTimeThreshold`, in RTTs.
+    pub time: Option<f64>,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub enum Algorithm {
     C4(c4::Config),
@@ -82,6 +92,7 @@ pub(super) struct Configs {
     pub server: ServerConfig,
     pub client: ClientConfig,
     pub qlogs: Outputs,
+    pub loss_thresholds: LossThresholds,
     random: Pcg64Mcg,
 }
 
@@ -99,7 +110,14 @@ impl Configs {
         let mut receiver = transport(spec)?;
         receiver.congestion_controller_factory(Arc::new(Unlimited));
         client.transport_config(Arc::new(receiver));
-        Ok(Self { endpoints, server: ServerConfig::with_crypto(server), client, qlogs: Outputs::default(), random })
+        Ok(Self {
+            endpoints,
+            server: ServerConfig::with_crypto(server),
+            client,
+            qlogs: Outputs::default(),
+            loss_thresholds: LossThresholds::default(),
+            random,
+        })
     }
 
     /// The settings of a new connection at the sender, and the handle on its controller.
@@ -110,6 +128,12 @@ impl Configs {
         };
         let mut sender = transport(spec)?;
         sender.congestion_controller_factory(Arc::new(control.clone()));
+        if let Some(packets) = self.loss_thresholds.packets {
+            sender.packet_threshold(packets);
+        }
+        if let Some(rtts) = self.loss_thresholds.time {
+            sender.time_threshold(rtts as f32);
+        }
         if spec.qlog && self.qlogs.count() < MOST_QLOGS {
             let suffix = if spec.content.is_one_connection() {
                 "sqlog".to_owned()

@@ -32,7 +32,7 @@ pub trait Application: Send {
 pub struct Connection {
     quic: Quic,
     /// Only the sender has one.
-    control: Option<Control>,
+    pub control: Option<Control>,
     application: Box<dyn Application>,
     epoch: Instant,
     /// Zero while there may be something to send.

@@ -13,6 +13,7 @@ use noq_proto::RttEstimator;
 use noq_proto::congestion::{Controller, ControllerFactory, ControllerMetrics};
 
 use super::Spec;
+use super::ledger::Entry;
 use crate::conformance::Conformance;
 use crate::gauge::RTT_INTERVAL;
 use crate::{Event, Gauge};
@@ -74,6 +75,8 @@ struct State<S: ?Sized> {
     least_rtt: Option<Duration>,
     lost_packets: u64,
     ce_marks: u64,
+    /// Since they were last taken.
+    entries: Vec<Entry>,
     next_rtt_sample: Duration,
     conformance: Option<Conformance>,
     algorithm: S,
@@ -92,6 +95,7 @@ impl Control {
             least_rtt: None,
             lost_packets: 0,
             ce_marks: 0,
+            entries: Vec::new(),
             next_rtt_sample: Duration::ZERO,
             conformance,
             algorithm,
@@ -105,16 +109,19 @@ impl Control {
     fn handle(&self, call: Call<'_>) {
         let state = &mut *self.state();
         match call {
-            Call::PacketSent { bytes, .. } => {
+            Call::PacketSent { bytes, number, .. } => {
+                state.entries.push(Entry::Sent(number));
                 state.flight += u64::from(bytes);
                 state.sent_bytes += u64::from(bytes);
             }
-            Call::Acked { now, sent, .. } => {
+            Call::Acked { now, sent, number, .. } => {
+                state.entries.push(Entry::Acked(number));
                 state.least_rtt = Some(state.least_rtt.unwrap_or(Duration::MAX).min(now - sent))
             }
             Call::EndAcks { in_flight, .. } => state.flight = in_flight,
             // A packet of no size carried only an ACK.
-            Call::Lost { bytes, .. } => {
+            Call::Lost { bytes, number, .. } => {
+                state.entries.extend((bytes > 0).then_some(Entry::Lost(number)));
                 state.flight = state.flight.saturating_sub(bytes.into());
                 state.lost_packets += u64::from(bytes > 0);
             }
@@ -140,6 +147,13 @@ impl Control {
         }
         gauge.lost_packets = gauge.lost_packets.map(|total| total + std::mem::take(&mut state.lost_packets));
         gauge.ce_marks = gauge.ce_marks.map(|total| total + std::mem::take(&mut state.ce_marks));
+    }
+
+    /// Hands over what has become of packets since the last call.
+    pub fn take_entries(&self, take: impl FnOnce(&[Entry])) {
+        let entries = &mut self.state().entries;
+        take(entries);
+        entries.clear();
     }
 
     pub fn on_established(&self) {

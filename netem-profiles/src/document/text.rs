@@ -27,5 +27,20 @@ pub fn decode(source: &str, bytes: &[u8]) -> Result<String> {
     }
     // A final Ctrl-Z is how DOS tools end a file.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+    Ok(without_fence(text.replace("\r\n", "\n").replace('\r', "\n")))
+}
+
+/// Blanks the lines of a Markdown fence that was pasted in with the text, so that lines keep their numbers.
+fn without_fence(mut text: String) -> String {
+    let is_fence = |line: &str| ["```", "~~~"].iter().any(|mark| line.trim_start().starts_with(mark));
+    let start = text.len() - text.trim_start().len();
+    let first = start..text[start..].find('\n').map_or(text.len(), |length| start + length);
+    if is_fence(&text[first.clone()]) {
+        text.replace_range(first, "");
+    }
+    let last = text.trim_end().rfind('\n').map_or(0, |end| end + 1);
+    if is_fence(&text[last..]) {
+        text.truncate(last);
+    }
+    text
 }

@@ -8,7 +8,7 @@ use super::queue::{self, Backlog, Context, Queue};
 use super::shaper::Shaper;
 use super::wire::Wire;
 use super::{Packet, Random, Waiting};
-use crate::Direction;
+use crate::{Direction, Jitter};
 
 /// Totals since the link was made.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -27,6 +27,9 @@ pub struct Counters {
 pub trait Observer {
     /// A packet left the queue after `delay`. `l4s` tells whether it came with ECT(1) or CE.
     fn waited(&mut self, delay: Duration, l4s: bool);
+
+    /// On a wire with jitter, a packet will take `actual` where the delay was set to `nominal`.
+    fn jittered(&mut self, _nominal: Duration, _actual: Duration) {}
 }
 
 impl Observer for Vec<Duration> {
@@ -46,6 +49,8 @@ pub struct Link<T, O> {
     sending: Option<Waiting<T>>,
     /// When the packet being sent is done; or else when the next can start; or else never.
     next_step: Duration,
+    /// When the buffer may next change its size.
+    next_resize: Duration,
     clock: Duration,
     counters: Counters,
     random: Random,
@@ -56,6 +61,7 @@ impl<T: 'static, O: Observer> Link<T, O> {
     /// `None` if the model lacks the link's queue.
     pub fn new(spec: &Direction, seed: u64, observer: O) -> Option<Self> {
         let mut random = Random::seed_from_u64(seed);
+        let resizes = spec.phases.iter().any(|phase| phase.buffer != spec.phases[0].buffer);
         Some(Self {
             spec: spec.clone(),
             least_delay: spec.least_delay(),
@@ -64,6 +70,7 @@ impl<T: 'static, O: Observer> Link<T, O> {
             shaper: Shaper::default(),
             sending: None,
             next_step: Duration::MAX,
+            next_resize: if resizes { spec.phase_at(Duration::ZERO).1 } else { Duration::MAX },
             clock: Duration::ZERO,
             counters: Counters::default(),
             random,
@@ -107,16 +114,39 @@ impl<T: 'static, O: Observer> Link<T, O> {
     /// Brings the queue and the counters up to `now`.
     pub fn advance(&mut self, now: Duration) {
         self.clock = self.clock.max(now);
-        while self.next_step <= now && self.next_step != Duration::MAX {
-            self.step(self.next_step);
+        loop {
+            match self.next_step.min(self.next_resize) {
+                next if next > now || next == Duration::MAX => return,
+                next if next == self.next_resize => self.resize(next, now),
+                next => self.step(next),
+            }
         }
+    }
+
+    /// The link is being brought up to `until`.
+    fn resize(&mut self, now: Duration, until: Duration) {
+        let (phase, end) = self.spec.phase_at(now);
+        self.queue.resize(&mut Context {
+            now,
+            limit: phase.buffer,
+            full_packet: self.spec.full_packet().into(),
+            counters: &mut self.counters,
+            random: &mut self.random,
+        });
+        // Nothing enters an empty queue before then, so it can skip the changes in between.
+        let skip = self.queue.backlog().packets == 0;
+        self.next_resize = if skip { self.spec.phase_at(until).1 } else { end };
     }
 
     fn step(&mut self, now: Duration) {
         let phase = self.spec.phase_at(now).0;
         if let Some(sent) = self.sending.take() {
             self.counters.sent_bytes += u64::from(sent.bytes);
-            self.counters.losses += u64::from(!self.wire.launch(now, sent.packet, phase));
+            match self.wire.launch(now, sent.packet, phase) {
+                None => self.counters.losses += 1,
+                Some(due) if phase.jitter != Jitter::None => self.observer.jittered(phase.delay, due - now),
+                Some(_) => {}
+            }
             self.next_step = self.shaper.ready(&self.spec, now);
             if self.next_step > now {
                 return;

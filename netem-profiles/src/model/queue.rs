@@ -55,6 +55,13 @@ impl Backlog {
         }
     }
 
+    fn exceeds(self, limit: Limit) -> bool {
+        match limit {
+            Limit::Bytes(limit) => self.bytes > limit,
+            Limit::Packets(limit) => self.packets > limit,
+        }
+    }
+
     fn plus(self, other: Self) -> Self {
         Self { packets: self.packets + other.packets, bytes: self.bytes + other.bytes }
     }
@@ -80,6 +87,8 @@ pub trait Queue<T> {
     /// The next packet to send. `None` means that the queue is now empty.
     fn dequeue(&mut self, context: &mut Context<'_>) -> Option<Waiting<T>>;
     fn backlog(&self) -> Backlog;
+    /// The limit has changed. Linux's AQMs then drop what no longer fits, and its FIFOs do not.
+    fn resize(&mut self, _context: &mut Context<'_>) {}
 }
 
 pub(super) fn build<T: 'static>(link: &Direction, random: &mut Random) -> Option<Box<dyn Queue<T>>> {

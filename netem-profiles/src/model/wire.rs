@@ -23,22 +23,22 @@ impl<T> Wire<T> {
         Self { packets: VecDeque::new(), reorder, bad_state: false, random, wifi: WifiJitter::new() }
     }
 
-    /// Puts a packet on the wire, and says whether it will arrive.
-    pub fn launch(&mut self, now: Duration, packet: Packet<T>, phase: &Phase) -> bool {
+    /// Puts a packet on the wire, and says when it will arrive, if it will.
+    pub fn launch(&mut self, now: Duration, packet: Packet<T>, phase: &Phase) -> Option<Duration> {
         if self.loses(phase.loss) {
-            return false;
+            return None;
         }
-        let due = now + self.delay(phase);
-        match self.packets.back() {
-            Some(&(last, _)) if last > due && self.reorder => {
-                let at = self.packets.partition_point(|&(other, _)| other <= due);
-                self.packets.insert(at, (due, packet));
-            }
+        let mut due = now + self.delay(phase);
+        let last = self.packets.back().map_or(due, |&(last, _)| last);
+        if last > due && self.reorder {
+            let at = self.packets.partition_point(|&(other, _)| other <= due);
+            self.packets.insert(at, (due, packet));
+        } else {
             // A late packet holds back those behind it.
-            Some(&(last, _)) if last > due => self.packets.push_back((last, packet)),
-            _ => self.packets.push_back((due, packet)),
+            due = due.max(last);
+            self.packets.push_back((due, packet));
         }
-        true
+        Some(due)
     }
 
     pub fn next_arrival(&self) -> Duration {

@@ -131,3 +131,16 @@ fn a_default_codel_target_below_one_packet_is_raised_and_a_chosen_one_is_kept() 
     assert_eq!(target("'fq_codel'"), (ms(36.0), ms(131.0), Limit::Packets(10_240)));
     assert_eq!(target("{ kind = 'fq_codel', target = '5ms' }"), (ms(5.0), ms(100.0), Limit::Packets(10_240)));
 }
+
+#[test]
+fn an_aqm_drops_from_its_head_what_a_shrinking_buffer_cannot_hold_and_a_fifo_keeps_it() {
+    for queue in ["fifo", "codel", "fq_codel", "pie", "dualpi2"] {
+        let keys = format!(
+            "rate = '12Mbit'; rtt = '0ms'; queue = '{queue}'; buffer = '50p'; schedule = [{{ at = '1.5ms', buffer = '5p' }}]"
+        );
+        // By then one packet has left, and one is being sent.
+        let outcome = run(&link(&keys), steady(20, 0.0, 0, Ecn::NotEct), 1);
+        let expected: Vec<usize> = if queue == "fifo" { (0..20).collect() } else { (0..2).chain(15..20).collect() };
+        assert_eq!((outcome.counters.drops as usize, outcome.numbers()), (20 - expected.len(), expected), "{queue}");
+    }
+}

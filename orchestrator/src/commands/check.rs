@@ -29,7 +29,7 @@ pub fn run(args: &StudyArgs) -> Result<Exit> {
             )?;
 
             if index < DETAILED_CASES || plan.has_commands() {
-                study::describe(plan).iter().try_for_each(|line| writeln!(text, "  {line}"))?;
+                study::describe(plan, usize::MAX).iter().try_for_each(|line| writeln!(text, "  {line}"))?;
             }
         }
     }

@@ -49,9 +49,11 @@ pub fn run() -> Result<Exit> {
 /// Privileges, qdiscs and TCP algorithms. Returns whether live trials can run.
 fn namespaces() -> Result<bool> {
     let owned = |names: &[&str]| names.iter().map(|&name| name.to_owned()).collect();
-    let facts = match Launcher::Live
-        .ask(Questions { algorithms: owned(&["cubic", "bbr", "dctcp", "prague"]), qdiscs: owned(&QDISCS) })
-    {
+    let facts = match Launcher::Live.ask(Questions {
+        algorithms: owned(&["cubic", "bbr", "dctcp", "prague"]),
+        qdiscs: owned(&QDISCS),
+        ..Questions::default()
+    }) {
         Ok(facts) => facts,
         Err(error) => return finding("privileges", &format!("{error:#}"), Some("use sudo")).map(|()| false),
     };

@@ -1,5 +1,6 @@
 //! `testbed report`, and the ending that every command with a report shares.
 
+use std::io::ErrorKind;
 use std::path::Path;
 
 use anyhow::Result;
@@ -11,6 +12,13 @@ use crate::exit::{Exit, bad_input};
 use crate::sys::user;
 
 pub fn open(dir: &Path) -> Result<Results> {
+    // The folder is then opened as root, which follows fewer symbolic links than its caller would.
+    user::as_caller(|| match std::fs::File::open(dir.join("run.json")) {
+        Err(error) if error.kind() == ErrorKind::PermissionDenied => {
+            Err(bad_input(format!("reading {}: {error}", dir.display())))
+        }
+        _ => Ok(()),
+    })?;
     Folder::open(dir, user::caller()).and_then(Results::open).map_err(bad_input)
 }
 

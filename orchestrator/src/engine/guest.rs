@@ -68,7 +68,9 @@ impl Guest {
             )));
         }
         Ok(Self {
-            modules: modules.map(|folder| Modules::open(folder, image.release.as_deref())).transpose()?,
+            modules: modules
+                .map(|folder| sys::user::as_caller(|| Modules::open(folder, image.release.as_deref())))
+                .transpose()?,
             image,
             initramfs: Initramfs::of_this_program().context("packing this program for the guest")?,
         })

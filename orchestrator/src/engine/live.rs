@@ -50,11 +50,13 @@ pub struct LinkOutcome {
     /// On kernel links, the share of the packets that a stall held up.
     pub stalled_packets: f64,
     pub backlogged: Vec<Backlogged>,
+    /// The longest that reading the counters took, which is how far a reading may be from its time.
+    pub reading_time: Duration,
     pub stray_drops: u64,
     /// Packets that passed, but that the measurement had no room to note.
     pub unobserved: u64,
-    /// How long the thread had nothing to do.
-    pub idle: Duration,
+    /// How long the thread could hardly keep up.
+    pub saturated: Duration,
 }
 
 /// Tells both threads that the trial is over.
@@ -77,7 +79,7 @@ impl Drop for EndOnDrop<'_> {
 pub struct Session<'a> {
     pub job: &'a Job,
     pub uplink: Uplink,
-    pub witness: Witness,
+    pub witness: Witness<'a>,
     pub priority: Priority,
     clock: Clock,
     start: SyncSender<Clock>,
@@ -113,9 +115,9 @@ pub fn run(job: &Job, mut uplink: Uplink) -> Result<Trial> {
         Links::Kernel => Qdiscs::build(job).map(|(qdiscs, hosts)| (Box::new(qdiscs) as _, hosts))?,
         Links::Userspace => Relay::build(job).map(|(relay, hosts)| (Box::new(relay) as _, hosts))?,
     };
+    let over = Over { flag: AtomicBool::new(false), event: EventFd::from_flags(EfdFlags::EFD_CLOEXEC)? };
     let witness = Witness::new(job)?;
     let mut agents = Agents::new(job, &hosts, &witness, &mut uplink)?;
-    let over = Over { flag: AtomicBool::new(false), event: EventFd::from_flags(EfdFlags::EFD_CLOEXEC)? };
     let (start, started) = mpsc::sync_channel(1);
     let mut trial = job.blank_trial();
     let (ticks, cpu_time) = (Ticks::read(), host::process_time());
@@ -125,10 +127,13 @@ pub fn run(job: &Job, mut uplink: Uplink) -> Result<Trial> {
         let over = &over;
         let thread = scope.spawn(move || {
             let _end = EndOnDrop(over);
-            let (priority, clock) = (Priority::raise(Rank::Links), Clock(Instant::now()));
+            let (priority, clock) = (
+                Priority::raise(if job.links == Links::Kernel { Rank::Watching } else { Rank::Relaying }),
+                Clock(Instant::now()),
+            );
             let mut session = Session { job, uplink: second_uplink, witness, priority, clock, start, over };
             let outcome = driver.run(&mut session)?;
-            session.witness.flush(&mut session.uplink).map(|()| outcome)
+            Ok((LinkOutcome { saturated: session.priority.saturated, ..outcome }, session.witness))
         });
         let end = EndOnDrop(over);
         let flows = started
@@ -138,13 +143,15 @@ pub fn run(job: &Job, mut uplink: Uplink) -> Result<Trial> {
         drop(end);
         (sys::join(thread), flows)
     });
-    let (mut link_outcome, flows) = (link_outcome?, flow_outcome?);
+    let ((mut link_outcome, witness), flows) = (link_outcome?, flow_outcome?);
+    witness.finish(&mut trial, &mut uplink)?;
     let (ticks, cpu_time) = (Ticks::read().since(ticks), host::process_time() - cpu_time);
 
     for namespace in links.namespaces().iter().chain(hosts.iter().map(|host| &host.namespace)) {
         link_outcome.stray_drops += drops::count(namespace)?;
     }
     trial.links = std::mem::take(&mut link_outcome.trial.links);
+    trial.warnings.append(&mut link_outcome.trial.warnings);
     trial.row.kernel = Some(host::kernel());
     Evidence { links: link_outcome, flows, ticks, cpu_time }.judge(job, &mut trial);
     Ok(trial)

@@ -36,15 +36,18 @@ impl Flows for Hosts {
     }
 }
 
-struct Sim {
+/// A datagram, with when it was sent.
+type Load = (Duration, BytesMut);
+
+struct Sim<'a> {
     hosts: Hosts,
-    network: Network<BytesMut, Waits>,
+    network: Network<Load, Waits>,
     headers: u32,
     outbox: Vec<u8>,
-    witness: Witness,
+    witness: Witness<'a>,
 }
 
-impl Sim {
+impl Sim<'_> {
     /// Lets `host` send all that it can.
     fn transmit(&mut self, now: Duration, host: usize) -> Result<()> {
         let (flow, side) = (&mut self.hosts.flows[host / 2], Side::BOTH[host % 2]);
@@ -54,7 +57,7 @@ impl Sim {
                     length: datagram.len() as u32 + self.headers,
                     ecn: Ecn::from_bits(sent.ecn),
                     flow: host as u64,
-                    payload: datagram.into(),
+                    payload: (now, datagram.into()),
                 };
                 capture(&mut self.witness, host, host, now, &packet)?;
                 self.network.send(now, host, packet);
@@ -78,12 +81,14 @@ impl Sim {
             };
             let host = delivery.route ^ 1;
             capture(&mut self.witness, host, delivery.route, delivery.at, &delivery.packet)?;
+            let (sent, datagram) = delivery.packet.payload;
+            self.witness.delivered(host, Some(sent), delivery.at, datagram.len());
             if self.hosts.deadlines[host].is_some() {
                 self.hosts.flows[host / 2].receive(
                     delivery.at,
                     Side::BOTH[host % 2],
                     delivery.packet.ecn as u8,
-                    delivery.packet.payload,
+                    datagram,
                 )?;
                 break (delivery.at, host);
             }
@@ -94,15 +99,15 @@ impl Sim {
 }
 
 /// Captures at `host` a datagram from `source`, with the headers that it would have had.
-fn capture(witness: &mut Witness, host: usize, source: usize, at: Duration, packet: &Packet<BytesMut>) -> Result<()> {
+fn capture(witness: &mut Witness, host: usize, source: usize, at: Duration, packet: &Packet<Load>) -> Result<()> {
     if !witness.is_capturing() {
         return Ok(());
     }
-    let ipv6 = packet.length as usize - packet.payload.len() > 28;
+    let ipv6 = packet.length as usize - packet.payload.1.len() > 28;
     witness.capture(
         host,
         at,
-        [&headers::for_udp(source, ipv6, packet.ecn, packet.payload.len()), &packet.payload],
+        [&headers::for_udp(source, ipv6, packet.ecn, packet.payload.1.len()), &packet.payload.1],
         packet.length as usize,
     )
 }
@@ -155,8 +160,8 @@ pub fn run(mut job: Job, observer: &mut dyn Observer) -> Result<Trial> {
         trial.row.partial = observer.should_stop();
     }
     trial.row.partial &= !timeline.is_over(now);
-    sim.witness.flush(observer)?;
     links.finish(now, sim.network.inspect(now), &mut trial, observer)?;
     timeline.finish(now, &mut sim.hosts, &mut trial, observer)?;
+    sim.witness.finish(&mut trial, observer)?;
     Ok(trial)
 }

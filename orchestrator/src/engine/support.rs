@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Result, bail};
-use netem_profiles::{QueueSpec, Rate};
+use netem_profiles::Rate;
 use reports::stats::distinct;
 use serde::{Deserialize, Serialize};
 use topologies::{Case, Plan, Traffic, Workload};
@@ -19,6 +19,8 @@ use crate::qdiscs;
 pub struct Questions {
     pub algorithms: Vec<String>,
     pub qdiscs: Vec<String>,
+    /// Whether datagrams may cross a userspace link, and whether they will even if no qdisc is missing.
+    pub relayed_udp: (bool, bool),
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -30,6 +32,8 @@ pub struct Facts {
     pub missing_algorithms: BTreeMap<String, String>,
     /// Those asked about that it has.
     pub qdiscs: Vec<String>,
+    /// Where that may matter: whether a userspace link can take offloaded UDP packets.
+    pub udp_offload: bool,
 }
 
 impl Questions {
@@ -37,11 +41,13 @@ impl Questions {
     pub fn answer(&self) -> Result<Facts> {
         let missing =
             |name: &String| agents::live::check_algorithm(name).err().map(|error| (name.clone(), format!("{error:#}")));
+        let (qdiscs, (may, will)) = (qdiscs::available(&self.qdiscs)?, self.relayed_udp);
         Ok(Facts {
             kernel: crate::sys::host::kernel(),
-            hz: crate::sys::host::hz()?,
+            hz: crate::sys::host::hz(),
             missing_algorithms: self.algorithms.iter().filter_map(missing).collect(),
-            qdiscs: qdiscs::available(&self.qdiscs)?,
+            udp_offload: may && (will || qdiscs.len() < self.qdiscs.len()) && crate::relay::probe::takes_udp_offload()?,
+            qdiscs,
         })
     }
 }
@@ -51,7 +57,7 @@ fn kernel_algorithm(traffic: &Traffic) -> Option<&str> {
 }
 
 fn has_cake(plan: &Plan) -> bool {
-    plan.directions().any(|link| matches!(link.queue, QueueSpec::Cake(_)))
+    plan.directions().any(qdiscs::is_cake)
 }
 
 /// Refuses what the chosen engine and links could not run on any host.
@@ -101,6 +107,10 @@ pub fn examine(cases: &[Case], launcher: &Launcher, choice: LinkChoice) -> Resul
     }
     let owned = |names: Vec<&str>| names.into_iter().map(str::to_owned).collect();
     let facts = launcher.ask(Questions {
+        relayed_udp: (
+            flows().any(|(flow, _)| matches!(flow.traffic, Traffic::Quic { .. } | Traffic::Udp { .. })),
+            choice == LinkChoice::Userspace || cases.iter().any(|case| qdiscs::inexpressible(&case.plan).is_some()),
+        ),
         algorithms: owned(distinct(flows().filter_map(|(flow, _)| kernel_algorithm(&flow.traffic)))),
         qdiscs: owned(distinct(
             cases.iter().filter(|_| choice != LinkChoice::Userspace).flat_map(|case| qdiscs::needed(&case.plan)),

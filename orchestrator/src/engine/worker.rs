@@ -10,6 +10,7 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
+use reports::rows::PathSample;
 use reports::{Record, Trial};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -35,6 +36,7 @@ pub enum Answer {
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Message {
     Record(Record),
+    Path(PathSample),
     Tick(Duration),
     Done(Result<Answer, String>),
 }
@@ -69,6 +71,10 @@ impl Uplink {
 impl Observer for Uplink {
     fn record(&mut self, record: Record) -> Result<()> {
         self.post(Message::Record(record))
+    }
+
+    fn record_path(&mut self, sample: PathSample) -> Result<()> {
+        self.post(Message::Path(sample))
     }
 
     fn tick(&mut self, now: Duration) -> Result<()> {
@@ -118,7 +124,7 @@ fn forward(outbox: &Receiver<Message>, output: impl Write) -> Result<()> {
     for message in outbox {
         send(&mut output, &message)?;
         match message {
-            Message::Record(_) => {}
+            Message::Record(_) | Message::Path(_) => {}
             Message::Tick(_) => output.flush()?,
             Message::Done(_) => break,
         }

@@ -1,88 +1,151 @@
-//! Shares, Jain's index and convergence, over only the time when all flows were active.
+//! Shares, Jain's index and convergence: among flows that share a bottleneck, while all are active.
 
 use std::time::Duration;
 
 use reports::Trial;
-use reports::stats::jain;
+use reports::stats::{jain, jain_within};
 use topologies::Plan;
 
 use super::Flows;
+use super::bottlenecks::{Contest, contests};
 
-/// Flows have converged once Jain's index stays above this in every window.
-const CONVERGED: f64 = 0.9;
+/// A window is fair if Jain's index in it is at least this.
+const FAIR: f64 = 0.9;
+/// Flows have converged at the first of so many fair windows in a row, if at least this share of
+/// all windows from there on are fair too.
+const HOLD: (usize, f64) = (10, 0.9);
+/// A shorter overlap than so many round trips, or so many full packets a flow, shows only who
+/// happened to come first.
+const LEAST_ROUND_TRIPS: u32 = 10;
+const LEAST_PACKETS: f64 = 10.0;
 /// At this length the history is thinned by half.
 const MOST_HISTORY: usize = 512;
 
-pub struct Fairness {
-    /// All flows but latency probes.
-    members: Vec<usize>,
-    /// When the last of them starts.
+pub struct Fairness<'a> {
+    plan: &'a Plan,
+    groups: Vec<Group>,
+}
+
+/// The flows of one bottleneck.
+struct Group {
+    contest: Contest,
+    /// When the last of them starts, and when the warm-up is over too.
     from: Duration,
+    measured_from: Duration,
+    longest_rtt: Duration,
     /// At least a second, and at least ten round trips.
     window: Duration,
-    next_due: Duration,
-    /// Their byte counts over time, since a flow's end may be noticed well after it came.
+    next_window: Duration,
+    /// Their byte counts from `measured_from` on, since a flow's end may be noticed well after it came.
     history: Vec<(Duration, Vec<f64>)>,
     /// Their byte counts at the start of the current window.
-    latest: Vec<f64>,
+    latest: Option<Vec<f64>>,
     /// When the first of them ended, and the counts then.
     end: Option<(Duration, Vec<f64>)>,
-    /// The start of each window that was fair when the one before was not, or the reverse.
-    turns: Vec<Duration>,
+    /// For each window, whether it was fair.
+    fair: Vec<bool>,
 }
 
 fn since(later: &[f64], earlier: &[f64]) -> Vec<f64> {
     later.iter().zip(earlier).map(|(later, earlier)| later - earlier).collect()
 }
 
-impl Fairness {
-    pub fn new(plan: &Plan) -> Self {
-        let members: Vec<usize> = (0..plan.flows.len()).filter(|&flow| !plan.flows[flow].traffic.is_probe()).collect();
-        let flows = || members.iter().map(|&flow| &plan.flows[flow]);
-        let from = flows().map(|flow| flow.start).max().unwrap_or(Duration::MAX);
-        let window =
-            flows().map(|flow| 10 * plan.base_rtt(flow, flow.start)).fold(Duration::from_secs(1), Duration::max);
-        Self {
-            members,
-            from,
-            window,
-            next_due: from,
-            history: Vec::new(),
-            latest: Vec::new(),
-            end: None,
-            turns: Vec::new(),
-        }
+/// The windows that passed before the flows converged.
+fn converged_after(fair: &[bool]) -> Option<usize> {
+    let first = fair.windows(HOLD.0).position(|run| run.iter().all(|&fair| fair))?;
+    let rest = &fair[first..];
+    (rest.iter().filter(|&&fair| fair).count() as f64 >= HOLD.1 * rest.len() as f64).then_some(first)
+}
+
+impl<'a> Fairness<'a> {
+    pub fn new(plan: &'a Plan) -> Self {
+        Self { plan, groups: contests(plan).into_iter().map(|contest| Group::new(plan, contest)).collect() }
     }
 
     pub fn next_due(&self) -> Duration {
-        self.next_due
+        self.groups.iter().map(Group::next_due).min().unwrap_or(Duration::MAX)
     }
 
-    /// Notes the flows' counts, and judges a window if one has ended.
+    /// Notes the flows' counts, and judges each window that has ended.
     pub fn observe(&mut self, now: Duration, flows: &mut impl Flows) {
+        self.groups.iter_mut().for_each(|group| group.observe(now, flows));
+    }
+
+    /// A flow ended at `at`, with `bytes` in all. Call [`Self::observe`] first.
+    pub fn on_end(&mut self, flow: usize, at: Duration, bytes: u64) {
+        self.groups.iter_mut().for_each(|group| group.on_end(flow, at, bytes));
+    }
+
+    pub fn fill(&self, trial: &mut Trial) {
+        let mut measured = Vec::new();
+        for group in &self.groups {
+            let (name, bytes) = (group.contest.name(self.plan), group.bytes(self.plan));
+            for (member, &flow) in group.contest.flows.iter().enumerate() {
+                trial.flows[flow].bottleneck = Some(name.clone());
+                trial.flows[flow].share = bytes.as_ref().map(|bytes| bytes[member] / bytes.iter().sum::<f64>());
+            }
+            measured.extend(bytes);
+        }
+        let contested = || self.groups.iter().filter(|group| group.contest.flows.len() > 1);
+        // Flows that are alone must not stand in for a contest that could not be measured.
+        if contested().count() == 0 || measured.iter().any(|bytes| bytes.len() > 1) {
+            trial.row.jain = jain_within(&measured);
+        }
+        let last_start = contested().map(|group| group.from).max().unwrap_or_default();
+        let converged: Option<Vec<Duration>> = contested().map(Group::converged_at).collect();
+        trial.row.convergence_s =
+            converged.and_then(|times| Some((times.into_iter().max()? - last_start).as_secs_f64()));
+    }
+}
+
+impl Group {
+    fn new(plan: &Plan, contest: Contest) -> Self {
+        let flows = || contest.flows.iter().map(|&flow| &plan.flows[flow]);
+        let from = flows().map(|flow| flow.start).max().unwrap_or_default();
+        let longest_rtt = flows().map(|flow| plan.base_rtt(flow, flow.start)).max().unwrap_or_default();
+        Self {
+            contest,
+            from,
+            measured_from: from.max(plan.warmup),
+            longest_rtt,
+            window: (10 * longest_rtt).max(Duration::from_secs(1)),
+            next_window: from,
+            history: Vec::new(),
+            latest: None,
+            end: None,
+            fair: Vec::new(),
+        }
+    }
+
+    fn next_due(&self) -> Duration {
+        match (&self.end, self.history.is_empty()) {
+            (Some(_), _) => Duration::MAX,
+            (None, true) => self.next_window.min(self.measured_from),
+            (None, false) => self.next_window,
+        }
+    }
+
+    fn observe(&mut self, now: Duration, flows: &mut impl Flows) {
         if now < self.from || self.end.is_some() {
             return;
         }
-        let counts: Vec<f64> = self.members.iter().map(|&flow| flows.gauge(flow).bytes as f64).collect();
-        if now >= self.next_due {
-            let fair = jain(&since(&counts, &self.latest)).is_some_and(|index| index >= CONVERGED);
-            if fair != (self.turns.len() % 2 == 1) {
-                self.turns.push(self.next_due - self.window);
-            }
-            self.latest.clone_from(&counts);
-            while self.next_due <= now {
-                self.next_due += self.window;
+        let counts: Vec<f64> = self.contest.flows.iter().map(|&flow| flows.gauge(flow).bytes as f64).collect();
+        if now >= self.next_window {
+            let before = self.latest.replace(counts.clone());
+            let fair = before.map(|before| jain(&since(&counts, &before)).is_some_and(|index| index >= FAIR));
+            while self.next_window <= now {
+                self.fair.extend(fair);
+                self.next_window += self.window;
             }
         }
         if self.history.len() == MOST_HISTORY {
             self.history = std::mem::take(&mut self.history).into_iter().step_by(2).collect();
         }
-        self.history.push((now, counts));
+        self.history.extend((now >= self.measured_from).then_some((now, counts)));
     }
 
-    /// A flow ended at `at`, with `bytes` in all. Call [`Self::observe`] first.
-    pub fn on_end(&mut self, flow: usize, at: Duration, bytes: u64) {
-        let Some(member) = self.members.iter().position(|&member| member == flow) else { return };
+    fn on_end(&mut self, flow: usize, at: Duration, bytes: u64) {
+        let Some(member) = self.contest.flows.iter().position(|&member| member == flow) else { return };
         if self.end.as_ref().is_some_and(|(end, _)| *end <= at) {
             return;
         }
@@ -97,20 +160,36 @@ impl Fairness {
                 counts
             }
         };
-        (self.end, self.next_due) = (Some((at, counts)), Duration::MAX);
+        self.end = Some((at, counts));
     }
 
-    /// Leaves the cells empty if the flows never overlapped, or nothing arrived while they did.
-    pub fn fill(&self, trial: &mut Trial) {
-        let Some(((end, last), (_, first))) = self.end.as_ref().zip(self.history.first()) else { return };
+    /// What each flow got while all were active. `None` if that was too little to compare them by.
+    fn bytes(&self, plan: &Plan) -> Option<Vec<f64>> {
+        let ((end, last), (_, first)) = self.end.as_ref().zip(self.history.first())?;
         let bytes = since(last, first);
-        let total: f64 = bytes.iter().sum();
-        for (&flow, bytes) in self.members.iter().zip(&bytes) {
-            trial.flows[flow].share = (total > 0.0).then(|| bytes / total);
-        }
-        trial.row.jain = jain(&bytes);
-        let turns = self.turns.partition_point(|&start| start + self.window <= *end);
-        trial.row.convergence_s =
-            (turns % 2 == 1 && self.members.len() > 1).then(|| (self.turns[turns - 1] - self.from).as_secs_f64());
+        let mean = bytes.iter().sum::<f64>() / bytes.len() as f64;
+        let ample = *end >= self.measured_from + LEAST_ROUND_TRIPS * self.longest_rtt
+            && mean >= LEAST_PACKETS * f64::from(plan.mtu);
+        (mean > 0.0 && (ample || bytes.len() == 1)).then_some(bytes)
+    }
+
+    fn converged_at(&self) -> Option<Duration> {
+        let whole = (self.end.as_ref()?.0.saturating_sub(self.from).as_nanos() / self.window.as_nanos()) as usize;
+        converged_after(&self.fair[..whole.min(self.fair.len())])
+            .map(|windows| self.from + self.window * windows as u32)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn convergence_takes_ten_fair_windows_and_must_last() {
+        let after = |runs: &[usize]| {
+            let fair = runs.iter().enumerate().flat_map(|(turn, &length)| vec![turn % 2 == 1; length]);
+            super::converged_after(&fair.collect::<Vec<_>>())
+        };
+        // Unfair and fair runs by turns.
+        assert_eq!([after(&[3, 9]), after(&[3, 10]), after(&[2, 9, 1, 10])], [None, Some(3), Some(12)]);
+        assert_eq!([after(&[3, 10, 1, 50]), after(&[3, 10, 20, 10])], [Some(3), None]);
     }
 }

@@ -23,13 +23,19 @@ pub struct FlowMeter<'a> {
     plan: &'a Plan,
     pub flow: &'a Flow,
     rtts: Histogram,
+    /// The same readings, for their mean.
+    all_rtts: Tally,
+    /// The bytes delivered during the warm-up, once that is over.
+    warmup_bytes: Option<u64>,
     first_rtt: Option<Duration>,
     recent_rtts: Tally,
     /// The time, the bytes and the lost packets at the last sample.
     last: (Duration, u64, u64),
     ended: Option<Duration>,
     completion_times: Histogram,
-    unfinished: u64,
+    finished: u64,
+    /// When each short download began that had not finished when the flow ended.
+    unfinished: Vec<Duration>,
     tracks: Vec<TrackTotals>,
 }
 
@@ -43,12 +49,15 @@ impl<'a> FlowMeter<'a> {
             plan,
             flow,
             rtts: Histogram::default(),
+            all_rtts: Tally::default(),
+            warmup_bytes: plan.warmup.is_zero().then_some(0),
             first_rtt: None,
             recent_rtts: Tally::default(),
             last: (flow.start, 0, 0),
             ended: None,
             completion_times: Histogram::default(),
-            unfinished: 0,
+            finished: 0,
+            unfinished: Vec::new(),
             tracks: vec![TrackTotals::default(); tracks],
         }
     }
@@ -59,6 +68,13 @@ impl<'a> FlowMeter<'a> {
 
     pub fn drain(&mut self, gauge: &mut Gauge, observer: &mut dyn Observer) -> Result<()> {
         gauge.events.drain(..).filter_map(|event| self.absorb(event)).try_for_each(|record| observer.record(record))
+    }
+
+    /// What the flow has done so far is no part of its rate and its RTT.
+    pub fn end_warmup(&mut self, gauge: &mut Gauge, observer: &mut dyn Observer) -> Result<()> {
+        self.drain(gauge, observer)?;
+        self.warmup_bytes = Some(gauge.bytes);
+        Ok(())
     }
 
     /// Records the interval that was to end at `due`, and did at `now`.
@@ -109,7 +125,10 @@ impl<'a> FlowMeter<'a> {
         match event {
             Event::Rtt(rtt) => {
                 self.first_rtt.get_or_insert(rtt);
-                self.rtts.record(rtt);
+                if self.warmup_bytes.is_some() {
+                    self.rtts.record(rtt);
+                    self.all_rtts.add(rtt);
+                }
                 self.recent_rtts.add(rtt);
                 None
             }
@@ -118,9 +137,11 @@ impl<'a> FlowMeter<'a> {
             Event::C4(point) => Some(Record::C4(c4_sample(flow(), point))),
             Event::Transfer { start, bytes, end } => {
                 let time = end.map(|end| end - start);
+                self.finished += u64::from(time.is_some());
                 match time {
-                    Some(time) => self.completion_times.record(time),
-                    None => self.unfinished += 1,
+                    Some(time) if start >= self.plan.warmup => self.completion_times.record(time),
+                    Some(_) => {}
+                    None => self.unfinished.push(start),
                 }
                 Some(Record::Transfer(TransferSample {
                     time_s: start.as_secs_f64(),
@@ -135,7 +156,7 @@ impl<'a> FlowMeter<'a> {
                 };
                 let times = delivery.map(|(made, arrived)| (arrived.saturating_sub(made), arrived.saturating_sub(due)));
                 match (&mut self.tracks[track], times) {
-                    _ if due < self.flow.start + *measure_from => {}
+                    _ if due < (self.flow.start + *measure_from).max(self.plan.warmup) => {}
                     (totals, Some((delay, lag))) => {
                         totals.delay.add(delay);
                         totals.lag.add(lag);
@@ -162,16 +183,31 @@ impl<'a> FlowMeter<'a> {
         }
     }
 
+    /// A warning if the flow did next to nothing. A program may say that it failed and still exit with 0.
+    fn emptiness(&self, bytes: u64) -> Option<String> {
+        let name = &self.flow.name;
+        match self.flow.traffic {
+            Traffic::Command { .. } if bytes < self.plan.mtu.into() => Some(format!(
+                "flow {name} delivered {bytes} bytes of TCP or UDP, though its commands did not fail; their output is in the trial's folder under samples/"
+            )),
+            _ => (bytes == 0).then(|| format!("flow {name} delivered nothing")),
+        }
+    }
+
     pub fn add_rows(&self, gauge: &Gauge, trial: &mut Trial) {
         let (flow, end) = (self.flow, self.ended.unwrap_or(self.plan.duration));
         let short = matches!(flow.traffic.workload(), Some(Workload::Short { .. }));
-        // Downloads that never finished are the slowest, so they count at the top of the ranking.
-        let (finished, all) = (self.completion_times.count(), self.completion_times.count() + self.unfinished);
-        let completion = |share: f64| {
-            Some(share * all as f64 / finished as f64)
-                .filter(|&rank| rank <= 1.0)
-                .and_then(|rank| self.completion_times.quantile(rank))
-        };
+        // An unfinished download is known only to take longer than it has had.
+        let measured = self.unfinished.iter().filter(|&&start| start >= self.plan.warmup);
+        let ages: Vec<Duration> = measured.map(|&start| end.saturating_sub(start)).collect();
+        let completion = |share| self.completion_times.censored_quantile(share, &ages);
+        // A smoothed RTT leaves out the peer's ACK delay, and so can be below every raw sample.
+        let raw_min = gauge.rtt_min.filter(|_| self.plan.warmup <= flow.start).map(milliseconds);
+        let rtt_min_ms = raw_min.into_iter().chain(self.rtts.least()).reduce(f64::min);
+        let from = flow.start.max(self.plan.warmup);
+        if gauge.failure.is_none() {
+            trial.warnings.extend(self.emptiness(gauge.bytes));
+        }
         if let Some(failure) = &gauge.failure {
             trial.failed = true;
             trial.reject(
@@ -186,9 +222,11 @@ impl<'a> FlowMeter<'a> {
             bytes: gauge.bytes,
             start_s: flow.start.as_secs_f64(),
             completion_s: gauge.completed.map(|time| time.as_secs_f64()),
-            goodput_mbps: (end > flow.start).then(|| mbps(gauge.bytes as f64, end - flow.start)),
-            share: None,
-            rtt_min_ms: gauge.rtt_min.map(milliseconds),
+            goodput_mbps: self
+                .warmup_bytes
+                .filter(|_| end > from)
+                .map(|early| mbps((gauge.bytes - early) as f64, end - from)),
+            rtt_min_ms,
             rtt_p50_ms: self.rtts.quantile(0.5),
             rtt_p95_ms: self.rtts.quantile(0.95),
             rtt_max_ms: self.rtts.quantile(1.0),
@@ -200,16 +238,19 @@ impl<'a> FlowMeter<'a> {
             ce_marks: gauge.ce_marks,
             reordered_packets: gauge.reordered_packets,
             window_conforms: gauge.window_conforms,
-            transfers: short.then_some(finished),
-            transfers_unfinished: short.then_some(self.unfinished),
+            transfers: short.then_some(self.finished),
+            transfers_unfinished: short.then_some(self.unfinished.len() as u64),
             fct_p50_ms: completion(0.5),
             fct_p95_ms: completion(0.95),
+            rtt_mean_ms: self.all_rtts.mean(),
+            spurious_losses: gauge.spurious_losses,
+            ..FlowRow::default()
         });
         if let Some(Workload::Media { tracks, .. }) = flow.traffic.workload() {
             trial.media.extend(tracks.iter().zip(&self.tracks).map(|(track, totals)| MediaRow {
                 flow: flow.name.clone(),
                 track: track.name.clone(),
-                frames: u64::from(totals.lag.count) + totals.lost,
+                frames: totals.lag.count + totals.lost,
                 frames_lost: totals.lost,
                 delay_mean_ms: totals.delay.mean(),
                 delay_max_ms: totals.delay.max(),

@@ -5,10 +5,11 @@ use std::time::Duration;
 use anyhow::Result;
 use netem_profiles::model::queue::Backlog;
 use netem_profiles::model::{self, Counters};
+use netem_profiles::{Direction, Jitter, Rate};
 use reports::rows::{LinkRow, LinkSample};
-use reports::stats::Histogram;
+use reports::stats::{Histogram, milliseconds};
 use reports::{Record, Trial};
-use topologies::{DIRECTIONS, Plan};
+use topologies::{DIRECTIONS, Link, Plan};
 
 use super::{Tally, mbps, next_multiple};
 use crate::engine::Observer;
@@ -20,6 +21,10 @@ const QUEUED: Duration = Duration::from_micros(100);
 #[derive(Default)]
 pub struct Waits {
     all: [Histogram; 2],
+    /// Since the start, warm-up included.
+    packets: [u64; 2],
+    /// The seconds by which jitter has changed the delay in all, and the packets that it acted on.
+    jitter: (f64, u64),
     /// Since the last sample.
     recent: [Tally; 2],
     seen_idle: bool,
@@ -29,7 +34,12 @@ impl model::Observer for Waits {
     fn waited(&mut self, delay: Duration, l4s: bool) {
         self.all[usize::from(l4s)].record(delay);
         self.recent[usize::from(l4s)].add(delay);
+        self.packets[usize::from(l4s)] += 1;
         self.seen_idle |= delay < QUEUED;
+    }
+
+    fn jittered(&mut self, nominal: Duration, actual: Duration) {
+        self.jitter = (self.jitter.0 + actual.as_secs_f64() - nominal.as_secs_f64(), self.jitter.1 + 1);
     }
 }
 
@@ -43,12 +53,38 @@ pub struct Backlogged {
     ongoing: bool,
 }
 
+/// Whether there are times at which the link cannot send. A packet that waits for those to pass has
+/// not found the link busy.
+fn has_gaps(link: &Direction, mut from: Duration, to: Duration) -> bool {
+    while from < to && link.trace.is_none() && link.phase_at(from).0.rate != Rate::ZERO {
+        from = link.phase_at(from).1;
+    }
+    from < to
+}
+
+/// A warning if a link's jitter has made it much longer than it was set to be.
+fn jitter_warning(link: &Link, rows: &[LinkRow]) -> Option<String> {
+    // The Wi-Fi model is meant to add to the delay.
+    let phases = || [&link.forward, &link.reverse].into_iter().flat_map(|way| &way.phases);
+    phases().all(|phase| !matches!(phase.jitter, Jitter::Wifi(_))).then_some(())?;
+    let added: f64 = rows.iter().filter_map(|row| row.jitter_added_ms).sum();
+    let rtt = 2.0 * milliseconds(phases().map(|phase| phase.delay).min()?);
+    (added > (rtt / 20.0).clamp(0.2, 2.0)).then(|| {
+        format!(
+            "on link {}, jitter added {added:.1} ms to the mean RTT, which was set to {rtt} ms: a delay never falls below zero, and without reorder a late packet holds back those behind it",
+            link.name
+        )
+    })
+}
+
 pub struct LinkMeter<'a> {
     plan: &'a Plan,
     /// At the last sample: the link's time and the clock's, and each direction's state.
     times: (Duration, Duration),
     last: Vec<(Counters, Backlog)>,
     backlogged: Vec<Backlogged>,
+    /// Once the warm-up is over: when it was, and the bytes that each direction had sent.
+    warm: Option<(Duration, Vec<u64>)>,
 }
 
 impl<'a> LinkMeter<'a> {
@@ -59,11 +95,13 @@ impl<'a> LinkMeter<'a> {
             times: Default::default(),
             last: vec![Default::default(); count],
             backlogged: vec![Backlogged::default(); count],
+            warm: plan.warmup.is_zero().then(|| (Duration::ZERO, vec![0; count])),
         }
     }
 
     pub fn next_due(&self) -> Duration {
-        next_multiple(self.times.0, self.plan.sample_interval)
+        let next = next_multiple(self.times.0, self.plan.sample_interval);
+        if self.warm.is_some() { next } else { next.min(self.plan.warmup) }
     }
 
     fn has_two_queues(&self, direction: usize) -> bool {
@@ -85,11 +123,16 @@ impl<'a> LinkMeter<'a> {
         let (since, real_since) = std::mem::replace(&mut self.times, (now, real));
         let on_grid = next_multiple(now, self.plan.sample_interval) - self.plan.sample_interval;
         let label = if on_grid > since { on_grid } else { now };
+        let ends_warmup = self.warm.is_none() && now >= self.plan.warmup;
         for (index, (counters, backlog, waits)) in states.enumerate() {
+            if ends_warmup {
+                (waits.all, waits.jitter) = Default::default();
+            }
             let (before, backlog_before) = std::mem::replace(&mut self.last[index], (counters, backlog));
             let spec = self.plan.direction(index);
             let sent_bytes = counters.sent_bytes - before.sent_bytes;
-            let busy = !std::mem::take(&mut waits.seen_idle) && backlog.packets > 0 && backlog_before.packets > 0;
+            let queued = !std::mem::take(&mut waits.seen_idle) && backlog.packets > 0 && backlog_before.packets > 0;
+            let busy = queued && !has_gaps(spec, since, now);
             let total = &mut self.backlogged[index];
             if let Some(capacity) = spec.capacity(real_since, real).filter(|_| busy) {
                 (total.sent, total.capacity) = (total.sent + sent_bytes as f64, total.capacity + capacity);
@@ -114,6 +157,9 @@ impl<'a> LinkMeter<'a> {
                 marks: counters.marks - before.marks,
             }))?;
         }
+        if ends_warmup {
+            self.warm = Some((now, self.last.iter().map(|(counters, _)| counters.sent_bytes).collect()));
+        }
         Ok(())
     }
 
@@ -137,18 +183,22 @@ impl<'a> LinkMeter<'a> {
         }
         for (index, (counters, _, waits)) in states.into_iter().enumerate() {
             let (spec, (link, direction)) = (self.plan.direction(index), self.names(index));
+            if self.warm.is_none() {
+                (waits.all, waits.jitter) = Default::default();
+            }
             let mut all = waits.all[0].clone();
             all.add(&waits.all[1]);
+            let utilization = self.warm.as_ref().and_then(|(since, sent)| {
+                let capacity = spec.capacity(*since, now).filter(|&bytes| bytes > 0.0)?;
+                Some((counters.sent_bytes - sent[index]) as f64 / capacity)
+            });
             let [classic, l4s] = [0, 1].map(|class| Some(&waits.all[class]).filter(|_| self.has_two_queues(index)));
             let quantile = |class: Option<&Histogram>, share| class?.quantile(share);
             trial.links.push(LinkRow {
                 link,
                 direction,
                 queue: spec.queue.name().to_owned(),
-                utilization: spec
-                    .capacity(Duration::ZERO, now)
-                    .filter(|&bytes| bytes > 0.0)
-                    .map(|bytes| counters.sent_bytes as f64 / bytes),
+                utilization,
                 queue_p50_ms: all.quantile(0.5),
                 queue_p95_ms: all.quantile(0.95),
                 queue_max_ms: all.quantile(1.0),
@@ -156,14 +206,17 @@ impl<'a> LinkMeter<'a> {
                 marks: counters.marks,
                 random_losses: counters.losses,
                 sent_bytes: counters.sent_bytes,
-                l4s_packets: l4s.map(Histogram::count),
+                l4s_packets: l4s.map(|_| waits.packets[1]),
                 l4s_queue_p50_ms: quantile(l4s, 0.5),
                 l4s_queue_p95_ms: quantile(l4s, 0.95),
-                classic_packets: classic.map(Histogram::count),
+                classic_packets: classic.map(|_| waits.packets[0]),
                 classic_queue_p50_ms: quantile(classic, 0.5),
                 classic_queue_p95_ms: quantile(classic, 0.95),
+                jitter_added_ms: (waits.jitter.1 > 0).then(|| waits.jitter.0 * 1e3 / waits.jitter.1 as f64),
             });
         }
+        let links = self.plan.links.iter().zip(trial.links.chunks(2));
+        trial.warnings.extend(links.filter_map(|(link, rows)| jitter_warning(link, rows)));
         Ok(backlogged)
     }
 }

@@ -26,7 +26,9 @@ pub trait Flows {
 pub struct Timeline<'a> {
     plan: &'a Plan,
     meters: Vec<FlowMeter<'a>>,
-    fairness: Fairness,
+    fairness: Fairness<'a>,
+    /// When the warm-up ends, until it has.
+    warmup: Option<Duration>,
     running: usize,
     next_sample: Duration,
     next_due: Duration,
@@ -39,6 +41,7 @@ impl<'a> Timeline<'a> {
             plan,
             meters,
             fairness: Fairness::new(plan),
+            warmup: Some(plan.warmup).filter(|warmup| !warmup.is_zero()),
             running: plan.flows.len(),
             next_sample: plan.sample_interval,
             next_due: Duration::ZERO,
@@ -59,6 +62,7 @@ impl<'a> Timeline<'a> {
     fn plan_next(&mut self, now: Duration) {
         let stops = self.meters.iter().filter(|meter| !meter.has_ended()).filter_map(|meter| meter.flow.stop);
         self.next_due = stops
+            .chain(self.warmup)
             .chain([self.next_sample, self.fairness.next_due(), next_multiple(now, TICK)])
             .fold(self.plan.duration, Duration::min);
     }
@@ -66,6 +70,11 @@ impl<'a> Timeline<'a> {
     /// Does what has fallen due.
     pub fn advance(&mut self, now: Duration, flows: &mut impl Flows, observer: &mut dyn Observer) -> Result<()> {
         self.fairness.observe(now, flows);
+        if self.warmup.take_if(|warmup| now >= *warmup).is_some() {
+            for (flow, meter) in self.meters.iter_mut().enumerate() {
+                meter.end_warmup(flows.gauge(flow), observer)?;
+            }
+        }
         for flow in 0..self.meters.len() {
             if self.meters[flow].flow.stop.unwrap_or(Duration::MAX).min(self.plan.duration) <= now {
                 self.end_flow(flow, now, flows, observer)?;

@@ -11,7 +11,7 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use rtnetlink::packet_route::tc::TcHandle;
 
-use super::needs::{has_outage, is_impaired, is_shaped};
+use super::needs::{has_outage, is_cake, is_impaired, is_shaped};
 use super::{middle_port, node_port};
 use crate::engine::{Job, Timing};
 use crate::net::netlink::Netlink;
@@ -36,6 +36,8 @@ pub struct Shaped {
     leaf: Slot,
     netem: Option<Slot>,
     phase: Phase,
+    /// The last that was not zero.
+    rate: Rate,
     next_change: Duration,
     seeds: Pcg64Mcg,
     counters: Counters,
@@ -70,17 +72,15 @@ impl Shaped {
                 .context("setting a socket's priority")?;
             gate = Some((slot, socket));
         }
+        let rate = if phase.rate == Rate::ZERO { spec.peak_rate() } else { phase.rate };
         if is_shaped(&spec) {
             shaper.insert(next_slot(SHAPER)).create(node, &shaper::htb())?;
             let slot = Slot { interface, parent: tc::handle(SHAPER, 0), handle: tc::handle(SHAPER, 1), overhead: None };
-            slot.create(
-                node,
-                &shaper::htb_class(if phase.rate == Rate::ZERO { spec.peak_rate() } else { phase.rate }, burst),
-            )?;
+            slot.create(node, &shaper::htb_class(rate, burst))?;
             class = Some(slot);
         }
         let leaf = next_slot(LEAF);
-        leaf.create(node, &leaf::options(&spec, phase.buffer, true))?;
+        leaf.create(node, &leaf::options(&spec, phase.buffer, rate, true))?;
         let mut seeds = Pcg64Mcg::seed_from_u64(job.seed ^ (index as u64) << 56);
         let netem = is_impaired(&spec).then_some(Slot {
             interface: middle_port(index),
@@ -98,6 +98,7 @@ impl Shaped {
             leaf,
             netem,
             phase,
+            rate,
             next_change,
             seeds,
             counters: Counters::default(),
@@ -147,9 +148,9 @@ impl Shaped {
                 .filter(|_| new.rate != old.rate && new.rate != Rate::ZERO)
                 .map(|slot| (slot, node, shaper::htb_class(new.rate, self.burst))),
         );
-        changes.extend(
-            (new.buffer != old.buffer).then(|| (self.leaf, node, leaf::options(&self.spec, new.buffer, false))),
-        );
+        self.rate = if new.rate == Rate::ZERO { self.rate } else { new.rate };
+        let new_leaf = new.buffer != old.buffer || (new.rate != old.rate && is_cake(&self.spec));
+        changes.extend(new_leaf.then(|| (self.leaf, node, leaf::options(&self.spec, new.buffer, self.rate, false))));
         // netem must never be slower than the shaper before it, or a queue would form there.
         if new.rate < old.rate {
             changes.reverse();

@@ -3,18 +3,25 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use netem_profiles::{Direction, Jitter, Limit, Loss, QueueSpec, Rate};
+use netem_profiles::units::Time;
+use netem_profiles::{Direction, Jitter, Limit, Loss, PieSpec, QueueSpec, Rate};
+use reports::stats::distinct;
 use rtnetlink::packet_route::tc::TcHandle;
 use topologies::Plan;
 
 use crate::net::netlink::{End, Netlink};
 use crate::net::tc::{self, Options, Slot};
+use crate::sys::host;
 
 /// Every qdisc that a link may need.
 pub const QDISCS: [&str; 8] = ["htb", "tbf", "netem", "codel", "fq_codel", "pie", "cake", "dualpi2"];
 
 pub fn is_shaped(link: &Direction) -> bool {
     link.phases.iter().any(|phase| phase.rate != Rate::UNLIMITED)
+}
+
+pub fn is_cake(link: &Direction) -> bool {
+    matches!(link.queue, QueueSpec::Cake(_))
 }
 
 pub fn has_outage(link: &Direction) -> bool {
@@ -34,6 +41,24 @@ pub fn needed(plan: &Plan) -> Vec<&'static str> {
         queue => plan.directions().any(|link| link.queue.name() == queue),
     };
     QDISCS.into_iter().filter(needs).collect()
+}
+
+/// How a kernel that ticks `hz` times a second will differ from what `plan` asks of its qdiscs.
+pub fn roundings(plan: &Plan, hz: u32) -> Vec<String> {
+    let tick = host::tick_at(hz);
+    let rounding = |(index, link): (usize, &Direction)| {
+        let QueueSpec::Pie(PieSpec { tupdate, .. }) = link.queue else { return None };
+        let actual = tc::leaf::pie_period(tupdate, tick);
+        let (name, asked) = (&plan.links[index / 2].name, Time(tupdate));
+        (actual != tupdate).then(|| {
+            format!(
+                "link {name}: this kernel has HZ={hz} and ticks of {}, so PIE's tupdate is {} and not {asked}",
+                Time(tick),
+                Time(actual)
+            )
+        })
+    };
+    distinct(plan.directions().enumerate().filter_map(rounding))
 }
 
 /// Something in `plan` that no kernel's qdiscs can do.

@@ -9,7 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use netem_profiles::model::queue::Backlog;
 use netem_profiles::model::{Counters, Ecn, Observer};
-use netem_profiles::{Jitter, Rate};
+use netem_profiles::{Direction, Jitter, Rate};
 use reports::stats::{Histogram, distinct};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use topologies::{Flow, Plan, Traffic, Workload};
@@ -38,6 +38,8 @@ type Sightings = FxHashMap<u64, (Duration, Ecn)>;
 pub struct Taps<'a> {
     /// One for each node.
     rings: Vec<PacketRing>,
+    /// Well over the packets that can be in propagation at once.
+    most_on_wires: u64,
     tracker: Tracker<'a>,
 }
 
@@ -45,8 +47,10 @@ struct Tracker<'a> {
     plan: &'a Plan,
     /// For each node, the packets that have entered it and not left.
     inside: Vec<Sightings>,
-    /// Packets between two nodes, on directions whose delay is constant, with when they are due.
+    /// Packets between two nodes, with when they left the first.
     in_transit: Sightings,
+    /// Packets on their way from a flow's sender to its receiver.
+    on_path: Sightings,
     waits: Vec<Waits>,
     marks: Vec<u64>,
     lateness: Histogram,
@@ -84,28 +88,37 @@ impl<'a> Taps<'a> {
             plan,
             inside: vec![Sightings::default(); nodes.len()],
             in_transit: Sightings::default(),
+            on_path: Sightings::default(),
             waits: (0..directions).map(|_| Waits::default()).collect(),
             marks: vec![0; directions],
             lateness: Histogram::default(),
             stalled: 0,
         };
         let rings = nodes.iter().map(|node| PacketRing::open(&node.namespace, ring_frames(job)));
-        Ok(Self { rings: rings.collect::<Result<_>>().context("opening a tap")?, tracker })
+        let held = |link: &Direction| {
+            let longest =
+                link.phases.iter().map(|phase| phase.delay + 4 * phase.jitter.scale()).max().unwrap_or_default();
+            link.peak_rate().min(Rate(10_000_000_000)).bytes_in(longest) / u64::from(plan.mtu)
+        };
+        let most_on_wires = 50_000 + 4 * plan.directions().map(held).sum::<u64>();
+        Ok(Self { most_on_wires, rings: rings.collect::<Result<_>>().context("opening a tap")?, tracker })
     }
 
     /// Reads what the nodes saw up to `until`, in the order in which it happened.
     pub fn read(&mut self, until: Duration, calendar: Calendar, witness: &mut Witness) -> Result<()> {
         loop {
-            let oldest = self.rings.iter().enumerate().filter_map(|(node, ring)| Some((node, ring.peek(calendar)?)));
-            let Some((node, (arrival, frame))) = oldest.min_by_key(|(_, (arrival, _))| arrival.at) else {
-                return Ok(());
+            let heads = || self.rings.iter().enumerate().filter_map(|(node, ring)| Some((node, ring.peek(calendar)?)));
+            // A packet can leave one node and enter the next at the same stamp.
+            let early = |(_, (arrival, frame)): &(usize, (Arrival, &[u8]))| {
+                self.tracker.is_unannounced(ip_packet(frame), arrival)
             };
+            let oldest = heads().min_by(|a, b| a.1.0.at.cmp(&b.1.0.at).then_with(|| early(a).cmp(&early(b))));
+            let Some((node, (arrival, frame))) = oldest else { return Ok(()) };
             // A stamp far ahead is from before the calendar was set back, and must not block the ring.
             if arrival.at > until && arrival.at < until + Duration::from_secs(1) {
                 return Ok(());
             }
-            let packet = frame.get(ETHERNET..frame.len().min(ETHERNET + witness::SNAP)).unwrap_or_default();
-            self.tracker.note(node, packet, &arrival, witness)?;
+            self.tracker.note(node, ip_packet(frame), &arrival, witness)?;
             self.rings[node].pop();
         }
     }
@@ -113,8 +126,9 @@ impl<'a> Taps<'a> {
     /// Forgets the older half of the packets that never showed up again, once they far outnumber
     /// the `waiting` ones that still may.
     pub fn forget_dropped(&mut self, waiting: u64) {
-        for sightings in self.tracker.inside.iter_mut().chain([&mut self.tracker.in_transit]) {
-            if sightings.len() as u64 > 50_000 + 4 * waiting {
+        for sightings in self.tracker.inside.iter_mut().chain([&mut self.tracker.in_transit, &mut self.tracker.on_path])
+        {
+            if sightings.len() as u64 > self.most_on_wires + 4 * waiting {
                 let mut times: Vec<Duration> = sightings.values().map(|(at, _)| *at).collect();
                 let middle = *times.select_nth_unstable(sightings.len() / 2).1;
                 sightings.retain(|_, (at, _)| *at >= middle);
@@ -141,19 +155,40 @@ impl<'a> Taps<'a> {
     }
 }
 
+fn ip_packet(frame: &[u8]) -> &[u8] {
+    frame.get(ETHERNET..frame.len().min(ETHERNET + witness::SNAP)).unwrap_or_default()
+}
+
+/// A hash of what does not change on a packet's way.
+fn key_of(packet: &[u8], headers: &Headers) -> u64 {
+    // The IPv4 identification and fragment offset tell apart packets that are otherwise the same.
+    let identity = packet.get(4..8).filter(|_| headers.source.is_ipv4());
+    FxBuildHasher.hash_one((headers.flow, identity, &packet[headers.transport..]))
+}
+
 impl Tracker<'_> {
+    /// Whether a packet comes from another node, which it has not been seen to leave.
+    fn is_unannounced(&self, packet: &[u8], arrival: &Arrival) -> bool {
+        let from_node = !arrival.outgoing && arrival.interface < port_of(0);
+        from_node
+            && Headers::parse(packet).is_some_and(|headers| !self.in_transit.contains_key(&key_of(packet, &headers)))
+    }
+
     fn note(&mut self, node: usize, packet: &[u8], arrival: &Arrival, witness: &mut Witness) -> Result<()> {
         // IPv6 routers announce themselves in multicast packets, which are all alike and cross one link only.
         let Some(headers) = Headers::parse(packet).filter(|headers| !headers.destination.is_multicast()) else {
             return Ok(());
         };
+        let key = key_of(packet, &headers);
         if let Some(host) = arrival.interface.checked_sub(port_of(0)).map(|host| host as usize) {
-            witness.delivered(host, arrival.at, if arrival.outgoing { headers.length - headers.payload } else { 0 });
+            if arrival.outgoing {
+                let sent = self.on_path.remove(&key).map(|(sent, _)| sent);
+                witness.delivered(host, sent, arrival.at, headers.length - headers.payload);
+            } else if host % 2 == 0 {
+                self.on_path.insert(key, (arrival.at, headers.ecn));
+            }
             witness.capture(host, arrival.at, [packet, &[]], headers.length)?;
         }
-        // The IPv4 identification and fragment offset tell apart packets that are otherwise the same.
-        let identity = packet.get(4..8).filter(|_| headers.source.is_ipv4());
-        let key = FxBuildHasher.hash_one((headers.flow, identity, &packet[headers.transport..]));
         self.track(node, key, &headers, arrival);
         Ok(())
     }
@@ -167,23 +202,30 @@ impl Tracker<'_> {
         let inside = &mut self.inside[node];
         if !arrival.outgoing {
             inside.insert(key, (arrival.at, headers.ecn));
-            if let Some((due, _)) = self.in_transit.remove(&key) {
-                self.lateness.record(arrival.at.saturating_sub(due));
-                self.stalled += u64::from(arrival.at > due + stalls::SHORTEST);
+            // The interface that a direction leaves through is the one that its opposite arrives at.
+            if let Some(((left, _), opposite)) = self.in_transit.remove(&key).zip(direction) {
+                self.crossed(opposite ^ 1, left, arrival.at, headers);
             }
             return;
         }
         let (Some((entered, ecn)), Some(direction)) = (inside.remove(&key), direction) else { return };
         self.waits[direction].waited(arrival.at.saturating_sub(entered), ecn.is_l4s());
         self.marks[direction] += u64::from(headers.ecn != ecn);
+        self.in_transit.insert(key, (arrival.at, headers.ecn));
+    }
+
+    /// A packet that `left` a direction's queue has `arrived` at the next node.
+    fn crossed(&mut self, direction: usize, left: Duration, arrived: Duration, headers: &Headers) {
         let link = self.plan.direction(direction);
-        if let [phase] = &link.phases[..]
-            && phase.jitter == Jitter::None
-            && is_impaired(link)
-        {
+        let (phase, took) = (link.phase_at(left).0, arrived.saturating_sub(left));
+        if phase.jitter != Jitter::None {
+            self.waits[direction].jittered(phase.delay, took);
+        } else if link.phases.len() == 1 && is_impaired(link) {
             let serialization =
                 netem::serialization_rate(link, phase).time_for(link.charge(headers.length as u32).into());
-            self.in_transit.insert(key, (arrival.at + phase.delay + serialization, headers.ecn));
+            let late = took.saturating_sub(phase.delay + serialization);
+            self.lateness.record(late);
+            self.stalled += u64::from(late > stalls::SHORTEST);
         }
     }
 }

@@ -41,6 +41,8 @@ pub struct Frame {
     bytes: Vec<u8>,
     pool: Option<Pool>,
     pub headers: Headers,
+    /// When its host sent it.
+    pub sent: Duration,
     /// The payload of each segment but the last.
     stride: usize,
 }
@@ -56,7 +58,7 @@ impl Drop for Frame {
 impl Frame {
     /// Takes the first `length` bytes out of `buffer`, which stays usable. `None` if they are not
     /// one whole IP packet.
-    pub fn take(buffer: &mut Vec<u8>, length: usize, pool: &Pool) -> Option<Self> {
+    pub fn take(buffer: &mut Vec<u8>, length: usize, sent: Duration, pool: &Pool) -> Option<Self> {
         let packet = buffer.get(IP..length)?;
         let headers = Headers::parse(packet).filter(|headers| headers.length <= packet.len())?;
         let stride = match (buffer[1], u16::from_ne_bytes([buffer[4], buffer[5]])) {
@@ -66,7 +68,7 @@ impl Frame {
         };
         let large = length >= LARGE;
         let bytes = if large { std::mem::replace(buffer, pool.take()) } else { buffer[..length].to_vec() };
-        Some(Self { bytes, pool: large.then(|| pool.clone()), headers, stride })
+        Some(Self { bytes, pool: large.then(|| pool.clone()), headers, sent, stride })
     }
 
     pub fn segments(&self) -> u16 {

@@ -59,7 +59,7 @@ impl<'a> Pump<'a> {
             .receive(session.clock(), calendar, &mut self.buffers, &mut arrivals)
             .context("reading from the hosts")?;
         for (slot, arrival) in arrivals[..count].iter().enumerate() {
-            let Some(frame) = Frame::take(&mut self.buffers[slot], arrival.length, &self.pool) else {
+            let Some(frame) = Frame::take(&mut self.buffers[slot], arrival.length, arrival.at, &self.pool) else {
                 self.outcome.stray_drops += 1;
                 continue;
             };
@@ -93,7 +93,8 @@ impl<'a> Pump<'a> {
     fn collect(&mut self, until: Duration, session: &mut Session<'_>) -> Result<()> {
         while let Some(Delivery { at, route, packet }) = self.network.receive(until) {
             let at = at + self.lead;
-            session.witness.delivered(route ^ 1, at, packet.length as usize - packet.payload.frame.headers.payload);
+            let frame = &packet.payload.frame;
+            session.witness.delivered(route ^ 1, Some(frame.sent), at, packet.length as usize - frame.headers.payload);
             capture(&mut session.witness, route ^ 1, at, &packet)?;
             if !self
                 .runs

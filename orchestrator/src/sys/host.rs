@@ -17,8 +17,14 @@ pub fn kernel_is_at_least(major: u32, minor: u32) -> bool {
 }
 
 /// The kernel's ticks a second, which are the steps of its coarse clock.
-pub fn hz() -> nix::Result<u32> {
-    Ok((1.0 / Duration::from(ClockId::CLOCK_MONOTONIC_COARSE.res()?).as_secs_f64()).round() as u32)
+pub fn hz() -> u32 {
+    let step = ClockId::CLOCK_MONOTONIC_COARSE.res().expect("every Linux has a coarse clock");
+    (1.0 / Duration::from(step).as_secs_f64()).round() as u32
+}
+
+/// In whole microseconds, rounded down.
+pub fn tick_at(hz: u32) -> Duration {
+    Duration::from_micros((1_000_000 / hz.max(1)).into())
 }
 
 pub fn cpu() -> String {

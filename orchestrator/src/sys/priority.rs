@@ -2,16 +2,17 @@
 
 use std::time::Duration;
 
-/// A thread that is busier than this over a review period gives up real-time priority, so that a
-/// trial that asks for too much cannot starve the host. It is too busy to be valid in any case.
-const MOST_LOAD: f64 = 0.85;
-const REVIEW_PERIOD: Duration = Duration::from_millis(200);
+/// A thread that is busier than this over a review period is saturated. It then gives up real-time
+/// priority, so that a trial that asks for too much cannot starve the host.
+pub const MOST_LOAD: f64 = 0.85;
+pub const REVIEW_PERIOD: Duration = Duration::from_millis(100);
 
-/// The links come before the flows: a late packet is an error, and a late application is not always.
+/// A late packet is an error, a late application is not always, and a late reading is none.
 #[derive(Clone, Copy)]
 pub enum Rank {
-    Flows = 1,
-    Links = 2,
+    Watching = 1,
+    Flows = 2,
+    Relaying = 3,
 }
 
 /// Asks to be woken on time, for no greater share of the processor.
@@ -44,24 +45,27 @@ pub struct Priority {
     real_time: bool,
     /// The time and the thread's idle time at the last review.
     reviewed: (Duration, Duration),
+    /// For how long in all it has been saturated.
+    pub saturated: Duration,
 }
 
 impl Priority {
     pub fn raise(rank: Rank) -> Self {
         be_punctual();
         let allowed = set_policy(libc::SCHED_FIFO, rank as _);
-        Self { rank, allowed, real_time: allowed, reviewed: Default::default() }
+        Self { rank, allowed, real_time: allowed, reviewed: Default::default(), saturated: Duration::ZERO }
     }
 
     /// Call it often, with how long the thread has had nothing to do so far.
     pub fn review(&mut self, now: Duration, idle: Duration) {
         let (since, idle_before) = self.reviewed;
-        if !self.allowed || now < since + REVIEW_PERIOD {
+        if now < since + REVIEW_PERIOD {
             return;
         }
         self.reviewed = (now, idle);
         let light = 1.0 - (idle - idle_before).div_duration_f64(now - since) <= MOST_LOAD;
-        if light != self.real_time {
+        self.saturated += if light { Duration::ZERO } else { now - since };
+        if self.allowed && light != self.real_time {
             self.real_time = light && set_policy(libc::SCHED_FIFO, self.rank as _);
             if !light {
                 Self::lower();

@@ -1,12 +1,13 @@
 //! Who is running this, and getting the privileges that namespaces take.
 
+use std::ffi::CString;
 use std::fs;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
 use nix::sched::{CloneFlags, unshare};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
-use nix::unistd::{User, getegid, geteuid, setgid, setgroups, setuid};
+use nix::unistd::{Gid, User, getegid, geteuid, getgrouplist, getgroups, setegid, seteuid, setgid, setgroups, setuid};
 use reports::Owner;
 
 /// The user who called sudo, if this runs under it.
@@ -27,10 +28,28 @@ pub fn unprivileged(caller: Option<Owner>) -> Option<(u32, u32)> {
     geteuid().is_root().then(|| caller.map_or((NOBODY, NOBODY), |user| (user.uid, user.gid)))
 }
 
+fn groups_of(Owner { uid, gid }: Owner) -> Vec<Gid> {
+    let name = User::from_uid(uid.into()).ok().flatten().and_then(|user| CString::new(user.name).ok());
+    name.and_then(|name| getgrouplist(&name, gid.into()).ok()).unwrap_or_else(|| vec![gid.into()])
+}
+
+/// Under sudo, does `work` with the caller's rights, so that naming a file shows nothing of it that
+/// the caller could not read. No other thread may be at work meanwhile.
+pub fn as_caller<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    let Some(caller) = caller() else { return work() };
+    let (groups, gid) = (getgroups()?, getegid());
+    let lowered = setgroups(&groups_of(caller))
+        .and_then(|()| setegid(caller.gid.into()))
+        .and_then(|()| seteuid(caller.uid.into()));
+    let outcome = lowered.context("taking the rights of the user who called sudo").and_then(|()| work());
+    seteuid(0.into()).and_then(|()| setegid(gid)).and_then(|()| setgroups(&groups)).context("becoming root again")?;
+    outcome
+}
+
 /// Under sudo, gives up root for good.
 pub fn become_caller() -> Result<()> {
-    let Some(Owner { uid, gid }) = caller() else { return Ok(()) };
-    setgroups(&[gid.into()])
+    let Some(caller @ Owner { uid, gid }) = caller() else { return Ok(()) };
+    setgroups(&groups_of(caller))
         .and_then(|()| setgid(gid.into()))
         .and_then(|()| setuid(uid.into()))
         .context("giving up root")

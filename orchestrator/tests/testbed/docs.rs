@@ -108,6 +108,7 @@ fn every_link_leads_somewhere_and_every_column_is_described() {
         VerdictRow::COLUMNS,
         FlowSample::COLUMNS,
         LinkSample::COLUMNS,
+        PathSample::COLUMNS,
         C4Sample::COLUMNS,
         FrameSample::COLUMNS,
         TransferSample::COLUMNS,

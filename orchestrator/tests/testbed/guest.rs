@@ -23,7 +23,8 @@ guest_tests! {
         assert_eq!(out.trial().text("links"), "kernel");
         for (link, flow) in out.forward_links().iter().zip(out.table("flows")) {
             // CUBIC takes every mark for a loss, so a CE threshold of two packets leaves it little.
-            let marks = link.assert("utilization", 0.1..=1.001).assert("queue_p50_ms", ..20.0).assert("marks", 1.0..).get("marks");
+            let least = if link.text("bottleneck.queue").contains(r#"ce_threshold = "2ms""#) { 0.1 } else { 0.5 };
+            let marks = link.assert("utilization", least..=1.001).assert("queue_p50_ms", ..20.0).assert("marks", 1.0..).get("marks");
             flow.assert("ce_marks", marks.min(1.0)..);
         }
     }
@@ -103,6 +104,56 @@ guest_tests! {
             let lab = Lab::new(on); let out = lab.run(&dumbbell(10.0, "profile = 'l4s'", &["name = 'a'; cc = 'c4'; size = '15MB'"]), "--strict");
             let marks = out.link().assert("l4s_queue_p50_ms", ..2.0).assert("marks", 50.0..).get("marks");
             out.flow("a").assert("ce_marks", marks * 0.95..marks * 1.05);
+        }
+    }
+
+    fn cake_knows_the_rate_and_follows_its_schedule() {
+        let lab = Lab::new(KERNEL);
+        let flows = ["cc = 'cubic'; count = 2"];
+        // A packet takes 6 ms, so CAKE raises its target to 9. Not knowing the rate, it would keep 5.
+        lab.run(&dumbbell(20.0, "rate = '2Mbit'; rtt = '40ms'; queue = 'cake'", &flows), "").link().assert("queue_p50_ms", 12.0..25.0);
+        let schedule = "schedule = [{ at = '4s', rate = 0 }, { at = '5s', rate = '2Mbit' }]";
+        let out = lab.run(&dumbbell(25.0, &format!("rate = '20Mbit'; rtt = '40ms'; queue = 'cake'; {schedule}"), &flows), "");
+        let samples = out.samples("test", "links", "forward", 0.0);
+        assert_in("rate", sum(&samples[10..40], "sent_bytes") * 8e-6 / 3.0, 17.0..20.01);
+        // The sample at 5 s has the packet that starts then.
+        assert_in("outage", sum(&samples[41..49], "sent_bytes"), ..=0.0);
+        assert_in("lower rate", sum(&samples[100..], "sent_bytes") * 8e-6 / 15.0, 1.9..2.005);
+        assert_in("its queue", median(&samples[100..], "queue_ms"), 12.0..25.0);
+    }
+
+    fn pie_works_from_a_trials_first_moment() {
+        let lab = Lab::new(KERNEL);
+        let drops = |start| {
+            let flow = format!("cc = 'reno'; size = '1MB'; start = '{start}'");
+            mean(&lab.run(&dumbbell(5.0, "rate = '10Mbit'; rtt = '20ms'; queue = 'pie'", &[&flow]), "--repeat 4").forward_links(), "drops")
+        };
+        let (at_once, later) = (drops("0s"), drops("1s"));
+        assert!(later > 10.0 && (at_once - later).abs() < 0.3 * later, "{at_once} against {later}");
+    }
+
+    fn both_kinds_of_pie_agree_under_overload() {
+        let [kernel, model] = BOTH.map(|on| {
+            let lab = Lab::new(on);
+            lab.run(&(dumbbell(1.0, "rate = '4Mbit'; rtt = '20ms'; queue = 'pie'", &["transport = 'udp'; rate = '16Mbit'"]) + "[sweep]\nduration = ['3s', '10s']"), "").forward_links()
+        });
+        for ((kernel, model), column) in kernel.iter().zip(&model).flat_map(|pair| ["queue_p50_ms", "queue_p95_ms", "drops"].map(|column| (pair, column))) {
+            model.assert(column, kernel.get(column) * 0.9..kernel.get(column) * 1.1);
+        }
+    }
+
+    fn both_kinds_of_link_evict_alike_when_the_buffer_shrinks() {
+        let link = "rate = '10Mbit'; rtt = '20ms'; buffer = '200ms'; schedule = [{ at = '0.25s', rate = '1Mbit' }]";
+        let sweep = "[sweep]\n'bottleneck.queue' = ['fifo', 'codel', 'fq_codel', 'pie', 'dualpi2']";
+        let [kernel, model] = BOTH.map(|on| {
+            let lab = Lab::new(on);
+            lab.run(&(dumbbell(3.0, link, &["transport = 'udp'; rate = '20Mbit'; size = '600kB'"]) + sweep), "").forward_links()
+        });
+        // Without eviction, up to 166 packets would wait for two seconds.
+        for (kernel, model) in kernel.iter().zip(&model) {
+            let (drops, longest) = (kernel.get("drops"), kernel.get("queue_max_ms"));
+            model.assert("drops", drops * 0.95..drops * 1.05).assert("queue_max_ms", longest * 0.85..longest * 1.15);
+            assert_eq!(longest > 1000.0, kernel.text("queue") == "fifo", "{kernel:?}");
         }
     }
 

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::fs;
+use std::io::Write;
 use std::ops::RangeBounds;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
@@ -80,7 +81,7 @@ impl Lab {
         self.command(words).output().unwrap().into()
     }
 
-    /// Runs an experiment on this lab's engine, and insists that it exits with 0.
+    /// Runs an experiment on this lab's engine, and insists that it exits with 0 and that its trials are valid.
     #[track_caller]
     pub fn run(&self, experiment: &str, flags: &str) -> Folder {
         self.write("test.toml", experiment);
@@ -89,21 +90,49 @@ impl Lab {
 
     #[track_caller]
     pub fn run_named(&self, words: &str) -> Folder {
+        let before = processor_ticks();
+        // A live trial that the host disturbed says nothing of the product, so it gets more chances.
+        let out = self.run_any(&format!("{words}{}", if self.on == On::Live { " --retries 5" } else { "" }));
+        let [all, stolen] = [0, 1].map(|index| processor_ticks()[index] - before[index]);
+        match out.table("trials").iter().find(|trial| trial.text("valid") != "true") {
+            // This is measured here, so that no fault of the product's judge can pass for it.
+            Some(_) if self.on == On::Live && stolen * 100 > all => {
+                skip("the check of validity: the hypervisor took over 1% of the CPU")
+            }
+            Some(trial) => panic!("a trial is invalid: {}", trial.text("problem")),
+            None => {}
+        }
+        out
+    }
+
+    /// The same, but its trials may be invalid.
+    #[track_caller]
+    pub fn run_any(&self, words: &str) -> Folder {
         let engine = match self.on {
-            // A trial that the host disturbed says nothing of the product, so it gets two more chances.
-            On::Live if !words.contains("--retries") => "--retries 2".to_owned(),
             On::Live => String::new(),
             On::Sim => "--engine sim".to_owned(),
             On::Guest(links) => format!("--engine guest --links {links}"),
         };
         let out = format!("out{}", self.runs.replace(self.runs.get() + 1));
-        let command = format!("run {words} {engine} --out {out}");
-        let said = self.call(&command);
+        let said = self.call(&format!("run {words} {engine} --out {out}"));
         // Shown if the test fails.
         println!("{}", said.text);
         said.expect(0, "Results are in");
         Folder(self.path(&out))
     }
+}
+
+/// All ticks of all cores so far, and those that a hypervisor took.
+fn processor_ticks() -> [u64; 2] {
+    let stat = fs::read_to_string("/proc/stat").unwrap();
+    let ticks: Vec<u64> = stat.split_whitespace().skip(1).take(8).map(|word| word.parse().unwrap()).collect();
+    [ticks.iter().sum(), ticks[7]]
+}
+
+/// Says what a test leaves out, and why. The test runner would hide the output of `eprintln!`.
+pub fn skip(what: &str) {
+    let test = std::thread::current().name().unwrap_or_default().to_owned();
+    std::io::stderr().write_all(format!("SKIPPED in {test}: {what}\n").as_bytes()).unwrap();
 }
 
 /// How a command ended.
@@ -184,6 +213,11 @@ impl Folder {
 
     pub fn bytes(&self, name: &str) -> Vec<u8> {
         fs::read(self.0.join(name)).unwrap()
+    }
+
+    /// The HTML report.
+    pub fn page(&self) -> String {
+        String::from_utf8(self.bytes("report.html")).unwrap()
     }
 
     pub fn flow(&self, name: &str) -> Row {

@@ -98,3 +98,79 @@ fn every_built_in_profile_carries_traffic() {
             .assert("completion_s", 0.0..);
     }
 }
+
+#[test]
+fn check_shows_each_phase_of_each_direction() {
+    let lab = Lab::new(On::Sim);
+    let schedule = "schedule = [{ at = '2s', loss = '100%' }, { at = '3s', rate = '1Mbit', loss = '0%' }]";
+    lab.write(
+        "test.toml",
+        dumbbell(5.0, &format!("rate = '5Mbit'; rtt = '40ms'; buffer = '9p'; {schedule}"), &["cc = 'c4'"]),
+    );
+    let said = lab.call("check test.toml").stdout;
+    let phases: Vec<&str> = said.lines().map(str::trim).filter(|line| line.starts_with("from ")).collect();
+    let (lossy, clean) = (
+        "from 2 s: 5 Mbit/s, 20 ms one way, fifo of 9 packets",
+        "from 3 s: 1 Mbit/s, 20 ms one way, fifo of 9 packets",
+    );
+    assert_eq!(phases, [&format!("{lossy}, 100% loss"), clean, lossy, clean]);
+}
+
+#[test]
+fn a_flow_that_can_deliver_nothing_is_warned_of_before_the_run_and_after() {
+    let lab = Lab::new(On::Sim);
+    lab.write("late.down", "100000\n100001\n");
+    for (link, words) in [
+        ("trace = 'late.down'", "its trace offers nothing until 100 s"),
+        ("rate = '1Mbit'; reverse = { loss = '100%' }", "carries nothing reverse"),
+        ("rate = 0; schedule = [{ at = '30s', rate = '1Mbit' }]", "carries nothing forward from 0 s to 30 s"),
+    ] {
+        let out =
+            lab.run(&dumbbell(30.0, &format!("{link}; rtt = '40ms'; buffer = '9p'"), &["name = 'a'; cc = 'c4'"]), "");
+        lab.call("check test.toml").expect(0, words);
+        assert!(out.page().contains("flow a delivered nothing"));
+    }
+    drop(lab);
+    let lab = Lab::new(On::Live);
+    let out = lab.run(
+        &dumbbell(1.0, "rate = '1Mbit'; rtt = '40ms'", &["name = 'a'; sender = ['true']; receiver = ['true']"]),
+        "",
+    );
+    assert!(out.page().contains("flow a delivered 0 bytes"));
+}
+
+#[test]
+fn what_other_tools_spell_otherwise_works_or_is_explained() {
+    let lab = Lab::new(On::Sim);
+    let link = |keys: &str| dumbbell(1.0, &format!("rate = '5Mbit'; rtt = '20ms'; {keys}"), &["cc = 'c4'"]);
+    lab.write("empty.toml", "# nothing yet\n");
+    lab.write("fenced.down", "```\n1\n```\n");
+    for (text, status, words) in [
+        (link("loss = 0.0477"), 2, r#"write "4.77%" for the fraction, or "0.0477%""#),
+        (link("loss = 5"), 2, r#"write it as "5%""#),
+        (link("buffer = 'unlimited'"), 0, "fifo of 4.294967295 GB"),
+        (link("buffer = 'deep'"), 2, r#""100p" or "unlimited""#),
+        (link("queue = 'droptail'"), 0, "fifo of"),
+        (link("queue = { kind = 'Drop-Tail' }"), 0, "fifo of"),
+        (link("queue = 'infinite'"), 2, r#"buffer = "unlimited""#),
+        (link("reorder = true"), 0, "has no jitter"),
+        (link("jitter = '30ms'"), 0, "cannot fall below zero"),
+        (link("profile = 'empty.toml'"), 0, "the profile empty.toml is empty"),
+        (link("profile = ''"), 2, "line 5: this name is empty"),
+        (
+            dumbbell(1.0, "profile = 'empty.toml'", &["cc = 'c4'"]),
+            2,
+            "line 3: profile: the profile empty.toml is empty",
+        ),
+        (link("trace = 'fenced.down'"), 0, "mean 12 Mbit/s"),
+        (format!("\n```toml\n{}```\n", link("buffer = '9p'")), 0, "Valid"),
+        (format!("```toml\n{}```\n", link("bufer = '9p'")), 2, "line 6"),
+        (format!("{}```\nAnd then run it.", link("buffer = '9p'")), 2, "Markdown fence"),
+        (format!("warmup = '1s'\n{}", link("buffer = '9p'")), 2, "line 1: warmup: would leave nothing"),
+    ] {
+        lab.write("test.toml", text);
+        lab.call("check test.toml").expect(status, words);
+    }
+    lab.call("check aqm --set bottleneck.trace=absent.down")
+        .expect(2, "no file absent.down; this path is relative to the current folder");
+}

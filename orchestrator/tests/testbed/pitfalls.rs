@@ -8,7 +8,7 @@ use crate::harness::{Lab, On, assert_in, dumbbell, mean, median, sum};
 macro_rules! run_on {
     ($($name:ident: $($place:ident)*;)*) => {$(
         mod $name {
-            $(run_on!(@one $name $place);)*
+            $($crate::pitfalls::run_on!(@one $name $place);)*
         }
     )*};
     (@one $name:ident live) => {
@@ -37,6 +37,7 @@ macro_rules! run_on {
         }
     };
 }
+pub(crate) use run_on;
 
 run_on! {
     the_queue_builds_at_the_bottleneck_and_not_in_the_sender: live sim guest;
@@ -45,7 +46,7 @@ run_on! {
     the_queue_sees_packets_of_at_most_the_mtu: live guest;
     jitter_reorders_only_when_asked: live sim guest;
     nothing_is_cached_from_one_flow_or_trial_to_the_next: live guest;
-    buffers_and_flow_control_do_not_cap_a_long_fat_path: live guest;
+    buffers_and_flow_control_do_not_cap_a_long_fat_path: guest;
     the_first_packet_needs_no_address_resolution: live sim guest;
     an_aqm_does_not_count_propagation: live sim guest;
     a_codel_target_below_one_packet_is_raised_and_recorded: sim guest;
@@ -57,7 +58,7 @@ run_on! {
 }
 
 /// `narrow` in virtual time, `wide` in real time.
-fn by_time<T>(on: On, narrow: T, wide: T) -> T {
+pub fn by_time<T>(on: On, narrow: T, wide: T) -> T {
     if on == On::Live { wide } else { narrow }
 }
 
@@ -128,9 +129,7 @@ fn buffers_and_flow_control_do_not_cap_a_long_fat_path(on: On) {
             .map(|second| sum(second, "sent_bytes") * 8e-6)
             .fold(0.0, f64::max);
         // Linux's default of 4 MB would allow 110 Mbit/s, and noq's 1.25 MB only 33.
-
-        assert_in(cc, best_second, by_time(on, 195.0, 150.0)..);
-        assert!(best_second < 210.0 || (on == On::Live && out.trial().text("valid") == "false"), "{cc}: {best_second}");
+        assert_in(cc, best_second, 195.0..200.1);
     }
 }
 

@@ -6,14 +6,14 @@ use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::Command;
 
-use crate::harness::{BINARY, Folder, Lab, On, Said, dumbbell};
+use crate::harness::{BINARY, Folder, Lab, On, Said, dumbbell, skip};
 
 const NOBODY: u32 = 65_534;
 
 fn is_root() -> bool {
     let root = nix::unistd::geteuid().is_root();
     if !root {
-        eprintln!("skipped: changing user takes root");
+        skip("all that needs another user, since changing user takes root");
     }
     root
 }
@@ -79,6 +79,37 @@ fn under_sudo_the_results_and_the_commands_belong_to_the_caller() {
     );
     // Without sudo there is no caller, and still no root.
     assert_eq!(lab.run_named("test.toml").bytes("samples/test/1/1-x.sender.stdout"), b"65534\n");
+}
+
+#[test]
+fn under_sudo_no_input_is_read_that_the_caller_could_not() {
+    if !is_root() {
+        return;
+    }
+    let lab = Lab::new(On::Sim);
+    let flow = "[[flow]]\ncc = 'c4'";
+    let out = lab.run(&dumbbell(0.1, "rate = '5Mbit'; rtt = '20ms'", &["cc = 'c4'"]), "");
+    lab.write("secret", "swordfish");
+    lab.write("trace.toml", format!("[bottleneck]\ntrace = 'secret'\nrtt = '9ms'\n{flow}"));
+    lab.write("profile.toml", format!("[bottleneck]\nprofile = './secret'\n{flow}"));
+    for path in [lab.path("secret"), out.0] {
+        // Root's group may read it too, and sudo's caller is not in that.
+        fs::set_permissions(path, fs::Permissions::from_mode(0o750)).unwrap();
+    }
+    lab.call("check trace.toml").expect(2, "swordfish");
+    for words in [
+        "check trace.toml",
+        "run profile.toml",
+        "run secret",
+        "check aqm --set bottleneck.trace=secret",
+        "run aqm --engine guest --kernel secret",
+        "kernel build --source secret --out new",
+        "report out0",
+        "compare out0 out0",
+    ] {
+        let said = Said::from(lab.command(words).envs([("SUDO_UID", "1234"), ("SUDO_GID", "4321")]).output().unwrap());
+        assert!(!said.expect(2, "Permission denied").text.contains("swordfish"), "{words}");
+    }
 }
 
 #[test]

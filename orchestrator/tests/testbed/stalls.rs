@@ -33,17 +33,22 @@ fn an_invalid_trial_is_run_again_and_every_attempt_is_counted() {
 fn a_live_caution_gives_the_command_that_settles_it() {
     let lab = stalled("30ms/5s", On::Live);
     lab.write("my test.toml", dumbbell(5.0, "rate = '10Mbit'; rtt = '20ms'", &["cc = 'bbr'"]));
-    let said = lab.call("run 'my test.toml' --set bottleneck.buffer=100p --retries 4 --strict --out out");
-    let command = "testbed run 'my test.toml' --set=bottleneck.buffer=100p --engine guest";
-    said.expect(0, "CAUTION: the delays of my test may be inflated").expect(0, command);
-    assert!(String::from_utf8(Folder(lab.path("out")).bytes("report.html")).unwrap().contains("may be inflated"));
+    let out = lab.run_named("'my test.toml' --set bottleneck.buffer=100p");
+    // On a host whose hypervisor interferes, the harness has said that the trial may be invalid.
+    if out.trial().text("valid") == "true" {
+        let command = "testbed run 'my test.toml' --set=bottleneck.buffer=100p --engine guest";
+        lab.call("report out0").expect(0, "CAUTION: the delays of my test may be inflated").expect(0, command);
+        assert!(out.page().contains("may be inflated"));
+    }
+    assert!(out.trial().assert("stall_max_ms", 25.0..).text("caution").contains("stalled"));
 }
 
 guest_tests! {
     fn stalls_that_inflate_the_queue_get_a_caution_and_then_make_the_trial_invalid() {
         let run = |stalls| {
             let lab = stalled(stalls, On::Guest("userspace"));
-            let out = lab.run(&bbr(20.0), "--retries 0");
+            lab.write("test.toml", bbr(20.0));
+            let out = lab.run_any("test.toml");
             (out.trial(), out.link().get("queue_p50_ms"))
         };
         let (calm, queue) = run("");

@@ -3,7 +3,7 @@
 use std::fs;
 use std::time::{Duration, Instant};
 
-use crate::harness::{Folder, Lab, On, assert_in, dumbbell, mean, read_csv, sum};
+use crate::harness::{Folder, Lab, On, assert_in, dumbbell, mean, read_csv, skip, sum};
 
 const TABLES: [&str; 5] = ["flows.csv", "links.csv", "trials.csv", "summary.csv", "expectations.csv"];
 
@@ -65,7 +65,8 @@ fn short_flows_arrive_at_their_rate_and_take_their_round_trips() {
             "",
         );
         // One round trip to connect, and one to ask and be answered. Pacing spreads 8 kB over half of one more.
-        let count = out.flow("a").assert("transfers", 150.0..250.0).assert("fct_p50_ms", 80.0..110.0).get("transfers");
+        let (median, quickest_time) = if on == On::Sim { (80.0..97.0, 83.0..84.0) } else { (80.0..110.0, 80.0..90.0) };
+        let count = out.flow("a").assert("transfers", 150.0..250.0).assert("fct_p50_ms", median).get("transfers");
         let finished: Vec<_> = out
             .samples("test", "transfers", "a", 0.0)
             .into_iter()
@@ -73,7 +74,7 @@ fn short_flows_arrive_at_their_rate_and_take_their_round_trips() {
             .collect();
         assert_eq!(finished.len() as f64, count);
         let quickest = finished.iter().map(|row| row.get("fct_ms")).fold(f64::MAX, f64::min);
-        assert_in("quickest", quickest, 80.0..90.0);
+        assert_in("quickest", quickest, quickest_time);
         assert_in("mean size", mean(&finished, "bytes"), 4200.0..5800.0);
     }
 }
@@ -100,7 +101,7 @@ fn a_link_replaying_a_trace_delivers_its_bytes() {
 #[test]
 fn iperf3s_own_count_agrees_with_the_one_on_the_path() {
     if std::process::Command::new("iperf3").arg("--version").output().is_err() {
-        return eprintln!("skipped: iperf3 is not installed");
+        return skip("all of it, since iperf3 is not installed");
     }
     let lab = Lab::new(On::Live);
     let out =

@@ -21,9 +21,13 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
             let family = data
                 .flow_index(&sample.flow)
                 .and_then(|flow| data.families.iter().position(|family| family.members.contains(&flow)));
-            if let (Some(family), Some(Ok(rtt))) =
-                (family, sample.rtt_ms.map(|rtt| Duration::try_from_secs_f64(rtt / 1e3)))
-            {
+            if let (Some(family), Some(Ok(rtt))) = (
+                family,
+                sample
+                    .rtt_ms
+                    .filter(|_| sample.time_s > data.case.warmup_s)
+                    .map(|rtt| Duration::try_from_secs_f64(rtt / 1e3)),
+            ) {
                 rtts[family].record(rtt);
             }
         })?;

@@ -5,8 +5,8 @@ use anyhow::Result;
 use super::axis::{Axis, Scale};
 use super::figure::{Figure, Mark, Panel, Shape, Stroke};
 use super::palette::{INK, colour};
-use super::series::CaseData;
-use crate::stats::jain;
+use super::series::{CaseData, simplified};
+use crate::stats::{distinct, jain_within};
 
 pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
     let rows = &data.trial.flows;
@@ -39,18 +39,27 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
                 .map(|&(x, share)| Mark::new(Shape::Text((x, share + largest * 0.08), format!("{share:.2}")), INK)),
         );
     }
-    match sharing.len() as f64 {
-        0.0 => shares
-            .marks
-            .push(Mark::new(Shape::Text((0.0, 0.5), "no data arrived while all flows were active".to_owned()), INK)),
-        count => shares
-            .marks
-            .insert(0, Mark::reference(vec![(-0.5, 1.0 / count), (count - 0.5, 1.0 / count)], "equal share")),
+    let groups: Vec<Vec<usize>> = distinct(sharing.iter().map(|&flow| &rows[flow].bottleneck))
+        .into_iter()
+        .map(|bottleneck| sharing.iter().copied().filter(|&flow| rows[flow].bottleneck == *bottleneck).collect())
+        .collect();
+    let equal = |(place, flow): (usize, &usize)| {
+        let share = 1.0 / groups.iter().find(|group| group.contains(flow)).map_or(1, Vec::len) as f64;
+        [(place as f64 - 0.5, share), (place as f64 + 0.5, share)]
+    };
+    if sharing.is_empty() {
+        let text = "the flows were not all active for long enough to have shares";
+        shares.marks.push(Mark::new(Shape::Text((0.0, 0.5), text.to_owned()), INK));
+    } else {
+        let line = simplified(sharing.iter().enumerate().flat_map(equal).collect());
+        shares.marks.insert(0, Mark::reference(line, "equal share of its bottleneck"));
     }
 
     let index_at = |bin| {
-        let points: Vec<_> = sharing.iter().map(|&flow| data.flows[flow].goodput.mean(bin)).collect::<Option<_>>()?;
-        Some((points.first()?.0, jain(&points.iter().map(|point| point.1).collect::<Vec<_>>())?))
+        let rates =
+            |group: &Vec<usize>| group.iter().map(|&flow| Some(data.flows[flow].goodput.mean(bin)?.1)).collect();
+        let rates: Vec<Vec<f64>> = groups.iter().map(rates).collect::<Option<_>>()?;
+        Some((data.flows[*sharing.first()?].goodput.mean(bin)?.0, jain_within(&rates)?))
     };
     let bins = data.flows.iter().map(|flow| flow.goodput.len()).max().unwrap_or(0);
     let mut over_time = data.time_panel("Jain's index");

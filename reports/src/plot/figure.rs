@@ -44,6 +44,8 @@ pub enum Shape {
     Boxes(Vec<[Point; 2]>),
     /// A pale area: each x with its low and high y.
     Band(Vec<(f64, f64, f64)>),
+    /// A pale cover over all that is left of this x.
+    Veil(f64),
     /// Centred on a point.
     Text(Point, String),
 }
@@ -79,6 +81,7 @@ impl Mark {
             Shape::Line(points, _) | Shape::Dots(points) => points.clone(),
             Shape::Boxes(boxes) => boxes.as_flattened().to_vec(),
             Shape::Band(columns) => columns.iter().flat_map(|&(x, low, high)| [(x, low), (x, high)]).collect(),
+            Shape::Veil(_) => Vec::new(),
             Shape::Text(point, _) => vec![*point],
         }
     }

@@ -4,6 +4,8 @@ use plotters::style::RGBColor;
 
 pub const INK: RGBColor = RGBColor(30, 30, 30);
 pub const REFERENCE: RGBColor = RGBColor(90, 90, 90);
+/// Over what the statistics leave out.
+pub const VEIL: RGBColor = RGBColor(200, 200, 200);
 
 /// Okabe and Ito's set without its yellow, which is faint on white, then two of Paul Tol's.
 pub const COLOURS: [RGBColor; 8] = [

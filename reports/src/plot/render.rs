@@ -194,6 +194,9 @@ fn draw_mark<DB: DrawingBackend>(chart: &mut Chart<'_, DB>, mark: &Mark) -> Outc
         Shape::Boxes(boxes) => {
             boxes.iter().try_for_each(|&corners| area.draw(&Rectangle::new(corners, colour.filled())))
         }
+        Shape::Veil(end) => {
+            area.draw(&Rectangle::new([(0.0, f64::NEG_INFINITY), (*end, f64::INFINITY)], colour.mix(0.45).filled()))
+        }
         Shape::Band(columns) => {
             let outline: Vec<_> = columns
                 .iter()

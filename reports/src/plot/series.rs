@@ -8,12 +8,14 @@ use serde::de::DeserializeOwned;
 
 use super::axis::{Axis, Scale};
 use super::figure::{Figure, Mark, Panel, Point, Shape};
-use super::palette::{COLOURS, colour};
-use crate::rows::{FlowRow, FlowSample};
+use super::palette::{COLOURS, VEIL, colour};
+use crate::rows::{FlowRow, FlowSample, PathSample};
 use crate::stats::{distinct, quantile};
 use crate::summary::CaseSummary;
 use crate::table::inert;
 use crate::{CaseInfo, Results, Row, Trial};
+
+const TIME: &str = "Time (s)";
 
 /// Values over time, averaged within bins of equal width.
 #[derive(Clone, Debug)]
@@ -33,12 +35,22 @@ impl Bins {
     /// A sample at the very end of a bin belongs to it, since it covers the time before.
     pub fn add(&mut self, time: f64, value: impl Into<Option<f64>>) {
         let Some(value) = value.into() else { return };
-        let index = ((time / self.width - 1e-6) as usize).min(Self::MOST);
+        let index = self.index(time);
         if self.cells.len() <= index {
             self.cells.resize(index + 1, (0.0, 0.0, 0.0, f64::MIN));
         }
         let (times, sum, count, max) = self.cells[index];
         self.cells[index] = (times + time, sum + value, count + 1.0, max.max(value));
+    }
+
+    fn index(&self, time: f64) -> usize {
+        ((time / self.width - 1e-6) as usize).min(Self::MOST)
+    }
+
+    /// Adds to a value that is already there.
+    fn raise(&mut self, time: f64, value: f64) {
+        let index = self.index(time);
+        self.cells.get_mut(index).into_iter().for_each(|cell| cell.1 += value);
     }
 
     pub fn mean(&self, index: usize) -> Option<Point> {
@@ -74,6 +86,8 @@ pub fn simplified(points: Vec<Point>) -> Vec<Point> {
 #[derive(Clone)]
 pub struct FlowSeries {
     pub goodput: Bins,
+    /// What arrived, in order or not. A trial without samples of that has its goodput here.
+    pub arrived: Bins,
     pub capacity: Bins,
     pub rtt: Bins,
     pub base_rtt: Bins,
@@ -148,6 +162,7 @@ impl<'a> CaseData<'a> {
         let bins = || Bins::new(fine);
         let empty = FlowSeries {
             goodput: Bins::new(coarse),
+            arrived: Bins::new(coarse),
             capacity: Bins::new(coarse),
             rtt: bins(),
             base_rtt: bins(),
@@ -155,11 +170,13 @@ impl<'a> CaseData<'a> {
             flight: bins(),
             window_limit: bins(),
         };
+        let has_path = data.has_path();
         let mut flows = vec![empty; trial.flows.len()];
         data.samples(|sample: FlowSample| {
             let Some(series) = data.flow_index(&sample.flow).map(|index| &mut flows[index]) else { return };
             let (time, kilobytes) = (sample.time_s, |bytes: Option<u64>| bytes.map(|bytes| bytes as f64 / 1e3));
             series.goodput.add(time, sample.goodput_mbps);
+            series.arrived.add(time, if has_path { 0.0 } else { sample.goodput_mbps });
             series.capacity.add(time, sample.capacity_mbps);
             series.rtt.add(time, sample.rtt_ms);
             series.base_rtt.add(time, sample.base_rtt_ms);
@@ -167,8 +184,18 @@ impl<'a> CaseData<'a> {
             series.flight.add(time, kilobytes(sample.flight_bytes));
             series.window_limit.add(time, kilobytes(sample.window_limit_bytes));
         })?;
+        data.samples(|sample: PathSample| {
+            data.flow_index(&sample.flow)
+                .into_iter()
+                .for_each(|flow| flows[flow].arrived.raise(sample.time_s, sample.arrived_mbps));
+        })?;
         data.flows = flows;
         Ok(Some(data))
+    }
+
+    /// Whether packets were watched on their way.
+    pub fn has_path(&self) -> bool {
+        self.trial.flows.iter().any(|row| row.delay_p50_ms.is_some())
     }
 
     /// The index of a flow, from its name as a CSV file has it.
@@ -185,7 +212,7 @@ impl<'a> CaseData<'a> {
     }
 
     pub fn time_panel(&self, y: impl Into<String>) -> Panel {
-        Panel::new(Axis::new("Time (s)", Scale::UpTo(self.trial.row.duration_s)), Axis::linear(y))
+        Panel::new(Axis::new(TIME, Scale::UpTo(self.trial.row.duration_s)), Axis::linear(y))
     }
 
     /// A figure of the trial shown.
@@ -195,8 +222,11 @@ impl<'a> CaseData<'a> {
     }
 
     /// A figure of `trials`, said in words.
-    pub fn figure_of(&self, trials: &str, title: &str, panels: Vec<Panel>) -> Option<Figure> {
+    pub fn figure_of(&self, trials: &str, title: &str, mut panels: Vec<Panel>) -> Option<Figure> {
         let row = &self.trial.row;
+        for panel in panels.iter_mut().filter(|panel| panel.x.title == TIME && self.case.warmup_s > 0.0) {
+            panel.marks.push(Mark::new(Shape::Veil(self.case.warmup_s.min(row.duration_s)), VEIL).labelled("warm-up"));
+        }
         let c4 = distinct(
             self.trial
                 .flows

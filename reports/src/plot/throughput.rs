@@ -1,4 +1,4 @@
-//! Each flow's goodput over time, against the capacity of its path.
+//! What reached each flow's receiver over time, against the capacity of its path.
 
 use anyhow::Result;
 
@@ -8,8 +8,8 @@ use super::series::CaseData;
 
 pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
     let title = |what: &str| format!("{what} (Mbit/s, {} s means)", (data.coarse * 1e3).round() / 1e3);
-    let mut each = data.time_panel(title("Goodput"));
-    each.marks = data.family_lines(|flow| &flow.goodput);
+    let mut each = data.time_panel(title(if data.has_path() { "Arrived" } else { "Goodput" }));
+    each.marks = data.family_lines(|flow| &flow.arrived);
     let capacity = data.references("capacity", |flow| &flow.capacity);
     if data.families.len() == data.flows.len() {
         each.marks.extend(capacity);
@@ -19,10 +19,10 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
     let sum = |index| {
         data.flows
             .iter()
-            .filter_map(|flow| flow.goodput.mean(index))
+            .filter_map(|flow| flow.arrived.mean(index))
             .reduce(|total, (time, rate)| (total.0.max(time), total.1 + rate))
     };
-    let bins = data.flows.iter().map(|flow| flow.goodput.len()).max().unwrap_or(0);
+    let bins = data.flows.iter().map(|flow| flow.arrived.len()).max().unwrap_or(0);
     let mut total = data.time_panel("All flows (Mbit/s)");
     total.marks = [Mark::line((0..bins).filter_map(sum).collect(), INK).labelled("all flows")]
         .into_iter()

@@ -1,6 +1,7 @@
 //! The files that links name.
 
 use std::collections::HashMap;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -21,7 +22,10 @@ pub struct Files {
 /// A path in a file is relative to that file, and one on the command line to the current folder.
 fn path_of(node: &Node) -> Result<PathBuf> {
     let folder = Path::new(&*node.place.source).parent().filter(|_| node.place.line.is_some());
-    Ok(folder.unwrap_or(Path::new("")).join(String::from_node(node)?))
+    match String::from_node(node)? {
+        name if name.trim().is_empty() => Err(node.error("this name is empty; give a file's, or remove the key")),
+        name => Ok(folder.unwrap_or(Path::new("")).join(name)),
+    }
 }
 
 /// Lays the keys of `over` on top of those of `base`. The reverse direction merges key by key.
@@ -45,11 +49,19 @@ fn overlay(base: Node, mut over: Node) -> Node {
 
 impl Files {
     /// A link's keys, with those of its profile, and of that one's, filled in underneath.
-    pub fn with_profile(&mut self, link: &Node) -> Result<Node> {
+    pub fn with_profile(&mut self, link: &Node, warnings: &mut Vec<String>) -> Result<Node> {
         let mut keys = link.clone();
         for _ in 0..=limits::PROFILE_DEPTH {
             let Some(name) = keys.remove("profile") else { return Ok(keys) };
-            keys = overlay(self.profile(&name)?, keys);
+            let profile = self.profile(&name)?;
+            if matches!(&profile.value, Value::Table(own) if own.is_empty()) {
+                let cause = format!("the profile {} is empty", profile.place.source);
+                if keys.get("rtt").is_none() || keys.get("rate").or(keys.get("trace")).is_none() {
+                    return Err(name.error(format!("profile: {cause}; it needs at least a rate and an rtt")));
+                }
+                warnings.push(cause);
+            }
+            keys = overlay(profile, keys);
         }
         Err(link.get("profile").unwrap_or(link).error(format!(
             "profiles name each other in a circle, or beyond the limit of {} deep",
@@ -62,11 +74,10 @@ impl Files {
         if let Some(known) = self.traces.get(&path) {
             return Ok(known.clone());
         }
-        if !path.exists() {
-            return Err(node.error(format!(
-                "trace: there is no file {}; a path is relative to the file that names it",
-                path.display()
-            )));
+        if path.metadata().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
+            let base = if node.place.line.is_some() { "the file that names it" } else { "the current folder" };
+            let hint = if path.is_relative() { format!("; this path is relative to {base}") } else { String::new() };
+            return Err(node.error(format!("trace: there is no file {}{hint}", path.display())));
         }
         let trace = Trace::parse(&path.to_string_lossy(), &read_text(&path, limits::TRACE_BYTES)?)?;
         Ok(self.traces.entry(path).or_insert(Arc::new(trace)).clone())
@@ -78,7 +89,7 @@ impl Files {
             return Ok(known.clone());
         }
         // A bare name is the built-in's, even if a file has it too.
-        let is_file = path.exists() && (name.contains(['.', '/']) || builtin::get(&name).is_none());
+        let is_file = path.try_exists().unwrap_or(true) && (name.contains(['.', '/']) || builtin::get(&name).is_none());
         let profile = match builtin::get(&name) {
             _ if is_file => Node::parse(&path.to_string_lossy(), &read_text(&path, limits::FILE_BYTES)?)?,
             Some(text) => Node::parse(&format!("built-in profile {name}"), text)?,

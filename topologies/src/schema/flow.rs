@@ -6,9 +6,10 @@ use std::time::Duration;
 use netem_profiles::document::{FromNode, Node, Place, Result, Table, Value, suggest};
 use netem_profiles::profile::MAX_RTT;
 use netem_profiles::units::Time;
+use netem_profiles::{Direction, Loss};
 
 use super::{name, traffic};
-use crate::{Flow, Plan, limits, routes};
+use crate::{DIRECTIONS, Flow, LossThresholds, Plan, Traffic, limits, routes};
 
 const KEYS: &[&str] = &["name", "count", "from", "to", "start", "stop", "extra_rtt"];
 
@@ -68,6 +69,10 @@ pub fn read(root: &Table<'_>, plan: &mut Plan, prefer_quic: bool) -> Result<Vec<
                 start,
                 stop,
                 traffic,
+                loss_thresholds: LossThresholds {
+                    packets: table.within::<i64>("packet_threshold", 1..=1_000_000)?.map(|count| count as u32),
+                    time: table.within("time_threshold", 1.0..=100.0)?,
+                },
             });
             places.push(table.raw("cc").unwrap_or(node).place.clone());
         }
@@ -78,6 +83,49 @@ pub fn read(root: &Table<'_>, plan: &mut Plan, prefer_quic: bool) -> Result<Vec<
             .error("the experiment needs at least one [[flow]]; `testbed show competition` prints an example"));
     }
     Ok(places)
+}
+
+/// A warning for each group of flows that can give no figure, by their times and their paths.
+pub fn hopeless(plan: &Plan) -> Vec<String> {
+    let why = |flow: &Flow| {
+        let end = flow.stop.unwrap_or(plan.duration).min(plan.duration);
+        if end <= plan.warmup {
+            return Some("it stops within the warm-up, so it will have no goodput, delay or share".to_owned());
+        }
+        let answered = !matches!(flow.traffic, Traffic::Udp { echo: false, .. });
+        let mut hops = flow.path.iter().flat_map(|&hop| [hop, hop ^ 1].into_iter().take(1 + usize::from(answered)));
+        let hop = hops.find(|&hop| carries_nothing(plan.direction(hop), flow.start, end))?;
+        let (link, way) = (&plan.links[hop / 2].name, DIRECTIONS[hop % 2]);
+        let resumes = plan.direction(hop).trace.as_ref().map(|trace| trace.time_of(trace.first_from(flow.start)));
+        let hint =
+            resumes.filter(|&time| time >= end).map(|time| format!("; its trace offers nothing until {}", Time(time)));
+        Some(format!(
+            "link {link} carries nothing {way} from {} to {}{}",
+            Time(flow.start),
+            Time(end),
+            hint.unwrap_or_default()
+        ))
+    };
+    let groups = plan.flows.chunk_by(|a, b| a.group == b.group);
+    groups
+        .filter_map(|flows| flows.iter().find_map(|flow| Some(format!("flow {}: {}", flow.name, why(flow)?))))
+        .collect()
+}
+
+fn carries_nothing(link: &Direction, from: Duration, to: Duration) -> bool {
+    if link.trace.is_some() && link.capacity(from, to) == Some(0.0) {
+        return true;
+    }
+    // One round of a repeating schedule says all.
+    let (mut time, to) = (from, link.period.map_or(to, |period| to.min(from + period)));
+    while time < to {
+        let (phase, end) = link.phase_at(time);
+        if phase.rate.0 > 0 && phase.loss != Loss::Random(1.0) {
+            return false;
+        }
+        time = end;
+    }
+    true
 }
 
 /// A time that is either the same for all flows of a `count`, or a list with one for each.

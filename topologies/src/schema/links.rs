@@ -16,7 +16,7 @@ pub fn read(root: &Table<'_>, plan: &mut Plan, files: &mut Files, warnings: &mut
                 plan.nodes.len() - 1
             })
         });
-        let keys = files.with_profile(node)?;
+        let keys = files.with_profile(node, warnings)?;
         let profile = profile::read(&Table::open(&keys, "a link", LINK_KEYS)?, plan.mtu, |node| files.trace(node))?;
         warnings.extend(profile.warnings.iter().map(|warning| format!("link {name}: {warning}")));
         plan.links.push(Link { name, from, to, forward: profile.forward, reverse: profile.reverse });

@@ -17,6 +17,8 @@ pub const KEYS: &[&str] = &[
     "variant",
     "c4",
     "remembered",
+    "packet_threshold",
+    "time_threshold",
     "size",
     "rate",
     "on",
@@ -98,7 +100,11 @@ pub fn read(table: &Table<'_>, defaults: &Defaults, lifetime: Duration) -> Resul
     let ecn = table.get("ecn")?.unwrap_or(["c4", "dctcp", "prague"].contains(&cc.as_str()));
     let variant = variant(table)?.or(c4_table(table)?).unwrap_or(defaults.variant);
     if transport == "quic" {
-        only(table, &[CONNECTION_KEYS, &["increase", "remembered", "media"]].concat(), "a QUIC flow")?;
+        only(
+            table,
+            &[CONNECTION_KEYS, &["increase", "remembered", "media", "packet_threshold", "time_threshold"]].concat(),
+            "a QUIC flow",
+        )?;
         return Ok(Traffic::Quic { cc: read_quic_cc(table, &cc, variant)?, ecn, receive_window, workload });
     }
     only(table, CONNECTION_KEYS, "kernel TCP; set transport = \"quic\"")?;

@@ -100,6 +100,9 @@ impl Sender {
         }
         let add = |total: Option<u64>, now: u64, before: u64| Some(total.unwrap_or(0) + now.saturating_sub(before));
         gauge.lost_packets = add(gauge.lost_packets, info.total_retransmits, last.total_retransmits);
+        if let Some(duplicates) = info.duplicates {
+            gauge.spurious_losses = add(gauge.spurious_losses, duplicates, last.duplicates.unwrap_or(0));
+        }
         if let (Some(marks), true) = (info.delivered_ce, spec.ecn) {
             gauge.ce_marks = add(gauge.ce_marks, marks, last.delivered_ce.unwrap_or(0));
         }

@@ -111,6 +111,10 @@ impl<T> Queue<T> for Codel<T> {
         self.control.dequeue(&self.spec, &mut self.fifo, 0, context)
     }
 
+    fn resize(&mut self, context: &mut Context<'_>) {
+        self.fifo.evict(context);
+    }
+
     fn backlog(&self) -> Backlog {
         self.fifo.backlog()
     }

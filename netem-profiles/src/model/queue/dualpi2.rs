@@ -122,6 +122,18 @@ impl<T> Queue<T> for DualPi2<T> {
         }
     }
 
+    /// The classic queue gives way first.
+    fn resize(&mut self, context: &mut Context<'_>) {
+        self.catch_up(context.now);
+        while self.backlog().exceeds(context.limit) {
+            let Some(packet) = self.classic.pop().or_else(|| self.l4s.pop()) else { break };
+            if packet.l4s {
+                self.steps_apply.pop_front();
+            }
+            context.discard(packet);
+        }
+    }
+
     fn backlog(&self) -> Backlog {
         self.l4s.backlog().plus(self.classic.backlog())
     }

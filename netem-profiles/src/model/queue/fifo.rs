@@ -28,6 +28,13 @@ impl<T> Fifo<T> {
         self.packets.front().map(|packet| packet.since)
     }
 
+    /// Drops from the head until the rest fits.
+    pub fn evict(&mut self, context: &mut Context<'_>) {
+        while let Some(packet) = self.backlog.exceeds(context.limit).then(|| self.pop()).flatten() {
+            context.discard(packet);
+        }
+    }
+
     pub fn pop(&mut self) -> Option<Waiting<T>> {
         self.packets.pop_front().inspect(|packet| self.backlog.remove(packet.bytes))
     }

@@ -111,6 +111,13 @@ impl<T> Queue<T> for FqCodel<T> {
         }
     }
 
+    /// Each queue loses its turns' worth, as in Linux.
+    fn resize(&mut self, context: &mut Context<'_>) {
+        while let Some(packet) = self.backlog.exceeds(context.limit).then(|| self.dequeue(context)).flatten() {
+            context.discard(packet);
+        }
+    }
+
     fn backlog(&self) -> Backlog {
         self.backlog
     }

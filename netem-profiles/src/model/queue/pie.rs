@@ -1,4 +1,6 @@
 //! PIE (RFC 8033), with delay taken from timestamps, and the options of sections 5.1, 5.4 and 5.5.
+//!
+//! Where Linux departs from the RFC under overload, this follows Linux.
 
 use std::time::Duration;
 
@@ -13,6 +15,10 @@ use crate::model::Waiting;
 const MAX_BURST: Duration = Duration::from_millis(150);
 /// Section 5.1: above this probability ECN-capable packets are dropped too.
 const MARK_LIMIT: f64 = 0.1;
+/// Above this delay Linux raises the probability by a further step at each update. The RFC does not.
+const LONG_DELAY: Duration = Duration::from_millis(250);
+/// Linux lets the probability wind up far beyond 1, from where it takes long to come back.
+const CEILING: f64 = 256.0;
 
 pub struct Pie<T> {
     spec: PieSpec,
@@ -58,8 +64,11 @@ impl<T> Pie<T> {
         if self.drop_prob >= 0.1 {
             change = change.min(0.02);
         }
+        if self.current_qdelay > LONG_DELAY {
+            change += 0.02;
+        }
         let decay = if delay == 0.0 && old == 0.0 { 0.98 } else { 1.0 };
-        self.drop_prob = ((self.drop_prob + change) * decay).clamp(0.0, 1.0);
+        self.drop_prob = ((self.drop_prob + change) * decay).clamp(0.0, CEILING);
         let calm = self.drop_prob == 0.0 && delay.max(old) < target / 2.0;
         self.burst_allowance = if calm { MAX_BURST } else { self.burst_allowance.saturating_sub(self.spec.tupdate) };
         self.qdelay_old = self.current_qdelay;
@@ -74,7 +83,7 @@ impl<T> Pie<T> {
         let chance = self.drop_prob
             * if self.spec.bytemode { (f64::from(bytes) / context.full_packet as f64).min(1.0) } else { 1.0 };
         self.accu_prob = if chance == 0.0 { 0.0 } else { self.accu_prob + chance };
-        self.accu_prob >= 8.5 || (self.accu_prob >= 0.85 && context.random.random_bool(chance))
+        self.accu_prob >= 8.5 || (self.accu_prob >= 0.85 && context.random.random_bool(chance.min(1.0)))
     }
 }
 
@@ -97,6 +106,11 @@ impl<T> Queue<T> for Pie<T> {
         self.current_qdelay =
             if self.fifo.backlog().packets == 0 { Duration::ZERO } else { context.now - packet.since };
         Some(packet)
+    }
+
+    fn resize(&mut self, context: &mut Context<'_>) {
+        self.catch_up(context.now);
+        self.fifo.evict(context);
     }
 
     fn backlog(&self) -> Backlog {

@@ -39,7 +39,7 @@ fn target(machine: Machine) -> Target {
             architecture: "x86_64",
             goal: "bzImage",
             product: "arch/x86/boot/bzImage",
-            objects: 1250,
+            objects: 1330,
         },
     }
 }

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use memchr::memmem;
 use nix::fcntl::{FcntlArg, SealFlag, fcntl};
+use nix::unistd::User;
 use serde::{Deserialize, Serialize};
 
 use crate::exit::bad_input;
@@ -86,8 +87,15 @@ fn find(named: Option<&Path>) -> Result<PathBuf> {
 impl Image {
     pub fn open(named: Option<&Path>) -> Result<Self> {
         let path = find(named)?;
-        let bytes = fs::read(&path)
-            .map_err(|error| bad_input(format!("reading the guest kernel {}: {error}", path.display())))?;
+        let read = || {
+            fs::read(&path).map_err(|error| bad_input(format!("reading the guest kernel {}: {error}", path.display())))
+        };
+        // Root's own cache is the only place that the caller cannot have chosen.
+        let roots = User::from_uid(0.into()).ok().flatten().map(|root| root.dir.join(".cache/testbed"));
+        let built_by_root = roots.is_some_and(|cache| {
+            [Machine::UserMode, Machine::Qemu].iter().any(|machine| cache.join(machine.file_name()) == path)
+        });
+        let bytes = if built_by_root { read() } else { user::as_caller(read) }?;
         let machine = machine_of(&bytes).map_err(|why| bad_input(format!("{} {why}", path.display())))?;
         let mut file = sys::memory_file("kernel")?;
         file.write_all(&bytes).context("copying the guest kernel")?;

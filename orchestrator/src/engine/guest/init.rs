@@ -16,7 +16,7 @@ use super::modules::Module;
 use crate::engine::worker::{self, Request};
 use crate::exit::Exit;
 use crate::progress::say;
-use crate::sys::entropy;
+use crate::sys::{self, entropy};
 
 pub const ORDERS: &str = "/orders";
 pub const HOST_TAG: &str = "host";
@@ -80,6 +80,7 @@ fn serve(Orders { request, machine, directory, modules, seed }: Orders) -> Resul
         attach("scratch", SCRATCH, "tmpfs", MsFlags::empty(), "mode=1777")?;
         enter_directory(directory, machine)?;
     }
+    sys::keep_freed_memory();
     entropy::seed_kernel(seed).context("seeding the kernel's random numbers")?;
     let port = File::options()
         .read(true)

@@ -3,12 +3,14 @@
 use std::fs::File;
 use std::io::ErrorKind;
 use std::os::fd::AsRawFd;
+use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 use anyhow::{Result, anyhow};
 
 use super::{Boot, init};
 use crate::engine::child::Speaker;
+use crate::sys::{self, user};
 
 pub const PROGRAM: &str = "qemu-system-x86_64";
 
@@ -19,8 +21,13 @@ const OPTIONS: &str =
     "console=ttyS0 quiet panic=-1 noapictimer no_timer_check tsc=reliable mitigations=off cryptomgr.notests";
 
 pub(super) fn start(boot: &Boot<'_>) -> Result<Speaker> {
-    let path = |file: &File| format!("/proc/{}/fd/{}", std::process::id(), file.as_raw_fd());
+    let path = |file: &File| format!("/proc/self/fd/{}", file.as_raw_fd());
     let mut qemu = Command::new(PROGRAM);
+    sys::hand_down(&mut qemu, [&boot.image.file, boot.initramfs, boot.console].map(File::as_raw_fd));
+    // It shows the guest the host's files with its own rights.
+    if let Some(caller) = user::caller() {
+        qemu.uid(caller.uid).gid(caller.gid);
+    }
     qemu.args("-nodefaults -no-user-config -display none -nic none -no-reboot -accel tcg -cpu max -m 1536".split(' '));
     // The clock counts instructions and skips idle time, so the host's load does not show.
     qemu.args(["-icount", "shift=0,sleep=off", "-rtc", "clock=vm"]);

@@ -12,11 +12,10 @@ use reports::stats::Histogram;
 use topologies::Plan;
 
 use super::stalls::Stalls;
-use crate::engine::{Job, Observer};
+use crate::engine::{Job, Links, Observer};
 use crate::flows::{self, Blueprint};
 use crate::meter::{Flows, Timeline};
 use crate::sys::alarm::{Alarm, WAKE_UP};
-use crate::sys::host;
 use crate::sys::priority::{Priority, Rank};
 use crate::witness::Witness;
 
@@ -25,8 +24,8 @@ pub struct FlowOutcome {
     /// How long after their time the flows' timers fired: starts, pacing, ACKs and sampling.
     pub lateness: Histogram,
     pub stalls: Stalls,
-    /// How long the thread had nothing to do.
-    pub idle: Duration,
+    /// How long the thread could hardly keep up.
+    pub saturated: Duration,
     /// For each flow, how long a socket buffer or its peer's window held it back.
     pub buffer_limited: Vec<Duration>,
 }
@@ -59,8 +58,7 @@ impl<'a> Agents<'a> {
     pub fn new(job: &'a Job, hosts: &[Host], witness: &Witness, observer: &mut dyn Observer) -> Result<Self> {
         let plan = &job.plan;
         let mut alarm = Alarm::new(job)?;
-        // Before Linux 6.2 a packet socket cannot describe an offloaded UDP packet.
-        let offload_mtu = host::kernel_is_at_least(6, 2).then_some(plan.mtu as usize);
+        let offload_mtu = (job.links == Links::Kernel || job.relay_takes_udp_offload).then_some(plan.mtu as usize);
         let build = |(index, blueprint): (usize, Blueprint)| -> Result<Box<dyn Agent>> {
             let (hosts, registry) = (
                 [&hosts[2 * index], &hosts[2 * index + 1]],
@@ -129,15 +127,15 @@ impl<'a> Agents<'a> {
             }
             let wake = self.deadlines.iter().flatten().copied().fold(timeline.next_due(), Duration::min);
             let before = clock.now();
-            let ready = self.alarm.wait(clock, if timeline.is_over(before) { before } else { wake }, &mut events)?;
             priority.review(before, self.alarm.idle_until(before));
+            let ready = self.alarm.wait(clock, if timeline.is_over(before) { before } else { wake }, &mut events)?;
             for (flow, key) in ready.iter().filter(|event| event.data() != WAKE_UP).map(Registry::decode) {
                 self.turn(flow as usize, clock, Some(key), &mut timeline, observer)?;
             }
             now = clock.now();
         }
         now = clock.now();
-        (outcome.idle, outcome.stalls) = (self.alarm.idle_until(now), self.alarm.stalls);
+        (outcome.saturated, outcome.stalls) = (priority.saturated, self.alarm.stalls);
         trial.row.partial = !timeline.is_over(now);
         timeline.finish(now, self, trial, observer)?;
         outcome.buffer_limited = self.agents.iter_mut().map(|agent| agent.gauge().buffer_limited).collect();

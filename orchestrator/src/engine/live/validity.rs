@@ -14,6 +14,7 @@ use super::agents::FlowOutcome;
 use super::stalls::SHORTEST;
 use crate::engine::{Job, Timing};
 use crate::sys::host::Ticks;
+use crate::sys::priority::{MOST_LOAD, REVIEW_PERIOD};
 
 const LESS_LOAD: &str = "lower the rate; in a live run you can also lower --jobs, stop other work on this host, or use --engine guest, which runs in virtual time";
 
@@ -90,7 +91,7 @@ impl Evidence {
         }
         judge_lateness("the flows' timers fired", &self.flows.lateness, scale, trial);
         self.judge_stalls(scale, trial);
-        self.judge_flows(plan, trial);
+        self.judge_load(plan, trial);
     }
 
     fn judge_stalls(&self, scale: Duration, trial: &mut Trial) {
@@ -121,7 +122,8 @@ impl Evidence {
             if trial.row.backlogged_rate.is_none_or(|worst| (ratio - 1.0).abs() > (worst - 1.0).abs()) {
                 trial.row.backlogged_rate = Some(ratio);
             }
-            if (ratio - 1.0).abs() > 0.01 + f64::from(total.stretches) * packet / total.capacity {
+            let unsure = packet + plan.direction(index).peak_rate().bytes_in(self.links.reading_time) as f64;
+            if (ratio - 1.0).abs() > 0.01 + f64::from(total.stretches) * unsure / total.capacity {
                 trial.reject(
                     format!(
                         "link {} delivered {:.1}% of its rate while it had a backlog",
@@ -134,19 +136,27 @@ impl Evidence {
         }
     }
 
-    /// A flow that could send freely and yet filled no link may have been held back by the host.
-    fn judge_flows(&self, plan: &Plan, trial: &mut Trial) {
+    /// Whether a thread or the host was ever too busy, whatever the flows achieved.
+    fn judge_load(&self, plan: &Plan, trial: &mut Trial) {
         let length = trial.row.duration_s;
-        let thread_load = |idle: Duration| 1.0 - idle.as_secs_f64() / length;
-        let host_load =
-            if self.ticks.total >= 50 { 1.0 - self.ticks.idle as f64 / self.ticks.total as f64 } else { 0.0 };
-        let load = thread_load(self.links.idle).max(thread_load(self.flows.idle)).max(host_load);
+        for (thread, saturated) in [("links", self.links.saturated), ("flows", self.flows.saturated)] {
+            let cause = format!(
+                "the CPU could hardly keep up with the {thread} for {:.1} s of {length:.1}",
+                saturated.as_secs_f64()
+            );
+            // One busy interval can be many handshakes at once, which delay only the flows' starts.
+            if saturated.as_secs_f64() > STALLED_TOO_MUCH * length && saturated >= 2 * REVIEW_PERIOD {
+                trial.reject(cause, LESS_LOAD);
+            } else if !saturated.is_zero() {
+                trial.row.caution.get_or_insert(cause);
+            }
+        }
+        let load = 1.0 - self.ticks.idle as f64 / self.ticks.total as f64;
+        if self.ticks.total >= 50 && load > MOST_LOAD {
+            trial.reject(format!("the CPU was {:.0}% busy, over all its cores", load * 100.0), LESS_LOAD);
+        }
         let mut problems = Vec::new();
         for (index, flow) in plan.flows.iter().enumerate().filter(|(_, flow)| flow.traffic.is_greedy()) {
-            let filled = flow.path.iter().any(|&hop| {
-                trial.links[hop].utilization.is_some_and(|share| share >= 0.9)
-                    || self.links.backlogged[hop].capacity > 0.0
-            });
             let limited = self.flows.buffer_limited[index].as_secs_f64()
                 / (trial.flows[index].end_s - trial.flows[index].start_s);
             let rate = plan.path_rate(flow);
@@ -157,16 +167,7 @@ impl Evidence {
                     limited * 100.0
                 );
                 problems.push((cause, "lower the rate, the RTT or the buffer, or use a faster host"));
-            } else if !filled && load > 0.85 {
-                problems.push((
-                    format!(
-                        "the CPU was {:.0}% busy, and flow {} did not fill its path of {rate}",
-                        load * 100.0,
-                        flow.name
-                    ),
-                    LESS_LOAD,
-                ));
-            } else if !filled && beyond_memory(rate) {
+            } else if beyond_memory(rate) {
                 problems.push((
                     format!("this host's CPU cannot copy data as fast as the {rate} of flow {}'s path", flow.name),
                     "lower the rate, or use --engine sim",

@@ -1,9 +1,13 @@
 //! The queue under the shaper.
 
-use netem_profiles::{CodelSpec, Direction, Limit, QueueSpec};
+use std::time::Duration;
+
+use netem_profiles::{CodelSpec, Direction, Limit, QueueSpec, Rate};
 
 use super::Options;
 use super::options::{attributes, number};
+use super::shaper::bytes_a_second;
+use crate::sys::host;
 
 /// A memory limit that never binds before the limit in packets does.
 const AMPLE_MEMORY: u32 = i32::MAX as u32;
@@ -11,7 +15,11 @@ const AMPLE_MEMORY: u32 = i32::MAX as u32;
 const PACKET_MEMORY: u64 = 804;
 
 /// The options that can be set at any time. With `fresh`, also those that can be set only once.
-pub fn options(link: &Direction, buffer: Limit, fresh: bool) -> Options {
+///
+/// CAKE fits its target and its quantum to `rate`. It cannot be the only shaper, since after an
+/// outage it would send all that it holds at once.
+pub fn options(link: &Direction, buffer: Limit, rate: Rate, fresh: bool) -> Options {
+    let tick = host::tick_at(host::hz());
     let (Limit::Bytes(limit) | Limit::Packets(limit)) = buffer;
     let limit = limit as u32;
     match link.queue {
@@ -27,14 +35,13 @@ pub fn options(link: &Direction, buffer: Limit, fresh: bool) -> Options {
         QueueSpec::Pie(spec) => Options::new("pie")
             .micros("target", 1, spec.target)
             .u32("limit", 2, limit)
-            // Rounded up to a whole jiffy, which is 10 ms at worst.
-            .near("tupdate", 3, &(spec.tupdate.as_micros() as u32).to_ne_bytes(), 9_999)
+            .near("tupdate", 3, &((pie_period(spec.tupdate, tick) - tick).as_micros() as u32).to_ne_bytes(), 99)
             .u32("alpha", 4, (spec.alpha * 16.0) as u32)
             .u32("beta", 5, (spec.beta * 16.0) as u32)
             .u32("ecn", 6, spec.ecn)
             .u32("bytemode", 7, spec.bytemode),
         QueueSpec::Cake(spec) => Options::new("cake")
-            .near("bandwidth", 2, &0u64.to_ne_bytes(), 0)
+            .near("bandwidth", 2, &if rate == Rate::UNLIMITED { 0 } else { bytes_a_second(rate) }.to_ne_bytes(), 0)
             .u32("diffserv", 3, spec.diffserv)
             .u32("flow_mode", 5, spec.flow_mode)
             .micros("rtt", 7, spec.rtt)
@@ -58,6 +65,12 @@ pub fn options(link: &Direction, buffer: Limit, fresh: bool) -> Options {
             .near("drop_on_overload", 11, &[spec.drop_on_overload.into()], 0)
             .near("classic_protection", 13, &[spec.classic_protection], 0),
     }
+}
+
+/// The nearest to `tupdate` that PIE's timer can keep. It fires one tick after the time that it is
+/// given, which is at least a tick.
+pub fn pie_period(tupdate: Duration, tick: Duration) -> Duration {
+    tick * (tupdate.div_duration_f64(tick).round() as u32).max(2)
 }
 
 /// codel and fq_codel number their first four attributes alike.

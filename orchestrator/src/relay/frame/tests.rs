@@ -14,7 +14,7 @@ fn super_packet() -> Vec<u8> {
 }
 
 fn cut(bytes: &[u8], first: u16, count: u16, ecn: Ecn) -> Option<(Vec<u8>, Vec<u8>)> {
-    let frame = Rc::new(Frame::take(&mut bytes.to_vec(), bytes.len(), &Pool::default())?);
+    let frame = Rc::new(Frame::take(&mut bytes.to_vec(), bytes.len(), Duration::ZERO, &Pool::default())?);
     let packet = |index| Packet { length: 0, ecn, flow: 0, payload: Segment { frame: frame.clone(), index } };
     let mut run = Run::new(packet(first.min(frame.segments() - 1)), 0, Duration::ZERO);
     (first + 1..(first + count).min(frame.segments()))

@@ -1,6 +1,7 @@
 //! A UDP datagram with its control messages, as `sendmsg` and `recvmsg` take them (cmsg(3)).
 
 use std::io;
+use std::os::fd::AsRawFd;
 use std::time::Duration;
 
 use bytes::BytesMut;
@@ -75,17 +76,32 @@ impl Message {
         header
     }
 
-    pub fn for_sending(&mut self, peer: &SockAddr, bytes: &[u8], about: Transmit) -> *const libc::msghdr {
+    fn describe(&mut self, peer: &SockAddr, length: usize, about: Transmit) {
         let (level, kind) =
             if peer.is_ipv6() { (libc::IPPROTO_IPV6, libc::IPV6_TCLASS) } else { (libc::IPPROTO_IP, libc::IP_TOS) };
         self.control.clear();
         add_control(&mut self.control, level, kind, &i32::from(about.ecn).to_ne_bytes());
-        if about.segment < bytes.len() {
+        if about.segment < length {
             add_control(&mut self.control, libc::SOL_UDP, libc::UDP_SEGMENT, &(about.segment as u16).to_ne_bytes());
         }
-        bytes.clone_into(&mut self.content);
         self.peer = Some(peer.clone());
+    }
+
+    /// Takes a copy, to be sent later.
+    pub fn for_sending(&mut self, peer: &SockAddr, bytes: &[u8], about: Transmit) -> *const libc::msghdr {
+        self.describe(peer, bytes.len(), about);
+        bytes.clone_into(&mut self.content);
         self.header()
+    }
+
+    /// Sends at once. An error of `WouldBlock` means that the kernel dropped it.
+    pub fn send(&mut self, socket: &Socket, peer: &SockAddr, bytes: &[u8], about: Transmit) -> io::Result<()> {
+        self.describe(peer, bytes.len(), about);
+        self.header();
+        self.piece = libc::iovec { iov_base: bytes.as_ptr().cast_mut().cast(), iov_len: bytes.len() };
+        // SAFETY: the header points into `self` and to `bytes`, which outlive the call and are only read.
+        let sent = unsafe { libc::sendmsg(socket.as_raw_fd(), &raw const self.header, 0) };
+        Ok(nix::errno::Errno::result(sent).map(drop)?)
     }
 
     pub fn for_receiving(&mut self) -> *mut libc::msghdr {

@@ -1,0 +1,86 @@
+//! What the path did to each flow's packets, seen from outside its transport.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use reports::Trial;
+use reports::rows::PathSample;
+use reports::stats::Histogram;
+use topologies::Plan;
+
+use super::bottlenecks::contests;
+use super::{Tally, mbps};
+use crate::engine::Observer;
+
+#[derive(Default)]
+struct FlowPath {
+    /// Its bottleneck and the directions after it.
+    beyond: Vec<usize>,
+    delays: Histogram,
+    /// The end of the interval that is being gathered, and its bytes and delays.
+    interval: Duration,
+    bytes: u64,
+    recent: Tally,
+}
+
+pub struct PathMeter<'a> {
+    plan: &'a Plan,
+    flows: Vec<FlowPath>,
+    ready: Vec<PathSample>,
+}
+
+impl<'a> PathMeter<'a> {
+    pub fn new(plan: &'a Plan) -> Self {
+        let mut flows: Vec<FlowPath> = plan.flows.iter().map(|_| FlowPath::default()).collect();
+        for contest in contests(plan) {
+            for &flow in &contest.flows {
+                let path = plan.flows[flow].path.iter().copied();
+                flows[flow].beyond = path.skip_while(|hop| !contest.directions.contains(hop)).collect();
+            }
+        }
+        Self { plan, flows, ready: Vec::new() }
+    }
+
+    /// A packet with so many bytes of TCP or UDP payload has reached a flow's receiver.
+    pub fn arrived(&mut self, flow: usize, sent: Duration, at: Duration, payload: usize) {
+        let (plan, delay) = (self.plan, at.saturating_sub(sent));
+        let propagation = self.flows[flow].beyond.iter().map(|&hop| plan.direction(hop).phase_at(at).0.delay);
+        // Counted at this time, it lines up with the capacity that carried it.
+        let passed = at.saturating_sub(propagation.sum::<Duration>() + plan.flows[flow].extra_rtt / 2);
+        if passed > self.flows[flow].interval {
+            self.end_interval(flow);
+            let intervals = passed.as_nanos().div_ceil(plan.sample_interval.as_nanos());
+            self.flows[flow].interval = plan.sample_interval * intervals as u32;
+        }
+        let path = &mut self.flows[flow];
+        path.bytes += payload as u64;
+        path.recent.add(delay);
+        if at >= plan.warmup {
+            path.delays.record(delay);
+        }
+    }
+
+    fn end_interval(&mut self, flow: usize) {
+        let path = &mut self.flows[flow];
+        let Some(delay_ms) = std::mem::take(&mut path.recent).mean() else { return };
+        let mut sample = PathSample::default();
+        (sample.time_s, sample.flow) = (path.interval.as_secs_f64(), self.plan.flows[flow].name.clone());
+        (sample.arrived_bytes, sample.delay_ms) = (std::mem::take(&mut path.bytes), delay_ms);
+        sample.arrived_mbps = mbps(sample.arrived_bytes as f64, self.plan.sample_interval);
+        self.ready.push(sample);
+    }
+
+    pub fn flush(&mut self, observer: &mut dyn Observer) -> Result<()> {
+        self.ready.drain(..).try_for_each(|sample| observer.record_path(sample))
+    }
+
+    /// Hands over the last samples, and completes the flows' rows.
+    pub fn finish(&mut self, trial: &mut Trial, observer: &mut dyn Observer) -> Result<()> {
+        for (flow, row) in trial.flows.iter_mut().enumerate() {
+            self.end_interval(flow);
+            (row.delay_p50_ms, row.delay_p95_ms) =
+                (self.flows[flow].delays.quantile(0.5), self.flows[flow].delays.quantile(0.95));
+        }
+        self.flush(observer)
+    }
+}

@@ -1,0 +1,102 @@
+//! Debian's own kernels, with their modules, in QEMU.
+
+use std::fs;
+
+use crate::harness::{BINARY, Lab, On, assert_in, stock_kernel, sum};
+
+macro_rules! on_each_kernel {
+    ($($name:ident)*) => {$(
+        mod $name {
+            on_each_kernel!(@one $name linux_5_10 "5.10");
+            on_each_kernel!(@one $name linux_6_1 "6.1");
+            on_each_kernel!(@one $name linux_6_12 "6.12");
+        }
+    )*};
+    (@one $name:ident $test:ident $version:literal) => {
+        #[test]
+        #[ignore = "needs the guest kernels: make test-guest"]
+        fn $test() {
+            super::$name($version);
+        }
+    };
+}
+
+on_each_kernel!(the_main_job_runs_as_root the_main_job_runs_as_an_ordinary_user each_queue_works);
+
+/// Before 6.11 kernel links refuse UDP segmentation, and before 6.2 userspace links do.
+fn the_main_job_runs_as_root(version: &str) {
+    for links in ["kernel", "userspace"] {
+        let lab = Lab::new(On::Guest(links));
+        let out = lab.run_named(&format!("competition --set duration=2s {}", stock_kernel(version)));
+        let flows = out.table("flows");
+        assert!(
+            out.trial().text("kernel").starts_with(&format!("{version}."))
+                && flows.iter().all(|flow| flow.get("bytes") > 50e3)
+        );
+        assert!(out.page().contains("Guest: QEMU") && out.page().contains("HZ=250"));
+        assert_in("total goodput", sum(&flows, "goodput_mbps"), 10.0..19.4);
+    }
+}
+
+/// This very program is an outside command here, and so runs its live engine as `nobody`.
+fn the_main_job_runs_as_an_ordinary_user(version: &str) {
+    let lab = Lab::new(On::Guest("kernel"));
+    fs::copy(BINARY, lab.path("testbed")).unwrap();
+    // Its tap would overflow a socket buffer of the default size.
+    lab.write("fast.toml", "duration = '0.6s'\n[bottleneck]\nrate = '100Mbit'\nrtt = '10ms'\n[[flow]]\ncc = 'cubic'");
+    // It runs from a copy in the guest, since virtual time runs on while the host fetches a page.
+    let run = |words: &str| format!("$TMPDIR/testbed run {words} --strict --out $(mktemp -d)");
+    let main = |links| run(&format!("competition --set duration=1s --links {links}"));
+    let script = [
+        "test $(id -u) != 0 && cp testbed $TMPDIR".to_owned(),
+        main("kernel"),
+        main("userspace"),
+        run("fast.toml --links kernel"),
+    ]
+    .join(" && ");
+    let outer = "duration = '60s'\nsample_interval = '60s'\n[bottleneck]\nrate = '1Mbit'\nrtt = '1s'\n[[flow]]\nname = 'x'\nreceiver = ['true']";
+    lab.write("test.toml", format!("{outer}\nsender = ['sh', '-c', '{script}']"));
+    // The outer trial only lends its guest, and has no figures to judge.
+    let said = lab.call(&format!("run test.toml --engine guest --out out {}", stock_kernel(version)));
+    let inner = ["stdout", "stderr"].map(|stream| {
+        fs::read_to_string(lab.path(&format!("out/samples/test/1/1-x.sender.{stream}"))).unwrap_or_default()
+    });
+    assert!(
+        said.status == Some(0) && inner[0].matches("none invalid").count() == 3,
+        "{}\n{}\n{}",
+        said.text,
+        inner[0],
+        inner[1]
+    );
+}
+
+fn each_queue_works(version: &str) {
+    let lab = Lab::new(On::Guest("kernel"));
+    let queues = [
+        "'fifo'",
+        "{ kind = 'codel', ecn = true }",
+        "'fq_codel'",
+        "{ kind = 'pie', ecn = true, tupdate = '1ms' }",
+        "'cake'",
+    ];
+    let path = |(index, queue)| {
+        let ends = format!("from = 'a{index}'\nto = 'b{index}'");
+        let outage = "schedule = [{ at = '2.5s', rate = 0 }, { at = '2.7s', rate = '1Mbit' }]";
+        format!(
+            "[[link]]\n{ends}\nrate = '2Mbit'\nrtt = '20ms'\nbuffer = '40p'\nqueue = {queue}\n{outage}\n[[flow]]\n{ends}\ncc = 'reno'\necn = true\n"
+        )
+    };
+    let out = lab.run(
+        &format!("duration = '3s'\n{}", queues.iter().enumerate().map(path).collect::<String>()),
+        &stock_kernel(version),
+    );
+    for link in out.forward_links() {
+        link.assert("utilization", 0.7..1.01)
+            .assert(if link.text("queue") == "fifo" { "drops" } else { "marks" }, 1.0..);
+    }
+    assert!(out.page().contains("HZ=250 and ticks of 4 ms, so PIE&#39;s tupdate is 8 ms and not 1 ms"));
+    if version == "6.12" {
+        let refused = format!("run l4s --engine guest --links kernel {}", stock_kernel(version));
+        lab.call(&refused).expect(3, "has no dualpi2 qdisc");
+    }
+}
