@@ -34,6 +34,7 @@ rows! {
         delay_p95_ms: Option<f64>,
         spurious_losses: Option<u64>,
         bottleneck: Option<String>,
+        fair_share: Option<f64>,
     }
 
     /// One direction of one link in one trial.

@@ -28,7 +28,7 @@ pub trait Observer {
     /// A packet left the queue after `delay`. `l4s` tells whether it came with ECT(1) or CE.
     fn waited(&mut self, delay: Duration, l4s: bool);
 
-    /// On a wire with jitter, a packet will take `actual` where the delay was set to `nominal`.
+    /// On a wire whose jitter has a mean of zero, a packet will take `actual` where the delay was set to `nominal`.
     fn jittered(&mut self, _nominal: Duration, _actual: Duration) {}
 }
 
@@ -144,7 +144,9 @@ impl<T: 'static, O: Observer> Link<T, O> {
             self.counters.sent_bytes += u64::from(sent.bytes);
             match self.wire.launch(now, sent.packet, phase) {
                 None => self.counters.losses += 1,
-                Some(due) if phase.jitter != Jitter::None => self.observer.jittered(phase.delay, due - now),
+                Some(due) if matches!(phase.jitter, Jitter::Uniform(_) | Jitter::Normal(_)) => {
+                    self.observer.jittered(phase.delay, due - now)
+                }
                 Some(_) => {}
             }
             self.next_step = self.shaper.ready(&self.spec, now);

@@ -1,18 +1,29 @@
 //! Which flows compete with which.
 //!
-//! A flow's bottleneck is the direction that would fill first if all flows sped up together, as in
-//! max-min fairness. It follows from the plan alone, so it is the same in every trial.
+//! If all flows sped up together, as in max-min fairness, some directions would fill. Flows that cross
+//! one of those compete. It follows from the plan alone, so it is the same in every trial.
 
 use std::time::Duration;
 
+use netem_profiles::Direction;
 use topologies::{DIRECTIONS, Plan};
 
-/// Flows that share a bottleneck.
-#[derive(Debug, PartialEq)]
+/// Far beyond any rate, but still a number.
+const UNSHAPED: f64 = 1e30;
+
+/// Flows that are joined by the bottlenecks that they share.
+#[derive(Debug, Default)]
 pub struct Contest {
-    /// More than one if they fill together, and some flow crosses both.
     pub directions: Vec<usize>,
-    pub flows: Vec<usize>,
+    pub members: Vec<Member>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Member {
+    pub flow: usize,
+    /// The direction that holds it back, and its max-min fair rate in bytes a second.
+    pub held_at: usize,
+    pub fair_rate: f64,
 }
 
 impl Contest {
@@ -22,61 +33,82 @@ impl Contest {
     }
 }
 
+/// In bytes a second, over the times when the direction is shaped.
+fn mean_rate(link: &Direction, duration: Duration) -> f64 {
+    let span = link.period.map_or(duration, |period| period.min(duration));
+    let (mut time, mut bytes, mut seconds) = (Duration::ZERO, 0.0, 0.0);
+    while time < span {
+        let end = link.phase_at(time).1.min(span);
+        if let Some(more) = link.capacity(time, end) {
+            (bytes, seconds) = (bytes + more, seconds + (end - time).as_secs_f64());
+        }
+        time = end;
+    }
+    if seconds > 0.0 { bytes / seconds } else { UNSHAPED }
+}
+
 /// Every flow but the latency probes is in exactly one.
 pub fn contests(plan: &Plan) -> Vec<Contest> {
-    // Far beyond any rate, but still a number.
-    const UNSHAPED: f64 = 1e30;
-    let capacity = |link: &netem_profiles::Direction| {
-        let span = link.period.map_or(plan.duration, |period| period.min(plan.duration));
-        link.capacity(Duration::ZERO, span).map_or(UNSHAPED, |bytes| bytes / span.as_secs_f64())
-    };
-    let mut room: Vec<f64> = plan.directions().map(capacity).collect();
+    let mut room: Vec<f64> = plan.directions().map(|link| mean_rate(link, plan.duration)).collect();
     let mut rising: Vec<usize> = (0..plan.flows.len()).filter(|&flow| !plan.flows[flow].traffic.is_probe()).collect();
-    let (mut contests, crosses) = (Vec::new(), |flow: usize, hop: usize| plan.flows[flow].path.contains(&hop));
-    while !rising.is_empty() {
-        let on = |hop: usize| rising.iter().copied().filter(move |&flow| crosses(flow, hop));
-        let shares: Vec<(usize, f64)> = (0..room.len())
-            .filter(|&hop| on(hop).count() > 0)
-            .map(|hop| (hop, room[hop] / on(hop).count() as f64))
-            .collect();
-        let least = shares.iter().map(|&(_, share)| share).fold(f64::MAX, f64::min);
-        let mut full: Vec<usize> =
-            shares.iter().filter(|&&(_, share)| share <= least * (1.0 + 1e-9)).map(|&(hop, _)| hop).collect();
-        let mut directions = vec![full.remove(0)];
-        let held = |directions: &[usize], flow: usize| directions.iter().any(|&hop| crosses(flow, hop));
-        while let Some(joined) = full.iter().position(|&hop| on(hop).any(|flow| held(&directions, flow))) {
-            directions.push(full.remove(joined));
+    let crosses = |flow: usize, hop: usize| plan.flows[flow].path.contains(&hop);
+    let mut contests: Vec<Contest> = Vec::new();
+    loop {
+        let share = |hop: usize| {
+            let count = rising.iter().filter(|&&flow| crosses(flow, hop)).count();
+            (count > 0).then(|| (hop, room[hop] / count as f64))
+        };
+        let Some((held_at, fair_rate)) = (0..room.len()).filter_map(share).min_by(|a, b| a.1.total_cmp(&b.1)) else {
+            return contests;
+        };
+        let mut contest = Contest::default();
+        for earlier in contests.extract_if(.., |other| other.members.iter().any(|member| crosses(member.flow, held_at)))
+        {
+            contest.directions.extend(earlier.directions);
+            contest.members.extend(earlier.members);
         }
-        let flows: Vec<usize> = rising.extract_if(.., |flow| held(&directions, *flow)).collect();
-        for &hop in flows.iter().flat_map(|&flow| &plan.flows[flow].path) {
-            room[hop] = (room[hop] - least).max(0.0);
+        contest.directions.push(held_at);
+        for flow in rising.extract_if(.., |flow| crosses(*flow, held_at)) {
+            plan.flows[flow].path.iter().for_each(|&hop| room[hop] = (room[hop] - fair_rate).max(0.0));
+            // A link that never carries anything still shares that equally.
+            contest.members.push(Member { flow, held_at, fair_rate: fair_rate.max(1.0) });
         }
-        contests.push(Contest { directions, flows });
+        contests.push(contest);
     }
-    contests
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    fn groups(links: &[(&str, &str, u32)], flows: &[(&str, &str)]) -> Vec<Vec<usize>> {
+    /// Each contest's flows, with their fair rates in Mbit/s.
+    fn groups(links: &[(&str, &str, u32)], flows: &[(&str, &str)]) -> Vec<Vec<(usize, f64)>> {
         let links = links.iter().map(|(from, to, mbps)| {
             format!("[[link]]\nfrom = '{from}'\nto = '{to}'\nrate = '{mbps}Mbit'\nrtt = '9ms'\n")
         });
         let flows = flows.iter().map(|(from, to)| format!("[[flow]]\ncc = 'c4'\nfrom = '{from}'\nto = '{to}'\n"));
         let plan = topologies::plan_of(&links.chain(flows).collect::<String>()).unwrap();
-        contests(&plan).into_iter().map(|contest| contest.flows).collect()
+        let rates =
+            |contest: Contest| contest.members.iter().map(|member| (member.flow, member.fair_rate / 125e3)).collect();
+        contests(&plan).into_iter().map(rates).collect()
     }
 
     #[test]
-    fn flows_compete_where_their_fair_share_is_least() {
-        assert_eq!(groups(&[("a", "b", 9)], &[("a", "b"), ("b", "a"), ("a", "b")]), [vec![0, 2], vec![1]]);
-        let (fan, flows) = (|core| [("a", "r", 10), ("b", "r", 10), ("r", "z", core)], [("a", "z"), ("b", "z")]);
-        assert_eq!(groups(&fan(15), &flows), [vec![0, 1]]);
-        assert_eq!(groups(&fan(100), &flows), [vec![0], vec![1]]);
-        let (lot, flows) = (|second| [("a", "b", 10), ("b", "c", second)], [("a", "c"), ("a", "b"), ("b", "c")]);
-        assert_eq!(groups(&lot(10), &flows), [vec![0, 1, 2]]);
-        assert_eq!(groups(&lot(30), &flows), [vec![0, 1], vec![2]]);
+    fn flows_compete_if_they_cross_a_link_that_fills() {
+        let both_ways = groups(&[("a", "b", 9)], &[("a", "b"), ("b", "a"), ("a", "b")]);
+        assert_eq!(both_ways, [vec![(0, 4.5), (2, 4.5)], vec![(1, 9.0)]]);
+        let (fan, flows) = (|core| [("a", "r", 9), ("b", "r", 30), ("r", "z", core)], [("a", "z"), ("b", "z")]);
+        assert_eq!(groups(&fan(15), &flows), [vec![(0, 7.5), (1, 7.5)]]);
+        assert_eq!(groups(&fan(20), &flows), [vec![(0, 9.0), (1, 11.0)]]);
+        assert_eq!(groups(&fan(100), &flows), [vec![(0, 9.0)], vec![(1, 30.0)]]);
+        let lot = groups(&[("a", "b", 10), ("b", "c", 30)], &[("a", "c"), ("a", "b"), ("b", "c")]);
+        assert_eq!(lot, [vec![(0, 5.0), (1, 5.0), (2, 25.0)]]);
+    }
+
+    #[test]
+    fn a_phase_without_a_rate_does_not_hide_a_bottleneck() {
+        let link = "[bottleneck]\nrate = '8Mbit'\nrtt = '9ms'\nschedule = [{ at = '9s', rate = 'unlimited' }]";
+        let plan = topologies::plan_of(&format!("{link}\n[[flow]]\ncc = 'c4'")).unwrap();
+        assert_eq!(mean_rate(plan.direction(0), plan.duration), 1e6);
     }
 }

@@ -7,13 +7,15 @@ use reports::stats::{jain, jain_within};
 use topologies::Plan;
 
 use super::Flows;
-use super::bottlenecks::{Contest, contests};
+use super::bottlenecks::{Contest, Member, contests};
 
 /// A window is fair if Jain's index in it is at least this.
 const FAIR: f64 = 0.9;
-/// Flows have converged at the first of so many fair windows in a row, if at least this share of
-/// all windows from there on are fair too.
-const HOLD: (usize, f64) = (10, 0.9);
+/// Flows have converged at the first of so many fair windows in a row, if from there on at least this
+/// share of the windows are fair, and there are never so many unfair ones in a row.
+const HOLD: usize = 10;
+const FAIR_SHARE_AFTER: f64 = 0.9;
+const RELAPSE: usize = 5;
 /// A shorter overlap than so many round trips, or so many full packets a flow, shows only who
 /// happened to come first.
 const LEAST_ROUND_TRIPS: u32 = 10;
@@ -50,11 +52,16 @@ fn since(later: &[f64], earlier: &[f64]) -> Vec<f64> {
     later.iter().zip(earlier).map(|(later, earlier)| later - earlier).collect()
 }
 
+fn against_fair(bytes: &[f64], members: &[Member]) -> Vec<f64> {
+    bytes.iter().zip(members).map(|(bytes, member)| bytes / member.fair_rate).collect()
+}
+
 /// The windows that passed before the flows converged.
 fn converged_after(fair: &[bool]) -> Option<usize> {
-    let first = fair.windows(HOLD.0).position(|run| run.iter().all(|&fair| fair))?;
+    let first = fair.windows(HOLD).position(|run| !run.contains(&false))?;
     let rest = &fair[first..];
-    (rest.iter().filter(|&&fair| fair).count() as f64 >= HOLD.1 * rest.len() as f64).then_some(first)
+    let mostly = rest.iter().filter(|&&fair| fair).count() as f64 >= FAIR_SHARE_AFTER * rest.len() as f64;
+    (mostly && rest.windows(RELAPSE).all(|run| run.contains(&true))).then_some(first)
 }
 
 impl<'a> Fairness<'a> {
@@ -73,20 +80,30 @@ impl<'a> Fairness<'a> {
 
     /// A flow ended at `at`, with `bytes` in all. Call [`Self::observe`] first.
     pub fn on_end(&mut self, flow: usize, at: Duration, bytes: u64) {
-        self.groups.iter_mut().for_each(|group| group.on_end(flow, at, bytes));
+        for group in &mut self.groups {
+            let Some(member) = group.contest.members.iter().position(|member| member.flow == flow) else { continue };
+            if at < self.plan.warmup && group.contest.members.len() > 1 {
+                group.remove(member)
+            } else {
+                group.on_end(member, at, bytes)
+            }
+        }
     }
 
     pub fn fill(&self, trial: &mut Trial) {
         let mut measured = Vec::new();
         for group in &self.groups {
-            let (name, bytes) = (group.contest.name(self.plan), group.bytes(self.plan));
-            for (member, &flow) in group.contest.flows.iter().enumerate() {
-                trial.flows[flow].bottleneck = Some(name.clone());
-                trial.flows[flow].share = bytes.as_ref().map(|bytes| bytes[member] / bytes.iter().sum::<f64>());
+            let (name, members, bytes) =
+                (group.contest.name(self.plan), &group.contest.members, group.bytes(self.plan));
+            let fair_total: f64 = members.iter().map(|member| member.fair_rate).sum();
+            for (index, member) in members.iter().enumerate() {
+                let row = &mut trial.flows[member.flow];
+                (row.bottleneck, row.fair_share) = (Some(name.clone()), Some(member.fair_rate / fair_total));
+                row.share = bytes.as_ref().map(|bytes| bytes[index] / bytes.iter().sum::<f64>());
             }
-            measured.extend(bytes);
+            measured.extend(bytes.map(|bytes| against_fair(&bytes, members)));
         }
-        let contested = || self.groups.iter().filter(|group| group.contest.flows.len() > 1);
+        let contested = || self.groups.iter().filter(|group| group.contest.members.len() > 1);
         // Flows that are alone must not stand in for a contest that could not be measured.
         if contested().count() == 0 || measured.iter().any(|bytes| bytes.len() > 1) {
             trial.row.jain = jain_within(&measured);
@@ -100,7 +117,7 @@ impl<'a> Fairness<'a> {
 
 impl Group {
     fn new(plan: &Plan, contest: Contest) -> Self {
-        let flows = || contest.flows.iter().map(|&flow| &plan.flows[flow]);
+        let flows = || contest.members.iter().map(|member| &plan.flows[member.flow]);
         let from = flows().map(|flow| flow.start).max().unwrap_or_default();
         let longest_rtt = flows().map(|flow| plan.base_rtt(flow, flow.start)).max().unwrap_or_default();
         Self {
@@ -129,10 +146,13 @@ impl Group {
         if now < self.from || self.end.is_some() {
             return;
         }
-        let counts: Vec<f64> = self.contest.flows.iter().map(|&flow| flows.gauge(flow).bytes as f64).collect();
+        let counts: Vec<f64> =
+            self.contest.members.iter().map(|member| flows.gauge(member.flow).bytes as f64).collect();
         if now >= self.next_window {
             let before = self.latest.replace(counts.clone());
-            let fair = before.map(|before| jain(&since(&counts, &before)).is_some_and(|index| index >= FAIR));
+            let fair = before.map(|before| {
+                jain(&against_fair(&since(&counts, &before), &self.contest.members)).is_some_and(|index| index >= FAIR)
+            });
             while self.next_window <= now {
                 self.fair.extend(fair);
                 self.next_window += self.window;
@@ -144,8 +164,15 @@ impl Group {
         self.history.extend((now >= self.measured_from).then_some((now, counts)));
     }
 
-    fn on_end(&mut self, flow: usize, at: Duration, bytes: u64) {
-        let Some(member) = self.contest.flows.iter().position(|&member| member == flow) else { return };
+    /// Goes on without a member that has ended within the warm-up.
+    fn remove(&mut self, member: usize) {
+        self.contest.members.remove(member);
+        for counts in self.history.iter_mut().map(|(_, counts)| counts).chain(&mut self.latest) {
+            counts.remove(member);
+        }
+    }
+
+    fn on_end(&mut self, member: usize, at: Duration, bytes: u64) {
         if self.end.as_ref().is_some_and(|(end, _)| *end <= at) {
             return;
         }
@@ -190,6 +217,6 @@ mod tests {
         };
         // Unfair and fair runs by turns.
         assert_eq!([after(&[3, 9]), after(&[3, 10]), after(&[2, 9, 1, 10])], [None, Some(3), Some(12)]);
-        assert_eq!([after(&[3, 10, 1, 50]), after(&[3, 10, 20, 10])], [Some(3), None]);
+        assert_eq!([after(&[3, 10, 1, 50]), after(&[3, 10, 20, 10]), after(&[3, 10, 20, 900])], [Some(3), None, None]);
     }
 }

@@ -205,6 +205,11 @@ impl<'a> FlowMeter<'a> {
         let raw_min = gauge.rtt_min.filter(|_| self.plan.warmup <= flow.start).map(milliseconds);
         let rtt_min_ms = raw_min.into_iter().chain(self.rtts.least()).reduce(f64::min);
         let from = flow.start.max(self.plan.warmup);
+        if end <= self.plan.warmup {
+            trial
+                .warnings
+                .push(format!("flow {} ended within the warm-up, so it has no goodput, delay or share", flow.name));
+        }
         if gauge.failure.is_none() {
             trial.warnings.extend(self.emptiness(gauge.bytes));
         }

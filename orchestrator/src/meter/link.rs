@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::Result;
 use netem_profiles::model::queue::Backlog;
 use netem_profiles::model::{self, Counters};
-use netem_profiles::{Direction, Jitter, Rate};
+use netem_profiles::{Direction, Rate};
 use reports::rows::{LinkRow, LinkSample};
 use reports::stats::{Histogram, milliseconds};
 use reports::{Record, Trial};
@@ -64,9 +64,7 @@ fn has_gaps(link: &Direction, mut from: Duration, to: Duration) -> bool {
 
 /// A warning if a link's jitter has made it much longer than it was set to be.
 fn jitter_warning(link: &Link, rows: &[LinkRow]) -> Option<String> {
-    // The Wi-Fi model is meant to add to the delay.
     let phases = || [&link.forward, &link.reverse].into_iter().flat_map(|way| &way.phases);
-    phases().all(|phase| !matches!(phase.jitter, Jitter::Wifi(_))).then_some(())?;
     let added: f64 = rows.iter().filter_map(|row| row.jitter_added_ms).sum();
     let rtt = 2.0 * milliseconds(phases().map(|phase| phase.delay).min()?);
     (added > (rtt / 20.0).clamp(0.2, 2.0)).then(|| {

@@ -32,11 +32,9 @@ pub struct PathMeter<'a> {
 impl<'a> PathMeter<'a> {
     pub fn new(plan: &'a Plan) -> Self {
         let mut flows: Vec<FlowPath> = plan.flows.iter().map(|_| FlowPath::default()).collect();
-        for contest in contests(plan) {
-            for &flow in &contest.flows {
-                let path = plan.flows[flow].path.iter().copied();
-                flows[flow].beyond = path.skip_while(|hop| !contest.directions.contains(hop)).collect();
-            }
+        for member in contests(plan).iter().flat_map(|contest| &contest.members) {
+            let path = plan.flows[member.flow].path.iter().copied();
+            flows[member.flow].beyond = path.skip_while(|&hop| hop != member.held_at).collect();
         }
         Self { plan, flows, ready: Vec::new() }
     }
@@ -55,7 +53,7 @@ impl<'a> PathMeter<'a> {
         let path = &mut self.flows[flow];
         path.bytes += payload as u64;
         path.recent.add(delay);
-        if at >= plan.warmup {
+        if sent >= plan.warmup {
             path.delays.record(delay);
         }
     }

@@ -218,3 +218,15 @@ fn an_expectation_may_hold_in_only_a_share_of_the_trials() {
         lab.call("run test.toml --engine sim --repeat 20").expect(status, words);
     }
 }
+
+#[test]
+fn a_flow_that_ends_within_the_warm_up_leaves_the_others_their_shares_and_keeps_its_plot() {
+    let lab = Lab::new(On::Sim);
+    let (link, brief) =
+        ("rate = '10Mbit'; rtt = '20ms'; queue = 'fq_codel'", "name = 'brief'; cc = 'cubic'; size = '1MB'");
+    let out = lab.run(&dumbbell(8.0, link, &[brief, "name = 'a'; cc = 'cubic'; count = 2"]), "--set warmup=5s");
+    out.flow("a-1").assert("share", 0.48..0.52).assert("fair_share", 0.5..=0.5);
+    assert!(out.flow("brief").text("goodput_mbps").is_empty() && out.page().contains("brief ended within the warm-up"));
+    let alone = lab.run(&dumbbell(8.0, link, &[brief]), "--set warmup=5s");
+    assert!(String::from_utf8(alone.bytes("throughput.svg")).unwrap().contains("Arrived"));
+}

@@ -25,6 +25,7 @@ fn a_parking_lot_gives_max_min_shares_under_fq_codel() {
     for (on, tolerance) in [(On::Sim, 0.03), (On::Live, 0.15)] {
         let lab = Lab::new(on);
         let out = lab.run_named("parking-lot --set duration=6s");
+        out.trial().assert("jain", 1.0 - tolerance..);
         for (flow, mbps) in [("long", 4.0), ("cross1", 6.0), ("cross2-1", 4.0), ("cross2-2", 4.0), ("cross3", 16.0)] {
             assert_in(
                 flow,

@@ -43,21 +43,21 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
         .into_iter()
         .map(|bottleneck| sharing.iter().copied().filter(|&flow| rows[flow].bottleneck == *bottleneck).collect())
         .collect();
-    let equal = |(place, flow): (usize, &usize)| {
-        let share = 1.0 / groups.iter().find(|group| group.contains(flow)).map_or(1, Vec::len) as f64;
-        [(place as f64 - 0.5, share), (place as f64 + 0.5, share)]
-    };
+    // Older folders have no fair shares, and one group.
+    let fair = |flow: usize| rows[flow].fair_share.unwrap_or(1.0 / sharing.len() as f64);
+    let equal = |(place, &flow): (usize, &usize)| [(place as f64 - 0.5, fair(flow)), (place as f64 + 0.5, fair(flow))];
     if sharing.is_empty() {
         let text = "the flows were not all active for long enough to have shares";
         shares.marks.push(Mark::new(Shape::Text((0.0, 0.5), text.to_owned()), INK));
     } else {
         let line = simplified(sharing.iter().enumerate().flat_map(equal).collect());
-        shares.marks.insert(0, Mark::reference(line, "equal share of its bottleneck"));
+        shares.marks.insert(0, Mark::reference(line, "fair share of its bottleneck"));
     }
 
     let index_at = |bin| {
-        let rates =
-            |group: &Vec<usize>| group.iter().map(|&flow| Some(data.flows[flow].goodput.mean(bin)?.1)).collect();
+        let rates = |group: &Vec<usize>| {
+            group.iter().map(|&flow| Some(data.flows[flow].goodput.mean(bin)?.1 / fair(flow))).collect()
+        };
         let rates: Vec<Vec<f64>> = groups.iter().map(rates).collect::<Option<_>>()?;
         Some((data.flows[*sharing.first()?].goodput.mean(bin)?.0, jain_within(&rates)?))
     };

@@ -136,6 +136,8 @@ pub struct CaseData<'a> {
     /// The width of a bin in seconds, for most series and for rates, which need more smoothing.
     pub fine: f64,
     pub coarse: f64,
+    /// Whether the trial has samples of what its paths delivered.
+    pub has_path: bool,
     by_name: HashMap<String, usize>,
 }
 
@@ -148,6 +150,8 @@ impl<'a> CaseData<'a> {
         let (fine, coarse) = (width(600.0), width(if trial.flows.len() > 1 { 50.0 } else { 100.0 }));
         let by_name =
             trial.flows.iter().enumerate().map(|(index, row)| (inert(&row.flow).into_owned(), index)).collect();
+        let mut has_path = false;
+        results.samples(case, trial.number, |_: PathSample| has_path = true)?;
         let mut data = Self {
             results,
             case,
@@ -157,6 +161,7 @@ impl<'a> CaseData<'a> {
             flows: Vec::new(),
             fine,
             coarse,
+            has_path,
             by_name,
         };
         let bins = || Bins::new(fine);
@@ -170,7 +175,6 @@ impl<'a> CaseData<'a> {
             flight: bins(),
             window_limit: bins(),
         };
-        let has_path = data.has_path();
         let mut flows = vec![empty; trial.flows.len()];
         data.samples(|sample: FlowSample| {
             let Some(series) = data.flow_index(&sample.flow).map(|index| &mut flows[index]) else { return };
@@ -191,11 +195,6 @@ impl<'a> CaseData<'a> {
         })?;
         data.flows = flows;
         Ok(Some(data))
-    }
-
-    /// Whether packets were watched on their way.
-    pub fn has_path(&self) -> bool {
-        self.trial.flows.iter().any(|row| row.delay_p50_ms.is_some())
     }
 
     /// The index of a flow, from its name as a CSV file has it.

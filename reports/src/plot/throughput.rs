@@ -8,7 +8,7 @@ use super::series::CaseData;
 
 pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
     let title = |what: &str| format!("{what} (Mbit/s, {} s means)", (data.coarse * 1e3).round() / 1e3);
-    let mut each = data.time_panel(title(if data.has_path() { "Arrived" } else { "Goodput" }));
+    let mut each = data.time_panel(title(if data.has_path { "Arrived" } else { "Goodput" }));
     each.marks = data.family_lines(|flow| &flow.arrived);
     let capacity = data.references("capacity", |flow| &flow.capacity);
     if data.families.len() == data.flows.len() {
