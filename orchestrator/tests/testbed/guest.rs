@@ -126,8 +126,9 @@ guest_tests! {
         let lab = Lab::new(KERNEL);
         let drops = |start| {
             let flow = format!("cc = 'reno'; size = '1MB'; start = '{start}'");
-            mean(&lab.run(&dumbbell(5.0, "rate = '10Mbit'; rtt = '20ms'; queue = 'pie'", &[&flow]), "--repeat 4").forward_links(), "drops")
+            mean(&lab.run(&dumbbell(5.0, "rate = '10Mbit'; rtt = '20ms'; queue = 'pie'", &[&flow]), "--repeat 16").forward_links(), "drops")
         };
+        // One trial's count has a standard deviation of 4.
         let (at_once, later) = (drops("0s"), drops("1s"));
         assert!(later > 10.0 && (at_once - later).abs() < 0.3 * later, "{at_once} against {later}");
     }

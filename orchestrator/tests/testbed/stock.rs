@@ -91,8 +91,13 @@ fn each_queue_works(version: &str) {
         &stock_kernel(version),
     );
     for link in out.forward_links() {
-        link.assert("utilization", 0.7..1.01)
-            .assert(if link.text("queue") == "fifo" { "drops" } else { "marks" }, 1.0..);
+        link.assert("utilization", 0.7..1.01);
+        match link.text("queue") {
+            "fifo" => link.assert("drops", 1.0..).assert("queue_p50_ms", 100.0..),
+            // Slow start takes its probability over a tenth, and there it drops instead of marking.
+            "pie" => link.assert("queue_p50_ms", 5.0..30.0),
+            _ => link.assert("marks", 1.0..),
+        };
     }
     assert!(out.page().contains("HZ=250 and ticks of 4 ms, so PIE&#39;s tupdate is 8 ms and not 1 ms"));
     if version == "6.12" {
