@@ -39,9 +39,13 @@ test-slurm:
 	$(CARGO) --config "target.'cfg(unix)'.runner='$$([ "$$(id -u)" = 0 ] || echo sudo) $(CURDIR)/orchestrator/slurm/one-node.sh'" \
 		test --workspace --locked --test testbed -- --ignored slurm
 
+# cargo fmt does not find the modules that a macro lists.
+LISTED = orchestrator/src/controllers/*.rs netem-profiles/src/model/queue/*.rs
+
 lint:
-	$(CARGO) fmt --check
-	$(CARGO) clippy --all-targets --locked -- -D warnings
+	$(CARGO) fmt --all --check
+	rustfmt --check --edition 2024 $(LISTED)
+	$(CARGO) clippy --workspace --all-targets --locked -- -D warnings
 	$(CARGO) check --locked
 	git ls-files '*.sh' .ci/run | xargs shellcheck
 

@@ -2,7 +2,7 @@
 
 use c4::rate_limited::{Growth, MaxFlight};
 
-use crate::Gauge;
+use crate::Measurements;
 
 #[derive(Clone, Debug)]
 pub struct Conformance {
@@ -36,7 +36,7 @@ impl Conformance {
         self.cwnd = cwnd;
     }
 
-    pub fn report(&self, gauge: &mut Gauge) {
-        (gauge.window_limit, gauge.window_conforms) = (self.limit, self.conforms);
+    pub fn report(&self, measured: &mut Measurements) {
+        (measured.window_limit, measured.window_conforms) = (self.limit, self.conforms);
     }
 }

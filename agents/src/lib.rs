@@ -2,11 +2,12 @@
 //!
 //! A flow owns both of its ends. QUIC and UDP flows are [`DatagramFlow`]s: state machines without
 //! I/O, which take the time since the start of the trial as an argument. [`live`] puts them on
-//! real sockets, beside kernel TCP and outside commands. Every flow reports through a [`Gauge`].
+//! real sockets, beside kernel TCP and outside commands. Every flow reports its [`Measurements`].
 
 mod conformance;
-mod gauge;
+pub mod controller;
 pub mod live;
+mod measurements;
 mod output;
 pub mod quic;
 pub mod udp;
@@ -18,7 +19,9 @@ use anyhow::Result;
 use bytes::BytesMut;
 
 pub use c4;
-pub use gauge::{C4Point, Event, Gauge};
+/// Its other name.
+pub use measurements::Measurements as Gauge;
+pub use measurements::{C4Point, Event, Measurements};
 pub use output::SharedBuffer;
 
 /// The end of a flow that sends the data, or the end that asks for it.
@@ -71,7 +74,7 @@ pub trait DatagramFlow: Send {
     fn is_finished(&self) -> bool;
 
     /// The measurements so far.
-    fn gauge(&mut self) -> &mut Gauge;
+    fn gauge(&mut self) -> &mut Measurements;
 
     /// Ends the flow, and accounts for what was still under way.
     fn stop(&mut self, now: Duration);

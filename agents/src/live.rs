@@ -18,7 +18,7 @@ use anyhow::{Context, Result};
 use nix::sys::epoll::{Epoll, EpollEvent, EpollFlags};
 use socket2::{Domain, Socket, Type};
 
-use crate::Gauge;
+use crate::Measurements;
 pub use clock::Clock;
 pub use command::{CommandAgent, CommandSpec, Identity, PathBytes};
 pub use datagram::DatagramAgent;
@@ -83,7 +83,7 @@ pub trait Agent: Send {
 
     fn is_finished(&self) -> bool;
 
-    fn gauge(&mut self) -> &mut Gauge;
+    fn gauge(&mut self) -> &mut Measurements;
 
     /// Ends the flow and closes its sockets. Only [`Self::gauge`] and [`Self::close`] follow.
     fn stop(&mut self, now: Duration) -> Result<()>;

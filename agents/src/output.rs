@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::{Event, Gauge};
+use crate::{Event, Measurements};
 
 /// Bytes that one side writes and another takes away.
 #[derive(Clone, Debug, Default)]
@@ -41,9 +41,9 @@ impl Outputs {
     }
 
     /// Hands over what has been written since the last call.
-    pub fn report(&self, gauge: &mut Gauge) {
+    pub fn report(&self, measured: &mut Measurements) {
         let written =
             self.0.iter().map(|(suffix, buffer)| (suffix, buffer.take())).filter(|(_, bytes)| !bytes.is_empty());
-        gauge.events.extend(written.map(|(suffix, bytes)| Event::Output { suffix: suffix.clone(), bytes }));
+        measured.events.extend(written.map(|(suffix, bytes)| Event::Output { suffix: suffix.clone(), bytes }));
     }
 }

@@ -1,16 +1,17 @@
 //! QUIC flows, on noq-proto. Nothing here does I/O.
 
-mod bbr_seed;
-mod c4_adapter;
+mod c4_controller;
 mod config;
+mod congestion;
 mod connection;
-mod controller;
 mod download;
-mod ledger;
+mod entropy;
+mod frames;
+mod keys;
 pub mod media;
-mod null_cipher;
+mod noq_controller;
 mod qlog;
-mod stack;
+mod spec;
 mod tls;
 
 use std::net::SocketAddr;
@@ -22,11 +23,11 @@ use bytes::BytesMut;
 use noq_proto::{ConnectionHandle, DatagramEvent, EcnCodepoint, Endpoint, FourTuple};
 
 use crate::workload::Arrivals;
-use crate::{DatagramFlow, Gauge, Side, Transmit, ecn};
+use crate::{DatagramFlow, Measurements, Side, Transmit, ecn};
 use config::Configs;
-pub use config::{Algorithm, Content, Increase, LossThresholds, Spec};
 use connection::{Application, Connection};
-use ledger::Ledger;
+pub(crate) use noq_controller::StackDetails;
+pub use spec::{Algorithm, Content, Increase, MakeController, Settings, Spec};
 
 /// One end: an endpoint and its connections, indexed by their handles.
 struct End {
@@ -45,14 +46,13 @@ impl End {
 
 /// A sender and a receiver, with one connection between them for each download.
 pub struct QuicFlow {
-    spec: Spec,
+    spec: Settings,
     configs: Configs,
     ends: [End; 2],
     arrivals: Arrivals,
     /// What noq is told the start of the trial was.
     epoch: Instant,
-    ledger: Ledger,
-    gauge: Gauge,
+    measured: Measurements,
 }
 
 /// The endpoints see this as their peer. The driver knows the real address.
@@ -60,8 +60,14 @@ const PEER: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(std::net::Ipv4Addr
 
 impl QuicFlow {
     pub fn new(spec: Spec) -> Result<Self> {
+        let (settings, make_controller) = spec.split();
+        Self::with_controller(settings, make_controller)
+    }
+
+    /// A flow with any controller.
+    pub fn with_controller(spec: Settings, make_controller: MakeController) -> Result<Self> {
         let epoch = Instant::now();
-        let configs = Configs::new(&spec)?;
+        let configs = Configs::new(&spec, make_controller)?;
         let ends = Side::BOTH.map(|side| {
             let server = (side == Side::Sender).then(|| Arc::new(configs.server.clone()));
             End {
@@ -69,32 +75,20 @@ impl QuicFlow {
                 connections: Vec::new(),
             }
         });
-        let gauge = Gauge { lost_packets: Some(0), ce_marks: spec.ecn.then_some(0), ..Gauge::default() };
+        let measured = Measurements {
+            lost_packets: Some(0),
+            spurious_losses: Some(0),
+            ce_marks: spec.ecn.then_some(0),
+            ..Measurements::default()
+        };
         Ok(Self {
             arrivals: Arrivals::new(spec.content.downloads(), spec.start, spec.seed),
             spec,
             configs,
             ends,
             epoch,
-            ledger: Ledger::default(),
-            gauge,
+            measured,
         })
-    }
-
-    /// Has the sender's connections use these in place of the RFC's.
-    pub fn with_loss_thresholds(mut self, thresholds: LossThresholds) -> Self {
-        self.configs.loss_thresholds = thresholds;
-        self
-    }
-
-    /// noq sends only ECT(0), and takes ECT(1) in an ACK for a broken path. So the codepoint is
-    /// swapped between noq and the wire, where only an L4S flow shows ECT(1).
-    fn wire_codepoint(&self) -> u8 {
-        match self.spec.algorithm {
-            _ if !self.spec.ecn => ecn::NOT_ECT,
-            Algorithm::C4(_) => ecn::ECT1,
-            _ => ecn::ECT0,
-        }
     }
 
     fn connect(&mut self, now: Duration) -> Result<()> {
@@ -114,19 +108,17 @@ impl QuicFlow {
     }
 
     fn accept(&mut self, now: Duration, incoming: noq_proto::Incoming) -> Result<()> {
-        let (config, control) = self.configs.for_sender(&self.spec, self.epoch, now)?;
+        let (config, congestion) = self.configs.for_sender(&self.spec, self.epoch, now)?;
         let end = &mut self.ends[Side::Sender as usize];
         // This fails for a late copy of the first packet of a connection that has since closed.
         if let Ok((handle, quic)) = end.endpoint.accept(incoming, self.epoch + now, &mut Vec::new(), Some(config)) {
             let application: Box<dyn Application> = match &self.spec.content {
-                Content::Downloads(downloads) => Box::new(download::Sender::new(
-                    downloads.supply(),
-                    control.clone(),
-                    self.spec.receive_window.is_some(),
-                )),
+                Content::Downloads(downloads) => {
+                    Box::new(download::Sender::new(downloads.supply(), self.spec.receive_window.is_some()))
+                }
                 Content::Media(media) => Box::new(media::Sender::new(media.clone())),
             };
-            end.insert(handle, Connection::new(quic, Some(control), application, self.epoch));
+            end.insert(handle, Connection::new(quic, Some(congestion), application, self.epoch));
         }
         Ok(())
     }
@@ -134,18 +126,17 @@ impl QuicFlow {
 
 impl DatagramFlow for QuicFlow {
     fn receive(&mut self, now: Duration, side: Side, codepoint: u8, datagram: BytesMut) -> Result<()> {
+        // noq sends only ECT(0), and takes ECT(1) in an ACK for a broken path. So the codepoint is
+        // swapped between noq and the wire.
         let codepoint = match codepoint {
             ecn::NOT_ECT => None,
             ecn::CE => Some(EcnCodepoint::Ce),
             _ => Some(EcnCodepoint::Ect0),
         };
-        if side == Side::Receiver {
-            self.ledger.arrived(&datagram);
-        }
         let end = &mut self.ends[side as usize];
         match end.endpoint.handle(self.epoch + now, FourTuple::new(PEER, None), codepoint, datagram, &mut Vec::new()) {
             Some(DatagramEvent::ConnectionEvent(handle, event)) => match end.connections.get_mut(handle.0) {
-                Some(Some(connection)) => connection.handle_event(now, event, &mut self.gauge),
+                Some(Some(connection)) => connection.handle_event(now, event, &mut self.measured),
                 _ => Ok(()),
             },
             Some(DatagramEvent::NewConnection(incoming)) => self.accept(now, incoming),
@@ -163,25 +154,15 @@ impl DatagramFlow for QuicFlow {
         if side == Side::Receiver && now >= self.arrivals.next {
             self.connect(now)?;
         }
-        // ACKs are not congestion controlled, so only the data direction uses ECN.
-        let wire_codepoint = if side == Side::Sender { self.wire_codepoint() } else { ecn::NOT_ECT };
         let end = &mut self.ends[side as usize];
         for (index, slot) in end.connections.iter_mut().enumerate() {
             let Some(connection) = slot.as_mut().filter(|connection| connection.deadline() <= now) else { continue };
-            let sent = connection.poll_transmit(now, max_segments, buffer, &mut self.gauge)?;
-            if let Some(control) = &connection.control {
-                let (size, segment) =
-                    sent.as_ref().map_or((0, 1), |sent| (sent.size, sent.segment_size.unwrap_or(sent.size)));
-                control.take_entries(|entries| self.ledger.update(index, entries, buffer[..size].chunks(segment)));
-            }
+            let sent = connection.poll_transmit(now, max_segments, buffer, &mut self.measured)?;
             if let Some(sent) = sent {
-                let ecn = sent.ecn.map_or(ecn::NOT_ECT, |_| wire_codepoint);
+                let ecn = if self.spec.ecn && sent.ecn.is_some() { connection.codepoint() } else { ecn::NOT_ECT };
                 return Ok(Some(Transmit { ecn, segment: sent.segment_size.unwrap_or(sent.size) }));
             }
             if connection.serve_endpoint(&mut end.endpoint, ConnectionHandle(index)) {
-                if side == Side::Sender {
-                    self.ledger.close(index);
-                }
                 *slot = None;
             }
         }
@@ -194,25 +175,24 @@ impl DatagramFlow for QuicFlow {
     }
 
     fn is_finished(&self) -> bool {
-        self.gauge.completed.is_some()
+        self.measured.completed.is_some()
     }
 
-    fn gauge(&mut self) -> &mut Gauge {
+    fn gauge(&mut self) -> &mut Measurements {
         if let (Some(Some(connection)), true) =
             (self.ends[Side::Sender as usize].connections.first(), self.spec.content.is_one_connection())
         {
-            connection.observe(&mut self.gauge);
+            connection.report(&mut self.measured);
         }
-        self.gauge.spurious_losses = Some(self.ledger.spurious);
-        self.configs.qlogs.report(&mut self.gauge);
-        &mut self.gauge
+        self.configs.qlogs.report(&mut self.measured);
+        &mut self.measured
     }
 
     fn stop(&mut self, now: Duration) {
         self.gauge();
         self.arrivals.next = Duration::MAX;
         for connection in self.ends.iter_mut().flat_map(|end| end.connections.drain(..)).flatten() {
-            connection.abandon(now, &mut self.gauge);
+            connection.abandon(now, &mut self.measured);
         }
     }
 }

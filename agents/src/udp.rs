@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::Result;
 use bytes::{Buf, BufMut, BytesMut};
 
-use crate::{DatagramFlow, Event, Gauge, Side, Transmit, ecn};
+use crate::{DatagramFlow, Event, Measurements, Side, Transmit, ecn};
 
 /// Each datagram starts with its number and the time it was sent.
 const HEADER: usize = 16;
@@ -36,16 +36,16 @@ pub struct UdpFlow {
     /// When a datagram was last sent or received.
     last_active: Duration,
     echoes: Vec<u8>,
-    gauge: Gauge,
+    measured: Measurements,
 }
 
 impl UdpFlow {
     pub fn new(spec: UdpSpec) -> Self {
-        let gauge = Gauge {
+        let measured = Measurements {
             lost_packets: Some(0),
             reordered_packets: Some(0),
             ce_marks: (spec.ecn != ecn::NOT_ECT).then_some(0),
-            ..Gauge::default()
+            ..Measurements::default()
         };
         Self {
             spec,
@@ -55,7 +55,7 @@ impl UdpFlow {
             expected: 0,
             last_active: Duration::ZERO,
             echoes: Vec::new(),
-            gauge,
+            measured,
         }
     }
 }
@@ -64,22 +64,22 @@ impl DatagramFlow for UdpFlow {
     fn receive(&mut self, now: Duration, side: Side, codepoint: u8, datagram: BytesMut) -> Result<()> {
         let Some(mut header) = datagram.get(..HEADER) else { return Ok(()) };
         let (number, sent) = (header.get_u64(), Duration::from_nanos(header.get_u64()));
-        let gauge = &mut self.gauge;
+        let measured = &mut self.measured;
         if side == Side::Sender {
-            gauge.note_min_rtt(now.saturating_sub(sent));
-            gauge.events.push(Event::Rtt(now.saturating_sub(sent)));
+            measured.note_min_rtt(now.saturating_sub(sent));
+            measured.events.push(Event::Rtt(now.saturating_sub(sent)));
             return Ok(());
         }
         if self.spec.echo {
             self.echoes.extend(&datagram[..HEADER]);
         }
         (self.received, self.last_active) = (self.received + 1, now);
-        gauge.bytes += datagram.len() as u64;
-        gauge.reordered_packets = gauge.reordered_packets.map(|count| count + u64::from(number < self.expected));
-        gauge.ce_marks = gauge.ce_marks.map(|count| count + u64::from(codepoint == ecn::CE));
+        measured.bytes += datagram.len() as u64;
+        measured.reordered_packets = measured.reordered_packets.map(|count| count + u64::from(number < self.expected));
+        measured.ce_marks = measured.ce_marks.map(|count| count + u64::from(codepoint == ecn::CE));
         self.expected = self.expected.max(number + 1);
-        gauge.lost_packets = Some(self.expected.saturating_sub(self.received));
-        gauge.completed = (self.received == self.total).then_some(now);
+        measured.lost_packets = Some(self.expected.saturating_sub(self.received));
+        measured.completed = (self.received == self.total).then_some(now);
         Ok(())
     }
 
@@ -114,17 +114,17 @@ impl DatagramFlow for UdpFlow {
     }
 
     fn is_finished(&self) -> bool {
-        self.gauge.completed.is_some()
+        self.measured.completed.is_some()
     }
 
-    fn gauge(&mut self) -> &mut Gauge {
-        &mut self.gauge
+    fn gauge(&mut self) -> &mut Measurements {
+        &mut self.measured
     }
 
     fn stop(&mut self, now: Duration) {
         if self.sent == self.total && self.received < self.total && now >= self.last_active + SILENCE {
-            self.gauge.cut_short = Some(self.last_active);
-            self.gauge.lost_packets = Some(self.total - self.received);
+            self.measured.cut_short = Some(self.last_active);
+            self.measured.lost_packets = Some(self.total - self.received);
         }
         self.total = self.sent;
     }

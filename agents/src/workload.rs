@@ -6,7 +6,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::{Exp1, StandardNormal};
 use rand_pcg::Pcg64Mcg;
 
-use crate::{Event, Gauge};
+use crate::{Event, Measurements};
 
 /// The size in a request for a download without end.
 pub(crate) const ENDLESS: u64 = u64::MAX;
@@ -111,11 +111,11 @@ pub(crate) struct Request {
 
 impl Request {
     /// Records that the download has ended: whole at `end`, or else cut short.
-    pub fn settle(&self, end: Option<Duration>, gauge: &mut Gauge) {
+    pub fn settle(&self, end: Option<Duration>, measured: &mut Measurements) {
         if self.sole {
-            gauge.completed = end;
+            measured.completed = end;
         } else {
-            gauge.events.push(Event::Transfer { start: self.start, bytes: self.size, end });
+            measured.events.push(Event::Transfer { start: self.start, bytes: self.size, end });
         }
     }
 }

@@ -26,7 +26,7 @@ pub enum Command {
     Run(RunArgs),
     /// Validate experiments and show their plans; needs no privileges
     Check(StudyArgs),
-    /// List the built-in experiments and link profiles
+    /// List the built-in experiments, link profiles and QUIC controllers
     List,
     /// Print a built-in experiment or profile, to start from
     Show {

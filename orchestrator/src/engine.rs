@@ -13,7 +13,7 @@ use anyhow::{Result, bail};
 use netem_profiles::Rate;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
-use reports::rows::{PathSample, TrialRow};
+use reports::rows::{ControllerSample, PathSample, TrialRow};
 use reports::{Owner, Record, Trial};
 use serde::{Deserialize, Serialize};
 use topologies::Plan;
@@ -121,11 +121,21 @@ impl Job {
     }
 }
 
+/// What a trial hands over as it runs, to be saved.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Sample {
+    Record(Record),
+    Path(PathSample),
+    Controller(ControllerSample),
+}
+
 /// Follows a trial as it runs.
 pub trait Observer {
-    fn record(&mut self, record: Record) -> Result<()>;
+    fn take(&mut self, sample: Sample) -> Result<()>;
 
-    fn record_path(&mut self, sample: PathSample) -> Result<()>;
+    fn record(&mut self, record: Record) -> Result<()> {
+        self.take(Sample::Record(record))
+    }
 
     /// The trial has reached this time.
     fn tick(&mut self, now: Duration) -> Result<()>;
@@ -138,11 +148,7 @@ pub trait Observer {
 pub struct Unobserved;
 
 impl Observer for Unobserved {
-    fn record(&mut self, _: Record) -> Result<()> {
-        Ok(())
-    }
-
-    fn record_path(&mut self, _: PathSample) -> Result<()> {
+    fn take(&mut self, _: Sample) -> Result<()> {
         Ok(())
     }
 

@@ -1,20 +1,19 @@
 //! A plan's flows in the agents' terms.
 
-use std::time::Duration;
-
 use agents::DatagramFlow;
 use agents::live::{CommandSpec, Identity, TcpSpec};
 use agents::quic::media::{Groups, Media, Track};
-use agents::quic::{self, Algorithm, Content, QuicFlow};
+use agents::quic::{Content, QuicFlow, Settings};
 use agents::udp::{UdpFlow, UdpSpec};
 use agents::workload::{self, Downloads, Supply};
 use anyhow::{Result, bail};
 use nix::unistd::User;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
-use topologies::{C4Variant, Increase, Plan, QuicCc, Sizes, Traffic, Workload};
+use topologies::{Plan, Sizes, Traffic, Workload};
 
 use crate::cli::Engine;
+use crate::controllers;
 use crate::engine::guest::init::SCRATCH;
 use crate::engine::{Job, Timing};
 use crate::witness::Witness;
@@ -55,24 +54,16 @@ pub fn blueprints(job: &Job, witness: &Witness) -> Result<Vec<Blueprint>> {
                     }
                     _ => Content::Downloads(downloads(workload)?),
                 };
-                let receive_window = receive_window.map(|window| window.0);
-                let mut thresholds = quic::LossThresholds::default();
-                (thresholds.packets, thresholds.time) = (flow.loss_thresholds.packets, flow.loss_thresholds.time);
-                Blueprint::Datagram(Box::new(
-                    QuicFlow::new(quic::Spec {
-                        start,
-                        algorithm: algorithm(*cc, mtu),
-                        content,
-                        ecn: *ecn,
-                        mtu,
-                        receive_window,
-                        watch_window,
-                        seed,
-                        qlog: job.qlog,
-                        encrypt: job.engine != Engine::Sim && job.timing != Timing::Instant,
-                    })?
-                    .with_loss_thresholds(thresholds),
-                ))
+                let mut settings = Settings::new(content, mtu);
+                (settings.start, settings.seed, settings.ecn) = (start, seed, *ecn);
+                (settings.receive_window, settings.watch_window) =
+                    (receive_window.map(|window| window.0), watch_window);
+                settings.qlog = job.qlog.then(|| format!("{}: {} ({})", flow.name, cc.name(), cc.version()));
+                settings.encrypt = job.engine != Engine::Sim && job.timing != Timing::Instant;
+                settings.packet_threshold = flow.loss_thresholds.packets;
+                (settings.time_threshold, settings.ack_frequency) = (flow.loss_thresholds.time, flow.ack_frequency);
+                let maker = controllers::installed().maker(*cc, &flow.options)?;
+                Blueprint::Datagram(Box::new(QuicFlow::with_controller(settings, maker)?))
             }
             Traffic::Udp { rate, packet, codepoint, size, echo } => {
                 Blueprint::Datagram(Box::new(UdpFlow::new(UdpSpec {
@@ -112,29 +103,6 @@ fn identity(job: &Job) -> Identity {
         environment.extend([("TMPDIR", Some(SCRATCH.to_owned())), ("LD_LIBRARY_PATH", None)]);
     }
     Identity { user, environment: environment.into_iter().map(|(name, value)| (name.to_owned(), value)).collect() }
-}
-
-fn algorithm(cc: QuicCc, mtu: u16) -> Algorithm {
-    let convert = |increase| match increase {
-        Increase::Default => quic::Increase::Stack,
-        Increase::RateLimited => quic::Increase::RateLimited,
-        Increase::Unconstrained => quic::Increase::Unconstrained,
-    };
-    match cc {
-        QuicCc::C4 { variant, remembered, rate_limited } => Algorithm::C4(agents::c4::Config {
-            variant: if variant == C4Variant::Draft {
-                agents::c4::Variant::DRAFT
-            } else {
-                agents::c4::Variant::PICOQUIC
-            },
-            remembered: remembered.map(|(window, rtt): (_, Duration)| agents::c4::Remembered { cwnd: window.0, rtt }),
-            rate_limited_increase: rate_limited,
-            ..agents::c4::Config::new(mtu.into())
-        }),
-        QuicCc::Cubic(increase) => Algorithm::Cubic(convert(increase)),
-        QuicCc::Reno(increase) => Algorithm::NewReno(convert(increase)),
-        QuicCc::Bbr => Algorithm::Bbr3,
-    }
 }
 
 fn track(track: &topologies::Track) -> Track {

@@ -4,10 +4,9 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use reports::rows::PathSample;
-use reports::{Record, Results, TrialWriter};
+use reports::{Results, TrialWriter};
 
-use crate::engine::Observer;
+use crate::engine::{Observer, Sample};
 use crate::interrupt;
 use crate::progress::{Progress, TrialProgress};
 use crate::study::Prepared;
@@ -18,12 +17,12 @@ struct Watch<'a, 'p> {
 }
 
 impl Observer for Watch<'_, '_> {
-    fn record(&mut self, record: Record) -> Result<()> {
-        self.writer.record(&record)
-    }
-
-    fn record_path(&mut self, sample: PathSample) -> Result<()> {
-        self.writer.record_path(&sample)
+    fn take(&mut self, sample: Sample) -> Result<()> {
+        match sample {
+            Sample::Record(record) => self.writer.record(&record),
+            Sample::Path(sample) => self.writer.record_path(&sample),
+            Sample::Controller(sample) => self.writer.record_controller(&sample),
+        }
     }
 
     fn tick(&mut self, now: Duration) -> Result<()> {

@@ -36,7 +36,8 @@ pub fn load(args: &StudyArgs) -> Result<Study> {
             trials: TrialRow::metrics().into_iter().filter(|&column| column != "passed").collect(),
         },
     };
-    let study = user::as_caller(|| Ok(topologies::load(&args.targets, &options)?))?;
+    let study =
+        user::as_caller(|| Ok(topologies::load_with(&args.targets, &options, crate::controllers::installed())?))?;
     study.notes.iter().for_each(|note| say(&format!("note: {note}")));
     study.warnings.iter().take(20).for_each(|warning| say(&format!("warning: {warning}")));
     study.cases.iter().try_for_each(|case| engine::support::check_anywhere(case, args))?;

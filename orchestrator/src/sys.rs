@@ -47,7 +47,7 @@ pub fn hand_down<const N: usize>(command: &mut Command, descriptors: [RawFd; N])
 
 /// A thread's outcome, with a panic as an error.
 pub fn join<T>(thread: ScopedJoinHandle<'_, Result<T>>) -> Result<T> {
-    thread.join().unwrap_or_else(|_| Err(anyhow!("a thread panicked, which is a bug in testbed")))
+    thread.join().unwrap_or_else(|_| Err(anyhow!("a thread panicked, which is a bug in testbed or in a controller")))
 }
 
 /// A file without a name, in memory.

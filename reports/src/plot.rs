@@ -1,8 +1,8 @@
 //! Plots. Each has a file that turns results into a [`Figure`], and a line in a list below.
 
 mod axis;
-mod c4;
 mod canvas;
+mod controller;
 mod distribution;
 mod fairness;
 mod figure;
@@ -34,7 +34,8 @@ const CASE_PLOTS: &[(&str, CasePlot)] = &[
     ("rtt", rtt::figure),
     ("fairness", fairness::figure),
     ("queue", queue::figure),
-    ("c4", c4::figure),
+    ("c4", controller::c4_figure),
+    ("controller", controller::figure),
     ("media", media::figure),
     ("window", window::figure),
     ("rtt-distribution", distribution::figure),

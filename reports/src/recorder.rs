@@ -9,7 +9,8 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::rows::{
-    C4Sample, FlowRow, FlowSample, FrameSample, LinkRow, LinkSample, MediaRow, PathSample, TransferSample, TrialRow,
+    C4Sample, ControllerSample, FlowRow, FlowSample, FrameSample, LinkRow, LinkSample, MediaRow, PathSample,
+    TransferSample, TrialRow,
 };
 use crate::table::{CsvWriter, Row};
 use crate::{Folder, Subject, file_name};
@@ -117,6 +118,11 @@ impl TrialWriter {
 
     /// Saves a sample of what a flow's path delivered.
     pub fn record_path(&mut self, sample: &PathSample) -> Result<()> {
+        self.append(sample).with_context(|| format!("saving samples in {}", self.case.path().display()))
+    }
+
+    /// Saves one of a controller's values.
+    pub fn record_controller(&mut self, sample: &ControllerSample) -> Result<()> {
         self.append(sample).with_context(|| format!("saving samples in {}", self.case.path().display()))
     }
 

@@ -156,6 +156,16 @@ rows! {
         rtt_sample_ms: f64,
     }
 
+    /// One value of any other QUIC controller, as it changes state and now and then in between.
+    #[non_exhaustive]
+    ControllerSample in "controller.csv" {
+        time_s: f64,
+        flow: String,
+        state: Option<String>,
+        name: String,
+        value: f64,
+    }
+
     /// One media frame, due at `time_s`.
     FrameSample in "frames.csv" {
         time_s: f64,
@@ -212,4 +222,9 @@ rows! {
         /// False if there was no valid trial, so that invalid ones had to be judged.
         valid: bool,
     }
+}
+
+impl ControllerSample {
+    /// The name of a value that every controller has: the largest RTT sample since its last.
+    pub const RTT: &str = "rtt_sample_ms";
 }

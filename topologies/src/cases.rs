@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use netem_profiles::document::{Error, FromNode, Node, Place, Result, Value};
 
+use crate::catalog::{Catalog, NamesOnly};
 use crate::overrides::{self, Refusal};
 use crate::source::{self, Source};
 use crate::{Plan, limits, schema};
@@ -55,6 +56,11 @@ pub struct Study {
 
 /// Reads and validates every target: a file, a folder of files, or a built-in name.
 pub fn load(targets: &[PathBuf], options: &Options) -> Result<Study> {
+    load_with(targets, options, &NamesOnly)
+}
+
+/// The same, for a program with these QUIC controllers.
+pub fn load_with(targets: &[PathBuf], options: &Options, catalog: &dyn Catalog) -> Result<Study> {
     let mut study = Study::default();
     let mut sources = Vec::new();
     for target in targets {
@@ -64,7 +70,7 @@ pub fn load(targets: &[PathBuf], options: &Options) -> Result<Study> {
         apply(assignment, &mut sources, &mut study.warnings)?;
     }
     let mut expander =
-        Expander { study, reader: schema::Reader::new(options), names: HashSet::new(), items: 0, trials: 0 };
+        Expander { study, reader: schema::Reader::new(options, catalog), names: HashSet::new(), items: 0, trials: 0 };
     for source in sources {
         expander.expand(source)?;
     }
@@ -73,7 +79,7 @@ pub fn load(targets: &[PathBuf], options: &Options) -> Result<Study> {
 
 /// The plan of an experiment that is not in a file, and has no sweep or expectation.
 pub fn plan_of(text: &str) -> Result<Plan> {
-    Ok(schema::Reader::new(&Options::default()).read(&Node::parse("the experiment", text)?)?.plan)
+    Ok(schema::Reader::new(&Options::default(), &NamesOnly).read(&Node::parse("the experiment", text)?)?.plan)
 }
 
 fn apply(assignment: &str, sources: &mut [Source], warnings: &mut Vec<String>) -> Result<()> {

@@ -31,6 +31,8 @@ impl Plan {
             parts.push(format!("{} → {}", self.nodes[flow.from], self.nodes[flow.to]));
         }
         parts.push(format!("base RTT {}", Time(self.base_rtt(flow, flow.start))));
+        parts.extend(flow.options.lines().filter(|line| !line.is_empty()).map(str::to_owned));
+        parts.extend(flow.ack_frequency.map(|packets| format!("an ACK for every {packets} packets")));
         parts.extend(flow.loss_thresholds.packets.map(|packets| format!("packet threshold {packets}")));
         parts.extend(flow.loss_thresholds.time.map(|rtts| format!("time threshold {rtts} RTTs")));
         parts.extend((!flow.start.is_zero()).then(|| format!("from {}", Time(flow.start))));
@@ -73,6 +75,7 @@ impl QuicCc {
             Self::Cubic(increase) => ("noq 1.6 CUBIC", increase),
             Self::Reno(increase) => ("noq 1.6 NewReno", increase),
             Self::Bbr => ("noq 1.6 BBRv3", Increase::Default),
+            Self::Registered(ref registered) => (registered.version(), Increase::Default),
         };
         match increase {
             Increase::Default => name.to_owned(),

@@ -6,6 +6,7 @@
 
 pub mod builtin;
 mod cases;
+mod catalog;
 mod describe;
 pub mod limits;
 mod overrides;
@@ -14,5 +15,6 @@ mod routes;
 mod schema;
 mod source;
 
-pub use cases::{Case, Columns, Options, Study, load, plan_of};
+pub use cases::{Case, Columns, Options, Study, load, load_with, plan_of};
+pub use catalog::{Catalog, Registered};
 pub use plan::*;

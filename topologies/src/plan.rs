@@ -6,6 +6,8 @@ use netem_profiles::model::Route;
 use netem_profiles::{Bytes, Direction, Rate};
 use serde::{Deserialize, Serialize};
 
+use crate::Registered;
+
 /// Everything that one case asks for.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Plan {
@@ -51,6 +53,12 @@ pub struct Flow {
     pub traffic: Traffic,
     #[serde(default)]
     pub loss_thresholds: LossThresholds,
+    /// What a QUIC flow tells its controller, as a TOML file.
+    #[serde(default)]
+    pub options: String,
+    /// The packets for which a QUIC sender asks for one ACK, if it asks.
+    #[serde(default)]
+    pub ack_frequency: Option<u32>,
 }
 
 /// When a QUIC sender takes a packet for lost (RFC 9002, section 6.1). `None` is the RFC's value.
@@ -96,10 +104,37 @@ pub enum Traffic {
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum QuicCc {
-    C4 { variant: C4Variant, remembered: Option<(Bytes, Duration)>, rate_limited: bool },
+    C4 {
+        variant: C4Variant,
+        remembered: Option<(Bytes, Duration)>,
+        rate_limited: bool,
+    },
     Cubic(Increase),
     Reno(Increase),
     Bbr,
+    /// Any other of the program's [`Catalog`](crate::Catalog).
+    Registered(Registered),
+}
+
+impl QuicCc {
+    /// Other names of the stack's algorithms, each with the usual one.
+    pub(crate) const ALIASES: [(&str, &str); 3] = [("newreno", "reno"), ("bbr3", "bbr"), ("bbrv3", "bbr")];
+
+    /// The `cc` column.
+    pub fn name(&self) -> &str {
+        match self {
+            Self::C4 { .. } => "c4",
+            Self::Cubic(_) => "cubic",
+            Self::Reno(_) => "reno",
+            Self::Bbr => "bbr",
+            Self::Registered(registered) => registered.name(),
+        }
+    }
+
+    /// Whether a file can write `name` for an algorithm that has another.
+    pub fn is_alias(name: &str) -> bool {
+        Self::ALIASES.iter().any(|&(alias, _)| alias == name)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -253,10 +288,7 @@ impl Traffic {
     pub fn cc(&self) -> Option<&str> {
         match self {
             Self::Tcp { cc, .. } => Some(cc),
-            Self::Quic { cc: QuicCc::C4 { .. }, .. } => Some("c4"),
-            Self::Quic { cc: QuicCc::Cubic(_), .. } => Some("cubic"),
-            Self::Quic { cc: QuicCc::Reno(_), .. } => Some("reno"),
-            Self::Quic { cc: QuicCc::Bbr, .. } => Some("bbr"),
+            Self::Quic { cc, .. } => Some(cc.name()),
             Self::Udp { .. } => None,
             Self::Command { cc, .. } => cc.as_deref(),
         }

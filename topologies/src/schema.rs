@@ -13,7 +13,7 @@ use std::time::Duration;
 use netem_profiles::document::{Node, Place, Result, Table};
 use netem_profiles::units::Time;
 
-use crate::{Options, Plan, limits};
+use crate::{Catalog, Options, Plan, limits};
 
 const KEYS: &[&str] = &[
     "duration",
@@ -35,6 +35,7 @@ const KEYS: &[&str] = &[
 /// Reads documents, and keeps the files that they name so that a sweep loads each once.
 pub struct Reader<'a> {
     options: &'a Options,
+    catalog: &'a dyn Catalog,
     files: files::Files,
 }
 
@@ -45,8 +46,8 @@ pub struct Read {
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(options: &'a Options) -> Self {
-        Self { options, files: files::Files::default() }
+    pub fn new(options: &'a Options, catalog: &'a dyn Catalog) -> Self {
+        Self { options, catalog, files: files::Files::default() }
     }
 
     pub fn read(&mut self, document: &Node) -> Result<Read> {
@@ -81,7 +82,7 @@ impl<'a> Reader<'a> {
         }
         let mut warnings = Vec::new();
         links::read(&root, &mut plan, &mut self.files, &mut warnings)?;
-        let flow_places = flow::read(&root, &mut plan, self.options.prefer_quic)?;
+        let flow_places = flow::read(&root, &mut plan, self.options.prefer_quic, self.catalog)?;
         warnings.extend(flow::hopeless(&plan));
         for node in root.list("expect")? {
             plan.expectations.push(expect::read(node, &plan, &self.options.columns)?);

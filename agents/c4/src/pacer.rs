@@ -28,6 +28,11 @@ impl Pacer {
         self.tokens >= bytes as f64
     }
 
+    /// The bytes that may leave now.
+    pub fn available(&self) -> u64 {
+        self.tokens as u64
+    }
+
     pub fn on_sent(&mut self, bytes: u64) {
         self.tokens -= bytes as f64;
     }
@@ -35,6 +40,6 @@ impl Pacer {
     /// When the bucket will hold `bytes`, which must not exceed the quantum.
     pub fn ready_at(&self, bytes: u64) -> Duration {
         let nanos = (bytes as f64 - self.tokens).max(0.0) / self.rate * 1e9;
-        self.updated + Duration::from_nanos(nanos as u64 + 1)
+        self.updated + Duration::from_nanos((nanos as u64).saturating_add(1))
     }
 }

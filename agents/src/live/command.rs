@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use super::{Agent, Clock, Host};
-use crate::Gauge;
+use crate::Measurements;
 use crate::output::Outputs;
 pub use process::Identity;
 use process::Process;
@@ -64,7 +64,7 @@ pub struct CommandAgent {
     clients_done: Option<Duration>,
     finished: bool,
     outputs: Outputs,
-    gauge: Gauge,
+    measured: Measurements,
 }
 
 impl CommandAgent {
@@ -101,7 +101,7 @@ impl CommandAgent {
             clients_done: None,
             finished: false,
             outputs: Outputs::default(),
-            gauge: Gauge::default(),
+            measured: Measurements::default(),
         };
         agent.launch(true);
         agent.await_server()?;
@@ -151,7 +151,7 @@ impl CommandAgent {
                 program.process.as_ref()?.outcome()?.as_ref().err()?
             ))
         };
-        self.gauge.failure = self.gauge.failure.take().or_else(|| self.programs.iter().find_map(failure));
+        self.measured.failure = self.measured.failure.take().or_else(|| self.programs.iter().find_map(failure));
     }
 }
 
@@ -166,14 +166,14 @@ impl Agent for CommandAgent {
         self.launch(false);
         self.note_failure();
         let exited = |program: &Program| program.process.as_ref().is_some_and(|process| process.outcome().is_some());
-        if self.gauge.failure.is_some() {
+        if self.measured.failure.is_some() {
             self.finished = true;
         } else if self.programs.iter().filter(|program| !program.is_server).all(exited) {
             let done = *self.clients_done.get_or_insert(now);
             // The last packets may still be on their way, or unseen by whoever counts them.
             self.finished = now > done && (self.programs.iter().all(exited) || now >= done + PATIENCE);
             let last_byte = Duration::from_nanos(self.spec.path.last_nanos.load(Ordering::Relaxed));
-            self.gauge.completed = Some(last_byte).filter(|last| self.finished && *last > self.spec.start);
+            self.measured.completed = Some(last_byte).filter(|last| self.finished && *last > self.spec.start);
         }
         Ok(())
     }
@@ -186,12 +186,12 @@ impl Agent for CommandAgent {
         self.finished
     }
 
-    fn gauge(&mut self) -> &mut Gauge {
+    fn gauge(&mut self) -> &mut Measurements {
         if self.next_poll != Duration::MAX {
-            self.gauge.bytes = self.spec.path.bytes.load(Ordering::Relaxed);
+            self.measured.bytes = self.spec.path.bytes.load(Ordering::Relaxed);
         }
-        self.outputs.report(&mut self.gauge);
-        &mut self.gauge
+        self.outputs.report(&mut self.measured);
+        &mut self.measured
     }
 
     fn stop(&mut self, _: Duration) -> Result<()> {

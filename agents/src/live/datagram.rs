@@ -13,7 +13,7 @@ use socket2::{SockAddr, Socket, Type};
 use super::message::{Message, Received};
 use super::ring::Ring;
 use super::{Agent, Clock, Host, PORT, Registry, enlarge_receive_buffer};
-use crate::{DatagramFlow, Gauge, Side, Transmit, ecn};
+use crate::{DatagramFlow, Measurements, Side, Transmit, ecn};
 
 /// Reads and writes in one turn, so that a fast flow cannot keep the others waiting.
 const READS: usize = 8;
@@ -198,7 +198,7 @@ impl Agent for DatagramAgent {
         self.flow.is_finished()
     }
 
-    fn gauge(&mut self) -> &mut Gauge {
+    fn gauge(&mut self) -> &mut Measurements {
         self.flow.gauge()
     }
 

@@ -13,8 +13,8 @@ use nix::sys::epoll::EpollFlags;
 use socket2::{Domain, Socket, Type};
 
 use super::{Agent, Clock, Host, PORT, Registry};
-use crate::Gauge;
-use crate::gauge::RTT_INTERVAL;
+use crate::Measurements;
+use crate::measurements::RTT_INTERVAL;
 use crate::workload::{Arrivals, Downloads};
 use receiver::Receiver;
 use sender::Sender;
@@ -80,7 +80,7 @@ pub struct TcpAgent {
     arrivals: Arrivals,
     next_sample: Duration,
     registry: Registry,
-    gauge: Gauge,
+    measured: Measurements,
 }
 
 impl TcpAgent {
@@ -105,7 +105,7 @@ impl TcpAgent {
             arrivals: Arrivals::new(spec.downloads.clone(), spec.start, spec.seed),
             next_sample: Duration::MAX,
             registry,
-            gauge: Gauge { lost_packets: Some(0), ..Gauge::default() },
+            measured: Measurements { lost_packets: Some(0), ..Measurements::default() },
             spec,
         })
     }
@@ -145,7 +145,7 @@ impl TcpAgent {
         self.last_key += 1;
         self.registry.add(&socket, self.last_key, EpollFlags::EPOLLIN)?;
         let mut sender = Sender::new(socket, &self.spec);
-        sender.sample(now, &self.spec, &mut self.gauge)?;
+        sender.sample(now, &self.spec, &mut self.measured)?;
         self.senders.insert(self.last_key, sender);
         self.next_sample = self.next_sample.min(now + self.sample_interval());
         Ok(())
@@ -157,20 +157,20 @@ impl TcpAgent {
     }
 
     fn sample(&mut self, now: Duration) -> Result<()> {
-        self.senders.values_mut().try_for_each(|sender| sender.sample(now, &self.spec, &mut self.gauge))
+        self.senders.values_mut().try_for_each(|sender| sender.sample(now, &self.spec, &mut self.measured))
     }
 }
 
 impl Agent for TcpAgent {
     fn on_ready(&mut self, clock: Clock, key: u32) -> Result<()> {
         if let Some(receiver) = self.receivers.get_mut(&key) {
-            if receiver.on_ready(clock, &self.registry, key, &mut self.gauge)? {
+            if receiver.on_ready(clock, &self.registry, key, &mut self.measured)? {
                 self.receivers.remove(&key);
             }
         } else if let Some(sender) = self.senders.get_mut(&key) {
             let closed = sender.on_ready(clock.now(), &self.registry, key)?;
             if closed || self.spec.watch_window {
-                sender.sample(clock.now(), &self.spec, &mut self.gauge)?;
+                sender.sample(clock.now(), &self.spec, &mut self.measured)?;
             }
             if closed {
                 self.senders.remove(&key);
@@ -204,12 +204,12 @@ impl Agent for TcpAgent {
     }
 
     fn is_finished(&self) -> bool {
-        self.gauge.completed.is_some()
+        self.measured.completed.is_some()
     }
 
-    fn gauge(&mut self) -> &mut Gauge {
-        self.receivers.values_mut().for_each(|receiver| receiver.count_unread(&mut self.gauge));
-        &mut self.gauge
+    fn gauge(&mut self) -> &mut Measurements {
+        self.receivers.values_mut().for_each(|receiver| receiver.count_unread(&mut self.measured));
+        &mut self.measured
     }
 
     fn stop(&mut self, now: Duration) -> Result<()> {
@@ -218,7 +218,7 @@ impl Agent for TcpAgent {
         self.listener = None;
         self.senders.clear();
         for receiver in std::mem::take(&mut self.receivers).into_values() {
-            receiver.request.settle(None, &mut self.gauge);
+            receiver.request.settle(None, &mut self.measured);
         }
         Ok(())
     }

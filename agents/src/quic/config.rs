@@ -1,90 +1,25 @@
-//! What a QUIC flow is, and the noq settings that follow from it.
+//! The noq settings that follow from a flow's.
 
+use std::any::Any;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use noq_proto::{ClientConfig, EndpointConfig, ServerConfig, TransportConfig, VarInt};
+use noq_proto::congestion::{self, ControllerFactory};
+use noq_proto::{AckFrequencyConfig, ClientConfig, EndpointConfig, ServerConfig, TransportConfig, VarInt};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
-use super::c4_adapter::C4Adapter;
-use super::controller::{Control, Unlimited};
-use super::media::Media;
+use super::congestion::Congestion;
+use super::keys::{Treated, Treatment};
 use super::qlog::Qlog;
-use super::stack::Stack;
-use super::{null_cipher, tls};
+use super::spec::{Content, MakeController, Settings};
+use super::tls;
+use crate::controller::Opening;
 use crate::output::Outputs;
-use crate::workload::{Downloads, Supply};
 
 /// Of a flow of short downloads, only so many connections have a qlog.
 const MOST_QLOGS: usize = 20;
-
-#[derive(Clone, Debug)]
-pub struct Spec {
-    pub start: Duration,
-    pub algorithm: Algorithm,
-    pub content: Content,
-    pub ecn: bool,
-    /// The largest UDP payload.
-    pub mtu: u16,
-    pub receive_window: Option<u64>,
-    /// Whether to check the window against the rate-limited increase rule.
-    pub watch_window: bool,
-    pub seed: u64,
-    /// Whether to keep the sender's qlog.
-    pub qlog: bool,
-    /// Whether packets are really encrypted. In virtual time that would change no result.
-    pub encrypt: bool,
-}
-
-/// When a sender takes a packet for lost (RFC 9002, section 6.1). `None` is the RFC's value.
-#[derive(Clone, Copy, Debug, Default)]
-#[non_exhaustive]
-pub struct LossThresholds {
-    /// `kPacketThreshold`.
-    pub packets: Option<u32>,
-    /// `kTimeThreshold`, in RTTs.
-    pub time: Option<f64>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub enum Algorithm {
-    C4(c4::Config),
-    Cubic(Increase),
-    NewReno(Increase),
-    Bbr3,
-}
-
-/// How one of noq's windows grows while the sender does not fill it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Increase {
-    /// Not at all (RFC 9002, section 7.8).
-    Stack,
-    /// Up to `limit(maxFS)`.
-    RateLimited,
-    Unconstrained,
-}
-
-#[derive(Clone, Debug)]
-pub enum Content {
-    Downloads(Downloads),
-    Media(Media),
-}
-
-impl Content {
-    /// The connections that the receiver opens.
-    pub(super) fn downloads(&self) -> Downloads {
-        match self {
-            Self::Downloads(downloads) => downloads.clone(),
-            Self::Media(_) => Downloads::One { size: None, supply: Supply::default() },
-        }
-    }
-
-    pub(super) fn is_one_connection(&self) -> bool {
-        !matches!(self, Self::Downloads(Downloads::Many { .. }))
-    }
-}
 
 pub(super) struct Configs {
     /// By side.
@@ -92,12 +27,12 @@ pub(super) struct Configs {
     pub server: ServerConfig,
     pub client: ClientConfig,
     pub qlogs: Outputs,
-    pub loss_thresholds: LossThresholds,
+    make_controller: MakeController,
     random: Pcg64Mcg,
 }
 
 impl Configs {
-    pub fn new(spec: &Spec) -> Result<Self> {
+    pub fn new(spec: &Settings, make_controller: MakeController) -> Result<Self> {
         let mut random = Pcg64Mcg::seed_from_u64(!spec.seed);
         let mut endpoint = || -> Result<_> {
             let mut config = EndpointConfig::default();
@@ -105,8 +40,8 @@ impl Configs {
             Ok(Arc::new(config))
         };
         let endpoints = [endpoint()?, endpoint()?];
-        let (server, client) = if spec.encrypt { tls::configs()? } else { null_cipher::wrap(tls::configs()?) };
-        let mut client = ClientConfig::new(client);
+        let (server, client) = tls::configs()?;
+        let mut client = ClientConfig::new(Arc::new(Treated(client, Treatment { encrypt: spec.encrypt, port: None })));
         let mut receiver = transport(spec)?;
         receiver.congestion_controller_factory(Arc::new(Unlimited));
         client.transport_config(Arc::new(receiver));
@@ -115,40 +50,49 @@ impl Configs {
             server: ServerConfig::with_crypto(server),
             client,
             qlogs: Outputs::default(),
-            loss_thresholds: LossThresholds::default(),
+            make_controller,
             random,
         })
     }
 
-    /// The settings of a new connection at the sender, and the handle on its controller.
-    pub fn for_sender(&mut self, spec: &Spec, epoch: Instant, now: Duration) -> Result<(Arc<ServerConfig>, Control)> {
-        let control = match spec.algorithm {
-            Algorithm::C4(config) => Control::new(C4Adapter::new(config, epoch), spec),
-            algorithm => Control::new(Stack::new(algorithm, epoch + now, spec.mtu, self.random.random())?, spec),
-        };
+    /// The settings of a new connection at the sender, and its congestion control.
+    pub fn for_sender(
+        &mut self,
+        spec: &Settings,
+        epoch: Instant,
+        now: Duration,
+    ) -> Result<(Arc<ServerConfig>, Congestion)> {
+        let mtu = spec.mtu.into();
+        let controller = (self.make_controller)(&Opening { now, mtu, seed: self.random.random() })?;
+        let qlog = spec.qlog.as_ref().filter(|_| self.qlogs.count() < MOST_QLOGS).map(|title| {
+            let number =
+                if spec.content.is_one_connection() { String::new() } else { format!("{}.", self.qlogs.count() + 1) };
+            Qlog::new(self.qlogs.open(format!("{number}sqlog")), title)
+        });
+        let congestion = Congestion::new(controller, mtu, epoch, qlog, spec.watch_window)?;
         let mut sender = transport(spec)?;
-        sender.congestion_controller_factory(Arc::new(control.clone()));
-        if let Some(packets) = self.loss_thresholds.packets {
+        sender.congestion_controller_factory(Arc::new(congestion.port()));
+        if let Some(packets) = spec.packet_threshold {
             sender.packet_threshold(packets);
         }
-        if let Some(rtts) = self.loss_thresholds.time {
+        if let Some(rtts) = spec.time_threshold {
             sender.time_threshold(rtts as f32);
         }
-        if spec.qlog && self.qlogs.count() < MOST_QLOGS {
-            let suffix = if spec.content.is_one_connection() {
-                "sqlog".to_owned()
-            } else {
-                format!("{}.sqlog", self.qlogs.count() + 1)
-            };
-            sender.qlog_factory(Arc::new(Qlog { out: self.qlogs.open(suffix), epoch }));
-        }
+        sender.ack_frequency_config(spec.ack_frequency.map(|packets| {
+            let mut config = AckFrequencyConfig::default();
+            // A gap is still reported at once, as without the extension.
+            config.ack_eliciting_threshold(packets.saturating_sub(1).into()).reordering_threshold(1u8.into());
+            config
+        }));
         let mut server = self.server.clone();
+        let treatment = Treatment { encrypt: spec.encrypt, port: Some(congestion.port()) };
+        server.crypto = Arc::new(Treated(server.crypto, treatment));
         server.transport_config(Arc::new(sender));
-        Ok((Arc::new(server), control))
+        Ok((Arc::new(server), congestion))
     }
 }
 
-fn transport(spec: &Spec) -> Result<TransportConfig> {
+fn transport(spec: &Settings) -> Result<TransportConfig> {
     // Unless the experiment sets a window, flow control must never be what limits a flow.
     let window = VarInt::from_u64(spec.receive_window.unwrap_or(1 << 60))?;
     let mut config = TransportConfig::default();
@@ -165,4 +109,37 @@ fn transport(spec: &Spec) -> Result<TransportConfig> {
         .min_mtu(spec.mtu)
         .mtu_discovery_config(None);
     Ok(config)
+}
+
+/// The receiver's controller. It sends only requests and ACKs, which nothing should delay.
+#[derive(Clone, Copy, Debug)]
+struct Unlimited;
+
+impl ControllerFactory for Unlimited {
+    fn build(self: Arc<Self>, _: Instant, _: u16) -> Box<dyn congestion::Controller> {
+        Box::new(*self)
+    }
+}
+
+impl congestion::Controller for Unlimited {
+    fn on_congestion_event(&mut self, _: Instant, _: Instant, _: bool, _: bool, _: u64, _: u64) {}
+
+    fn on_mtu_update(&mut self, _: u16) {}
+
+    /// noq does not pace a window above 32 bits.
+    fn window(&self) -> u64 {
+        1 << 33
+    }
+
+    fn clone_box(&self) -> Box<dyn congestion::Controller> {
+        Box::new(*self)
+    }
+
+    fn initial_window(&self) -> u64 {
+        self.window()
+    }
+
+    fn into_any(self: Box<Self>) -> Box<dyn Any> {
+        self
+    }
 }

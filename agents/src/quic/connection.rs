@@ -6,17 +6,24 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail};
 use noq_proto::{ConnectionError, ConnectionEvent, ConnectionHandle, Endpoint, Event, PathId, Transmit};
 
-use super::controller::Control;
-use crate::Gauge;
+use super::congestion::Congestion;
+use crate::{Measurements, ecn};
 
 pub type Quic = noq_proto::Connection;
 
 /// What one end of a connection does with it.
 pub trait Application: Send {
-    fn on_event(&mut self, now: Duration, event: Event, quic: &mut Quic, gauge: &mut Gauge) -> Result<()>;
+    fn on_event(&mut self, now: Duration, event: Event, quic: &mut Quic, measured: &mut Measurements) -> Result<()>;
 
-    /// Writes what is due, and returns when to be called again at the latest.
-    fn poll(&mut self, _now: Duration, _quic: &mut Quic, _gauge: &mut Gauge) -> Result<Duration> {
+    /// Writes what is due, and returns when to be called again at the latest. `progress` is a
+    /// sender's bytes in flight, and all its bytes so far.
+    fn poll(
+        &mut self,
+        _now: Duration,
+        _quic: &mut Quic,
+        _progress: (u64, u64),
+        _gauge: &mut Measurements,
+    ) -> Result<Duration> {
         Ok(Duration::MAX)
     }
 
@@ -26,13 +33,13 @@ pub trait Application: Send {
     }
 
     /// The flow has ended before the application did.
-    fn abandon(&mut self, _now: Duration, _gauge: &mut Gauge) {}
+    fn abandon(&mut self, _now: Duration, _gauge: &mut Measurements) {}
 }
 
 pub struct Connection {
     quic: Quic,
     /// Only the sender has one.
-    pub control: Option<Control>,
+    congestion: Option<Congestion>,
     application: Box<dyn Application>,
     epoch: Instant,
     /// Zero while there may be something to send.
@@ -40,34 +47,34 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub fn new(quic: Quic, control: Option<Control>, application: Box<dyn Application>, epoch: Instant) -> Self {
-        Self { quic, control, application, epoch, deadline: Duration::ZERO }
+    pub fn new(quic: Quic, congestion: Option<Congestion>, application: Box<dyn Application>, epoch: Instant) -> Self {
+        Self { quic, congestion, application, epoch, deadline: Duration::ZERO }
     }
 
     pub fn deadline(&self) -> Duration {
         self.deadline
     }
 
-    pub fn handle_event(&mut self, now: Duration, event: ConnectionEvent, gauge: &mut Gauge) -> Result<()> {
+    pub fn handle_event(&mut self, now: Duration, event: ConnectionEvent, measured: &mut Measurements) -> Result<()> {
         self.quic.handle_event(event);
         self.deadline = Duration::ZERO;
-        self.digest(now, gauge)
+        self.digest(now, measured)
     }
 
     /// Hands what noq has just learned to the controller and the application.
-    fn digest(&mut self, now: Duration, gauge: &mut Gauge) -> Result<()> {
-        if let Some(control) = &self.control {
-            control.digest(now, self.quic.rtt(PathId::ZERO).unwrap_or_default(), gauge);
+    fn digest(&mut self, now: Duration, measured: &mut Measurements) -> Result<()> {
+        if let Some(congestion) = &mut self.congestion {
+            congestion.digest(now, self.quic.rtt(PathId::ZERO).unwrap_or_default(), measured)?;
         }
         while let Some(event) = self.quic.poll() {
-            match (event, &self.control) {
+            match (event, &mut self.congestion) {
                 (
                     Event::ConnectionLost { reason: ConnectionError::ApplicationClosed(_) | ConnectionError::Reset },
                     _,
                 ) => {}
                 (Event::ConnectionLost { reason }, _) => bail!("the QUIC connection failed: {reason}"),
-                (Event::Connected, Some(control)) => control.on_established(),
-                (event, _) => self.application.on_event(now, event, &mut self.quic, gauge)?,
+                (Event::Connected, Some(congestion)) => congestion.on_established(),
+                (event, _) => self.application.on_event(now, event, &mut self.quic, measured)?,
             }
         }
         if self.application.is_done() && !self.quic.is_closed() {
@@ -81,25 +88,31 @@ impl Connection {
         now: Duration,
         max_segments: usize,
         buffer: &mut Vec<u8>,
-        gauge: &mut Gauge,
+        measured: &mut Measurements,
     ) -> Result<Option<Transmit>> {
         let instant = self.epoch + now;
         if self.quic.poll_timeout().is_some_and(|timeout| timeout <= instant) {
             self.quic.handle_timeout(instant);
-            self.digest(now, gauge)?;
+            self.digest(now, measured)?;
         }
-        let application =
-            if self.quic.is_closed() { Duration::MAX } else { self.application.poll(now, &mut self.quic, gauge)? };
-        if let Some(control) = &self.control {
-            control.before_send(now);
+        let progress = self.congestion.as_ref().map(Congestion::progress).unwrap_or_default();
+        let application = match self.quic.is_closed() {
+            true => Duration::MAX,
+            false => self.application.poll(now, &mut self.quic, progress, measured)?,
+        };
+        if let Some(congestion) = &mut self.congestion {
+            congestion.before_send(now)?;
         }
         let sent =
             self.quic.poll_transmit(instant, NonZeroUsize::new(max_segments).unwrap_or(NonZeroUsize::MIN), buffer);
+        if let Some(congestion) = &mut self.congestion {
+            congestion.after_send(now, sent.is_some(), measured);
+        }
         self.deadline = match sent {
             Some(_) => Duration::ZERO,
             None => {
                 let timer = self.quic.poll_timeout().map_or(Duration::MAX, |timeout| timeout - self.epoch);
-                let pacer = self.control.as_ref().map_or(Duration::MAX, Control::wake_at);
+                let pacer = self.congestion.as_ref().map_or(Duration::MAX, Congestion::wake_at);
                 // noq's pacer can ask for a wait that rounds to nothing, which would stop virtual time.
                 timer.min(pacer).min(application).max(now + Duration::from_nanos(100))
             }
@@ -117,15 +130,18 @@ impl Connection {
         self.quic.is_drained()
     }
 
-    pub fn observe(&self, gauge: &mut Gauge) {
-        if let Some(control) = &self.control {
-            control.observe(gauge);
-        }
+    /// ACKs are not congestion controlled, so only the sender uses ECN.
+    pub fn codepoint(&self) -> u8 {
+        self.congestion.as_ref().map_or(ecn::NOT_ECT, Congestion::codepoint)
     }
 
-    pub fn abandon(mut self, now: Duration, gauge: &mut Gauge) {
+    pub fn report(&self, measured: &mut Measurements) {
+        self.congestion.iter().for_each(|congestion| congestion.report(measured));
+    }
+
+    pub fn abandon(mut self, now: Duration, measured: &mut Measurements) {
         if !self.application.is_done() {
-            self.application.abandon(now, gauge);
+            self.application.abandon(now, measured);
         }
     }
 }

@@ -7,8 +7,7 @@ use anyhow::{Context, Result};
 use noq_proto::{Dir, Event, StreamEvent, StreamId, WriteError};
 
 use super::connection::{Application, Quic};
-use super::controller::Control;
-use crate::Gauge;
+use crate::Measurements;
 use crate::workload::{Request, Supply, ZEROS};
 
 /// Opens a stream that carries `request` and nothing more. `None` if the peer allows none yet.
@@ -87,15 +86,15 @@ impl Receiver {
 }
 
 impl Application for Receiver {
-    fn on_event(&mut self, now: Duration, event: Event, quic: &mut Quic, gauge: &mut Gauge) -> Result<()> {
+    fn on_event(&mut self, now: Duration, event: Event, quic: &mut Quic, measured: &mut Measurements) -> Result<()> {
         match event {
             Event::Connected => drop(ask(quic, self.request.size)?.context("the sender allows no stream")?),
             Event::Stream(StreamEvent::Readable { id }) if !self.is_done() => {
                 let before = self.received.length;
                 read(quic, id, |offset, bytes| self.received.add(offset, bytes.len()));
-                gauge.bytes += self.received.length - before;
+                measured.bytes += self.received.length - before;
                 if self.is_done() {
-                    self.request.settle(Some(now), gauge);
+                    self.request.settle(Some(now), measured);
                 }
             }
             _ => {}
@@ -107,14 +106,13 @@ impl Application for Receiver {
         self.received.length == self.request.size
     }
 
-    fn abandon(&mut self, _: Duration, gauge: &mut Gauge) {
-        self.request.settle(None, gauge);
+    fn abandon(&mut self, _: Duration, measured: &mut Measurements) {
+        self.request.settle(None, measured);
     }
 }
 
 pub struct Sender {
     supply: Supply,
-    control: Control,
     /// The stream, the size asked for, and when it was.
     serving: Option<(StreamId, u64, Duration)>,
     written: u64,
@@ -125,9 +123,9 @@ pub struct Sender {
 }
 
 impl Sender {
-    pub fn new(supply: Supply, control: Control, flow_controlled: bool) -> Self {
+    pub fn new(supply: Supply, flow_controlled: bool) -> Self {
         let free = !flow_controlled && supply.on_off.is_none();
-        Self { supply, control, serving: None, written: 0, refill_at: 0, free }
+        Self { supply, serving: None, written: 0, refill_at: 0, free }
     }
 
     /// How far writing runs ahead of sending: little if the application must be able to pause,
@@ -138,20 +136,25 @@ impl Sender {
 }
 
 impl Application for Sender {
-    fn on_event(&mut self, now: Duration, event: Event, quic: &mut Quic, _: &mut Gauge) -> Result<()> {
+    fn on_event(&mut self, now: Duration, event: Event, quic: &mut Quic, _: &mut Measurements) -> Result<()> {
         for id in requested(&event, quic) {
             self.serving = self.serving.or(read_request(quic, id).map(|size| (id, size, now)));
         }
         Ok(())
     }
 
-    fn poll(&mut self, now: Duration, quic: &mut Quic, _: &mut Gauge) -> Result<Duration> {
+    fn poll(
+        &mut self,
+        now: Duration,
+        quic: &mut Quic,
+        (flight, sent): (u64, u64),
+        _: &mut Measurements,
+    ) -> Result<Duration> {
         let Some((id, size, began)) = self.serving.filter(|&(_, size, _)| self.written < size) else {
             return Ok(Duration::MAX);
         };
         let (offered, again) = self.supply.offer(now - began, self.written);
         let mut offered = offered.min(size - self.written);
-        let (flight, sent) = self.control.progress();
         if offered > 0 && (sent >= self.refill_at || flight == 0) {
             quic.set_send_window(flight + self.lead());
             let before = self.written;

@@ -18,6 +18,8 @@ pub fn list() -> Result<Exit> {
     text.extend(top.into_iter().chain(nested).map(|&(name, file)| line(name, file)));
     text += "\nLink profiles (profile = \"NAME\" in a link; testbed show profile/NAME):\n";
     text.extend(netem_profiles::builtin::all().into_iter().map(|(name, file)| line(name, file)));
+    text += "\nQUIC controllers (cc = \"NAME\" and transport = \"quic\" in a flow):\n";
+    text.extend(crate::controllers::installed().list().map(|(name, version)| line(name, version)));
     print(&text).map(|()| Exit::Done)
 }
 

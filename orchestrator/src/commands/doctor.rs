@@ -86,8 +86,7 @@ fn namespaces() -> Result<bool> {
 
     let available = std::fs::read_to_string("/proc/sys/net/ipv4/tcp_available_congestion_control").unwrap_or_default();
     let missing: Vec<&str> = facts.missing_algorithms.keys().map(String::as_str).collect();
-    let remedy =
-        "`sudo modprobe tcp_NAME`, or --engine guest with a kernel that has them (Prague needs the L4S team's)";
+    let remedy = "`sudo modprobe tcp_NAME`, or --engine guest with a kernel that has them (TCP Prague needs the L4S team's; Prague over QUIC needs none)";
     finding(
         "TCP",
         &format!("has {}{}", available.trim().replace(' ', ", "), lacking(&missing)),

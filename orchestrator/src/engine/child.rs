@@ -48,8 +48,7 @@ impl Speaker {
                 bail!("interrupted, and {} did not stop in time", self.name);
             }
             silence = match messages.recv_timeout(wait) {
-                Ok(Message::Record(record)) => observer.record(record).map(|()| Duration::ZERO)?,
-                Ok(Message::Path(sample)) => observer.record_path(sample).map(|()| Duration::ZERO)?,
+                Ok(Message::Sample(sample)) => observer.take(sample).map(|()| Duration::ZERO)?,
                 Ok(Message::Tick(now)) => observer.tick(now).map(|()| Duration::ZERO)?,
                 Ok(Message::Done(answer)) => return answer.map_err(|message| anyhow!(message)),
                 Err(RecvTimeoutError::Timeout) if silence < patience => silence + wait,

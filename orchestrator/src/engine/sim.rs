@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use agents::{DatagramFlow, Gauge, Side};
+use agents::{DatagramFlow, Measurements, Side};
 use anyhow::{Context, Result, bail};
 use bytes::BytesMut;
 use netem_profiles::model::{Ecn, Network, Packet};
@@ -25,7 +25,7 @@ struct Hosts {
 }
 
 impl Flows for Hosts {
-    fn gauge(&mut self, flow: usize) -> &mut Gauge {
+    fn gauge(&mut self, flow: usize) -> &mut Measurements {
         self.flows[flow].gauge()
     }
 

@@ -3,20 +3,21 @@
 //! Each live trial has a process of its own, so that whatever ends it also ends its namespaces,
 //! and so that it can enter a user namespace. It writes no files: all it learns goes to the parent.
 
+use std::fs::File;
 use std::io::{self, BufWriter, Read, Write};
+use std::os::fd::AsFd;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
-use reports::rows::PathSample;
-use reports::{Record, Trial};
+use reports::Trial;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::support::{Facts, Questions};
-use super::{Job, Observer, live};
+use super::{Job, Observer, Sample, live};
 use crate::exit::Exit;
 use crate::sys;
 
@@ -35,8 +36,7 @@ pub enum Answer {
 /// From the worker to its parent.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Message {
-    Record(Record),
-    Path(PathSample),
+    Sample(Sample),
     Tick(Duration),
     Done(Result<Answer, String>),
 }
@@ -69,12 +69,8 @@ impl Uplink {
 }
 
 impl Observer for Uplink {
-    fn record(&mut self, record: Record) -> Result<()> {
-        self.post(Message::Record(record))
-    }
-
-    fn record_path(&mut self, sample: PathSample) -> Result<()> {
-        self.post(Message::Path(sample))
+    fn take(&mut self, sample: Sample) -> Result<()> {
+        self.post(Message::Sample(sample))
     }
 
     fn tick(&mut self, now: Duration) -> Result<()> {
@@ -90,7 +86,10 @@ impl Observer for Uplink {
 pub fn serve_parent() -> Result<Exit> {
     let _ = nix::sys::prctl::set_name(c"testbed");
     let request = receive(&mut io::stdin())?;
-    serve(request, io::stdin(), io::stdout()).map(|()| Exit::Done)
+    // What a controller prints must not get among the messages.
+    let output = File::from(io::stdout().as_fd().try_clone_to_owned()?);
+    nix::unistd::dup2_stdout(io::stderr())?;
+    serve(request, io::stdin(), output).map(|()| Exit::Done)
 }
 
 /// Answers `request`. A byte on `input`, or its end, asks for a stop.
@@ -124,7 +123,7 @@ fn forward(outbox: &Receiver<Message>, output: impl Write) -> Result<()> {
     for message in outbox {
         send(&mut output, &message)?;
         match message {
-            Message::Record(_) | Message::Path(_) => {}
+            Message::Sample(_) => {}
             Message::Tick(_) => output.flush()?,
             Message::Done(_) => break,
         }

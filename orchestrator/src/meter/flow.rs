@@ -2,15 +2,16 @@
 
 use std::time::Duration;
 
-use agents::{C4Point, Event, Gauge};
+use agents::controller::Point;
+use agents::{C4Point, Event, Measurements};
 use anyhow::Result;
-use reports::rows::{C4Sample, FlowRow, FlowSample, FrameSample, MediaRow, TransferSample};
+use reports::rows::{C4Sample, ControllerSample, FlowRow, FlowSample, FrameSample, MediaRow, TransferSample};
 use reports::stats::{Histogram, milliseconds};
 use reports::{Record, Trial};
 use topologies::{Flow, Plan, Traffic, Workload};
 
 use super::{Tally, mbps};
-use crate::engine::Observer;
+use crate::engine::{Observer, Sample};
 
 #[derive(Clone, Copy, Default)]
 struct TrackTotals {
@@ -62,18 +63,29 @@ impl<'a> FlowMeter<'a> {
         }
     }
 
+    fn is_short(&self) -> bool {
+        matches!(self.flow.traffic.workload(), Some(Workload::Short { .. }))
+    }
+
     pub fn has_ended(&self) -> bool {
         self.ended.is_some()
     }
 
-    pub fn drain(&mut self, gauge: &mut Gauge, observer: &mut dyn Observer) -> Result<()> {
-        gauge.events.drain(..).filter_map(|event| self.absorb(event)).try_for_each(|record| observer.record(record))
+    pub fn drain(&mut self, measured: &mut Measurements, observer: &mut dyn Observer) -> Result<()> {
+        // The points of many short connections would not make one time series.
+        if self.is_short() {
+            measured.points.clear();
+            measured.events.retain(|event| !matches!(event, Event::C4(_)));
+        }
+        let samples = measured.points.drain(..).flat_map(|point| controller_samples(&self.flow.name, point));
+        samples.map(Sample::Controller).try_for_each(|sample| observer.take(sample))?;
+        measured.events.drain(..).filter_map(|event| self.absorb(event)).try_for_each(|record| observer.record(record))
     }
 
     /// What the flow has done so far is no part of its rate and its RTT.
-    pub fn end_warmup(&mut self, gauge: &mut Gauge, observer: &mut dyn Observer) -> Result<()> {
-        self.drain(gauge, observer)?;
-        self.warmup_bytes = Some(gauge.bytes);
+    pub fn end_warmup(&mut self, measured: &mut Measurements, observer: &mut dyn Observer) -> Result<()> {
+        self.drain(measured, observer)?;
+        self.warmup_bytes = Some(measured.bytes);
         Ok(())
     }
 
@@ -82,16 +94,16 @@ impl<'a> FlowMeter<'a> {
         &mut self,
         due: Duration,
         now: Duration,
-        gauge: &mut Gauge,
+        measured: &mut Measurements,
         observer: &mut dyn Observer,
     ) -> Result<()> {
-        self.drain(gauge, observer)?;
+        self.drain(measured, observer)?;
         let (since, bytes_before, lost_before) = self.last;
-        if due <= self.flow.start || (now <= since && gauge.bytes == bytes_before) {
+        if due <= self.flow.start || (now <= since && measured.bytes == bytes_before) {
             return Ok(());
         }
-        self.last = (now, gauge.bytes, gauge.lost_packets.unwrap_or(0));
-        let (bytes, length) = (gauge.bytes - bytes_before, now.saturating_sub(since).max(Duration::from_micros(1)));
+        self.last = (now, measured.bytes, measured.lost_packets.unwrap_or(0));
+        let (bytes, length) = (measured.bytes - bytes_before, now.saturating_sub(since).max(Duration::from_micros(1)));
         // The rate that was set, so over the interval as it was meant to be.
         let begin = due.saturating_sub(self.plan.sample_interval.min(due - self.flow.start));
         let capacity =
@@ -102,22 +114,22 @@ impl<'a> FlowMeter<'a> {
             bytes,
             goodput_mbps: mbps(bytes as f64, length),
             rtt_ms: std::mem::take(&mut self.recent_rtts).mean(),
-            cwnd_bytes: gauge.cwnd,
-            flight_bytes: gauge.flight,
-            pacing_mbps: gauge.pacing_rate.map(|rate| rate * 8e-6),
-            lost_packets: gauge.lost_packets.map(|lost| lost.saturating_sub(lost_before)),
-            state: gauge.c4.map(|point| point.state.name().to_owned()),
-            nominal_rate_mbps: gauge.c4.map(|point| point.nominal_rate * 8e-6),
-            nominal_max_rtt_ms: gauge.c4.map(|point| milliseconds(point.nominal_max_rtt)),
-            window_limit_bytes: gauge.window_limit,
+            cwnd_bytes: measured.cwnd,
+            flight_bytes: measured.flight,
+            pacing_mbps: measured.pacing_rate.map(|rate| rate * 8e-6),
+            lost_packets: measured.lost_packets.map(|lost| lost.saturating_sub(lost_before)),
+            state: measured.state.map(str::to_owned),
+            nominal_rate_mbps: measured.c4.map(|point| point.nominal_rate * 8e-6),
+            nominal_max_rtt_ms: measured.c4.map(|point| milliseconds(point.nominal_max_rtt)),
+            window_limit_bytes: measured.window_limit,
             capacity_mbps: capacity.map(|bytes| mbps(bytes, due - begin)),
             base_rtt_ms: milliseconds(self.plan.base_rtt(self.flow, due - Duration::from_nanos(1))),
         }))
     }
 
-    pub fn end(&mut self, now: Duration, gauge: &mut Gauge, observer: &mut dyn Observer) -> Result<()> {
+    pub fn end(&mut self, now: Duration, measured: &mut Measurements, observer: &mut dyn Observer) -> Result<()> {
         self.ended = Some(now);
-        self.sample(now.min(self.flow.stop.unwrap_or(Duration::MAX)).min(self.plan.duration), now, gauge, observer)
+        self.sample(now.min(self.flow.stop.unwrap_or(Duration::MAX)).min(self.plan.duration), now, measured, observer)
     }
 
     fn absorb(&mut self, event: Event) -> Option<Record> {
@@ -132,8 +144,6 @@ impl<'a> FlowMeter<'a> {
                 self.recent_rtts.add(rtt);
                 None
             }
-            // The points of many short connections would not make one time series.
-            Event::C4(_) if matches!(self.flow.traffic.workload(), Some(Workload::Short { .. })) => None,
             Event::C4(point) => Some(Record::C4(c4_sample(flow(), point))),
             Event::Transfer { start, bytes, end } => {
                 let time = end.map(|end| end - start);
@@ -194,15 +204,15 @@ impl<'a> FlowMeter<'a> {
         }
     }
 
-    pub fn add_rows(&self, gauge: &Gauge, trial: &mut Trial) {
+    pub fn add_rows(&self, measured: &Measurements, trial: &mut Trial) {
         let (flow, end) = (self.flow, self.ended.unwrap_or(self.plan.duration));
-        let short = matches!(flow.traffic.workload(), Some(Workload::Short { .. }));
+        let short = self.is_short();
         // An unfinished download is known only to take longer than it has had.
-        let measured = self.unfinished.iter().filter(|&&start| start >= self.plan.warmup);
-        let ages: Vec<Duration> = measured.map(|&start| end.saturating_sub(start)).collect();
+        let counted = self.unfinished.iter().filter(|&&start| start >= self.plan.warmup);
+        let ages: Vec<Duration> = counted.map(|&start| end.saturating_sub(start)).collect();
         let completion = |share| self.completion_times.censored_quantile(share, &ages);
         // A smoothed RTT leaves out the peer's ACK delay, and so can be below every raw sample.
-        let raw_min = gauge.rtt_min.filter(|_| self.plan.warmup <= flow.start).map(milliseconds);
+        let raw_min = measured.rtt_min.filter(|_| self.plan.warmup <= flow.start).map(milliseconds);
         let rtt_min_ms = raw_min.into_iter().chain(self.rtts.least()).reduce(f64::min);
         let from = flow.start.max(self.plan.warmup);
         if end <= self.plan.warmup {
@@ -210,10 +220,10 @@ impl<'a> FlowMeter<'a> {
                 .warnings
                 .push(format!("flow {} ended within the warm-up, so it has no goodput, delay or share", flow.name));
         }
-        if gauge.failure.is_none() {
-            trial.warnings.extend(self.emptiness(gauge.bytes));
+        if measured.failure.is_none() {
+            trial.warnings.extend(self.emptiness(measured.bytes));
         }
-        if let Some(failure) = &gauge.failure {
+        if let Some(failure) = &measured.failure {
             trial.failed = true;
             trial.reject(
                 format!("in flow {}, {failure}", flow.name),
@@ -224,31 +234,31 @@ impl<'a> FlowMeter<'a> {
             flow: flow.name.clone(),
             transport: flow.traffic.transport().to_owned(),
             cc: flow.traffic.cc().map(str::to_owned),
-            bytes: gauge.bytes,
+            bytes: measured.bytes,
             start_s: flow.start.as_secs_f64(),
-            completion_s: gauge.completed.map(|time| time.as_secs_f64()),
+            completion_s: measured.completed.map(|time| time.as_secs_f64()),
             goodput_mbps: self
                 .warmup_bytes
                 .filter(|_| end > from)
-                .map(|early| mbps((gauge.bytes - early) as f64, end - from)),
+                .map(|early| mbps((measured.bytes - early) as f64, end - from)),
             rtt_min_ms,
             rtt_p50_ms: self.rtts.quantile(0.5),
             rtt_p95_ms: self.rtts.quantile(0.95),
             rtt_max_ms: self.rtts.quantile(1.0),
-            lost_packets: gauge.lost_packets,
+            lost_packets: measured.lost_packets,
             cc_version: if let Traffic::Quic { cc, .. } = flow.traffic { Some(cc.version()) } else { None },
             group: flow.group.clone(),
             end_s: end.as_secs_f64(),
             rtt_first_ms: self.first_rtt.map(milliseconds),
-            ce_marks: gauge.ce_marks,
-            reordered_packets: gauge.reordered_packets,
-            window_conforms: gauge.window_conforms,
+            ce_marks: measured.ce_marks,
+            reordered_packets: measured.reordered_packets,
+            window_conforms: measured.window_conforms,
             transfers: short.then_some(self.finished),
             transfers_unfinished: short.then_some(self.unfinished.len() as u64),
             fct_p50_ms: completion(0.5),
             fct_p95_ms: completion(0.95),
             rtt_mean_ms: self.all_rtts.mean(),
-            spurious_losses: gauge.spurious_losses,
+            spurious_losses: measured.spurious_losses,
             ..FlowRow::default()
         });
         if let Some(Workload::Media { tracks, .. }) = flow.traffic.workload() {
@@ -264,6 +274,16 @@ impl<'a> FlowMeter<'a> {
             }));
         }
     }
+}
+
+fn controller_samples(flow: &str, point: Point) -> impl Iterator<Item = ControllerSample> {
+    let values = [(ControllerSample::RTT, milliseconds(point.rtt_sample))].into_iter().chain(point.values);
+    values.map(move |(name, value)| {
+        let mut sample = ControllerSample::default();
+        (sample.time_s, sample.flow) = (point.at.as_secs_f64(), flow.to_owned());
+        (sample.state, sample.name, sample.value) = (point.state.map(str::to_owned), name.to_owned(), value);
+        sample
+    })
 }
 
 fn c4_sample(flow: String, point: C4Point) -> C4Sample {

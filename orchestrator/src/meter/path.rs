@@ -10,7 +10,7 @@ use topologies::Plan;
 
 use super::bottlenecks::contests;
 use super::{Tally, mbps};
-use crate::engine::Observer;
+use crate::engine::{Observer, Sample};
 
 #[derive(Default)]
 struct FlowPath {
@@ -69,7 +69,7 @@ impl<'a> PathMeter<'a> {
     }
 
     pub fn flush(&mut self, observer: &mut dyn Observer) -> Result<()> {
-        self.ready.drain(..).try_for_each(|sample| observer.record_path(sample))
+        self.ready.drain(..).try_for_each(|sample| observer.take(Sample::Path(sample)))
     }
 
     /// Hands over the last samples, and completes the flows' rows.

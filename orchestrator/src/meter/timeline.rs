@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use agents::Gauge;
+use agents::Measurements;
 use anyhow::Result;
 use reports::Trial;
 use topologies::Plan;
@@ -17,7 +17,7 @@ const TICK: Duration = Duration::from_millis(100);
 
 /// An engine's flows, by their index in the plan.
 pub trait Flows {
-    fn gauge(&mut self, flow: usize) -> &mut Gauge;
+    fn gauge(&mut self, flow: usize) -> &mut Measurements;
     fn stop(&mut self, flow: usize, now: Duration) -> Result<()>;
     /// Waits for the flows, all stopped, to hand in the last of their output.
     fn close(&mut self) {}
@@ -104,10 +104,10 @@ impl<'a> Timeline<'a> {
         self.running -= 1;
         self.fairness.observe(now, flows);
         flows.stop(flow, now)?;
-        let gauge = flows.gauge(flow);
-        let end = gauge.completed.or(gauge.cut_short).unwrap_or(now).max(self.plan.flows[flow].start);
-        self.fairness.on_end(flow, end, gauge.bytes);
-        self.meters[flow].end(end, gauge, observer)
+        let measured = flows.gauge(flow);
+        let end = measured.completed.or(measured.cut_short).unwrap_or(now).max(self.plan.flows[flow].start);
+        self.fairness.on_end(flow, end, measured.bytes);
+        self.meters[flow].end(end, measured, observer)
     }
 
     /// Ends the trial, and adds the flows' rows to it.

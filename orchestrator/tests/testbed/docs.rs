@@ -110,6 +110,7 @@ fn every_link_leads_somewhere_and_every_column_is_described() {
         LinkSample::COLUMNS,
         PathSample::COLUMNS,
         C4Sample::COLUMNS,
+        ControllerSample::COLUMNS,
         FrameSample::COLUMNS,
         TransferSample::COLUMNS,
     ];

@@ -9,13 +9,13 @@ use netem_profiles::units::Time;
 use netem_profiles::{Direction, Loss};
 
 use super::{name, traffic};
-use crate::{DIRECTIONS, Flow, LossThresholds, Plan, Traffic, limits, routes};
+use crate::{Catalog, DIRECTIONS, Flow, LossThresholds, Plan, Traffic, limits, routes};
 
 const KEYS: &[&str] = &["name", "count", "from", "to", "start", "stop", "extra_rtt"];
 
 /// Fills in the plan's flows, and returns where each names its algorithm.
-pub fn read(root: &Table<'_>, plan: &mut Plan, prefer_quic: bool) -> Result<Vec<Place>> {
-    let defaults = traffic::Defaults::read(root, plan, prefer_quic)?;
+pub fn read(root: &Table<'_>, plan: &mut Plan, prefer_quic: bool, catalog: &dyn Catalog) -> Result<Vec<Place>> {
+    let defaults = traffic::Defaults::read(root, plan, prefer_quic, catalog)?;
     let keys = [KEYS, traffic::KEYS].concat();
     let mut places = Vec::new();
     let mut taken: HashMap<String, Place> = HashMap::new();
@@ -73,6 +73,8 @@ pub fn read(root: &Table<'_>, plan: &mut Plan, prefer_quic: bool) -> Result<Vec<
                     packets: table.within::<i64>("packet_threshold", 1..=1_000_000)?.map(|count| count as u32),
                     time: table.within("time_threshold", 1.0..=100.0)?,
                 },
+                options: table.raw("options").map(Node::to_toml).unwrap_or_default(),
+                ack_frequency: table.within::<i64>("ack_frequency", 1..=1000)?.map(|packets| packets as u32),
             });
             places.push(table.raw("cc").unwrap_or(node).place.clone());
         }

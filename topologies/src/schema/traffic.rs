@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
-use netem_profiles::document::{Result, Table, choose, suggest};
+use netem_profiles::document::{Node, Result, Table, Value, choose, suggest};
 use netem_profiles::{Bytes, Rate};
 
 use super::workload;
-use crate::{C4Variant, Increase, Plan, QuicCc, Traffic};
+use crate::catalog::is_algorithm_name;
+use crate::{C4Variant, Catalog, Increase, Plan, QuicCc, Traffic};
 
 pub const KEYS: &[&str] = &[
     "transport",
@@ -19,6 +20,8 @@ pub const KEYS: &[&str] = &[
     "remembered",
     "packet_threshold",
     "time_threshold",
+    "ack_frequency",
+    "options",
     "size",
     "rate",
     "on",
@@ -32,9 +35,14 @@ pub const KEYS: &[&str] = &[
 ];
 const CONNECTION_KEYS: &[&str] =
     &["transport", "cc", "ecn", "receive_window", "variant", "c4", "size", "rate", "on", "off", "arrivals"];
+const QUIC_KEYS: &[&str] =
+    &["increase", "remembered", "media", "packet_threshold", "time_threshold", "ack_frequency", "options"];
+/// These are the kernel's unless a flow says `transport = "quic"`, though QUIC has them too.
+const KERNELS_FIRST: [&str; 4] = ["cubic", "reno", "bbr", "prague"];
 
 /// What the rest of the experiment decides for every flow.
-pub struct Defaults {
+pub struct Defaults<'a> {
+    catalog: &'a dyn Catalog,
     prefer_quic: bool,
     variant: C4Variant,
     mtu: u64,
@@ -42,10 +50,10 @@ pub struct Defaults {
     headers: u64,
 }
 
-impl Defaults {
-    pub fn read(root: &Table<'_>, plan: &Plan, prefer_quic: bool) -> Result<Self> {
+impl<'a> Defaults<'a> {
+    pub fn read(root: &Table<'_>, plan: &Plan, prefer_quic: bool, catalog: &'a dyn Catalog) -> Result<Self> {
         let variant = c4_table(root)?.unwrap_or(C4Variant::Draft);
-        Ok(Self { prefer_quic, variant, mtu: plan.mtu.into(), headers: if plan.ipv6 { 48 } else { 28 } })
+        Ok(Self { catalog, prefer_quic, variant, mtu: plan.mtu.into(), headers: if plan.ipv6 { 48 } else { 28 } })
     }
 }
 
@@ -66,19 +74,17 @@ fn only(table: &Table<'_>, allowed: &[&str], what: &str) -> Result<()> {
     table.forbid(&others, &format!("does not apply to {what}"))
 }
 
-pub fn read(table: &Table<'_>, defaults: &Defaults, lifetime: Duration) -> Result<Traffic> {
+pub fn read(table: &Table<'_>, defaults: &Defaults<'_>, lifetime: Duration) -> Result<Traffic> {
     let cc = table.get::<String>("cc")?.map(|cc| cc.trim().to_lowercase());
-    // The kernel's limit on a name, which also keeps it safe to write to a sysctl.
-    if cc.as_ref().is_some_and(|cc| {
-        !(1..16).contains(&cc.len()) || !cc.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c))
-    }) {
+    if cc.as_deref().is_some_and(|cc| !is_algorithm_name(cc)) {
         return Err(table.error("cc", "is not the name of an algorithm; try c4, cubic, bbr or reno"));
     }
+    let only_quic = |cc: &str| defaults.catalog.names().contains(&cc) && !KERNELS_FIRST.contains(&cc);
     let implied = if table.raw("sender").or(table.raw("receiver")).is_some() {
         "command"
     } else if table.raw("probe").is_some() {
         "udp"
-    } else if defaults.prefer_quic || cc.as_deref() == Some("c4") || table.raw("media").is_some() {
+    } else if defaults.prefer_quic || cc.as_deref().is_some_and(only_quic) || table.raw("media").is_some() {
         "quic"
     } else {
         "tcp"
@@ -100,12 +106,15 @@ pub fn read(table: &Table<'_>, defaults: &Defaults, lifetime: Duration) -> Resul
     let ecn = table.get("ecn")?.unwrap_or(["c4", "dctcp", "prague"].contains(&cc.as_str()));
     let variant = variant(table)?.or(c4_table(table)?).unwrap_or(defaults.variant);
     if transport == "quic" {
-        only(
-            table,
-            &[CONNECTION_KEYS, &["increase", "remembered", "media", "packet_threshold", "time_threshold"]].concat(),
-            "a QUIC flow",
-        )?;
-        return Ok(Traffic::Quic { cc: read_quic_cc(table, &cc, variant)?, ecn, receive_window, workload });
+        only(table, &[CONNECTION_KEYS, QUIC_KEYS].concat(), "a QUIC flow")?;
+        let cc = read_quic_cc(table, &cc, variant, defaults.catalog)?;
+        let can_mark = check_options(table, cc, defaults)?;
+        let ecn = match (table.get("ecn")?, cc) {
+            (Some(true), _) if !can_mark => return Err(table.error("ecn", format!("{} does not use ECN", cc.name()))),
+            (None, QuicCc::Registered(_)) => can_mark,
+            _ => ecn,
+        };
+        return Ok(Traffic::Quic { cc, ecn, receive_window, workload });
     }
     only(table, CONNECTION_KEYS, "kernel TCP; set transport = \"quic\"")?;
     match cc.as_str() {
@@ -117,7 +126,18 @@ pub fn read(table: &Table<'_>, defaults: &Defaults, lifetime: Duration) -> Resul
     }
 }
 
-fn read_quic_cc(table: &Table<'_>, cc: &str, variant: C4Variant) -> Result<QuicCc> {
+/// Has the controller check the flow's options. Says whether it can use ECN.
+fn check_options(table: &Table<'_>, cc: QuicCc, defaults: &Defaults<'_>) -> Result<bool> {
+    let none = Node { value: Value::Table(Vec::new()), place: table.raw("cc").unwrap_or(table.node).place.clone() };
+    let options = table.raw("options").unwrap_or(&none);
+    if !matches!(options.value, Value::Table(_)) {
+        return Err(table.error("options", "must be a table, as in options = { gain = 0.125 }"));
+    }
+    defaults.catalog.check(cc, options, defaults.mtu - defaults.headers)
+}
+
+fn read_quic_cc(table: &Table<'_>, cc: &str, variant: C4Variant, catalog: &dyn Catalog) -> Result<QuicCc> {
+    let cc = QuicCc::ALIASES.iter().find(|&&(alias, _)| alias == cc).map_or(cc, |&(_, usual)| usual);
     let choices = [
         ("default", Increase::Default),
         ("rate-limited", Increase::RateLimited),
@@ -140,20 +160,25 @@ fn read_quic_cc(table: &Table<'_>, cc: &str, variant: C4Variant) -> Result<QuicC
             })
         }
         "cubic" => Ok(QuicCc::Cubic(increase)),
-        "reno" | "newreno" => Ok(QuicCc::Reno(increase)),
-        "bbr" | "bbr3" | "bbrv3" if increase == Increase::Default => Ok(QuicCc::Bbr),
-        "bbr" | "bbr3" | "bbrv3" => Err(table.error("increase", "applies to reno, cubic and c4, but not to bbr")),
-        _ => Err(table.error(
-            "cc",
-            format!(
-                "QUIC has no \"{cc}\" (the kernel's algorithms need TCP, on the live or guest engine); {}",
-                suggest(cc, &["c4", "cubic", "bbr", "reno"])
-            ),
-        )),
+        "reno" => Ok(QuicCc::Reno(increase)),
+        _ => match (cc, catalog.find(cc)) {
+            ("bbr", _) | (_, Some(_)) if increase != Increase::Default => {
+                Err(table.error("increase", format!("applies to reno, cubic and c4, but not to {cc}")))
+            }
+            ("bbr", _) => Ok(QuicCc::Bbr),
+            (_, Some(registered)) => Ok(QuicCc::Registered(registered)),
+            (_, None) => Err(table.error(
+                "cc",
+                format!(
+                    "QUIC has no \"{cc}\" (the kernel's algorithms need TCP, on the live or guest engine); {}",
+                    suggest(cc, &catalog.names())
+                ),
+            )),
+        },
     }
 }
 
-fn read_udp(table: &Table<'_>, defaults: &Defaults) -> Result<Traffic> {
+fn read_udp(table: &Table<'_>, defaults: &Defaults<'_>) -> Result<Traffic> {
     let codepoints =
         [("false", 0), ("not-ect", 0), ("ect1", 1), ("ect(1)", 1), ("true", 2), ("ect0", 2), ("ect(0)", 2), ("ce", 3)];
     let codepoint = table.raw("ecn").map(|node| choose(node, &codepoints)).transpose()?.unwrap_or(0);

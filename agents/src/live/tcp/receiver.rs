@@ -8,7 +8,7 @@ use nix::sys::epoll::EpollFlags;
 use socket2::Socket;
 
 use super::{Abortive, TcpSpec, ready};
-use crate::Gauge;
+use crate::Measurements;
 use crate::live::{Clock, Registry};
 use crate::workload::{Request, Supply};
 
@@ -52,7 +52,7 @@ pub struct Receiver {
     threshold: u64,
     asked: bool,
     read: u64,
-    /// The bytes in the gauge, some of which may still be in the socket.
+    /// The bytes measured, some of which may still be in the socket.
     counted: u64,
 }
 
@@ -71,7 +71,13 @@ impl Receiver {
     }
 
     /// Returns whether the download is complete.
-    pub fn on_ready(&mut self, clock: Clock, registry: &Registry, key: u32, gauge: &mut Gauge) -> Result<bool> {
+    pub fn on_ready(
+        &mut self,
+        clock: Clock,
+        registry: &Registry,
+        key: u32,
+        measured: &mut Measurements,
+    ) -> Result<bool> {
         let socket = &self.socket.0;
         if !std::mem::replace(&mut self.asked, true) {
             socket
@@ -91,11 +97,11 @@ impl Receiver {
         if let Some(window) = self.window {
             clamp_window(socket, window)?;
         }
-        self.count(self.read, gauge);
+        self.count(self.read, measured);
         if self.read < self.request.size {
             return self.set_threshold().map(|()| false);
         }
-        self.request.settle(Some(clock.now()), gauge);
+        self.request.settle(Some(clock.now()), measured);
         Ok(true)
     }
 
@@ -109,17 +115,17 @@ impl Receiver {
     }
 
     /// Counts the bytes that have arrived in order and are waiting to be read.
-    pub fn count_unread(&mut self, gauge: &mut Gauge) {
+    pub fn count_unread(&mut self, measured: &mut Measurements) {
         let mut unread: libc::c_int = 0;
         // SAFETY: the kernel writes one integer to `unread`. It fails only for a listening socket.
         if self.threshold > 1 && unsafe { libc::ioctl(self.socket.0.as_raw_fd(), libc::FIONREAD, &raw mut unread) } == 0
         {
-            self.count(self.read + unread as u64, gauge);
+            self.count(self.read + unread as u64, measured);
         }
     }
 
-    fn count(&mut self, arrived: u64, gauge: &mut Gauge) {
-        gauge.bytes += arrived.saturating_sub(self.counted);
+    fn count(&mut self, arrived: u64, measured: &mut Measurements) {
+        measured.bytes += arrived.saturating_sub(self.counted);
         self.counted = self.counted.max(arrived);
     }
 }

@@ -10,11 +10,11 @@ use socket2::Socket;
 
 use super::{Abortive, TcpSpec, ready};
 use crate::conformance::Conformance;
-use crate::gauge::RTT_INTERVAL;
 use crate::live::Registry;
 use crate::live::tcp_info::TcpInfo;
+use crate::measurements::RTT_INTERVAL;
 use crate::workload::{Downloads, Supply, ZEROS};
-use crate::{Event, Gauge};
+use crate::{Event, Measurements};
 
 /// One write at most, so that other flows get their turn.
 const WRITE: u64 = 512 << 10;
@@ -86,37 +86,37 @@ impl Sender {
         Ok(())
     }
 
-    pub fn sample(&mut self, now: Duration, spec: &TcpSpec, gauge: &mut Gauge) -> Result<()> {
+    pub fn sample(&mut self, now: Duration, spec: &TcpSpec, measured: &mut Measurements) -> Result<()> {
         let info = TcpInfo::read(&self.socket.0).context("reading TCP_INFO")?;
         let last = std::mem::replace(&mut self.last, info);
         if let Some(rtt) = info.min_rtt {
-            gauge.note_min_rtt(rtt);
+            measured.note_min_rtt(rtt);
         }
         // Without a new ACK the smoothed RTT is old news, and would weigh an outage as if it were calm.
         let fresh = info.segments_in.is_none() || info.segments_in != self.next_rtt.1;
         if now >= self.next_rtt.0 && fresh && !info.smoothed_rtt.is_zero() {
             self.next_rtt = (now + RTT_INTERVAL * 9 / 10, info.segments_in);
-            gauge.events.push(Event::Rtt(info.smoothed_rtt));
+            measured.events.push(Event::Rtt(info.smoothed_rtt));
         }
         let add = |total: Option<u64>, now: u64, before: u64| Some(total.unwrap_or(0) + now.saturating_sub(before));
-        gauge.lost_packets = add(gauge.lost_packets, info.total_retransmits, last.total_retransmits);
+        measured.lost_packets = add(measured.lost_packets, info.total_retransmits, last.total_retransmits);
         if let Some(duplicates) = info.duplicates {
-            gauge.spurious_losses = add(gauge.spurious_losses, duplicates, last.duplicates.unwrap_or(0));
+            measured.spurious_losses = add(measured.spurious_losses, duplicates, last.duplicates.unwrap_or(0));
         }
         if let (Some(marks), true) = (info.delivered_ce, spec.ecn) {
-            gauge.ce_marks = add(gauge.ce_marks, marks, last.delivered_ce.unwrap_or(0));
+            measured.ce_marks = add(measured.ce_marks, marks, last.delivered_ce.unwrap_or(0));
         }
-        gauge.buffer_limited +=
+        measured.buffer_limited +=
             info.buffer_limited.unwrap_or_default().saturating_sub(last.buffer_limited.unwrap_or_default());
         if matches!(spec.downloads, Downloads::One { .. }) {
-            (gauge.cwnd, gauge.flight) = (Some(info.cwnd * info.mss), Some(info.unacked * info.mss));
-            gauge.pacing_rate = info.pacing_rate.map(|rate| rate as f64);
+            (measured.cwnd, measured.flight) = (Some(info.cwnd * info.mss), Some(info.unacked * info.mss));
+            measured.pacing_rate = info.pacing_rate.map(|rate| rate as f64);
         }
         if spec.watch_window {
             let conformance =
                 self.conformance.get_or_insert_with(|| Conformance::new(info.cwnd * info.mss, 4 * info.mss));
             conformance.observe(info.unacked * info.mss, info.cwnd * info.mss, growth(&spec.algorithm, &info, &last));
-            conformance.report(gauge);
+            conformance.report(measured);
         }
         Ok(())
     }

@@ -10,7 +10,7 @@ use noq_proto::{Event as QuicEvent, StreamEvent, StreamId};
 use super::{Batch, Media};
 use crate::quic::connection::{Application, Quic};
 use crate::quic::download::{InOrder, ask, read};
-use crate::{Event, Gauge};
+use crate::{Event, Measurements};
 
 /// A datagram that is this late is lost, and so is any frame this late when the flow ends.
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -38,9 +38,9 @@ impl Awaited {
         self.due + self.batch.spec.time_of(frame)
     }
 
-    fn report(&self, frame: u32, arrived: Option<Duration>, gauge: &mut Gauge) {
+    fn report(&self, frame: u32, arrived: Option<Duration>, measured: &mut Measurements) {
         let made = Duration::from_nanos(u64::from_be_bytes(self.began)) + self.batch.spec.time_of(frame);
-        gauge.events.push(Event::Frame {
+        measured.events.push(Event::Frame {
             track: self.batch.track,
             due: self.due(frame),
             delivery: arrived.map(|arrived| (made, arrived)),
@@ -61,33 +61,33 @@ impl Awaited {
     }
 
     /// Counts as lost the frames that have not come, of those due before `cutoff`.
-    fn write_off(&self, cutoff: Duration, gauge: &mut Gauge) {
+    fn write_off(&self, cutoff: Duration, measured: &mut Measurements) {
         let absent = self.missing.iter().copied().chain(self.next..self.batch.frames);
-        absent.take_while(|&frame| self.due(frame) < cutoff).for_each(|frame| self.report(frame, None, gauge));
+        absent.take_while(|&frame| self.due(frame) < cutoff).for_each(|frame| self.report(frame, None, measured));
     }
 
-    fn read_stream(&mut self, now: Duration, stream: StreamId, quic: &mut Quic, gauge: &mut Gauge) {
+    fn read_stream(&mut self, now: Duration, stream: StreamId, quic: &mut Quic, measured: &mut Measurements) {
         let before = self.received.length;
         read(quic, stream, |offset, bytes| {
             self.began.iter_mut().skip(offset as usize).zip(bytes).for_each(|(slot, byte)| *slot = *byte);
             self.received.add(offset, bytes.len());
         });
-        gauge.bytes += self.received.length - before;
+        measured.bytes += self.received.length - before;
         while self.batch.spec.groups.is_some()
             && self.next < self.batch.frames
             && self.received.length >= self.batch.bytes(self.next + 1)
         {
-            self.report(self.next, Some(now), gauge);
+            self.report(self.next, Some(now), measured);
             self.next += 1;
         }
     }
 
-    fn on_datagram(&mut self, now: Duration, frame: u32, began: u64, gauge: &mut Gauge) {
+    fn on_datagram(&mut self, now: Duration, frame: u32, began: u64, measured: &mut Measurements) {
         self.missing.extend(self.next..frame);
         self.missing.remove(&frame);
         (self.next, self.began) = (self.next.max(frame + 1), began.to_be_bytes());
-        gauge.bytes += self.batch.spec.frame;
-        self.report(frame, Some(now), gauge);
+        measured.bytes += self.batch.spec.frame;
+        self.report(frame, Some(now), measured);
     }
 }
 
@@ -111,13 +111,19 @@ impl Receiver {
 }
 
 impl Application for Receiver {
-    fn on_event(&mut self, now: Duration, event: QuicEvent, quic: &mut Quic, gauge: &mut Gauge) -> Result<()> {
-        let before = gauge.bytes;
+    fn on_event(
+        &mut self,
+        now: Duration,
+        event: QuicEvent,
+        quic: &mut Quic,
+        measured: &mut Measurements,
+    ) -> Result<()> {
+        let before = measured.bytes;
         match event {
             QuicEvent::Connected => self.start = Some(now),
             QuicEvent::Stream(StreamEvent::Readable { id }) => {
                 match self.awaited.iter_mut().find(|awaited| awaited.stream == Some(id)) {
-                    Some(awaited) => awaited.read_stream(now, id, quic, gauge),
+                    Some(awaited) => awaited.read_stream(now, id, quic, measured),
                     // Reading to its end frees the stream.
                     None => read(quic, id, |_, _| {}),
                 }
@@ -129,19 +135,19 @@ impl Application for Receiver {
                     if let Some(awaited) =
                         self.awaited.iter_mut().find(|awaited| awaited.batch.track == usize::from(track))
                     {
-                        awaited.on_datagram(now, frame, began, gauge);
+                        awaited.on_datagram(now, frame, began, measured);
                     }
                 }
             }
             _ => {}
         }
-        if gauge.bytes > before {
+        if measured.bytes > before {
             self.last_arrival = now;
         }
         Ok(())
     }
 
-    fn poll(&mut self, now: Duration, quic: &mut Quic, gauge: &mut Gauge) -> Result<Duration> {
+    fn poll(&mut self, now: Duration, quic: &mut Quic, _: (u64, u64), measured: &mut Measurements) -> Result<Duration> {
         let Some(start) = self.start else { return Ok(Duration::MAX) };
         while let Some(index) = self.upcoming.iter().position(|batch| start + batch.offset() <= now) {
             let batch = self.upcoming.remove(index);
@@ -154,25 +160,25 @@ impl Application for Receiver {
             .extract_if(.., |awaited| awaited.is_whole() || awaited.expiry() <= now)
             .filter(|awaited| !awaited.is_whole())
         {
-            over.write_off(Duration::MAX, gauge);
+            over.write_off(Duration::MAX, measured);
             // This fails only if the stream has ended already.
             let _ = over.stream.map(|stream| quic.recv_stream(stream).stop(0u8.into()));
         }
         if self.upcoming.is_empty() && self.awaited.is_empty() {
-            gauge.completed = Some(self.last_arrival.max(start));
+            measured.completed = Some(self.last_arrival.max(start));
         }
         let requests = self.upcoming.iter().map(|batch| start + batch.offset());
         Ok(requests.chain(self.awaited.iter().map(Awaited::expiry)).min().unwrap_or(Duration::MAX))
     }
 
-    fn abandon(&mut self, now: Duration, gauge: &mut Gauge) {
+    fn abandon(&mut self, now: Duration, measured: &mut Measurements) {
         // A call that never connected has lost all that it should have had by now.
         while let Some(batch) = self.upcoming.pop().filter(|_| self.start.is_none()) {
             if self.dialled + batch.offset() < now {
                 self.upcoming.extend(self.media.batch(batch.track, batch.number + 1));
-                Awaited::new(batch, None, self.dialled).write_off(now.saturating_sub(PATIENCE), gauge);
+                Awaited::new(batch, None, self.dialled).write_off(now.saturating_sub(PATIENCE), measured);
             }
         }
-        self.awaited.iter().for_each(|awaited| awaited.write_off(now.saturating_sub(PATIENCE), gauge));
+        self.awaited.iter().for_each(|awaited| awaited.write_off(now.saturating_sub(PATIENCE), measured));
     }
 }

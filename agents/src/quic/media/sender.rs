@@ -7,7 +7,7 @@ use bytes::{BufMut, Bytes};
 use noq_proto::{Event, StreamEvent, StreamId, WriteError};
 
 use super::{Batch, Media};
-use crate::Gauge;
+use crate::Measurements;
 use crate::quic::connection::{Application, Quic};
 use crate::quic::download::{read_request, requested};
 use crate::workload::ZEROS;
@@ -69,7 +69,7 @@ impl Serving {
 }
 
 impl Application for Sender {
-    fn on_event(&mut self, now: Duration, event: Event, quic: &mut Quic, _: &mut Gauge) -> Result<()> {
+    fn on_event(&mut self, now: Duration, event: Event, quic: &mut Quic, _: &mut Measurements) -> Result<()> {
         if let Event::Stream(StreamEvent::Stopped { id, error_code }) = event {
             // The reset discards what is still queued, which is the point of stopping.
             let _ = quic.send_stream(id).reset(error_code);
@@ -88,7 +88,7 @@ impl Application for Sender {
         Ok(())
     }
 
-    fn poll(&mut self, now: Duration, quic: &mut Quic, _: &mut Gauge) -> Result<Duration> {
+    fn poll(&mut self, now: Duration, quic: &mut Quic, _: (u64, u64), _: &mut Measurements) -> Result<Duration> {
         for index in (0..self.serving.len()).rev() {
             if self.serving[index].send(now, quic)? {
                 self.serving.remove(index);

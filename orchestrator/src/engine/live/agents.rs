@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use agents::Gauge;
+use agents::Measurements;
 use agents::live::{Agent, Clock, CommandAgent, DatagramAgent, Host, Registry, TcpAgent};
 use anyhow::{Context, Result};
 use nix::sys::epoll::EpollEvent;
@@ -39,7 +39,7 @@ pub struct Agents<'a> {
 }
 
 impl Flows for Agents<'_> {
-    fn gauge(&mut self, flow: usize) -> &mut Gauge {
+    fn gauge(&mut self, flow: usize) -> &mut Measurements {
         self.agents[flow].gauge()
     }
 

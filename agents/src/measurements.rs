@@ -2,12 +2,14 @@
 
 use std::time::Duration;
 
+use crate::controller::Point;
+
 /// How often the sender's smoothed RTT is recorded, for TCP and QUIC alike.
 pub(crate) const RTT_INTERVAL: Duration = Duration::from_millis(10);
 
 /// A flow's totals and present state. `None` means that a value does not apply, or not yet.
 #[derive(Clone, Debug, Default)]
-pub struct Gauge {
+pub struct Measurements {
     /// Application bytes that the receiver has got, in order.
     pub bytes: u64,
     /// When the last byte arrived, once all have.
@@ -15,7 +17,7 @@ pub struct Gauge {
     /// When the last byte arrived, if all were sent and the rest never will.
     pub cut_short: Option<Duration>,
     pub lost_packets: Option<u64>,
-    /// Those of the lost packets that had not been: they arrived after all.
+    /// Those of the lost packets that had not been: they were acknowledged after all.
     pub spurious_losses: Option<u64>,
     pub reordered_packets: Option<u64>,
     /// CE marks that the congestion controller, or a UDP receiver, has heard of.
@@ -25,6 +27,8 @@ pub struct Gauge {
     pub flight: Option<u64>,
     /// Bytes a second.
     pub pacing_rate: Option<f64>,
+    /// The name that the controller gives its state.
+    pub state: Option<&'static str>,
     pub c4: Option<C4Point>,
     /// `limit(maxFS)`, for a rate-limited flow.
     pub window_limit: Option<u64>,
@@ -36,6 +40,8 @@ pub struct Gauge {
     pub failure: Option<String>,
     /// Since they were last taken.
     pub events: Vec<Event>,
+    /// The same, from any controller but C4, whose points are events.
+    pub points: Vec<Point>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -65,7 +71,7 @@ pub struct C4Point {
     pub rtt_sample: Duration,
 }
 
-impl Gauge {
+impl Measurements {
     pub(crate) fn note_min_rtt(&mut self, rtt: Duration) {
         self.rtt_min = Some(self.rtt_min.map_or(rtt, |least| least.min(rtt)));
     }

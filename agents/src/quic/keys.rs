@@ -1,7 +1,8 @@
-//! TLS whose packet protection does nothing, for virtual time.
+//! Standing between noq and its TLS keys, where packets are in the clear.
 //!
-//! The handshake is real and every packet keeps its size, tag included, so nothing on the path
-//! can tell the difference. Only the processor time for encrypting zeros is saved.
+//! That serves two ends. The sender's [`Port`] reads what noq does not pass on. And in virtual time
+//! packets need no protection: the handshake is real and every packet keeps its size, tag included,
+//! so nothing on the path can tell. Only the processor time for encrypting zeros is saved.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -14,24 +15,50 @@ use noq_proto::crypto::{
 use noq_proto::transport_parameters::TransportParameters;
 use noq_proto::{ConnectError, ConnectionId, PathId, Side, TransportError};
 
-use super::tls::Pair;
+use super::congestion::Port;
 
-pub fn wrap((server, client): Pair) -> Pair {
-    (Arc::new(Null(server)), Arc::new(Null(client)))
+/// What is done at the keys of one end.
+#[derive(Clone)]
+pub struct Treatment {
+    pub encrypt: bool,
+    pub port: Option<Port>,
 }
 
 /// Stands in front of a real configuration, session or key.
-struct Null<T>(T);
+pub struct Treated<T>(pub T, pub Treatment);
 
-fn packet_keys(keys: KeyPair<Box<dyn PacketKey>>) -> KeyPair<Box<dyn PacketKey>> {
-    KeyPair { local: Box::new(Null(keys.local)), remote: Box::new(Null(keys.remote)) }
+impl Treatment {
+    fn packet_keys(&self, keys: KeyPair<Box<dyn PacketKey>>) -> KeyPair<Box<dyn PacketKey>> {
+        let treat = |key| -> Box<dyn PacketKey> { Box::new(Treated(key, self.clone())) };
+        KeyPair { local: treat(keys.local), remote: treat(keys.remote) }
+    }
+
+    fn keys(&self, Keys { header, packet }: Keys) -> Keys {
+        let treat = |key| -> Box<dyn HeaderKey> { if self.encrypt { key } else { Box::new(Unprotected(key)) } };
+        Keys {
+            header: KeyPair { local: treat(header.local), remote: treat(header.remote) },
+            packet: self.packet_keys(packet),
+        }
+    }
 }
 
-impl PacketKey for Null<Box<dyn PacketKey>> {
-    fn encrypt(&self, _: PathId, _: u64, _: &mut [u8], _: usize) {}
+impl PacketKey for Treated<Box<dyn PacketKey>> {
+    fn encrypt(&self, path: PathId, number: u64, packet: &mut [u8], header_length: usize) {
+        if let Some(port) = &self.1.port {
+            port.sending(packet[0], number, packet.len(), &packet[header_length..packet.len() - self.tag_len()]);
+        }
+        if self.1.encrypt {
+            self.0.encrypt(path, number, packet, header_length);
+        }
+    }
 
-    fn decrypt(&self, _: PathId, _: u64, _: &[u8], payload: &mut BytesMut) -> Result<(), CryptoError> {
-        payload.truncate(payload.len().checked_sub(self.tag_len()).ok_or(CryptoError)?);
+    fn decrypt(&self, path: PathId, number: u64, header: &[u8], payload: &mut BytesMut) -> Result<(), CryptoError> {
+        let length = header.len() + payload.len();
+        match self.1.encrypt {
+            true => self.0.decrypt(path, number, header, payload)?,
+            false => payload.truncate(payload.len().checked_sub(self.tag_len()).ok_or(CryptoError)?),
+        }
+        self.1.port.iter().for_each(|port| port.received(header[0], number, length, payload));
         Ok(())
     }
 
@@ -48,7 +75,9 @@ impl PacketKey for Null<Box<dyn PacketKey>> {
     }
 }
 
-impl HeaderKey for Null<Box<dyn HeaderKey>> {
+struct Unprotected(Box<dyn HeaderKey>);
+
+impl HeaderKey for Unprotected {
     fn decrypt(&self, _: usize, _: &mut [u8]) {}
 
     fn encrypt(&self, _: usize, _: &mut [u8]) {}
@@ -58,7 +87,7 @@ impl HeaderKey for Null<Box<dyn HeaderKey>> {
     }
 }
 
-impl ServerConfig for Null<Arc<dyn ServerConfig>> {
+impl ServerConfig for Treated<Arc<dyn ServerConfig>> {
     fn initial_keys(&self, version: u32, destination: ConnectionId) -> Result<Keys, UnsupportedVersion> {
         self.0.initial_keys(version, destination)
     }
@@ -68,36 +97,33 @@ impl ServerConfig for Null<Arc<dyn ServerConfig>> {
     }
 
     fn start_session(&self, version: u32, parameters: &TransportParameters) -> Box<dyn Session> {
-        Box::new(Null(self.0.start_session(version, parameters)))
+        Box::new(Treated(self.0.start_session(version, parameters), self.1.clone()))
     }
 }
 
-impl ClientConfig for Null<Arc<dyn ClientConfig>> {
+impl ClientConfig for Treated<Arc<dyn ClientConfig>> {
     fn start_session(
         &self,
         version: u32,
         server: &str,
         parameters: &TransportParameters,
     ) -> Result<Box<dyn Session>, ConnectError> {
-        Ok(Box::new(Null(self.0.start_session(version, server, parameters)?)))
+        Ok(Box::new(Treated(self.0.start_session(version, server, parameters)?, self.1.clone())))
     }
 }
 
-impl Session for Null<Box<dyn Session>> {
+impl Session for Treated<Box<dyn Session>> {
     fn write_handshake(&mut self, buffer: &mut Vec<u8>) -> Option<Keys> {
-        let Keys { header, packet } = self.0.write_handshake(buffer)?;
-        Some(Keys {
-            header: KeyPair { local: Box::new(Null(header.local)), remote: Box::new(Null(header.remote)) },
-            packet: packet_keys(packet),
-        })
+        self.0.write_handshake(buffer).map(|keys| self.1.keys(keys))
     }
 
     fn next_1rtt_keys(&mut self) -> Option<KeyPair<Box<dyn PacketKey>>> {
-        self.0.next_1rtt_keys().map(packet_keys)
+        self.0.next_1rtt_keys().map(|keys| self.1.packet_keys(keys))
     }
 
+    /// These are always real, since the endpoint reads a connection's first packet with its own.
     fn initial_keys(&self, destination: ConnectionId, side: Side) -> Keys {
-        self.0.initial_keys(destination, side)
+        Treatment { encrypt: true, ..self.1.clone() }.keys(self.0.initial_keys(destination, side))
     }
 
     fn handshake_data(&self) -> Option<Box<dyn Any>> {

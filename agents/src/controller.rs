@@ -1,0 +1,217 @@
+//! What a congestion controller hears and says. Nothing here depends on the QUIC stack.
+//!
+//! Times count from the start of the trial. Sizes are of whole QUIC packets, in bytes, and rates
+//! are in bytes a second. A controller hears only of packets that ask for an ACK, from the end of
+//! the handshake on. Their numbers rise, and may skip a few.
+
+use std::any::Any;
+use std::time::Duration;
+
+pub use c4::rate_limited::Growth;
+
+use crate::quic::StackDetails;
+
+/// The congestion controller of one connection.
+///
+/// One acknowledgement brings up to three calls, in this order: [`Self::on_spurious_loss`],
+/// [`Self::on_loss`] and [`Self::on_ack`]. The sender then asks again what it may send.
+pub trait Controller: Any + Send {
+    /// A packet has left.
+    fn on_sent(&mut self, _sent: &Sent) {}
+
+    /// The sender has data, and the window or the pacer holds it back.
+    fn on_blocked(&mut self) {}
+
+    /// Packets have been acknowledged for the first time.
+    fn on_ack(&mut self, ack: &Ack);
+
+    /// Packets have been declared lost (RFC 9002, section 6.1). A probe timeout declares none.
+    fn on_loss(&mut self, loss: &Loss);
+
+    /// Packets that were declared lost have been acknowledged. [`Self::on_ack`] never has those.
+    fn on_spurious_loss(&mut self, _spurious: &SpuriousLoss) {}
+
+    /// The most bytes that may be in flight. Less than one packet is an error.
+    fn window(&self) -> u64;
+
+    /// Above zero, and infinite for no pacing. `None` is 1.25 windows in a smoothed RTT (RFC 9002,
+    /// section 7.7).
+    fn pacing_rate(&self) -> Option<f64> {
+        None
+    }
+
+    /// The most bytes that may leave at once; one packet always may. `None` is a millisecond at the
+    /// pacing rate, from two packets to 64 kB.
+    fn quantum(&self) -> Option<u64> {
+        None
+    }
+
+    /// The codepoint of the next packet. A controller that starts with `NotEct` never uses ECN.
+    fn ecn(&self) -> Codepoint {
+        Codepoint::NotEct
+    }
+
+    /// A name for the samples, the plot and the qlog.
+    fn state(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// Named values for the samples, the plot and the qlog. Those whose names end in `_mbps`, `_ms`
+    /// or `_bytes` are drawn with the capacity, the RTT or the window.
+    fn values(&self) -> Vec<(&'static str, f64)> {
+        Vec::new()
+    }
+
+    /// How the window grows now, if the column `window_conforms` is to judge it.
+    fn growth(&self) -> Option<Growth> {
+        None
+    }
+
+    /// The bytes of each packet to leave out of an [`Ack`]'s `bytes`, `flight` and rates.
+    fn uncounted_bytes(&self) -> u64 {
+        0
+    }
+}
+
+/// What a sender can put in the ECN field.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Codepoint {
+    /// Queues drop the packet instead of marking it.
+    NotEct,
+    /// Classic ECN (RFC 3168).
+    Ect0,
+    /// L4S (RFC 9331).
+    Ect1,
+}
+
+/// What is known of a connection as it opens.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Opening {
+    /// When it opens.
+    pub now: Duration,
+    /// The size of a full packet.
+    pub mtu: u64,
+    /// For all of a controller's randomness, so that a trial's seed repeats it.
+    pub seed: u64,
+}
+
+/// One of the packets that an [`Ack`] or a [`Loss`] is about.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Packet {
+    /// Its number.
+    pub number: u64,
+    /// Its size.
+    pub bytes: u64,
+    /// Known only of those that are acknowledged.
+    pub(crate) sent_at: Duration,
+}
+
+/// A packet that has left.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Sent {
+    /// When it left.
+    pub now: Duration,
+    /// Its number.
+    pub number: u64,
+    /// Its size.
+    pub bytes: u64,
+    /// The bytes in flight, this packet's included.
+    pub flight: u64,
+}
+
+/// What one acknowledgement says.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Ack {
+    /// When it arrived.
+    pub now: Duration,
+    /// The packets that it is the first to acknowledge, in order. There is at least one.
+    pub packets: Vec<Packet>,
+    /// Their bytes.
+    pub bytes: u64,
+    /// The highest of their numbers.
+    pub number: u64,
+    /// When that packet left.
+    pub sent_at: Duration,
+    /// From then until now, with the ACK delay.
+    pub rtt: Duration,
+    /// How long the receiver says that it held the acknowledgement of that packet back.
+    pub ack_delay: Duration,
+    /// As in RFC 9002, section 5.3, so without ACK delays.
+    pub smoothed_rtt: Duration,
+    /// The least `rtt` so far.
+    pub min_rtt: Duration,
+    /// The bytes acknowledged since that packet left, over the longer of the times that it took to
+    /// send them and to have them acknowledged.
+    pub delivery_rate: f64,
+    /// The highest delivery rate so far over just more than a millisecond.
+    pub peak_rate: f64,
+    /// Whether the sender ran out of data in the round trip before that packet left. The delivery
+    /// rate may then be the application's and not the path's.
+    pub app_limited: bool,
+    /// The bytes that were in flight just before, less those that it shows to be lost.
+    pub flight: u64,
+    /// By how much the receiver's count of packets with CE has risen since the last `Ack`. Lost
+    /// acknowledgements lose none of it.
+    pub ce_packets: u64,
+    /// The same for packets that arrived with ECT(0) or ECT(1).
+    pub ect_packets: u64,
+    pub(crate) stack: StackDetails,
+}
+
+/// Packets that have been declared lost at one moment.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Loss {
+    /// When they were.
+    pub now: Duration,
+    /// In order. There is at least one.
+    pub packets: Vec<Packet>,
+    /// Their bytes.
+    pub bytes: u64,
+    /// The highest of their numbers.
+    pub number: u64,
+    /// When that packet left. If that was before the last reduction, this is no new congestion.
+    pub sent_at: Duration,
+    /// The bytes that are still in flight.
+    pub flight: u64,
+    /// Whether they show persistent congestion (RFC 9002, section 7.6).
+    pub persistent: bool,
+    /// Whether an [`Ack`] follows at once. If not, a timer has found them.
+    pub with_ack: bool,
+}
+
+/// Packets that were only late.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct SpuriousLoss {
+    /// When their acknowledgement arrived.
+    pub now: Duration,
+    /// Their numbers.
+    pub numbers: Vec<u64>,
+    /// Whether no recent loss is left, so that a reduction can be undone.
+    pub all: bool,
+}
+
+/// A controller's state and values at one moment.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Point {
+    /// The moment.
+    pub at: Duration,
+    /// See [`Controller::state`].
+    pub state: Option<&'static str>,
+    /// See [`Controller::values`].
+    pub values: Vec<(&'static str, f64)>,
+    /// The largest RTT sample since the point before.
+    pub rtt_sample: Duration,
+}
+
+/// The controller, if it is a `T`.
+pub(crate) fn as_a<T: Controller>(controller: &dyn Controller) -> Option<&T> {
+    (controller as &dyn Any).downcast_ref()
+}

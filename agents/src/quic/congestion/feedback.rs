@@ -1,0 +1,80 @@
+//! What the receiver's ACK frames say beyond which packets arrived, and what the sender must
+//! remember to make sense of them.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use crate::quic::frames::{EcnCounts, Space};
+
+/// The receiver's ECN counts, of which each space has its own.
+#[derive(Default)]
+pub struct EcnFeedback([EcnCounts; 3]);
+
+impl EcnFeedback {
+    /// The rise of the CE count, and of the two ECT counts together. An older frame brings none.
+    pub fn rise(&mut self, space: Space, counts: EcnCounts) -> (u64, u64) {
+        let known = &mut self.0[space as usize];
+        let rise = |known: &mut u64, count: u64| count.saturating_sub(std::mem::replace(known, count.max(*known)));
+        (rise(&mut known.ce, counts.ce), rise(&mut known.ect0, counts.ect0) + rise(&mut known.ect1, counts.ect1))
+    }
+}
+
+/// Packets that were declared lost, and may yet be acknowledged.
+#[derive(Default)]
+pub struct GivenUp {
+    /// In order, each with when it was given up on.
+    packets: VecDeque<(u64, Duration)>,
+}
+
+impl GivenUp {
+    /// No packet is held up for longer than this after a later one has been acknowledged.
+    const PATIENCE: Duration = Duration::from_secs(10);
+
+    pub fn add(&mut self, now: Duration, number: u64) {
+        self.packets.insert(self.packets.partition_point(|&(other, _)| other < number), (number, now));
+    }
+
+    /// The lowest that may still come.
+    pub fn first(&mut self, now: Duration) -> Option<u64> {
+        while self.packets.pop_front_if(|(_, since)| now > *since + Self::PATIENCE).is_some() {}
+        self.packets.front().map(|&(number, _)| number)
+    }
+
+    /// Takes out those from `low` to `high`.
+    pub fn acknowledge(&mut self, low: u64, high: u64) -> impl Iterator<Item = u64> {
+        let [start, end] = [low, high + 1].map(|bound| self.packets.partition_point(|&(number, _)| number < bound));
+        self.packets.drain(start..end).map(|(number, _)| number)
+    }
+}
+
+/// Which packets give samples that the application, and not the path, may have limited: those sent
+/// after it ran dry, until the first of them is acknowledged.
+#[derive(Default)]
+pub struct AppLimited {
+    next_number: u64,
+    /// The first packet after the last pause, until it has been acknowledged.
+    awaited: Option<u64>,
+    /// The first of each run of such packets, and the first after it.
+    runs: VecDeque<(u64, u64)>,
+}
+
+impl AppLimited {
+    pub fn on_sent(&mut self, number: u64) {
+        self.next_number = number + 1;
+    }
+
+    pub fn on_idle(&mut self) {
+        if self.awaited.replace(self.next_number).is_none() {
+            self.runs.push_back((self.next_number, u64::MAX));
+        }
+    }
+
+    /// Says whether the packet that has been acknowledged is such a one.
+    pub fn on_acked(&mut self, number: u64) -> bool {
+        if let (Some(_), Some(run)) = (self.awaited.take_if(|awaited| number >= *awaited), self.runs.back_mut()) {
+            run.1 = self.next_number;
+        }
+        while self.runs.pop_front_if(|run| run.1 <= number).is_some() {}
+        self.runs.front().is_some_and(|run| run.0 <= number)
+    }
+}

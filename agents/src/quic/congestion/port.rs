@@ -1,0 +1,234 @@
+//! What noq holds in place of a controller.
+//!
+//! noq owns its controller and offers no way to reach it. So it gets a port, which shows it the
+//! limits that were last set, and keeps what it says until the connection collects that.
+
+use std::any::Any;
+use std::fmt;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use noq_proto::RttEstimator;
+use noq_proto::congestion::{Controller, ControllerFactory, ControllerMetrics};
+
+use crate::quic::frames::{self, EcnCounts, Frame, Space};
+use crate::quic::qlog::PacketEvent;
+
+/// One thing that noq has said, or that a packet has shown.
+pub enum News {
+    Sent {
+        bytes: u16,
+        number: u64,
+    },
+    Acked {
+        sent: Instant,
+        bytes: u64,
+        number: u64,
+        rtt: RttEstimator,
+    },
+    EndAcks {
+        flight: u64,
+        idle: bool,
+        largest: Option<u64>,
+    },
+    Lost {
+        bytes: u16,
+        number: u64,
+    },
+    EndLosses {
+        sent: Instant,
+        persistent: bool,
+    },
+    NoLossLeft,
+    AckFrequency {
+        threshold: u64,
+        max_delay: Duration,
+    },
+    AckFrame {
+        space: Space,
+        largest: u64,
+        delay: Duration,
+        ecn: Option<EcnCounts>,
+    },
+    /// Packets that an ACK frame after the handshake covers.
+    AckRange {
+        low: u64,
+        high: u64,
+    },
+    Packet(Box<PacketEvent>),
+}
+
+/// What noq must obey.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub window: u64,
+    /// The bytes that our pacer allows. Once they are spent, noq sees a closed window: ACKs and
+    /// probes still pass, and it does not take the pause for an idle application.
+    pub budget: u64,
+    /// For noq's own pacer, in bytes a second.
+    pub pacing_rate: Option<u64>,
+    pub quantum: Option<u64>,
+}
+
+/// One thread uses a port at a time. The atomics and the lock are what noq's traits require.
+#[derive(Default)]
+struct Shared {
+    mtu: u64,
+    logs_packets: bool,
+    window: AtomicU64,
+    budget: AtomicU64,
+    /// Zero for none.
+    pacing_rate: AtomicU64,
+    quantum: AtomicU64,
+    /// The lowest packet number whose acknowledgement is to be told of as an [`News::AckRange`].
+    ranges_from: AtomicU64,
+    blocked: AtomicBool,
+    has_news: AtomicBool,
+    news: Mutex<Vec<News>>,
+}
+
+#[derive(Clone)]
+pub struct Port(Arc<Shared>);
+
+impl Port {
+    pub fn new(mtu: u64, logs_packets: bool) -> Self {
+        Self(Arc::new(Shared { mtu, logs_packets, ranges_from: u64::MAX.into(), ..Shared::default() }))
+    }
+
+    pub fn set(&self, limits: Limits) {
+        self.0.window.store(limits.window, Relaxed);
+        self.0.budget.store(limits.budget, Relaxed);
+        self.0.pacing_rate.store(limits.pacing_rate.unwrap_or(0), Relaxed);
+        self.0.quantum.store(limits.quantum.unwrap_or(0), Relaxed);
+    }
+
+    pub fn watch_ranges_from(&self, number: Option<u64>) {
+        self.0.ranges_from.store(number.unwrap_or(u64::MAX), Relaxed);
+    }
+
+    /// Whether the window has held data back since the last call.
+    pub fn take_blocked(&self) -> bool {
+        let blocked = self.0.blocked.load(Relaxed);
+        self.0.blocked.store(false, Relaxed);
+        blocked
+    }
+
+    /// Moves the news to `empty`.
+    pub fn collect(&self, empty: &mut Vec<News>) {
+        if self.0.has_news.load(Relaxed) {
+            self.0.has_news.store(false, Relaxed);
+            std::mem::swap(empty, &mut self.0.news.lock().unwrap_or_else(PoisonError::into_inner));
+        }
+    }
+
+    fn post(&self, news: News) {
+        self.0.has_news.store(true, Relaxed);
+        self.0.news.lock().unwrap_or_else(PoisonError::into_inner).push(news);
+    }
+
+    /// A packet of `length` bytes is about to be encrypted.
+    pub fn sending(&self, first_byte: u8, number: u64, length: usize, payload: &[u8]) {
+        if self.0.logs_packets {
+            self.post(News::Packet(PacketEvent::new(true, Space::of(first_byte), number, length, payload).into()));
+        }
+    }
+
+    /// A packet of `length` bytes has been decrypted.
+    pub fn received(&self, first_byte: u8, number: u64, length: usize, payload: &[u8]) {
+        let space = Space::of(first_byte);
+        if self.0.logs_packets {
+            self.post(News::Packet(PacketEvent::new(false, space, number, length, payload).into()));
+        }
+        for frame in frames::read(payload) {
+            let Frame::Ack(ack) = frame else { continue };
+            self.post(News::AckFrame { space, largest: ack.largest, delay: ack.delay, ecn: ack.ecn });
+            let from = if space == Space::Data { self.0.ranges_from.load(Relaxed) } else { u64::MAX };
+            for range in ack.ranges().take_while(|range| *range.end() >= from) {
+                self.post(News::AckRange { low: *range.start(), high: *range.end() });
+            }
+        }
+    }
+}
+
+impl fmt::Debug for Port {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Port").finish_non_exhaustive()
+    }
+}
+
+impl ControllerFactory for Port {
+    fn build(self: Arc<Self>, _: Instant, _: u16) -> Box<dyn Controller> {
+        self.clone_box()
+    }
+}
+
+impl Controller for Port {
+    fn on_packet_sent(&mut self, _: Instant, bytes: u16, number: u64) {
+        self.0.budget.store(self.0.budget.load(Relaxed).saturating_sub(bytes.into()), Relaxed);
+        self.post(News::Sent { bytes, number });
+    }
+
+    fn on_cwnd_limited(&mut self) {
+        self.0.blocked.store(true, Relaxed);
+    }
+
+    fn on_ack(&mut self, _: Instant, sent: Instant, bytes: u64, number: u64, _: bool, rtt: &RttEstimator) {
+        self.post(News::Acked { sent, bytes, number, rtt: *rtt });
+    }
+
+    fn on_end_acks(&mut self, _: Instant, flight: u64, idle: bool, largest: Option<u64>) {
+        self.post(News::EndAcks { flight, idle, largest });
+    }
+
+    /// noq says that CE was seen, but not how often. The ACK frame says that.
+    fn on_congestion_event(&mut self, _: Instant, sent: Instant, persistent: bool, ecn: bool, _: u64, _: u64) {
+        if !ecn {
+            self.post(News::EndLosses { sent, persistent });
+        }
+    }
+
+    /// A packet of no size carried only an ACK.
+    fn on_packet_lost(&mut self, bytes: u16, number: u64, _: Instant) {
+        if bytes > 0 {
+            self.post(News::Lost { bytes, number });
+        }
+    }
+
+    fn on_spurious_congestion_event(&mut self) {
+        self.post(News::NoLossLeft);
+    }
+
+    fn on_ack_frequency_update(&mut self, threshold: u64, max_delay: Duration) {
+        self.post(News::AckFrequency { threshold, max_delay });
+    }
+
+    /// The MTU is fixed.
+    fn on_mtu_update(&mut self, _: u16) {}
+
+    fn window(&self) -> u64 {
+        if self.0.budget.load(Relaxed) >= self.0.mtu { self.initial_window() } else { 0 }
+    }
+
+    fn metrics(&self) -> ControllerMetrics {
+        let given = |value: &AtomicU64| Some(value.load(Relaxed)).filter(|&value| value > 0);
+        let mut metrics = ControllerMetrics::default();
+        metrics.congestion_window = self.initial_window();
+        (metrics.pacing_rate, metrics.send_quantum) = (given(&self.0.pacing_rate), given(&self.0.quantum));
+        metrics
+    }
+
+    /// noq copies a controller only when a peer changes address, which none does here.
+    fn clone_box(&self) -> Box<dyn Controller> {
+        Box::new(self.clone())
+    }
+
+    fn initial_window(&self) -> u64 {
+        self.0.window.load(Relaxed)
+    }
+
+    fn into_any(self: Box<Self>) -> Box<dyn Any> {
+        self
+    }
+}

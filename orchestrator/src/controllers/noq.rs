@@ -1,0 +1,29 @@
+//! The QUIC stack's own algorithms, with the flow's key `increase`.
+
+use agents::controller::Controller;
+use agents::quic::{self, Algorithm};
+use anyhow::{Result, bail};
+use topologies::{Increase, QuicCc};
+
+use super::{Registry, Setup};
+
+pub fn register(registry: &mut Registry) {
+    for cc in [QuicCc::Cubic(Increase::Default), QuicCc::Bbr, QuicCc::Reno(Increase::Default)] {
+        registry.add_boxed(cc.name(), &cc.version(), Box::new(make));
+    }
+}
+
+fn make(setup: &Setup<'_>) -> Result<Box<dyn Controller>> {
+    let convert = |increase| match increase {
+        Increase::Default => quic::Increase::Stack,
+        Increase::RateLimited => quic::Increase::RateLimited,
+        Increase::Unconstrained => quic::Increase::Unconstrained,
+    };
+    let algorithm = match setup.cc {
+        QuicCc::Cubic(increase) => Algorithm::Cubic(convert(increase)),
+        QuicCc::Reno(increase) => Algorithm::NewReno(convert(increase)),
+        QuicCc::Bbr => Algorithm::Bbr3,
+        other => bail!("{} is not one of noq's algorithms", other.name()),
+    };
+    algorithm.controller(setup.opening)
+}

@@ -1,0 +1,205 @@
+//! Prague, as in section 2 of draft-briscoe-iccrg-prague-congestion-control of July 2022, with the
+//! requirements of RFC 9331, section 4.3. `docs/prague.md` has the readings, and what is left out.
+
+use std::time::Duration;
+
+use agents::controller::{Ack, Codepoint, Controller, Loss, Sent, SpuriousLoss};
+use anyhow::Result;
+
+use super::{Registry, Setup};
+
+pub fn register(registry: &mut Registry) {
+    registry.add("prague", "draft of July 2022", Prague::new);
+}
+
+/// The least window, in packets.
+const LEAST_WINDOW: f64 = 2.0;
+
+/// A time that lasts until a packet sent within it has been acknowledged, and a while at least.
+#[derive(Clone, Copy, Default)]
+struct Round {
+    first_packet: u64,
+    until: Duration,
+}
+
+impl Round {
+    fn is_over(self, ack: &Ack) -> bool {
+        ack.number >= self.first_packet && ack.now >= self.until
+    }
+}
+
+/// The window as it was before it was last reduced.
+#[derive(Clone, Copy)]
+struct Reduction {
+    /// No other follows until this is over.
+    round: Round,
+    window: f64,
+    by_loss: bool,
+}
+
+struct Prague {
+    gain: f64,
+    rtt_virt_min: Duration,
+    rtt_virt_after: u64,
+    max_burst_delay: Duration,
+    mtu: f64,
+    /// In bytes, with their fractions.
+    window: f64,
+    ssthresh: f64,
+    /// The average share of packets marked. There is none before the first mark.
+    alpha: Option<f64>,
+    /// The round over which marks are being counted, with its packets marked and all its packets.
+    averaging: (Round, u64, u64),
+    reduction: Option<Reduction>,
+    /// The window and ssthresh to go back to if the last losses prove spurious.
+    undo: Option<(f64, f64)>,
+    /// The real round trips so far, and the first packet of the present one.
+    rounds: (u64, u64),
+    next_packet: u64,
+    flight: u64,
+    smoothed_rtt: Option<Duration>,
+}
+
+impl Prague {
+    fn new(setup: &Setup<'_>) -> Result<Self> {
+        let (mtu, second) = (setup.mtu() as f64, Duration::from_secs(1));
+        Ok(Self {
+            gain: setup.within("gain", 0.001..=1.0)?.unwrap_or(1.0 / 16.0),
+            rtt_virt_min: setup.time("rtt_virt_min", Duration::ZERO..=second)?.unwrap_or(Duration::from_millis(25)),
+            rtt_virt_after: setup.within::<i64>("rtt_virt_after", 0..=1_000_000)?.unwrap_or(500) as u64,
+            max_burst_delay: setup.time("max_burst_delay", Duration::ZERO..=second)?.unwrap_or(Duration::from_micros(250)),
+            mtu,
+            // RFC 9002, section 7.2.
+            window: (10.0 * mtu).min(14_720f64.max(2.0 * mtu)),
+            ssthresh: f64::INFINITY,
+            alpha: None,
+            averaging: Default::default(),
+            reduction: None,
+            undo: None,
+            rounds: (0, 0),
+            next_packet: 0,
+            flight: 0,
+            smoothed_rtt: None,
+        })
+    }
+
+    /// `rtt_virt`, if it is in use and longer than the real one ("Reduced RTT-Dependence").
+    fn virtual_rtt(&self) -> Option<Duration> {
+        let longer = self.smoothed_rtt.is_some_and(|rtt| rtt < self.rtt_virt_min);
+        (longer && self.rounds.0 >= self.rtt_virt_after).then_some(self.rtt_virt_min)
+    }
+
+    fn begin_round(&self, now: Duration) -> Round {
+        Round { first_packet: self.next_packet, until: now + self.virtual_rtt().unwrap_or_default() }
+    }
+
+    /// "Moving Average of ECN Feedback".
+    fn average(&mut self, ack: &Ack) {
+        let Some(alpha) = self.alpha else {
+            if ack.ce_packets > 0 {
+                (self.alpha, self.averaging) = (Some(1.0), (self.begin_round(ack.now), 0, 0));
+            }
+            return;
+        };
+        let (round, marked, all) = &mut self.averaging;
+        *marked += ack.ce_packets;
+        *all += ack.packets.len() as u64;
+        if round.is_over(ack) {
+            let frac = (*marked as f64 / *all as f64).min(1.0);
+            self.alpha = Some(alpha + self.gain * (frac - alpha));
+            self.averaging = (self.begin_round(ack.now), 0, 0);
+        }
+    }
+
+    /// Slow start, or "Additive Increase and ECN Feedback".
+    fn increase(&mut self, ack: &Ack) {
+        let unmarked = (ack.bytes as f64 - ack.ce_packets as f64 * self.mtu).max(0.0);
+        if self.window < self.ssthresh {
+            self.window = (self.window + unmarked).min(self.ssthresh);
+        } else {
+            let m = self.virtual_rtt().map_or(1.0, |virt| virt.div_duration_f64(ack.smoothed_rtt));
+            self.window += unmarked * self.mtu / (m * m) / self.window;
+        }
+    }
+
+    fn reduce(&mut self, now: Duration, from: f64, factor: f64, by_loss: bool) {
+        self.reduction = Some(Reduction { round: self.begin_round(now), window: from, by_loss });
+        self.window = self.window.min(from * factor).max(LEAST_WINDOW * self.mtu);
+        self.ssthresh = self.window;
+    }
+}
+
+impl Controller for Prague {
+    fn on_sent(&mut self, sent: &Sent) {
+        (self.next_packet, self.flight) = (sent.number + 1, sent.flight);
+    }
+
+    fn on_ack(&mut self, ack: &Ack) {
+        (self.smoothed_rtt, self.flight) = (Some(ack.smoothed_rtt), ack.flight - ack.bytes);
+        if ack.number >= self.rounds.1 {
+            self.rounds = (self.rounds.0 + 1, self.next_packet);
+        }
+        self.average(ack);
+        let reduction = self.reduction.filter(|reduction| !reduction.round.is_over(ack));
+        // The window grows in the round after a mark, but as in Reno not in that after a loss.
+        if !ack.app_limited && !reduction.is_some_and(|reduction| reduction.by_loss) {
+            self.increase(ack);
+        }
+        // "Multiplicative Decrease on ECN Feedback".
+        if let (Some(alpha), None, 1..) = (self.alpha, reduction, ack.ce_packets) {
+            self.reduce(ack.now, self.window, 1.0 - alpha / 2.0, false);
+            self.undo = None;
+        }
+    }
+
+    /// "Loss behaviour": together with a reduction for marks in the same round, a half.
+    fn on_loss(&mut self, loss: &Loss) {
+        let same_round = self.reduction.filter(|reduction| loss.number < reduction.round.first_packet);
+        if !same_round.is_some_and(|reduction| reduction.by_loss) {
+            self.undo = Some((self.window, self.ssthresh));
+            self.reduce(loss.now, same_round.map_or(self.window, |reduction| reduction.window), 0.5, true);
+        }
+        if loss.persistent {
+            (self.window, self.reduction) = (LEAST_WINDOW * self.mtu, None);
+        }
+    }
+
+    fn on_spurious_loss(&mut self, spurious: &SpuriousLoss) {
+        if let Some((window, ssthresh)) = self.undo.take_if(|_| spurious.all) {
+            (self.window, self.ssthresh, self.reduction) = (self.window.max(window), ssthresh, None);
+        }
+    }
+
+    fn window(&self) -> u64 {
+        self.window as u64
+    }
+
+    /// "Packet Pacing".
+    fn pacing_rate(&self) -> Option<f64> {
+        let factor = if self.window < self.ssthresh / 2.0 { 2.0 } else { 1.0 };
+        Some(self.smoothed_rtt.map_or(f64::INFINITY, |rtt| factor * self.window.max(self.flight as f64) / rtt.as_secs_f64()))
+    }
+
+    /// "Segmentation Offload".
+    fn quantum(&self) -> Option<u64> {
+        self.pacing_rate().map(|rate| (rate * self.max_burst_delay.as_secs_f64()) as u64)
+    }
+
+    fn ecn(&self) -> Codepoint {
+        Codepoint::Ect1
+    }
+
+    fn state(&self) -> Option<&'static str> {
+        let recovering = self.reduction.is_some_and(|last| last.by_loss && self.rounds.1 <= last.round.first_packet);
+        Some(match (recovering, self.window < self.ssthresh) {
+            (true, _) => "recovery",
+            (false, true) => "slow_start",
+            (false, false) => "congestion_avoidance",
+        })
+    }
+
+    fn values(&self) -> Vec<(&'static str, f64)> {
+        let rtt_virt = self.virtual_rtt().or(self.smoothed_rtt).map(|rtt| ("rtt_virt_ms", rtt.as_secs_f64() * 1e3));
+        [("ssthresh_bytes", self.ssthresh)].into_iter().chain(rtt_virt).chain(self.alpha.map(|alpha| ("alpha", alpha))).collect()
+    }
+}

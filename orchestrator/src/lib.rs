@@ -1,0 +1,122 @@
+//! The `testbed` command as a library, for a program that adds congestion controllers to it.
+//!
+//! ```no_run
+//! use testbed::controller::{Ack, Controller, Loss, Result, Setup};
+//!
+//! struct Fixed(u64);
+//!
+//! impl Controller for Fixed {
+//!     fn on_ack(&mut self, _: &Ack) {}
+//!     fn on_loss(&mut self, _: &Loss) {}
+//!     fn window(&self) -> u64 {
+//!         self.0
+//!     }
+//! }
+//!
+//! fn fixed(setup: &Setup) -> Result<Fixed> {
+//!     Ok(Fixed(setup.mtu() * setup.within("packets", 1..=10_000i64)?.unwrap_or(10) as u64))
+//! }
+//!
+//! fn main() -> std::process::ExitCode {
+//!     testbed::Testbed::new().controller("fixed", "1.0", fixed).main()
+//! }
+//! ```
+
+mod cli;
+mod commands;
+mod controllers;
+mod engine;
+mod exit;
+mod flows;
+mod interrupt;
+mod meter;
+mod net;
+mod progress;
+mod qdiscs;
+mod relay;
+mod runner;
+mod study;
+mod sys;
+mod witness;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use cli::{Cli, Command};
+use controller::{Controller, Result, Setup};
+use controllers::Registry;
+use exit::Exit;
+
+/// All that writing a controller takes.
+pub mod controller {
+    pub use agents::controller::{Ack, Codepoint, Controller, Growth, Loss, Packet, Sent, SpuriousLoss};
+    pub use anyhow::{Error, Result, bail, ensure};
+    pub use netem_profiles::units::{Bytes, Fraction, Rate};
+
+    pub use crate::controllers::Setup;
+}
+
+/// The `testbed` command, with its controllers.
+#[non_exhaustive]
+pub struct Testbed {
+    controllers: Registry,
+}
+
+impl Default for Testbed {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Testbed {
+    /// The command with the built-in controllers.
+    pub fn new() -> Self {
+        Self { controllers: Registry::built_in() }
+    }
+
+    /// Adds a QUIC controller, which a flow chooses with `cc = "NAME"`.
+    ///
+    /// A name has up to 15 small letters, digits, `_` and `-`. `version` goes in the results. `make`
+    /// is called for each connection, and once for each flow as its experiment is checked.
+    #[must_use]
+    pub fn controller<C: Controller>(
+        mut self,
+        name: &str,
+        version: &str,
+        make: impl Fn(&Setup<'_>) -> Result<C> + Send + Sync + 'static,
+    ) -> Self {
+        self.controllers.add(name, version, make);
+        self
+    }
+
+    /// Carries out this process's command line.
+    ///
+    /// A live trial and a guest run the program again, and use its standard input and output. So
+    /// its `main` must add the same controllers every time, call this, and do nothing else.
+    pub fn main(self) -> ExitCode {
+        let exit = self.controllers.install().and_then(|()| dispatch()).unwrap_or_else(|error| {
+            progress::say(&format!("error: {error:#}"));
+            Exit::of(&error)
+        });
+        ExitCode::from(exit as u8)
+    }
+}
+
+fn dispatch() -> Result<Exit> {
+    match Cli::parse().command {
+        Command::Run(args) => commands::run::run(&args),
+        Command::Check(args) => commands::check::run(&args),
+        Command::List => commands::catalog::list(),
+        Command::Show { name } => commands::catalog::show(&name),
+        Command::Report(args) => commands::report::run(&args),
+        Command::Compare(args) => commands::compare::run(&args),
+        Command::Merge(args) => commands::merge::run(&args),
+        Command::Submit(args) => commands::submit::run(&args),
+        Command::Doctor => commands::doctor::run(),
+        Command::Kernel(command) => commands::kernel::run(&command),
+        Command::Manual { share } => commands::manual::write(&share),
+        Command::GuestInit => engine::guest::init::run(),
+        Command::Worker => engine::worker::serve_parent(),
+    }
+}
