@@ -10,13 +10,12 @@ use anyhow::{Result, bail};
 use nix::unistd::User;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
-use topologies::{Plan, Sizes, Traffic, Workload};
+use topologies::{Sizes, Traffic, Workload};
 
-use crate::cli::Engine;
 use crate::controllers;
-use crate::engine::guest::init::SCRATCH;
-use crate::engine::{Job, Timing};
-use crate::witness::Witness;
+use crate::meter::PacketMeter;
+use crate::net::headers::udp_overhead;
+use crate::trial::{Engine, Job, SCRATCH, Timing};
 
 /// A flow, ready for an engine.
 pub enum Blueprint {
@@ -25,12 +24,7 @@ pub enum Blueprint {
     Command(CommandSpec),
 }
 
-/// The bytes of IP and UDP header on each datagram.
-pub fn udp_headers(plan: &Plan) -> u32 {
-    if plan.ipv6 { 48 } else { 28 }
-}
-
-pub fn blueprints(job: &Job, witness: &Witness) -> Result<Vec<Blueprint>> {
+pub fn blueprints(job: &Job, packets: &PacketMeter) -> Result<Vec<Blueprint>> {
     let plan = &job.plan;
     let mut seeds = Pcg64Mcg::seed_from_u64(job.seed ^ u64::from_be_bytes(*b"flows..."));
     let blueprint = |(flow, path): (&topologies::Flow, &Option<_>)| {
@@ -47,7 +41,7 @@ pub fn blueprints(job: &Job, witness: &Witness) -> Result<Vec<Blueprint>> {
                 seed,
             }),
             Traffic::Quic { cc, ecn, receive_window, workload } => {
-                let mtu = (plan.mtu - udp_headers(plan)) as u16;
+                let mtu = (plan.mtu as usize - udp_overhead(plan.ipv6)) as u16;
                 let content = match workload {
                     Workload::Media { length, tracks, .. } => {
                         Content::Media(Media { length: *length, tracks: tracks.iter().map(track).collect() })
@@ -69,7 +63,7 @@ pub fn blueprints(job: &Job, witness: &Witness) -> Result<Vec<Blueprint>> {
                 Blueprint::Datagram(Box::new(UdpFlow::new(UdpSpec {
                     start,
                     interval: packet.0 as f64 * 8.0 / rate.0 as f64,
-                    payload: packet.0 as usize - udp_headers(plan) as usize,
+                    payload: packet.0 as usize - udp_overhead(plan.ipv6),
                     ecn: *codepoint,
                     size: size.map(|size| size.0),
                     echo: *echo,
@@ -83,7 +77,7 @@ pub fn blueprints(job: &Job, witness: &Witness) -> Result<Vec<Blueprint>> {
             }),
         })
     };
-    plan.flows.iter().zip(&witness.paths).map(blueprint).collect()
+    plan.flows.iter().zip(&packets.paths).map(blueprint).collect()
 }
 
 /// Outside commands never run as root: under sudo they are the caller's, and otherwise nobody's.

@@ -23,30 +23,22 @@
 //! ```
 
 mod cli;
-mod commands;
+mod console;
 mod controllers;
 mod engine;
-mod exit;
+mod error;
 mod flows;
-mod interrupt;
+mod links;
 mod meter;
 mod net;
-mod progress;
-mod qdiscs;
-mod relay;
-mod runner;
 mod study;
 mod sys;
-mod witness;
+mod trial;
 
 use std::process::ExitCode;
 
-use clap::Parser;
-
-use cli::{Cli, Command};
 use controller::{Controller, Result, Setup};
 use controllers::Registry;
-use exit::Exit;
 
 /// All that writing a controller takes.
 pub mod controller {
@@ -95,28 +87,6 @@ impl Testbed {
     /// A live trial and a guest run the program again, and use its standard input and output. So
     /// its `main` must add the same controllers every time, call this, and do nothing else.
     pub fn main(self) -> ExitCode {
-        let exit = self.controllers.install().and_then(|()| dispatch()).unwrap_or_else(|error| {
-            progress::say(&format!("error: {error:#}"));
-            Exit::of(&error)
-        });
-        ExitCode::from(exit as u8)
-    }
-}
-
-fn dispatch() -> Result<Exit> {
-    match Cli::parse().command {
-        Command::Run(args) => commands::run::run(&args),
-        Command::Check(args) => commands::check::run(&args),
-        Command::List => commands::catalog::list(),
-        Command::Show { name } => commands::catalog::show(&name),
-        Command::Report(args) => commands::report::run(&args),
-        Command::Compare(args) => commands::compare::run(&args),
-        Command::Merge(args) => commands::merge::run(&args),
-        Command::Submit(args) => commands::submit::run(&args),
-        Command::Doctor => commands::doctor::run(),
-        Command::Kernel(command) => commands::kernel::run(&command),
-        Command::Manual { share } => commands::manual::write(&share),
-        Command::GuestInit => engine::guest::init::run(),
-        Command::Worker => engine::worker::serve_parent(),
+        cli::main(self.controllers)
     }
 }

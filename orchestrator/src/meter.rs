@@ -4,14 +4,17 @@ mod bottlenecks;
 mod fairness;
 mod flow;
 mod link;
+mod packets;
 mod path;
 mod timeline;
+mod validity;
 
 use std::time::Duration;
 
 pub use link::{Backlogged, LinkMeter, Waits};
-pub use path::PathMeter;
+pub use packets::{PacketMeter, SNAP};
 pub use timeline::{Flows, Timeline};
+pub use validity::{Evidence, FlowOutcome, LinkOutcome};
 
 /// The first multiple of `interval` after `now`.
 fn next_multiple(now: Duration, interval: Duration) -> Duration {

@@ -1,5 +1,9 @@
 //! From the command line to cases that this host is known to be able to run.
 
+mod args;
+mod progress;
+pub mod runner;
+
 use std::collections::HashSet;
 
 use anyhow::Result;
@@ -8,12 +12,13 @@ use reports::rows::{FlowRow, LinkRow, MediaRow, TrialRow};
 use reports::{Bound, CaseInfo, FORMAT_VERSION, Manifest, Row, Subject, file_name};
 use topologies::{Case, Columns, Expectation, Options, Plan, Rows, Study};
 
-use crate::cli::{Engine, RunArgs, StudyArgs};
-use crate::engine::live::stalls::Injection;
-use crate::engine::{self, Job, Launcher, Links};
-use crate::progress::say;
-use crate::qdiscs;
+use crate::console::say;
+use crate::engine::{self, Launcher};
+use crate::links::kernel;
 use crate::sys::{host, user};
+use crate::trial::stalls::Injection;
+use crate::trial::{Engine, Job, Links};
+pub use args::{OutputArgs, RunArgs, StudyArgs};
 
 /// A result folder describes so many phases of a direction in words. Its plan has all.
 const RECORDED_PHASES: usize = 20;
@@ -40,7 +45,7 @@ pub fn load(args: &StudyArgs) -> Result<Study> {
         user::as_caller(|| Ok(topologies::load_with(&args.targets, &options, crate::controllers::installed())?))?;
     study.notes.iter().for_each(|note| say(&format!("note: {note}")));
     study.warnings.iter().take(20).for_each(|warning| say(&format!("warning: {warning}")));
-    study.cases.iter().try_for_each(|case| engine::support::check_anywhere(case, args))?;
+    study.cases.iter().try_for_each(|case| engine::support::check_anywhere(case, args.engine, args.links))?;
     Ok(study)
 }
 
@@ -74,7 +79,7 @@ pub struct Prepared {
     pub launcher: Launcher,
     links: Vec<Links>,
     stalls: Option<Injection>,
-    relay_takes_udp_offload: bool,
+    userspace_takes_udp_offload: bool,
     pub args: RunArgs,
 }
 
@@ -83,7 +88,7 @@ impl Prepared {
         let Study { cases, mut warnings, .. } = load(&args.study)?;
         let stalls = Injection::from_environment()?.filter(|_| args.study.engine != Engine::Sim);
         warnings.extend(stalls.map(Injection::warning));
-        let launcher = Launcher::new(args)?;
+        let launcher = Launcher::new(args.study.engine, args.kernel.as_deref(), args.modules.as_deref())?;
         let facts = engine::support::examine(&cases, &launcher, args.study.links)?;
         let choose = |case| engine::support::choose_links(case, facts.as_ref(), args.study.links);
         let choices: Vec<_> = cases.iter().map(choose).collect::<Result<_>>()?;
@@ -102,7 +107,7 @@ impl Prepared {
             .filter_map(|(case, _)| Some((case, facts.as_ref()?)))
         {
             warnings.extend(
-                qdiscs::roundings(&case.plan, facts.hz).iter().map(|warning| format!("{}: {warning}", case.name)),
+                kernel::roundings(&case.plan, facts.hz).iter().map(|warning| format!("{}: {warning}", case.name)),
             );
         }
         let mut folders = HashSet::new();
@@ -134,7 +139,7 @@ impl Prepared {
             launcher,
             links: choices.into_iter().map(|(links, _)| links).collect(),
             stalls,
-            relay_takes_udp_offload: facts.is_some_and(|facts| facts.udp_offload),
+            userspace_takes_udp_offload: facts.is_some_and(|facts| facts.udp_offload),
             args: args.clone(),
         })
     }
@@ -145,7 +150,7 @@ impl Prepared {
             pcap: self.args.pcap,
             qlog: self.args.qlog,
             stalls: self.stalls,
-            relay_takes_udp_offload: self.relay_takes_udp_offload,
+            userspace_takes_udp_offload: self.userspace_takes_udp_offload,
             ..job
         }
     }

@@ -1,8 +1,8 @@
 //! Thin wrappers of the operating system. All of this crate's `unsafe` is here.
 
-pub mod alarm;
 pub mod entropy;
 pub mod host;
+pub mod interrupt;
 pub mod offloads;
 pub mod packet_ring;
 pub mod packet_socket;

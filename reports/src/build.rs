@@ -91,14 +91,14 @@ impl<'a> Report<'a> {
 }
 
 /// One of the tables at the top of the folder.
-struct Table<'a, R> {
+struct TableFile<'a, R> {
     folder: &'a Folder,
     swept_keys: &'a [&'a str],
     csv: CsvWriter<File>,
     row: PhantomData<R>,
 }
 
-impl<'a, R: Row> Table<'a, R> {
+impl<'a, R: Row> TableFile<'a, R> {
     fn new(folder: &'a Folder, swept_keys: &'a [&'a str], per_trial: bool) -> Result<Self> {
         // A swept key such as `seed` must not hide the column of that name.
         let swept: Vec<String> = swept_keys
@@ -135,10 +135,10 @@ impl<'a, R: Row> Table<'a, R> {
 pub fn build(results: &Results, plotted_cases: usize) -> Result<Report<'_>> {
     let (folder, manifest) = (&results.folder, &results.manifest);
     let keys = manifest.swept_keys();
-    let mut flows = Table::<FlowRow>::new(folder, &keys, true)?;
-    let mut links = Table::<LinkRow>::new(folder, &keys, true)?;
-    let mut media = Table::<MediaRow>::new(folder, &keys, true)?;
-    let mut trials = Table::<TrialRow>::new(folder, &keys, true)?;
+    let mut flows = TableFile::<FlowRow>::new(folder, &keys, true)?;
+    let mut links = TableFile::<LinkRow>::new(folder, &keys, true)?;
+    let mut media = TableFile::<MediaRow>::new(folder, &keys, true)?;
+    let mut trials = TableFile::<TrialRow>::new(folder, &keys, true)?;
     let mut report = Report::gather(results, |case, trial| {
         let number = Some(trial.number);
         flows.write(case, number, &trial.flows)?;
@@ -148,8 +148,8 @@ pub fn build(results: &Results, plotted_cases: usize) -> Result<Report<'_>> {
     })?;
     flows.finish().and(links.finish()).and(media.finish()).and(trials.finish())?;
 
-    let mut summary = Table::<SummaryRow>::new(folder, &keys, false)?;
-    let mut verdicts = Table::<VerdictRow>::new(folder, &keys, false)?;
+    let mut summary = TableFile::<SummaryRow>::new(folder, &keys, false)?;
+    let mut verdicts = TableFile::<VerdictRow>::new(folder, &keys, false)?;
     for (case, totals) in report.cases() {
         summary.write(case, None, &totals.rows().collect::<Vec<_>>())?;
         verdicts.write(case, None, &totals.verdicts)?;

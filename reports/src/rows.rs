@@ -57,6 +57,7 @@ rows! {
         classic_queue_p50_ms: Option<f64>,
         classic_queue_p95_ms: Option<f64>,
         jitter_added_ms: Option<f64>,
+        queue_mean_ms: Option<f64>,
     }
 
     /// One track of one flow in one trial.

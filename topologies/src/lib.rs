@@ -8,6 +8,7 @@ pub mod builtin;
 mod cases;
 mod catalog;
 mod describe;
+mod ids;
 pub mod limits;
 mod overrides;
 mod plan;
@@ -17,4 +18,5 @@ mod source;
 
 pub use cases::{Case, Columns, Options, Study, load, load_with, plan_of};
 pub use catalog::{Catalog, Registered};
+pub use ids::{DirectionId, HostId};
 pub use plan::*;

@@ -6,7 +6,7 @@ use netem_profiles::model::Route;
 use netem_profiles::{Bytes, Direction, Rate};
 use serde::{Deserialize, Serialize};
 
-use crate::Registered;
+use crate::{DirectionId, Registered};
 
 /// Everything that one case asks for.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -239,14 +239,13 @@ impl Plan {
     }
 
     pub fn direction(&self, index: usize) -> &Direction {
-        let link = &self.links[index / 2];
-        [&link.forward, &link.reverse][index % 2]
+        &self[DirectionId::from_index(index)]
     }
 
     /// Each flow's route for data, then its route for ACKs.
     pub fn routes(&self) -> Vec<Route> {
         let both = |flow: &Flow| {
-            let back = flow.path.iter().rev().map(|hop| hop ^ 1).collect();
+            let back = flow.hops().rev().map(|hop| hop.opposite().index()).collect();
             [flow.path.clone(), back].map(|hops| Route { hops, extra_delay: flow.extra_rtt / 2 })
         };
         self.flows.iter().flat_map(both).collect()
@@ -254,13 +253,13 @@ impl Plan {
 
     /// The propagation delay of `flow`'s round trip at `time`.
     pub fn base_rtt(&self, flow: &Flow, time: Duration) -> Duration {
-        let hops = flow.path.iter().flat_map(|&hop| [hop, hop ^ 1]);
-        flow.extra_rtt + hops.map(|hop| self.direction(hop).phase_at(time).0.delay).sum::<Duration>()
+        let hops = flow.hops().flat_map(|hop| [hop, hop.opposite()]);
+        flow.extra_rtt + hops.map(|hop| self[hop].phase_at(time).0.delay).sum::<Duration>()
     }
 
     /// The fastest that `flow`'s path ever is.
     pub fn path_rate(&self, flow: &Flow) -> Rate {
-        flow.path.iter().map(|&hop| self.direction(hop).peak_rate()).min().unwrap_or(Rate::UNLIMITED)
+        flow.hops().map(|hop| self[hop].peak_rate()).min().unwrap_or(Rate::UNLIMITED)
     }
 
     pub fn has_commands(&self) -> bool {

@@ -8,9 +8,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail};
 
-use super::Observer;
 use super::worker::{self, Answer, Message, Request};
 use crate::sys;
+use crate::trial::Sink;
 
 /// How long a process that was asked to stop may take to hand in its partial trial.
 const GRACE: Duration = Duration::from_secs(5);
@@ -31,7 +31,7 @@ impl Speaker {
     }
 
     /// Passes on what the process says until it answers, dies, or is silent for `patience`.
-    pub fn listen(mut self, patience: Duration, observer: &mut dyn Observer) -> Result<Answer> {
+    pub fn listen(mut self, patience: Duration, sink: &mut dyn Sink) -> Result<Answer> {
         let mut output = BufReader::new(self.child.stdout.take().context("the process has no output")?);
         let (sender, messages) = mpsc::sync_channel(256);
         std::thread::spawn(move || {
@@ -40,7 +40,7 @@ impl Speaker {
         // Counted in waits rather than by the clock, so that time spent suspended is not silence.
         let (wait, mut silence, mut stop_asked) = (Duration::from_millis(50), Duration::ZERO, None);
         loop {
-            if stop_asked.is_none() && observer.should_stop() {
+            if stop_asked.is_none() && sink.should_stop() {
                 let _ = self.child.stdin.as_mut().map(|input| input.write_all(b"!"));
                 stop_asked = Some(Instant::now());
             }
@@ -48,8 +48,8 @@ impl Speaker {
                 bail!("interrupted, and {} did not stop in time", self.name);
             }
             silence = match messages.recv_timeout(wait) {
-                Ok(Message::Sample(sample)) => observer.take(sample).map(|()| Duration::ZERO)?,
-                Ok(Message::Tick(now)) => observer.tick(now).map(|()| Duration::ZERO)?,
+                Ok(Message::Sample(sample)) => sink.take(sample).map(|()| Duration::ZERO)?,
+                Ok(Message::Tick(now)) => sink.tick(now).map(|()| Duration::ZERO)?,
                 Ok(Message::Done(answer)) => return answer.map_err(|message| anyhow!(message)),
                 Err(RecvTimeoutError::Timeout) if silence < patience => silence + wait,
                 Err(RecvTimeoutError::Timeout) => {
@@ -74,11 +74,11 @@ impl Drop for Speaker {
 }
 
 /// Has a new process of this program answer `request`, on this kernel.
-pub fn call_worker(request: &Request, observer: &mut dyn Observer) -> Result<Answer> {
+pub fn call_worker(request: &Request, sink: &mut dyn Sink) -> Result<Answer> {
     let mut speaker =
         Speaker::spawn(Command::new("/proc/self/exe").arg0("testbed").arg("worker"), "the trial's process")
             .context("starting a process for the trial")?;
     worker::send(speaker.child.stdin.as_mut().context("the process has no input")?, request)
         .context("the trial's process died as it started")?;
-    speaker.listen(Duration::from_secs(30), observer)
+    speaker.listen(Duration::from_secs(30), sink)
 }

@@ -23,9 +23,9 @@ use reports::GuestInfo;
 use super::child::Speaker;
 use super::support::Facts;
 use super::worker::{Answer, Request};
-use super::{Observer, Timing};
-use crate::exit::bad_input;
+use crate::error::bad_input;
 use crate::sys;
+use crate::trial::{Sink, Timing};
 use image::{Image, Machine};
 use initramfs::Initramfs;
 use modules::Modules;
@@ -90,7 +90,7 @@ impl Guest {
     }
 
     /// Boots a guest to answer `request`.
-    pub fn call(&self, mut request: Request, observer: &mut dyn Observer) -> Result<Answer> {
+    pub fn call(&self, mut request: Request, sink: &mut dyn Sink) -> Result<Answer> {
         let machine = self.image.machine;
         let (flows, shares_files, seed) = match &mut request {
             Request::Trial(job) => {
@@ -116,7 +116,7 @@ impl Guest {
         };
         let patience =
             std::env::var(PATIENCE_VARIABLE).ok().and_then(|seconds| seconds.parse().ok()).unwrap_or(60 + flows as u64);
-        speaker.listen(Duration::from_secs(patience), observer).map_err(|error| {
+        speaker.listen(Duration::from_secs(patience), sink).map_err(|error| {
             let hint = match (machine, shares_files) {
                 (Machine::UserMode, true) => "\nIn user-mode Linux, time stands still while a program computes, so one that waits in a busy loop stops the guest.",
                 (Machine::Qemu, _) if self.modules.is_none() && self.image.release.is_some() => "\nA distribution's kernel needs its modules: --modules /lib/modules/RELEASE.",

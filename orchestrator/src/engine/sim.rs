@@ -7,20 +7,19 @@ use anyhow::{Context, Result, bail};
 use bytes::BytesMut;
 use netem_profiles::model::{Ecn, Network, Packet};
 use reports::Trial;
+use topologies::HostId;
 
-use super::{Job, Observer};
 use crate::flows::{self, Blueprint};
-use crate::meter::{Flows, LinkMeter, Timeline, Waits};
-use crate::relay::headers;
-use crate::witness::Witness;
+use crate::meter::{Flows, LinkMeter, PacketMeter, Timeline, Waits};
+use crate::net::headers;
+use crate::trial::{Job, Sink, side_of};
 
 /// The least time from one host to the other. With none, a flow could run without time passing.
 const LEAST_DELAY: Duration = Duration::from_micros(1);
 
-/// The hosts: a flow's sender at twice its index, and its receiver after it. So are its routes.
 struct Hosts {
     flows: Vec<Box<dyn DatagramFlow>>,
-    /// [`Duration::MAX`] for nothing to do, and `None` once the flow has ended.
+    /// For each host: [`Duration::MAX`] for nothing to do, and `None` once the flow has ended.
     deadlines: Vec<Option<Duration>>,
 }
 
@@ -31,7 +30,7 @@ impl Flows for Hosts {
 
     fn stop(&mut self, flow: usize, now: Duration) -> Result<()> {
         self.flows[flow].stop(now);
-        self.deadlines[2 * flow..][..2].fill(None);
+        HostId::of_flow(flow).into_iter().for_each(|host| self.deadlines[host.index()] = None);
         Ok(())
     }
 }
@@ -44,27 +43,27 @@ struct Sim<'a> {
     network: Network<Load, Waits>,
     headers: u32,
     outbox: Vec<u8>,
-    witness: Witness<'a>,
+    packets: PacketMeter<'a>,
 }
 
 impl Sim<'_> {
     /// Lets `host` send all that it can.
-    fn transmit(&mut self, now: Duration, host: usize) -> Result<()> {
-        let (flow, side) = (&mut self.hosts.flows[host / 2], Side::BOTH[host % 2]);
+    fn transmit(&mut self, now: Duration, host: HostId) -> Result<()> {
+        let (flow, side) = (&mut self.hosts.flows[host.flow()], side_of(host));
         while let Some(sent) = flow.poll_transmit(now, side, 64, &mut self.outbox)? {
             for datagram in self.outbox.chunks(sent.segment) {
                 let packet = Packet {
                     length: datagram.len() as u32 + self.headers,
                     ecn: Ecn::from_bits(sent.ecn),
-                    flow: host as u64,
+                    flow: host.index() as u64,
                     payload: (now, datagram.into()),
                 };
-                capture(&mut self.witness, host, host, now, &packet)?;
-                self.network.send(now, host, packet);
+                capture(&mut self.packets, host, host, now, &packet)?;
+                self.network.send(now, host.index(), packet);
             }
             self.outbox.clear();
         }
-        self.hosts.deadlines[host] = Some(flow.deadline(side));
+        self.hosts.deadlines[host.index()] = Some(flow.deadline(side));
         Ok(())
     }
 
@@ -77,16 +76,16 @@ impl Sim<'_> {
                 if deadline > until {
                     return Ok(None);
                 }
-                break (deadline, waking);
+                break (deadline, HostId::from_index(waking));
             };
-            let host = delivery.route ^ 1;
-            capture(&mut self.witness, host, delivery.route, delivery.at, &delivery.packet)?;
+            let host = HostId::from_index(delivery.route).peer();
+            capture(&mut self.packets, host, host.peer(), delivery.at, &delivery.packet)?;
             let (sent, datagram) = delivery.packet.payload;
-            self.witness.delivered(host, Some(sent), delivery.at, datagram.len());
-            if self.hosts.deadlines[host].is_some() {
-                self.hosts.flows[host / 2].receive(
+            self.packets.delivered(host, Some(sent), delivery.at, datagram.len());
+            if self.hosts.deadlines[host.index()].is_some() {
+                self.hosts.flows[host.flow()].receive(
                     delivery.at,
-                    Side::BOTH[host % 2],
+                    side_of(host),
                     delivery.packet.ecn as u8,
                     datagram,
                 )?;
@@ -94,17 +93,17 @@ impl Sim<'_> {
             }
         };
         self.transmit(now, host)?;
-        Ok(Some((now, host / 2)))
+        Ok(Some((now, host.flow())))
     }
 }
 
 /// Captures at `host` a datagram from `source`, with the headers that it would have had.
-fn capture(witness: &mut Witness, host: usize, source: usize, at: Duration, packet: &Packet<Load>) -> Result<()> {
-    if !witness.is_capturing() {
+fn capture(packets: &mut PacketMeter, host: HostId, source: HostId, at: Duration, packet: &Packet<Load>) -> Result<()> {
+    if !packets.is_capturing() {
         return Ok(());
     }
-    let ipv6 = packet.length as usize - packet.payload.1.len() > 28;
-    witness.capture(
+    let ipv6 = packet.length as usize - packet.payload.1.len() == headers::udp_overhead(true);
+    packets.capture(
         host,
         at,
         [&headers::for_udp(source, ipv6, packet.ecn, packet.payload.1.len()), &packet.payload.1],
@@ -112,11 +111,11 @@ fn capture(witness: &mut Witness, host: usize, source: usize, at: Duration, pack
     )
 }
 
-pub fn run(mut job: Job, observer: &mut dyn Observer) -> Result<Trial> {
+pub fn run(mut job: Job, sink: &mut dyn Sink) -> Result<Trial> {
     job.vary_starts();
     let plan = &job.plan;
-    let witness = Witness::new(&job)?;
-    let flows = flows::blueprints(&job, &witness)?.into_iter().map(|blueprint| match blueprint {
+    let packets = PacketMeter::new(&job)?;
+    let flows = flows::blueprints(&job, &packets)?.into_iter().map(|blueprint| match blueprint {
         Blueprint::Datagram(flow) => Ok(flow),
         _ => bail!("the sim engine runs only QUIC and UDP"),
     });
@@ -133,9 +132,9 @@ pub fn run(mut job: Job, observer: &mut dyn Observer) -> Result<Trial> {
     let mut sim = Sim {
         hosts: Hosts { flows, deadlines },
         network,
-        headers: flows::udp_headers(plan),
+        headers: headers::udp_overhead(plan.ipv6) as u32,
         outbox: Vec::new(),
-        witness,
+        packets,
     };
 
     let (mut timeline, mut links, mut trial) = (Timeline::new(plan), LinkMeter::new(plan), job.blank_trial());
@@ -145,23 +144,23 @@ pub fn run(mut job: Job, observer: &mut dyn Observer) -> Result<Trial> {
             Some((time, flow)) => {
                 now = time;
                 if sim.hosts.flows[flow].is_finished() {
-                    timeline.end_flow(flow, now, &mut sim.hosts, observer)?;
+                    timeline.end_flow(flow, now, &mut sim.hosts, sink)?;
                 }
             }
             None => {
                 now = timeline.next_due();
-                timeline.advance(now, &mut sim.hosts, observer)?;
+                timeline.advance(now, &mut sim.hosts, sink)?;
                 if now >= links.next_due() {
-                    links.sample(now, now, sim.network.inspect(now), observer)?;
-                    sim.witness.flush(observer)?;
+                    links.sample(now, now, sim.network.inspect(now), sink)?;
+                    sim.packets.flush(sink)?;
                 }
             }
         }
-        trial.row.partial = observer.should_stop();
+        trial.row.partial = sink.should_stop();
     }
     trial.row.partial &= !timeline.is_over(now);
-    links.finish(now, sim.network.inspect(now), &mut trial, observer)?;
-    timeline.finish(now, &mut sim.hosts, &mut trial, observer)?;
-    sim.witness.finish(&mut trial, observer)?;
+    links.finish(now, sim.network.inspect(now), &mut trial, sink)?;
+    timeline.finish(now, &mut sim.hosts, &mut trial, sink)?;
+    sim.packets.finish(&mut trial, sink)?;
     Ok(trial)
 }

@@ -3,16 +3,27 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Result, bail};
+use clap::ValueEnum;
 use netem_profiles::Rate;
 use reports::stats::distinct;
 use serde::{Deserialize, Serialize};
 use topologies::{Case, Plan, Traffic, Workload};
 
+use super::Launcher;
 use super::guest::image::Machine;
-use super::{Launcher, Links};
-use crate::cli::{Engine, LinkChoice, StudyArgs};
-use crate::exit::bad_input;
-use crate::qdiscs;
+use crate::error::bad_input;
+use crate::links::kernel;
+use crate::trial::{Engine, Links};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum LinkChoice {
+    /// The kernel's qdiscs where they can express the links exactly, otherwise userspace
+    Auto,
+    /// Qdiscs: a shaper with the queue as its leaf, and netem on a hop of its own
+    Kernel,
+    /// The link model, relaying frames between veth ends
+    Userspace,
+}
 
 /// What to find out about a kernel.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -41,12 +52,14 @@ impl Questions {
     pub fn answer(&self) -> Result<Facts> {
         let missing =
             |name: &String| agents::live::check_algorithm(name).err().map(|error| (name.clone(), format!("{error:#}")));
-        let (qdiscs, (may, will)) = (qdiscs::available(&self.qdiscs)?, self.relayed_udp);
+        let (qdiscs, (may, will)) = (kernel::available(&self.qdiscs)?, self.relayed_udp);
         Ok(Facts {
             kernel: crate::sys::host::kernel(),
             hz: crate::sys::host::hz(),
             missing_algorithms: self.algorithms.iter().filter_map(missing).collect(),
-            udp_offload: may && (will || qdiscs.len() < self.qdiscs.len()) && crate::relay::probe::takes_udp_offload()?,
+            udp_offload: may
+                && (will || qdiscs.len() < self.qdiscs.len())
+                && crate::links::userspace::probe::takes_udp_offload()?,
             qdiscs,
         })
     }
@@ -57,12 +70,12 @@ fn kernel_algorithm(traffic: &Traffic) -> Option<&str> {
 }
 
 fn has_cake(plan: &Plan) -> bool {
-    plan.directions().any(qdiscs::is_cake)
+    plan.directions().any(kernel::is_cake)
 }
 
 /// Refuses what the chosen engine and links could not run on any host.
-pub fn check_anywhere(case: &Case, args: &StudyArgs) -> Result<()> {
-    let sim = args.engine == Engine::Sim;
+pub fn check_anywhere(case: &Case, engine: Engine, links: LinkChoice) -> Result<()> {
+    let sim = engine == Engine::Sim;
     for (flow, place) in case.plan.flows.iter().zip(&case.flow_places).filter(|_| sim) {
         let refusal = match flow.traffic {
             Traffic::Tcp { .. } => "kernel TCP; remove transport = \"tcp\" to use QUIC's algorithm, or",
@@ -76,7 +89,7 @@ pub fn check_anywhere(case: &Case, args: &StudyArgs) -> Result<()> {
             ))
             .into());
     }
-    let refusal = match (args.links, qdiscs::inexpressible(&case.plan), has_cake(&case.plan)) {
+    let refusal = match (links, kernel::inexpressible(&case.plan), has_cake(&case.plan)) {
         (LinkChoice::Kernel, ..) if sim => "the sim engine has only the link model; for kernel links use --engine live or --engine guest".to_owned(),
         (links, _, true) if sim || links == LinkChoice::Userspace => "CAKE is kernel-only, since the link model does not have it; use --links kernel, with --engine guest if this host lacks it".to_owned(),
         (_, Some(what), true) => format!("CAKE is kernel-only, and only the link model has {what}; change one of the two"),
@@ -109,11 +122,11 @@ pub fn examine(cases: &[Case], launcher: &Launcher, choice: LinkChoice) -> Resul
     let facts = launcher.ask(Questions {
         relayed_udp: (
             flows().any(|(flow, _)| matches!(flow.traffic, Traffic::Quic { .. } | Traffic::Udp { .. })),
-            choice == LinkChoice::Userspace || cases.iter().any(|case| qdiscs::inexpressible(&case.plan).is_some()),
+            choice == LinkChoice::Userspace || cases.iter().any(|case| kernel::inexpressible(&case.plan).is_some()),
         ),
         algorithms: owned(distinct(flows().filter_map(|(flow, _)| kernel_algorithm(&flow.traffic)))),
         qdiscs: owned(distinct(
-            cases.iter().filter(|_| choice != LinkChoice::Userspace).flat_map(|case| qdiscs::needed(&case.plan)),
+            cases.iter().filter(|_| choice != LinkChoice::Userspace).flat_map(|case| kernel::needed(&case.plan)),
         )),
     })?;
     for (flow, place) in flows() {
@@ -127,12 +140,12 @@ pub fn examine(cases: &[Case], launcher: &Launcher, choice: LinkChoice) -> Resul
 /// A case's kind of link, and the reason.
 pub fn choose_links(case: &Case, facts: Option<&Facts>, choice: LinkChoice) -> Result<(Links, String)> {
     let Some(facts) = facts else { return Ok((Links::Userspace, "the link model, in virtual time".to_owned())) };
-    let needed = qdiscs::needed(&case.plan);
+    let needed = kernel::needed(&case.plan);
     let missing: Vec<&str> =
         needed.iter().copied().filter(|qdisc| !facts.qdiscs.iter().any(|present| present == qdisc)).collect();
     let lacks = format!("Linux {} has no {} qdisc", facts.kernel, missing.join(" or "));
     let guest = "--engine guest runs the real qdiscs on a kernel from `testbed kernel build`";
-    Ok(match (choice, qdiscs::inexpressible(&case.plan)) {
+    Ok(match (choice, kernel::inexpressible(&case.plan)) {
         (LinkChoice::Userspace, _) => (Links::Userspace, "as asked".to_owned()),
         (_, Some(what)) => (Links::Userspace, format!("only the link model has {what}")),
         _ if needed.is_empty() => (Links::Kernel, "plain veth, since nothing is shaped".to_owned()),

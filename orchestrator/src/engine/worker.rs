@@ -16,10 +16,10 @@ use reports::Trial;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::live;
 use super::support::{Facts, Questions};
-use super::{Job, Observer, Sample, live};
-use crate::exit::Exit;
 use crate::sys;
+use crate::trial::{Job, Sample, Sink};
 
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Request {
@@ -68,7 +68,7 @@ impl Uplink {
     }
 }
 
-impl Observer for Uplink {
+impl Sink for Uplink {
     fn take(&mut self, sample: Sample) -> Result<()> {
         self.post(Message::Sample(sample))
     }
@@ -78,18 +78,18 @@ impl Observer for Uplink {
     }
 
     fn should_stop(&self) -> bool {
-        self.stop.load(Ordering::Relaxed) || crate::interrupt::requested()
+        self.stop.load(Ordering::Relaxed) || crate::sys::interrupt::requested()
     }
 }
 
 /// `testbed worker`: the request comes on standard input, and messages go to standard output.
-pub fn serve_parent() -> Result<Exit> {
+pub fn serve_parent() -> Result<()> {
     let _ = nix::sys::prctl::set_name(c"testbed");
     let request = receive(&mut io::stdin())?;
     // What a controller prints must not get among the messages.
     let output = File::from(io::stdout().as_fd().try_clone_to_owned()?);
     nix::unistd::dup2_stdout(io::stderr())?;
-    serve(request, io::stdin(), output).map(|()| Exit::Done)
+    serve(request, io::stdin(), output)
 }
 
 /// Answers `request`. A byte on `input`, or its end, asks for a stop.
@@ -100,7 +100,7 @@ pub fn serve(
 ) -> Result<()> {
     // Before any other thread exists, as entering a user namespace requires.
     let isolated = sys::user::isolate();
-    crate::interrupt::install()?;
+    crate::sys::interrupt::install()?;
     let (messages, outbox) = mpsc::channel();
     let uplink = Uplink { messages, stop: Arc::default() };
     let stop = uplink.stop.clone();

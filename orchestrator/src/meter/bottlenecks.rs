@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use netem_profiles::Direction;
-use topologies::{DIRECTIONS, Plan};
+use topologies::{DirectionId, Plan};
 
 /// Far beyond any rate, but still a number.
 const UNSHAPED: f64 = 1e30;
@@ -14,7 +14,7 @@ const UNSHAPED: f64 = 1e30;
 /// Flows that are joined by the bottlenecks that they share.
 #[derive(Debug, Default)]
 pub struct Contest {
-    pub directions: Vec<usize>,
+    pub directions: Vec<DirectionId>,
     pub members: Vec<Member>,
 }
 
@@ -22,13 +22,13 @@ pub struct Contest {
 pub struct Member {
     pub flow: usize,
     /// The direction that holds it back, and its max-min fair rate in bytes a second.
-    pub held_at: usize,
+    pub held_at: DirectionId,
     pub fair_rate: f64,
 }
 
 impl Contest {
     pub fn name(&self, plan: &Plan) -> String {
-        let name = |&hop: &usize| format!("{} {}", plan.links[hop / 2].name, DIRECTIONS[hop % 2]);
+        let name = |hop: &DirectionId| format!("{} {}", plan.links[hop.link()].name, hop.name());
         self.directions.iter().map(name).collect::<Vec<_>>().join(" + ")
     }
 }
@@ -51,14 +51,15 @@ fn mean_rate(link: &Direction, duration: Duration) -> f64 {
 pub fn contests(plan: &Plan) -> Vec<Contest> {
     let mut room: Vec<f64> = plan.directions().map(|link| mean_rate(link, plan.duration)).collect();
     let mut rising: Vec<usize> = (0..plan.flows.len()).filter(|&flow| !plan.flows[flow].traffic.is_probe()).collect();
-    let crosses = |flow: usize, hop: usize| plan.flows[flow].path.contains(&hop);
+    let crosses = |flow: usize, hop: DirectionId| plan.flows[flow].hops().any(|own| own == hop);
     let mut contests: Vec<Contest> = Vec::new();
     loop {
-        let share = |hop: usize| {
+        let share = |hop: DirectionId| {
             let count = rising.iter().filter(|&&flow| crosses(flow, hop)).count();
-            (count > 0).then(|| (hop, room[hop] / count as f64))
+            (count > 0).then(|| (hop, room[hop.index()] / count as f64))
         };
-        let Some((held_at, fair_rate)) = (0..room.len()).filter_map(share).min_by(|a, b| a.1.total_cmp(&b.1)) else {
+        let Some((held_at, fair_rate)) = plan.direction_ids().filter_map(share).min_by(|a, b| a.1.total_cmp(&b.1))
+        else {
             return contests;
         };
         let mut contest = Contest::default();
@@ -69,7 +70,7 @@ pub fn contests(plan: &Plan) -> Vec<Contest> {
         }
         contest.directions.push(held_at);
         for flow in rising.extract_if(.., |flow| crosses(*flow, held_at)) {
-            plan.flows[flow].path.iter().for_each(|&hop| room[hop] = (room[hop] - fair_rate).max(0.0));
+            plan.flows[flow].hops().for_each(|hop| room[hop.index()] = (room[hop.index()] - fair_rate).max(0.0));
             // A link that never carries anything still shares that equally.
             contest.members.push(Member { flow, held_at, fair_rate: fair_rate.max(1.0) });
         }

@@ -11,7 +11,7 @@ use reports::{Record, Trial};
 use topologies::{Flow, Plan, Traffic, Workload};
 
 use super::{Tally, mbps};
-use crate::engine::{Observer, Sample};
+use crate::trial::{Sample, Sink};
 
 #[derive(Clone, Copy, Default)]
 struct TrackTotals {
@@ -71,20 +71,20 @@ impl<'a> FlowMeter<'a> {
         self.ended.is_some()
     }
 
-    pub fn drain(&mut self, measured: &mut Measurements, observer: &mut dyn Observer) -> Result<()> {
+    pub fn drain(&mut self, measured: &mut Measurements, sink: &mut dyn Sink) -> Result<()> {
         // The points of many short connections would not make one time series.
         if self.is_short() {
             measured.points.clear();
             measured.events.retain(|event| !matches!(event, Event::C4(_)));
         }
         let samples = measured.points.drain(..).flat_map(|point| controller_samples(&self.flow.name, point));
-        samples.map(Sample::Controller).try_for_each(|sample| observer.take(sample))?;
-        measured.events.drain(..).filter_map(|event| self.absorb(event)).try_for_each(|record| observer.record(record))
+        samples.map(Sample::Controller).try_for_each(|sample| sink.take(sample))?;
+        measured.events.drain(..).filter_map(|event| self.absorb(event)).try_for_each(|record| sink.record(record))
     }
 
     /// What the flow has done so far is no part of its rate and its RTT.
-    pub fn end_warmup(&mut self, measured: &mut Measurements, observer: &mut dyn Observer) -> Result<()> {
-        self.drain(measured, observer)?;
+    pub fn end_warmup(&mut self, measured: &mut Measurements, sink: &mut dyn Sink) -> Result<()> {
+        self.drain(measured, sink)?;
         self.warmup_bytes = Some(measured.bytes);
         Ok(())
     }
@@ -95,9 +95,9 @@ impl<'a> FlowMeter<'a> {
         due: Duration,
         now: Duration,
         measured: &mut Measurements,
-        observer: &mut dyn Observer,
+        sink: &mut dyn Sink,
     ) -> Result<()> {
-        self.drain(measured, observer)?;
+        self.drain(measured, sink)?;
         let (since, bytes_before, lost_before) = self.last;
         if due <= self.flow.start || (now <= since && measured.bytes == bytes_before) {
             return Ok(());
@@ -106,9 +106,8 @@ impl<'a> FlowMeter<'a> {
         let (bytes, length) = (measured.bytes - bytes_before, now.saturating_sub(since).max(Duration::from_micros(1)));
         // The rate that was set, so over the interval as it was meant to be.
         let begin = due.saturating_sub(self.plan.sample_interval.min(due - self.flow.start));
-        let capacity =
-            self.flow.path.iter().filter_map(|&hop| self.plan.direction(hop).capacity(begin, due)).reduce(f64::min);
-        observer.record(Record::Flow(FlowSample {
+        let capacity = self.flow.hops().filter_map(|hop| self.plan[hop].capacity(begin, due)).reduce(f64::min);
+        sink.record(Record::Flow(FlowSample {
             time_s: due.as_secs_f64(),
             flow: self.flow.name.clone(),
             bytes,
@@ -127,9 +126,9 @@ impl<'a> FlowMeter<'a> {
         }))
     }
 
-    pub fn end(&mut self, now: Duration, measured: &mut Measurements, observer: &mut dyn Observer) -> Result<()> {
+    pub fn end(&mut self, now: Duration, measured: &mut Measurements, sink: &mut dyn Sink) -> Result<()> {
         self.ended = Some(now);
-        self.sample(now.min(self.flow.stop.unwrap_or(Duration::MAX)).min(self.plan.duration), now, measured, observer)
+        self.sample(now.min(self.flow.stop.unwrap_or(Duration::MAX)).min(self.plan.duration), now, measured, sink)
     }
 
     fn absorb(&mut self, event: Event) -> Option<Record> {

@@ -9,10 +9,10 @@ use netem_profiles::{Direction, Rate};
 use reports::rows::{LinkRow, LinkSample};
 use reports::stats::{Histogram, milliseconds};
 use reports::{Record, Trial};
-use topologies::{DIRECTIONS, Link, Plan};
+use topologies::{DirectionId, Link, Plan};
 
 use super::{Tally, mbps, next_multiple};
-use crate::engine::Observer;
+use crate::trial::Sink;
 
 /// A packet that waited this long did not find the link idle.
 const QUEUED: Duration = Duration::from_micros(100);
@@ -21,6 +21,8 @@ const QUEUED: Duration = Duration::from_micros(100);
 #[derive(Default)]
 pub struct Waits {
     all: [Histogram; 2],
+    /// The same packets, for their mean.
+    total: Tally,
     /// Since the start, warm-up included.
     packets: [u64; 2],
     /// The seconds by which jitter has changed the delay in all, and the packets that it acted on.
@@ -34,6 +36,7 @@ impl model::Observer for Waits {
     fn waited(&mut self, delay: Duration, l4s: bool) {
         self.all[usize::from(l4s)].record(delay);
         self.recent[usize::from(l4s)].add(delay);
+        self.total.add(delay);
         self.packets[usize::from(l4s)] += 1;
         self.seen_idle |= delay < QUEUED;
     }
@@ -102,12 +105,12 @@ impl<'a> LinkMeter<'a> {
         if self.warm.is_some() { next } else { next.min(self.plan.warmup) }
     }
 
-    fn has_two_queues(&self, direction: usize) -> bool {
-        self.plan.direction(direction).queue.name() == "dualpi2"
+    fn has_two_queues(&self, direction: DirectionId) -> bool {
+        self.plan[direction].queue.name() == "dualpi2"
     }
 
-    fn names(&self, direction: usize) -> (String, String) {
-        (self.plan.links[direction / 2].name.clone(), DIRECTIONS[direction % 2].to_owned())
+    fn names(&self, direction: DirectionId) -> (String, String) {
+        (self.plan.links[direction.link()].name.clone(), direction.name().to_owned())
     }
 
     /// Records each direction's state as of `now`, which the links reached when the clock said `real`.
@@ -116,22 +119,22 @@ impl<'a> LinkMeter<'a> {
         now: Duration,
         real: Duration,
         states: impl Iterator<Item = (Counters, Backlog, &'w mut Waits)>,
-        observer: &mut dyn Observer,
+        sink: &mut dyn Sink,
     ) -> Result<()> {
         let (since, real_since) = std::mem::replace(&mut self.times, (now, real));
         let on_grid = next_multiple(now, self.plan.sample_interval) - self.plan.sample_interval;
         let label = if on_grid > since { on_grid } else { now };
         let ends_warmup = self.warm.is_none() && now >= self.plan.warmup;
-        for (index, (counters, backlog, waits)) in states.enumerate() {
+        for (id, (counters, backlog, waits)) in self.plan.direction_ids().zip(states) {
             if ends_warmup {
-                (waits.all, waits.jitter) = Default::default();
+                (waits.all, waits.total, waits.jitter) = Default::default();
             }
-            let (before, backlog_before) = std::mem::replace(&mut self.last[index], (counters, backlog));
-            let spec = self.plan.direction(index);
+            let (before, backlog_before) = std::mem::replace(&mut self.last[id.index()], (counters, backlog));
+            let spec = &self.plan[id];
             let sent_bytes = counters.sent_bytes - before.sent_bytes;
             let queued = !std::mem::take(&mut waits.seen_idle) && backlog.packets > 0 && backlog_before.packets > 0;
             let busy = queued && !has_gaps(spec, since, now);
-            let total = &mut self.backlogged[index];
+            let total = &mut self.backlogged[id.index()];
             if let Some(capacity) = spec.capacity(real_since, real).filter(|_| busy) {
                 (total.sent, total.capacity) = (total.sent + sent_bytes as f64, total.capacity + capacity);
                 total.stretches += u32::from(!total.ongoing);
@@ -139,8 +142,8 @@ impl<'a> LinkMeter<'a> {
             total.ongoing = busy;
 
             let [classic, l4s] = std::mem::take(&mut waits.recent);
-            let ((link, direction), split) = (self.names(index), self.has_two_queues(index));
-            observer.record(Record::Link(LinkSample {
+            let ((link, direction), split) = (self.names(id), self.has_two_queues(id));
+            sink.record(Record::Link(LinkSample {
                 time_s: label.as_secs_f64(),
                 link,
                 direction,
@@ -167,7 +170,7 @@ impl<'a> LinkMeter<'a> {
         now: Duration,
         states: impl Iterator<Item = (Counters, Backlog, &'w mut Waits)>,
         trial: &mut Trial,
-        observer: &mut dyn Observer,
+        sink: &mut dyn Sink,
     ) -> Result<Vec<Backlogged>> {
         let mut states: Vec<_> = states.collect();
         let backlogged = self.backlogged.clone();
@@ -176,21 +179,21 @@ impl<'a> LinkMeter<'a> {
                 now,
                 now,
                 states.iter_mut().map(|(counters, backlog, waits)| (*counters, *backlog, &mut **waits)),
-                observer,
+                sink,
             )?;
         }
-        for (index, (counters, _, waits)) in states.into_iter().enumerate() {
-            let (spec, (link, direction)) = (self.plan.direction(index), self.names(index));
+        for (id, (counters, _, waits)) in self.plan.direction_ids().zip(states) {
+            let (spec, (link, direction)) = (&self.plan[id], self.names(id));
             if self.warm.is_none() {
-                (waits.all, waits.jitter) = Default::default();
+                (waits.all, waits.total, waits.jitter) = Default::default();
             }
             let mut all = waits.all[0].clone();
             all.add(&waits.all[1]);
             let utilization = self.warm.as_ref().and_then(|(since, sent)| {
                 let capacity = spec.capacity(*since, now).filter(|&bytes| bytes > 0.0)?;
-                Some((counters.sent_bytes - sent[index]) as f64 / capacity)
+                Some((counters.sent_bytes - sent[id.index()]) as f64 / capacity)
             });
-            let [classic, l4s] = [0, 1].map(|class| Some(&waits.all[class]).filter(|_| self.has_two_queues(index)));
+            let [classic, l4s] = [0, 1].map(|class| Some(&waits.all[class]).filter(|_| self.has_two_queues(id)));
             let quantile = |class: Option<&Histogram>, share| class?.quantile(share);
             trial.links.push(LinkRow {
                 link,
@@ -211,6 +214,7 @@ impl<'a> LinkMeter<'a> {
                 classic_queue_p50_ms: quantile(classic, 0.5),
                 classic_queue_p95_ms: quantile(classic, 0.95),
                 jitter_added_ms: (waits.jitter.1 > 0).then(|| waits.jitter.0 * 1e3 / waits.jitter.1 as f64),
+                queue_mean_ms: waits.total.mean(),
             });
         }
         let links = self.plan.links.iter().zip(trial.links.chunks(2));

@@ -6,16 +6,16 @@ use anyhow::Result;
 use reports::Trial;
 use reports::rows::PathSample;
 use reports::stats::Histogram;
-use topologies::Plan;
+use topologies::{DirectionId, Plan};
 
 use super::bottlenecks::contests;
 use super::{Tally, mbps};
-use crate::engine::{Observer, Sample};
+use crate::trial::{Sample, Sink};
 
 #[derive(Default)]
 struct FlowPath {
     /// Its bottleneck and the directions after it.
-    beyond: Vec<usize>,
+    beyond: Vec<DirectionId>,
     delays: Histogram,
     /// The end of the interval that is being gathered, and its bytes and delays.
     interval: Duration,
@@ -33,7 +33,7 @@ impl<'a> PathMeter<'a> {
     pub fn new(plan: &'a Plan) -> Self {
         let mut flows: Vec<FlowPath> = plan.flows.iter().map(|_| FlowPath::default()).collect();
         for member in contests(plan).iter().flat_map(|contest| &contest.members) {
-            let path = plan.flows[member.flow].path.iter().copied();
+            let path = plan.flows[member.flow].hops();
             flows[member.flow].beyond = path.skip_while(|&hop| hop != member.held_at).collect();
         }
         Self { plan, flows, ready: Vec::new() }
@@ -42,7 +42,7 @@ impl<'a> PathMeter<'a> {
     /// A packet with so many bytes of TCP or UDP payload has reached a flow's receiver.
     pub fn arrived(&mut self, flow: usize, sent: Duration, at: Duration, payload: usize) {
         let (plan, delay) = (self.plan, at.saturating_sub(sent));
-        let propagation = self.flows[flow].beyond.iter().map(|&hop| plan.direction(hop).phase_at(at).0.delay);
+        let propagation = self.flows[flow].beyond.iter().map(|&hop| plan[hop].phase_at(at).0.delay);
         // Counted at this time, it lines up with the capacity that carried it.
         let passed = at.saturating_sub(propagation.sum::<Duration>() + plan.flows[flow].extra_rtt / 2);
         if passed > self.flows[flow].interval {
@@ -68,17 +68,17 @@ impl<'a> PathMeter<'a> {
         self.ready.push(sample);
     }
 
-    pub fn flush(&mut self, observer: &mut dyn Observer) -> Result<()> {
-        self.ready.drain(..).try_for_each(|sample| observer.take(Sample::Path(sample)))
+    pub fn flush(&mut self, sink: &mut dyn Sink) -> Result<()> {
+        self.ready.drain(..).try_for_each(|sample| sink.take(Sample::Path(sample)))
     }
 
     /// Hands over the last samples, and completes the flows' rows.
-    pub fn finish(&mut self, trial: &mut Trial, observer: &mut dyn Observer) -> Result<()> {
+    pub fn finish(&mut self, trial: &mut Trial, sink: &mut dyn Sink) -> Result<()> {
         for (flow, row) in trial.flows.iter_mut().enumerate() {
             self.end_interval(flow);
             (row.delay_p50_ms, row.delay_p95_ms) =
                 (self.flows[flow].delays.quantile(0.5), self.flows[flow].delays.quantile(0.95));
         }
-        self.flush(observer)
+        self.flush(sink)
     }
 }

@@ -10,9 +10,9 @@ use topologies::Plan;
 use super::fairness::Fairness;
 use super::flow::FlowMeter;
 use super::next_multiple;
-use crate::engine::Observer;
+use crate::trial::Sink;
 
-/// The longest that the observer goes without hearing how far the trial is.
+/// The longest that the sink goes without hearing how far the trial is.
 const TICK: Duration = Duration::from_millis(100);
 
 /// An engine's flows, by their index in the plan.
@@ -68,36 +68,30 @@ impl<'a> Timeline<'a> {
     }
 
     /// Does what has fallen due.
-    pub fn advance(&mut self, now: Duration, flows: &mut impl Flows, observer: &mut dyn Observer) -> Result<()> {
+    pub fn advance(&mut self, now: Duration, flows: &mut impl Flows, sink: &mut dyn Sink) -> Result<()> {
         self.fairness.observe(now, flows);
         if self.warmup.take_if(|warmup| now >= *warmup).is_some() {
             for (flow, meter) in self.meters.iter_mut().enumerate() {
-                meter.end_warmup(flows.gauge(flow), observer)?;
+                meter.end_warmup(flows.gauge(flow), sink)?;
             }
         }
         for flow in 0..self.meters.len() {
             if self.meters[flow].flow.stop.unwrap_or(Duration::MAX).min(self.plan.duration) <= now {
-                self.end_flow(flow, now, flows, observer)?;
+                self.end_flow(flow, now, flows, sink)?;
             }
         }
         if now >= self.next_sample {
             self.next_sample = next_multiple(now, self.plan.sample_interval);
             for (flow, meter) in self.meters.iter_mut().enumerate().filter(|(_, meter)| !meter.has_ended()) {
-                meter.sample(self.next_sample - self.plan.sample_interval, now, flows.gauge(flow), observer)?;
+                meter.sample(self.next_sample - self.plan.sample_interval, now, flows.gauge(flow), sink)?;
             }
         }
         self.plan_next(now);
-        observer.tick(now)
+        sink.tick(now)
     }
 
     /// Ends a flow, unless it has ended already.
-    pub fn end_flow(
-        &mut self,
-        flow: usize,
-        now: Duration,
-        flows: &mut impl Flows,
-        observer: &mut dyn Observer,
-    ) -> Result<()> {
+    pub fn end_flow(&mut self, flow: usize, now: Duration, flows: &mut impl Flows, sink: &mut dyn Sink) -> Result<()> {
         if self.meters[flow].has_ended() {
             return Ok(());
         }
@@ -107,7 +101,7 @@ impl<'a> Timeline<'a> {
         let measured = flows.gauge(flow);
         let end = measured.completed.or(measured.cut_short).unwrap_or(now).max(self.plan.flows[flow].start);
         self.fairness.on_end(flow, end, measured.bytes);
-        self.meters[flow].end(end, measured, observer)
+        self.meters[flow].end(end, measured, sink)
     }
 
     /// Ends the trial, and adds the flows' rows to it.
@@ -116,14 +110,14 @@ impl<'a> Timeline<'a> {
         now: Duration,
         flows: &mut impl Flows,
         trial: &mut Trial,
-        observer: &mut dyn Observer,
+        sink: &mut dyn Sink,
     ) -> Result<()> {
         for flow in 0..self.meters.len() {
-            self.end_flow(flow, now, flows, observer)?;
+            self.end_flow(flow, now, flows, sink)?;
         }
         flows.close();
         for (flow, meter) in self.meters.iter_mut().enumerate() {
-            meter.drain(flows.gauge(flow), observer)?;
+            meter.drain(flows.gauge(flow), sink)?;
             meter.add_rows(flows.gauge(flow), trial);
         }
         self.fairness.fill(trial);

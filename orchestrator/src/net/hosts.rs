@@ -2,7 +2,7 @@
 
 use agents::live::Host;
 use anyhow::Result;
-use topologies::{Flow, Plan, Traffic};
+use topologies::{DirectionId, Flow, HostId, Plan, Traffic};
 
 use super::netlink::{End, Netlink};
 use super::{address_of, port_of};
@@ -13,11 +13,11 @@ pub const INTERFACE: End<'static> = End { index: 1000, name: "eth0", deaf: false
 ///
 /// With `deaf`, that namespace leaves the hosts' frames to a packet socket.
 pub fn build<'a>(plan: &Plan, deaf: bool, attach: impl Fn(usize) -> &'a Netlink) -> Result<Vec<Host>> {
-    let ends = plan.flows.iter().flat_map(|flow| [(flow, flow.from), (flow, flow.to)]);
-    let build_one = |(host, (flow, node)): (usize, (&Flow, usize))| {
+    let build_one = |host: HostId| {
+        let (flow, node) = (&plan.flows[host.flow()], plan.node_of(host));
         let netlink = Netlink::create(plan.ipv6)?;
         attach(node).join(
-            End { index: port_of(host), name: &format!("host{host}"), deaf },
+            End { index: port_of(host), name: &format!("host{}", host.index()), deaf },
             &netlink,
             INTERFACE,
             plan.mtu,
@@ -31,7 +31,7 @@ pub fn build<'a>(plan: &Plan, deaf: bool, attach: impl Fn(usize) -> &'a Netlink)
         tune_tcp(&netlink, plan, flow)?;
         Ok(Host { namespace: netlink.namespace.clone(), address })
     };
-    ends.enumerate().map(build_one).collect()
+    plan.hosts().map(build_one).collect()
 }
 
 fn tune_tcp(host: &Netlink, plan: &Plan, flow: &Flow) -> Result<()> {
@@ -58,13 +58,13 @@ fn socket_buffer(plan: &Plan, flow: &Flow) -> u64 {
     if rate == netem_profiles::Rate::UNLIMITED && plan.base_rtt(flow, flow.start).is_zero() {
         return 16 << 20;
     }
-    let holds = |hop: usize| {
-        let direction = plan.direction(hop);
+    let holds = |hop: DirectionId| {
+        let direction = &plan[hop];
         let phases = direction.phases.iter().map(|phase| {
             rate.bytes_in(2 * (phase.delay + phase.jitter.scale())).saturating_add(phase.buffer.bytes(direction.mtu))
         });
         phases.max().unwrap_or(0)
     };
-    let held = flow.path.iter().map(|&hop| holds(hop)).fold(rate.bytes_in(flow.extra_rtt), u64::saturating_add);
+    let held = flow.hops().map(holds).fold(rate.bytes_in(flow.extra_rtt), u64::saturating_add);
     held.saturating_mul(8).clamp(16 << 20, 1_000_000_000)
 }

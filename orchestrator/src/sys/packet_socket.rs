@@ -12,8 +12,6 @@ use nix::sys::socket::{setsockopt, sockopt};
 use nix::time::ClockId;
 use socket2::{Domain, Protocol, Socket, Type};
 
-use crate::engine::Timing;
-
 /// The most frames in one system call.
 pub const BATCH: usize = 32;
 const PACKET_VNET_HDR: libc::c_int = 15;
@@ -54,8 +52,8 @@ impl Calendar {
     }
 
     /// A host's calendar may be stepped at any time. Nothing steps a guest's.
-    pub fn refresh(&mut self, clock: Clock, timing: Timing) -> Self {
-        if timing == Timing::Real {
+    pub fn refresh(&mut self, clock: Clock, on_host: bool) -> Self {
+        if on_host {
             *self = Self::read(clock);
         }
         *self

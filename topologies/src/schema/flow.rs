@@ -9,7 +9,7 @@ use netem_profiles::units::Time;
 use netem_profiles::{Direction, Loss};
 
 use super::{name, traffic};
-use crate::{Catalog, DIRECTIONS, Flow, LossThresholds, Plan, Traffic, limits, routes};
+use crate::{Catalog, Flow, LossThresholds, Plan, Traffic, limits, routes};
 
 const KEYS: &[&str] = &["name", "count", "from", "to", "start", "stop", "extra_rtt"];
 
@@ -95,10 +95,10 @@ pub fn hopeless(plan: &Plan) -> Vec<String> {
             return Some("it stops within the warm-up, so it will have no goodput, delay or share".to_owned());
         }
         let answered = !matches!(flow.traffic, Traffic::Udp { echo: false, .. });
-        let mut hops = flow.path.iter().flat_map(|&hop| [hop, hop ^ 1].into_iter().take(1 + usize::from(answered)));
-        let hop = hops.find(|&hop| carries_nothing(plan.direction(hop), flow.start, end))?;
-        let (link, way) = (&plan.links[hop / 2].name, DIRECTIONS[hop % 2]);
-        let resumes = plan.direction(hop).trace.as_ref().map(|trace| trace.time_of(trace.first_from(flow.start)));
+        let mut hops = flow.hops().flat_map(|hop| [hop, hop.opposite()].into_iter().take(1 + usize::from(answered)));
+        let hop = hops.find(|&hop| carries_nothing(&plan[hop], flow.start, end))?;
+        let (link, way) = (&plan.links[hop.link()].name, hop.name());
+        let resumes = plan[hop].trace.as_ref().map(|trace| trace.time_of(trace.first_from(flow.start)));
         let hint =
             resumes.filter(|&time| time >= end).map(|time| format!("; its trace offers nothing until {}", Time(time)));
         Some(format!(

@@ -9,7 +9,7 @@ use crate::model::Waiting;
 
 /// CoDel's state for one queue, which FQ-CoDel has for each of its own.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Control {
+pub struct CodelState {
     /// When the delay will have stayed above the target for a whole interval.
     first_above_time: Option<Duration>,
     drop_next: Duration,
@@ -18,7 +18,7 @@ pub struct Control {
     dropping: bool,
 }
 
-impl Control {
+impl CodelState {
     /// The next packet to send from `fifo`. `others` is the bytes waiting in sibling queues.
     pub fn dequeue<T>(
         &mut self,
@@ -93,12 +93,12 @@ impl Control {
 pub struct Codel<T> {
     spec: CodelSpec,
     fifo: Fifo<T>,
-    control: Control,
+    control: CodelState,
 }
 
 impl<T> Codel<T> {
     pub fn new(spec: CodelSpec) -> Self {
-        Self { spec, fifo: Fifo::default(), control: Control::default() }
+        Self { spec, fifo: Fifo::default(), control: CodelState::default() }
     }
 }
 

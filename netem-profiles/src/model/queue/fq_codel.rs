@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use rand::{Rng, SeedableRng};
 
-use super::codel::Control;
+use super::codel::CodelState;
 use super::fifo::Fifo;
 use super::{Backlog, Context, Queue};
 use crate::CodelSpec;
@@ -15,7 +15,7 @@ const DROP_BATCH: usize = 64;
 
 struct Flow<T> {
     fifo: Fifo<T>,
-    control: Control,
+    control: CodelState,
     credits: i64,
     /// Whether it is in one of the two lists.
     active: bool,
@@ -34,7 +34,7 @@ pub struct FqCodel<T> {
 impl<T> FqCodel<T> {
     pub fn new(spec: CodelSpec, flows: u32, quantum: u32, random: &mut Random) -> Self {
         let flows = (0..flows)
-            .map(|_| Flow { fifo: Fifo::default(), control: Control::default(), credits: 0, active: false })
+            .map(|_| Flow { fifo: Fifo::default(), control: CodelState::default(), credits: 0, active: false })
             .collect();
         Self {
             spec,

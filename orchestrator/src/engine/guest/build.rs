@@ -10,8 +10,8 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result, bail, ensure};
 
 use super::image::{self, Machine};
-use crate::exit::bad_input;
-use crate::progress::{Steps, say};
+use crate::console::{Steps, say};
+use crate::error::bad_input;
 use crate::sys::{self, host};
 
 const OPTIONS: &str = include_str!("../../../guest/kernel-options.txt");
@@ -188,7 +188,7 @@ fn compile(tree: &Path, target: &Target) -> Result<()> {
     sys::die_with_parent(&mut command);
     let mut child = command.spawn().context("starting make")?;
     for line in BufReader::new(child.stdout.take().context("make has no output")?).split(b'\n') {
-        if crate::interrupt::requested() {
+        if crate::sys::interrupt::requested() {
             // On this signal make ends its compilers first.
             let _ = nix::sys::signal::kill(nix::unistd::Pid::from_raw(child.id() as i32), nix::sys::signal::SIGTERM);
             break;
@@ -199,7 +199,7 @@ fn compile(tree: &Path, target: &Target) -> Result<()> {
     }
     match child.wait()? {
         status if status.success() => Ok(()),
-        _ if crate::interrupt::requested() => bail!("interrupted"),
+        _ if crate::sys::interrupt::requested() => bail!("interrupted"),
         _ => bail!("the build failed; is a package missing? ({PACKAGES})\n{}", last_lines(&fs::read(errors)?)),
     }
 }

@@ -11,7 +11,7 @@ use nix::fcntl::{FcntlArg, SealFlag, fcntl};
 use nix::unistd::User;
 use serde::{Deserialize, Serialize};
 
-use crate::exit::bad_input;
+use crate::error::bad_input;
 use crate::sys::{self, user};
 
 /// What runs a guest kernel.

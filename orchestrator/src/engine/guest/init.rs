@@ -13,15 +13,13 @@ use serde::{Deserialize, Serialize};
 
 use super::image::Machine;
 use super::modules::Module;
+use crate::console::say;
 use crate::engine::worker::{self, Request};
-use crate::exit::Exit;
-use crate::progress::say;
 use crate::sys::{self, entropy};
+use crate::trial::SCRATCH;
 
 pub const ORDERS: &str = "/orders";
 pub const HOST_TAG: &str = "host";
-/// The only place where outside commands can write.
-pub const SCRATCH: &str = "/dev/shm";
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Orders {
@@ -53,7 +51,7 @@ fn attach(source: &str, target: &str, kind: &str, flags: MsFlags, options: &str)
         .with_context(|| format!("mounting {kind} on {target}; does this kernel have it?"))
 }
 
-pub fn run() -> Result<Exit> {
+pub fn run() -> Result<()> {
     ensure!(std::process::id() == 1, "guest-init is for the guest engine's own use");
     let orders: Orders = postcard::from_bytes(&fs::read(ORDERS)?)?;
     // QEMU exits when its guest restarts, and user-mode Linux when it powers off.

@@ -12,8 +12,8 @@ use memchr::memmem;
 use serde::{Deserialize, Serialize};
 
 use crate::engine::worker::Request;
-use crate::exit::bad_input;
-use crate::qdiscs::{self, QDISCS};
+use crate::error::bad_input;
+use crate::links::kernel::{self, QDISCS};
 
 /// Every guest needs these, unless its kernel has them built in.
 const BASICS: [&str; 4] = ["unix", "ipv6", "af_packet", "veth"];
@@ -125,7 +125,7 @@ impl Modules {
             // A program may choose any algorithm, or set up any queue.
             Request::Trial(job) if job.plan.has_commands() => names.extend(self.unpacked.keys().cloned()),
             Request::Trial(job) => {
-                names.extend(qdiscs::needed(&job.plan).iter().map(|qdisc| format!("sch_{qdisc}")));
+                names.extend(kernel::needed(&job.plan).iter().map(|qdisc| format!("sch_{qdisc}")));
                 let mut algorithms = job.plan.flows.iter().filter_map(|flow| flow.traffic.cc());
                 let own = |algorithm: &str| format!("tcp_{}", normal(algorithm));
                 // A module is nearly always named after its algorithm, and Reno is always built in.

@@ -8,27 +8,13 @@ use agents::live::{Agent, Clock, CommandAgent, DatagramAgent, Host, Registry, Tc
 use anyhow::{Context, Result};
 use nix::sys::epoll::EpollEvent;
 use reports::Trial;
-use reports::stats::Histogram;
-use topologies::Plan;
+use topologies::{HostId, Plan};
 
-use super::stalls::Stalls;
-use crate::engine::{Job, Links, Observer};
 use crate::flows::{self, Blueprint};
-use crate::meter::{Flows, Timeline};
-use crate::sys::alarm::{Alarm, WAKE_UP};
+use crate::meter::{FlowOutcome, Flows, PacketMeter, Timeline};
 use crate::sys::priority::{Priority, Rank};
-use crate::witness::Witness;
-
-#[derive(Default)]
-pub struct FlowOutcome {
-    /// How long after their time the flows' timers fired: starts, pacing, ACKs and sampling.
-    pub lateness: Histogram,
-    pub stalls: Stalls,
-    /// How long the thread could hardly keep up.
-    pub saturated: Duration,
-    /// For each flow, how long a socket buffer or its peer's window held it back.
-    pub buffer_limited: Vec<Duration>,
-}
+use crate::trial::alarm::{Alarm, WAKE_UP};
+use crate::trial::{Job, Links, Sink};
 
 pub struct Agents<'a> {
     plan: &'a Plan,
@@ -55,17 +41,17 @@ impl Flows for Agents<'_> {
 
 impl<'a> Agents<'a> {
     /// Opens every socket that can be opened before the clock starts.
-    pub fn new(job: &'a Job, hosts: &[Host], witness: &Witness, observer: &mut dyn Observer) -> Result<Self> {
+    pub fn new(job: &'a Job, hosts: &[Host], packets: &PacketMeter, sink: &mut dyn Sink) -> Result<Self> {
         let plan = &job.plan;
         let mut alarm = Alarm::new(job)?;
-        let offload_mtu = (job.links == Links::Kernel || job.relay_takes_udp_offload).then_some(plan.mtu as usize);
+        let offload_mtu = (job.links == Links::Kernel || job.userspace_takes_udp_offload).then_some(plan.mtu as usize);
         let build = |(index, blueprint): (usize, Blueprint)| -> Result<Box<dyn Agent>> {
             let (hosts, registry) = (
-                [&hosts[2 * index], &hosts[2 * index + 1]],
+                HostId::of_flow(index).map(|host| &hosts[host.index()]),
                 Registry { epoll: alarm.epoll.clone(), agent: index as u32 },
             );
             // Servers take a while to start, and the parent must not take that for a hang.
-            observer.tick(Duration::ZERO)?;
+            sink.tick(Duration::ZERO)?;
             let agent: Result<Box<dyn Agent>> = match blueprint {
                 Blueprint::Command(spec) => CommandAgent::new(spec, hosts).map(|agent| Box::new(agent) as _),
                 Blueprint::Datagram(flow) => {
@@ -77,7 +63,7 @@ impl<'a> Agents<'a> {
             agent.with_context(|| format!("flow {}", plan.flows[index].name))
         };
         let agents: Vec<_> =
-            flows::blueprints(job, witness)?.into_iter().enumerate().map(build).collect::<Result<_>>()?;
+            flows::blueprints(job, packets)?.into_iter().enumerate().map(build).collect::<Result<_>>()?;
         Ok(Self { plan, deadlines: agents.iter().map(|agent| Some(agent.deadline())).collect(), agents, alarm })
     }
 
@@ -88,7 +74,7 @@ impl<'a> Agents<'a> {
         clock: Clock,
         key: Option<u32>,
         timeline: &mut Timeline<'_>,
-        observer: &mut dyn Observer,
+        sink: &mut dyn Sink,
     ) -> Result<()> {
         let (Some(agent), Some(Some(deadline))) = (self.agents.get_mut(flow), self.deadlines.get_mut(flow)) else {
             return Ok(());
@@ -99,7 +85,7 @@ impl<'a> Agents<'a> {
         }
         .with_context(|| format!("flow {}", self.plan.flows[flow].name))?;
         *deadline = agent.deadline();
-        if agent.is_finished() { timeline.end_flow(flow, clock.now(), self, observer) } else { Ok(()) }
+        if agent.is_finished() { timeline.end_flow(flow, clock.now(), self, sink) } else { Ok(()) }
     }
 
     /// Runs the trial, until its end or until the links' thread sets `over`.
@@ -108,21 +94,21 @@ impl<'a> Agents<'a> {
         clock: Clock,
         over: &AtomicBool,
         trial: &mut Trial,
-        observer: &mut dyn Observer,
+        sink: &mut dyn Sink,
     ) -> Result<FlowOutcome> {
         let (mut timeline, mut outcome) = (Timeline::new(self.plan), FlowOutcome::default());
         let mut events = [EpollEvent::empty(); 64];
         let mut priority = Priority::raise(Rank::Flows);
         std::thread::sleep(clock.0 - Instant::now());
         let mut now = clock.now();
-        while !timeline.is_over(now) && !over.load(Ordering::Relaxed) && !observer.should_stop() {
+        while !timeline.is_over(now) && !over.load(Ordering::Relaxed) && !sink.should_stop() {
             if now >= timeline.next_due() {
-                timeline.advance(now, self, observer)?;
+                timeline.advance(now, self, sink)?;
             }
             for flow in 0..self.agents.len() {
                 if let Some(deadline) = self.deadlines[flow].filter(|&deadline| deadline <= now) {
                     outcome.lateness.record(clock.now() - deadline);
-                    self.turn(flow, clock, None, &mut timeline, observer)?;
+                    self.turn(flow, clock, None, &mut timeline, sink)?;
                 }
             }
             let wake = self.deadlines.iter().flatten().copied().fold(timeline.next_due(), Duration::min);
@@ -130,14 +116,14 @@ impl<'a> Agents<'a> {
             priority.review(before, self.alarm.idle_until(before));
             let ready = self.alarm.wait(clock, if timeline.is_over(before) { before } else { wake }, &mut events)?;
             for (flow, key) in ready.iter().filter(|event| event.data() != WAKE_UP).map(Registry::decode) {
-                self.turn(flow as usize, clock, Some(key), &mut timeline, observer)?;
+                self.turn(flow as usize, clock, Some(key), &mut timeline, sink)?;
             }
             now = clock.now();
         }
         now = clock.now();
         (outcome.saturated, outcome.stalls) = (priority.saturated, self.alarm.stalls);
         trial.row.partial = !timeline.is_over(now);
-        timeline.finish(now, self, trial, observer)?;
+        timeline.finish(now, self, trial, sink)?;
         outcome.buffer_limited = self.agents.iter_mut().map(|agent| agent.gauge().buffer_limited).collect();
         Ok(outcome)
     }

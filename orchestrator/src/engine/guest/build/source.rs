@@ -7,8 +7,8 @@ use std::process::Command;
 use anyhow::{Context, Result};
 
 use super::output_of;
-use crate::exit::bad_input;
-use crate::progress::say;
+use crate::console::say;
+use crate::error::bad_input;
 
 /// Has kernels new enough for dualpi2. `DEBIAN_SUITE` names another.
 const SUITE: &str = "trixie-backports";

@@ -1,0 +1,23 @@
+//! Exit statuses.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    Done = 0,
+    /// An expectation or an outside command failed; with `--strict`, also an invalid trial.
+    Failed = 1,
+    BadInput = 2,
+    CannotRun = 3,
+    Interrupted = 130,
+}
+
+impl Exit {
+    pub fn of(error: &anyhow::Error) -> Self {
+        if crate::sys::interrupt::requested() {
+            Self::Interrupted
+        } else if crate::error::is_bad_input(error) {
+            Self::BadInput
+        } else {
+            Self::CannotRun
+        }
+    }
+}

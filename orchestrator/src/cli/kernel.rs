@@ -1,0 +1,20 @@
+//! `testbed kernel`.
+
+use anyhow::Result;
+
+use super::args::KernelCommand;
+use super::exit::Exit;
+use super::print;
+use crate::engine::guest::build;
+use crate::sys::{interrupt, user};
+
+pub fn run(command: &KernelCommand) -> Result<Exit> {
+    let KernelCommand::Build { source, machine, out, force } = command;
+    // So that Ctrl-C removes the gigabytes of the source tree.
+    interrupt::install()?;
+    // Building takes no privileges, and the image belongs in the caller's cache.
+    let home = user::callers_home();
+    user::become_caller()?;
+    let image = build::build(*machine, source.as_deref(), out.as_deref(), home, *force)?;
+    print(&format!("{}\n", image.display())).map(|()| Exit::Done)
+}

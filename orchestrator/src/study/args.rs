@@ -1,0 +1,93 @@
+//! What the command line says about a study.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use clap::Args;
+
+use crate::engine::support::LinkChoice;
+use crate::trial::{Engine, word};
+
+/// What to run.
+#[derive(Clone, Debug, Args)]
+pub struct StudyArgs {
+    /// Experiment files, folders of them, or built-in names
+    #[arg(required = true, value_name = "EXPERIMENT")]
+    pub targets: Vec<PathBuf>,
+    /// Where trials run
+    #[arg(long, value_enum, default_value_t = Engine::Live, ignore_case = true)]
+    pub engine: Engine,
+    /// What shapes the links
+    #[arg(long, value_enum, default_value_t = LinkChoice::Auto, ignore_case = true)]
+    pub links: LinkChoice,
+    /// Trials for each case, in place of the file's `repeat`
+    #[arg(long, value_name = "N")]
+    pub repeat: Option<u32>,
+    /// The first trial's seed, in place of the file's
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// Change a key, as in bottleneck.rate=50Mbit or flow.main.cc=bbr
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+}
+
+impl StudyArgs {
+    /// Those that say what to run, without the engine and the targets.
+    pub fn flags(&self) -> Vec<String> {
+        let mut flags = Vec::new();
+        flags.extend((self.links != LinkChoice::Auto).then(|| format!("--links={}", word(&self.links))));
+        flags.extend(self.repeat.map(|repeat| format!("--repeat={repeat}")));
+        flags.extend(self.seed.map(|seed| format!("--seed={seed}")));
+        flags.extend(self.set.iter().map(|assignment| format!("--set={assignment}")));
+        flags
+    }
+}
+
+#[derive(Clone, Debug, Args)]
+pub struct RunArgs {
+    #[command(flatten)]
+    pub study: StudyArgs,
+    /// The result folder, which must be new or empty [default: a new one under results/]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// The kernel for --engine guest: user-mode Linux, or an image for QEMU [default: $TESTBED_KERNEL, or that of `testbed kernel build`]
+    #[arg(long, value_name = "FILE")]
+    pub kernel: Option<PathBuf>,
+    /// The modules of a distribution's kernel, as in /lib/modules/RELEASE
+    #[arg(long, value_name = "DIR")]
+    pub modules: Option<PathBuf>,
+    /// Trials to run side by side [default: 1 for live, otherwise one for each core]
+    #[arg(long, value_name = "N")]
+    pub jobs: Option<NonZeroUsize>,
+    /// Run an invalid trial again, up to N times; the results count every attempt
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub retries: u32,
+    /// Run only the trials that the folder of --out lacks
+    #[arg(long, requires = "out")]
+    pub resume: bool,
+    /// Run only the K-th of N fixed shares of the trials
+    #[arg(long, value_name = "K/N")]
+    pub shard: Option<reports::Shard>,
+    /// Keep each trial's packet headers, for Wireshark
+    #[arg(long)]
+    pub pcap: bool,
+    /// Keep each QUIC sender's qlog, for qvis
+    #[arg(long)]
+    pub qlog: bool,
+    #[command(flatten)]
+    pub output: OutputArgs,
+}
+
+/// How to present a report.
+#[derive(Clone, Debug, Args)]
+pub struct OutputArgs {
+    /// Exit with status 1 if a trial is invalid
+    #[arg(long)]
+    pub strict: bool,
+    /// Draw plots for every case, not only the first 64
+    #[arg(long)]
+    pub all_plots: bool,
+    /// Print the summary as JSON
+    #[arg(long)]
+    pub json: bool,
+}

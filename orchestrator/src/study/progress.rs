@@ -1,0 +1,107 @@
+//! The progress of a run's trials.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
+
+use indicatif::ProgressBar;
+use reports::Trial;
+
+use crate::console::{bar, say};
+
+/// The bar's steps for one trial.
+const STEPS: u64 = 1000;
+/// Plain lines about work in progress come at most this often.
+const LINE_INTERVAL: Duration = Duration::from_secs(5);
+/// In a run of up to this many trials, each gets a plain line.
+const FEW: usize = 50;
+
+pub struct Progress {
+    bar: Option<ProgressBar>,
+    total: usize,
+    done: AtomicUsize,
+    last_line: Mutex<Instant>,
+}
+
+impl Progress {
+    pub fn new(total: usize) -> Self {
+        let bar = bar(total as u64 * STEPS);
+        Self { bar, total, done: AtomicUsize::new(0), last_line: Mutex::new(Instant::now()) }
+    }
+
+    pub fn begin(&self, case: &str, number: u32, length: Duration) -> TrialProgress<'_> {
+        let name = format!("{case} trial {number}");
+        if let Some(bar) = &self.bar {
+            bar.set_message(name.clone());
+        }
+        TrialProgress { all: self, name, length, steps: 0 }
+    }
+
+    fn line_is_due(&self) -> bool {
+        let Ok(mut last) = self.last_line.try_lock() else { return false };
+        let due = last.elapsed() >= LINE_INTERVAL;
+        if due {
+            *last = Instant::now();
+        }
+        due
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        if let Some(bar) = &self.bar {
+            bar.finish_and_clear();
+        }
+    }
+}
+
+pub struct TrialProgress<'a> {
+    all: &'a Progress,
+    name: String,
+    length: Duration,
+    steps: u64,
+}
+
+impl TrialProgress<'_> {
+    pub fn at(&mut self, now: Duration) {
+        let steps = ((now.div_duration_f64(self.length) * STEPS as f64) as u64).clamp(self.steps, STEPS);
+        match &self.all.bar {
+            Some(bar) => bar.inc(steps - self.steps),
+            None if self.all.line_is_due() => {
+                say(&format!(
+                    "[{}/{}] {}: {:.0} of {:.0} s",
+                    self.all.done.load(Ordering::Relaxed),
+                    self.all.total,
+                    self.name,
+                    now.as_secs_f64(),
+                    self.length.as_secs_f64()
+                ));
+            }
+            None => {}
+        }
+        self.steps = steps;
+    }
+
+    /// `attempt` was invalid, and the trial starts again.
+    pub fn retry(&self, attempt: &Trial) {
+        let cause = attempt.problems.first().map_or("", |problem| &problem.cause);
+        let line = format!("{}: running it again, since {cause}", self.name);
+        self.all.bar.as_ref().map_or_else(|| say(&line), |bar| bar.println(&line));
+    }
+
+    pub fn finish(self, trial: &Trial) {
+        let done = self.all.done.fetch_add(1, Ordering::Relaxed) + 1;
+        let state = trial.problems.first().map_or("done".to_owned(), |problem| format!("INVALID: {}", problem.cause));
+        let line = format!("[{done}/{}] {}: {state}", self.all.total, self.name);
+        match &self.all.bar {
+            Some(bar) => {
+                bar.inc(STEPS - self.steps);
+                if !trial.row.valid {
+                    bar.println(line);
+                }
+            }
+            None if self.all.total <= FEW || !trial.row.valid => say(&line),
+            None => {}
+        }
+    }
+}

@@ -1,0 +1,185 @@
+//! What all parts of a trial share: the job, and where its samples go.
+
+pub mod alarm;
+pub mod stalls;
+
+use std::fmt;
+use std::time::Duration;
+
+use agents::Side;
+use anyhow::Result;
+use clap::ValueEnum;
+use netem_profiles::Rate;
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+use reports::rows::{ControllerSample, PathSample, TrialRow};
+use reports::{Owner, Record, Trial};
+use serde::{Deserialize, Serialize};
+use topologies::{HostId, Plan};
+
+use stalls::Injection;
+
+/// In a guest, the only place where outside commands can write.
+pub const SCRATCH: &str = "/dev/shm";
+
+pub fn side_of(host: HostId) -> Side {
+    if host.is_sender() { Side::Sender } else { Side::Receiver }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
+pub enum Engine {
+    /// Namespaces and veth on this kernel, in real time
+    Live,
+    /// The live engine on a kernel of its own, in virtual time; needs no privileges
+    Guest,
+    /// QUIC and the link model in virtual time; exactly repeatable, and needs no privileges
+    Sim,
+}
+
+/// The word that selects `value` on the command line.
+pub fn word(value: &impl ValueEnum) -> String {
+    value.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
+}
+
+impl fmt::Display for Engine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&word(self))
+    }
+}
+
+/// What shapes the links of a trial.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Links {
+    Kernel,
+    Userspace,
+}
+
+impl Links {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Kernel => "kernel",
+            Self::Userspace => "userspace",
+        }
+    }
+}
+
+/// How time passes where a trial runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Timing {
+    Real,
+    /// A nanosecond for each instruction, as in QEMU.
+    Counted,
+    /// Only while all sleep, as in user-mode Linux. A system call takes next to none of the trial's
+    /// time there but much of the host's, and reading the clock is a system call.
+    Instant,
+}
+
+/// In virtual time each flow starts up to this much late, by the seed. No two real trials have the
+/// same phase between their flows, links and timers, and without this every seed would.
+const START_PHASE: Duration = Duration::from_millis(1);
+/// In a guest, each of several flows starts up to the time of this many packets late, if that is more.
+const START_PACKETS: u64 = 2;
+
+/// One trial to run.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Job {
+    pub plan: Plan,
+    pub number: u32,
+    pub seed: u64,
+    pub engine: Engine,
+    pub links: Links,
+    pub timing: Timing,
+    pub stalls: Option<Injection>,
+    /// Who called sudo.
+    pub user: Option<Owner>,
+    /// Where outside commands are looked for.
+    pub search_path: Option<String>,
+    /// Whether a userspace link can take UDP packets that the sender has left unsegmented.
+    pub userspace_takes_udp_offload: bool,
+    pub pcap: bool,
+    pub qlog: bool,
+}
+
+impl Job {
+    /// One that keeps no captures.
+    pub fn new(plan: Plan, number: u32, engine: Engine, links: Links) -> Self {
+        Self {
+            seed: plan.trial_seed(number),
+            plan,
+            number,
+            engine,
+            links,
+            timing: Timing::Real,
+            stalls: None,
+            user: crate::sys::user::caller(),
+            search_path: std::env::var("PATH").ok(),
+            userspace_takes_udp_offload: false,
+            pcap: false,
+            qlog: false,
+        }
+    }
+
+    pub fn vary_starts(&mut self) {
+        let mut phases = Pcg64Mcg::seed_from_u64(self.seed ^ u64::from_be_bytes(*b"phases.."));
+        let rates: Vec<Rate> = self.plan.flows.iter().map(|flow| self.plan.path_rate(flow)).collect();
+        for (flow, rate) in self.plan.flows.iter_mut().zip(&rates) {
+            // On a slow link, rivals that start within a millisecond always queue in the same order.
+            let rivals = self.engine == Engine::Guest && rates.len() > 1;
+            let widest = if rivals { rate.time_for(START_PACKETS * u64::from(self.plan.mtu)) } else { Duration::ZERO };
+            let room = flow.stop.unwrap_or(self.plan.duration).min(self.plan.duration) - flow.start;
+            flow.start += START_PHASE.max(widest).min(room / 2).mul_f64(phases.random());
+        }
+    }
+
+    /// The trial before anything has been measured.
+    pub fn blank_trial(&self) -> Trial {
+        let row = TrialRow {
+            seed: self.seed,
+            engine: self.engine.to_string(),
+            links: self.links.name().to_owned(),
+            valid: true,
+            ..TrialRow::default()
+        };
+        Trial { number: self.number, row, ..Trial::default() }
+    }
+}
+
+/// What a trial hands over as it runs, to be saved.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Sample {
+    Record(Record),
+    Path(PathSample),
+    Controller(ControllerSample),
+}
+
+/// Takes a trial's samples and progress, and can end it.
+pub trait Sink {
+    fn take(&mut self, sample: Sample) -> Result<()>;
+
+    fn record(&mut self, record: Record) -> Result<()> {
+        self.take(Sample::Record(record))
+    }
+
+    /// The trial has reached this time.
+    fn tick(&mut self, now: Duration) -> Result<()>;
+
+    /// Whether to end the trial early, as partial.
+    fn should_stop(&self) -> bool;
+}
+
+/// Keeps nothing.
+pub struct Discard;
+
+impl Sink for Discard {
+    fn take(&mut self, _: Sample) -> Result<()> {
+        Ok(())
+    }
+
+    fn tick(&mut self, _: Duration) -> Result<()> {
+        Ok(())
+    }
+
+    fn should_stop(&self) -> bool {
+        crate::sys::interrupt::requested()
+    }
+}
