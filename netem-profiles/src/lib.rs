@@ -17,7 +17,7 @@ pub mod trace;
 pub mod units;
 
 pub use impairment::{Jitter, Loss};
-pub use queue_spec::*;
+pub use model::queue::{CakeSpec, CodelSpec, DualPi2Spec, PieSpec, QueueSpec};
 pub use spec::{Direction, Limit, Phase};
 pub use trace::Trace;
 pub use units::{Bytes, Rate};

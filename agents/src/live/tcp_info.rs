@@ -4,6 +4,27 @@ use std::io;
 use std::os::fd::{AsFd, AsRawFd};
 use std::time::Duration;
 
+/// Where each `tcpi_` field starts.
+mod at {
+    pub const CA_STATE: usize = 1;
+    pub const SND_MSS: usize = 16;
+    pub const UNACKED: usize = 24;
+    pub const RTT: usize = 68;
+    pub const SND_SSTHRESH: usize = 76;
+    pub const SND_CWND: usize = 80;
+    pub const TOTAL_RETRANS: usize = 100;
+    pub const PACING_RATE: usize = 104;
+    pub const SEGS_IN: usize = 140;
+    pub const MIN_RTT: usize = 148;
+    pub const RWND_LIMITED: usize = 176;
+    pub const SNDBUF_LIMITED: usize = 184;
+    pub const DELIVERED_CE: usize = 196;
+    pub const DSACK_DUPS: usize = 216;
+}
+
+/// The first of the states in which a window is being reduced.
+const TCP_CA_CWR: u8 = 2;
+
 /// The fields in use. The struct has grown over time, so a later one is `None` on a kernel that
 /// returns too few bytes for it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -34,7 +55,7 @@ pub struct TcpInfo {
 
 impl TcpInfo {
     pub fn read(socket: impl AsFd) -> io::Result<Self> {
-        let mut bytes = [0u8; 220];
+        let mut bytes = [0u8; at::DSACK_DUPS + 4];
         let mut length = bytes.len() as libc::socklen_t;
         // SAFETY: the kernel writes at most `length` bytes to `bytes`, and both outlive the call.
         let status = unsafe {
@@ -54,21 +75,22 @@ impl TcpInfo {
         let word = |at: usize| Some(u64::from(u32::from_ne_bytes(*bytes.get(at..)?.first_chunk()?)));
         let long = |at: usize| Some(u64::from_ne_bytes(*bytes.get(at..)?.first_chunk()?));
         Some(Self {
-            // TCP_CA_CWR and beyond.
-            in_recovery: *bytes.get(1)? >= 2,
-            mss: word(16)?,
-            unacked: word(24)?,
-            smoothed_rtt: Duration::from_micros(word(68)?),
-            ssthresh: word(76)?,
-            cwnd: word(80)?,
-            total_retransmits: word(100)?,
+            in_recovery: *bytes.get(at::CA_STATE)? >= TCP_CA_CWR,
+            mss: word(at::SND_MSS)?,
+            unacked: word(at::UNACKED)?,
+            smoothed_rtt: Duration::from_micros(word(at::RTT)?),
+            ssthresh: word(at::SND_SSTHRESH)?,
+            cwnd: word(at::SND_CWND)?,
+            total_retransmits: word(at::TOTAL_RETRANS)?,
             // All ones means that there is no value yet.
-            pacing_rate: long(104).filter(|&rate| rate != u64::MAX),
-            segments_in: word(140),
-            min_rtt: word(148).filter(|&rtt| rtt != u64::from(u32::MAX)).map(Duration::from_micros),
-            buffer_limited: long(176).zip(long(184)).map(|(rwnd, sndbuf)| Duration::from_micros(rwnd + sndbuf)),
-            delivered_ce: word(196),
-            duplicates: word(216),
+            pacing_rate: long(at::PACING_RATE).filter(|&rate| rate != u64::MAX),
+            segments_in: word(at::SEGS_IN),
+            min_rtt: word(at::MIN_RTT).filter(|&rtt| rtt != u64::from(u32::MAX)).map(Duration::from_micros),
+            buffer_limited: long(at::RWND_LIMITED)
+                .zip(long(at::SNDBUF_LIMITED))
+                .map(|(rwnd, sndbuf)| Duration::from_micros(rwnd + sndbuf)),
+            delivered_ce: word(at::DELIVERED_CE),
+            duplicates: word(at::DSACK_DUPS),
         })
     }
 }

@@ -8,7 +8,7 @@ use super::queue::{self, Backlog, Context, Queue};
 use super::shaper::Shaper;
 use super::wire::Wire;
 use super::{Packet, Random, Waiting};
-use crate::{Direction, Jitter};
+use crate::{Direction, Jitter, Phase};
 
 /// Totals since the link was made.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -60,12 +60,15 @@ pub struct Link<T, O> {
 impl<T: 'static, O: Observer> Link<T, O> {
     /// `None` if the model lacks the link's queue.
     pub fn new(spec: &Direction, seed: u64, observer: O) -> Option<Self> {
+        // Every field is named, so that a new one does not compile until the model has it or refuses it.
+        let Direction { phases, reorder, period: _, trace: _, queue: _, overhead: _, mtu: _ } = spec;
+        let Phase { buffer, at: _, rate: _, delay: _, loss: _, jitter: _ } = phases[0];
         let mut random = Random::seed_from_u64(seed);
-        let resizes = spec.phases.iter().any(|phase| phase.buffer != spec.phases[0].buffer);
+        let resizes = phases.iter().any(|phase| phase.buffer != buffer);
         Some(Self {
             spec: spec.clone(),
             least_delay: spec.least_delay(),
-            wire: Wire::new(spec.reorder, Random::from_rng(&mut random)),
+            wire: Wire::new(*reorder, Random::from_rng(&mut random)),
             queue: queue::build(spec, &mut random)?,
             shaper: Shaper::default(),
             sending: None,

@@ -1,15 +1,68 @@
-//! Queue disciplines: one file each, registered in [`build`].
-
-mod codel;
-mod dualpi2;
-mod fifo;
-mod fq_codel;
-mod pie;
+//! Queue disciplines: one file each, and one line in the list below. The defaults are those of Linux.
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Counters, Ecn, Random, Waiting};
-use crate::{Direction, Limit, QueueSpec};
+use crate::document::{Node, Result};
+use crate::{Direction, Limit};
+pub use cake::CakeSpec;
+pub use codel::CodelSpec;
+pub use dualpi2::DualPi2Spec;
+pub use pie::PieSpec;
+
+type Reader = fn(&Node) -> Result<QueueSpec>;
+
+/// Each line has a queue's name, which is also its file's, and its variant of [`QueueSpec`]. The file has:
+///
+/// - `read`, from the queue's table to its variant;
+/// - `DEFAULT_PACKETS`, its limit where the link sets no buffer, or `None` for one BDP;
+/// - `build`, which makes the [`Queue`], or `None` if the model lacks it.
+macro_rules! queues {
+    ($($(#[$doc:meta])* $name:ident: $variant:ident $(($($tuple:tt)*))? $({$($fields:tt)*})?,)*) => {
+        $(mod $name;)*
+
+        /// Which queue a link has.
+        #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+        pub enum QueueSpec {
+            $($(#[$doc])* $variant $(($($tuple)*))? $({$($fields)*})?,)*
+        }
+
+        pub(crate) const READERS: &[(&str, Reader)] = &[$((stringify!($name), $name::read)),*];
+
+        impl QueueSpec {
+            /// The name in files and results, which is also the kernel's but for the FIFO.
+            pub fn name(&self) -> &'static str {
+                match self {
+                    $(Self::$variant { .. } => stringify!($name),)*
+                }
+            }
+
+            pub(crate) fn default_packets(&self) -> Option<u64> {
+                match self {
+                    $(Self::$variant { .. } => $name::DEFAULT_PACKETS,)*
+                }
+            }
+        }
+
+        pub(super) fn build<T: 'static>(link: &Direction, random: &mut Random) -> Option<Box<dyn Queue<T>>> {
+            match link.queue {
+                $(QueueSpec::$variant { .. } => $name::build(link, random),)*
+            }
+        }
+    };
+}
+
+queues! {
+    fifo: Fifo,
+    codel: Codel(CodelSpec),
+    fq_codel: FqCodel { codel: CodelSpec, flows: u32, quantum: Option<u32> },
+    pie: Pie(PieSpec),
+    /// Only the kernel has it.
+    cake: Cake(CakeSpec),
+    dualpi2: DualPi2(DualPi2Spec),
+}
 
 /// What a queue may use and change besides itself.
 pub struct Context<'a> {
@@ -89,17 +142,4 @@ pub trait Queue<T> {
     fn backlog(&self) -> Backlog;
     /// The limit has changed. Linux's AQMs then drop what no longer fits, and its FIFOs do not.
     fn resize(&mut self, _context: &mut Context<'_>) {}
-}
-
-pub(super) fn build<T: 'static>(link: &Direction, random: &mut Random) -> Option<Box<dyn Queue<T>>> {
-    Some(match link.queue {
-        QueueSpec::Fifo => Box::new(fifo::Fifo::default()),
-        QueueSpec::Codel(spec) => Box::new(codel::Codel::new(spec)),
-        QueueSpec::FqCodel { codel, flows, quantum } => {
-            Box::new(fq_codel::FqCodel::new(codel, flows, quantum.unwrap_or(link.full_packet()), random))
-        }
-        QueueSpec::Pie(spec) => Box::new(pie::Pie::new(spec)),
-        QueueSpec::DualPi2(spec) => Box::new(dualpi2::DualPi2::new(spec)),
-        QueueSpec::Cake(_) => return None,
-    })
 }

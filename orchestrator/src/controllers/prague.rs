@@ -67,7 +67,9 @@ impl Prague {
             gain: setup.within("gain", 0.001..=1.0)?.unwrap_or(1.0 / 16.0),
             rtt_virt_min: setup.time("rtt_virt_min", Duration::ZERO..=second)?.unwrap_or(Duration::from_millis(25)),
             rtt_virt_after: setup.within::<i64>("rtt_virt_after", 0..=1_000_000)?.unwrap_or(500) as u64,
-            max_burst_delay: setup.time("max_burst_delay", Duration::ZERO..=second)?.unwrap_or(Duration::from_micros(250)),
+            max_burst_delay: setup
+                .time("max_burst_delay", Duration::ZERO..=second)?
+                .unwrap_or(Duration::from_micros(250)),
             mtu,
             // RFC 9002, section 7.2.
             window: (10.0 * mtu).min(14_720f64.max(2.0 * mtu)),
@@ -177,7 +179,10 @@ impl Controller for Prague {
     /// "Packet Pacing".
     fn pacing_rate(&self) -> Option<f64> {
         let factor = if self.window < self.ssthresh / 2.0 { 2.0 } else { 1.0 };
-        Some(self.smoothed_rtt.map_or(f64::INFINITY, |rtt| factor * self.window.max(self.flight as f64) / rtt.as_secs_f64()))
+        Some(
+            self.smoothed_rtt
+                .map_or(f64::INFINITY, |rtt| factor * self.window.max(self.flight as f64) / rtt.as_secs_f64()),
+        )
     }
 
     /// "Segmentation Offload".
@@ -200,6 +205,10 @@ impl Controller for Prague {
 
     fn values(&self) -> Vec<(&'static str, f64)> {
         let rtt_virt = self.virtual_rtt().or(self.smoothed_rtt).map(|rtt| ("rtt_virt_ms", rtt.as_secs_f64() * 1e3));
-        [("ssthresh_bytes", self.ssthresh)].into_iter().chain(rtt_virt).chain(self.alpha.map(|alpha| ("alpha", alpha))).collect()
+        [("ssthresh_bytes", self.ssthresh)]
+            .into_iter()
+            .chain(rtt_virt)
+            .chain(self.alpha.map(|alpha| ("alpha", alpha)))
+            .collect()
     }
 }

@@ -2,10 +2,49 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::fifo::Fifo;
 use super::{Backlog, Context, Queue};
-use crate::CodelSpec;
-use crate::model::Waiting;
+use crate::document::{Node, Result, Table};
+use crate::model::{Random, Waiting};
+use crate::queue_spec::time;
+use crate::{Direction, QueueSpec};
+
+/// RFC 8289.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CodelSpec {
+    pub target: Duration,
+    pub interval: Duration,
+    pub ecn: bool,
+    /// Marks every ECN-capable packet that has waited longer than this.
+    pub ce_threshold: Option<Duration>,
+    /// Whether the file left the target to the default, which may then be raised for a slow link.
+    pub default_target: bool,
+}
+
+pub(super) const DEFAULT_PACKETS: Option<u64> = Some(1000);
+
+pub(super) const KEYS: &[&str] = &["kind", "target", "interval", "ecn", "ce_threshold"];
+
+pub(super) fn options(table: &Table<'_>, ecn: bool) -> Result<CodelSpec> {
+    Ok(CodelSpec {
+        target: time(table, "target", 5)?,
+        interval: time(table, "interval", 100)?,
+        ecn: table.get("ecn")?.unwrap_or(ecn),
+        ce_threshold: table.raw("ce_threshold").map(|_| time(table, "ce_threshold", 0)).transpose()?,
+        default_target: table.raw("target").is_none(),
+    })
+}
+
+pub(super) fn read(node: &Node) -> Result<QueueSpec> {
+    Ok(QueueSpec::Codel(options(&Table::open(node, "codel", KEYS)?, false)?))
+}
+
+pub(super) fn build<T: 'static>(link: &Direction, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
+    let QueueSpec::Codel(spec) = link.queue else { return None };
+    Some(Box::new(Codel::new(spec)))
+}
 
 /// CoDel's state for one queue, which FQ-CoDel has for each of its own.
 #[derive(Clone, Copy, Debug, Default)]

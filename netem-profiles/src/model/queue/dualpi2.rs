@@ -3,11 +3,77 @@
 use std::time::Duration;
 
 use rand::RngExt;
+use serde::{Deserialize, Serialize};
 
 use super::fifo::Fifo;
 use super::{Backlog, Context, Queue};
-use crate::DualPi2Spec;
-use crate::model::Waiting;
+use crate::document::{Node, Result, Table};
+use crate::model::{Random, Waiting};
+use crate::queue_spec::{time, tupdate};
+use crate::units::Fraction;
+use crate::{Direction, QueueSpec};
+
+/// RFC 9332. `alpha` and `beta` are in Hz.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct DualPi2Spec {
+    pub target: Duration,
+    pub tupdate: Duration,
+    pub alpha: f64,
+    pub beta: f64,
+    pub coupling: u8,
+    /// The L4S queue marks packets that have waited longer than this.
+    pub step_threshold: Duration,
+    /// If not zero, marking rises from none to all over this much more delay. Linux has no ramp.
+    pub ramp: Duration,
+    /// The step spares a packet that found fewer than this many in the L4S queue.
+    pub min_qlen_step: u32,
+    /// The percentage of the link that the classic queue gets when both are busy.
+    pub classic_protection: u8,
+    /// Under overload, whether to drop L4S packets or let their queue grow.
+    pub drop_on_overload: bool,
+}
+
+pub(super) const DEFAULT_PACKETS: Option<u64> = Some(10_000);
+
+pub(super) fn read(node: &Node) -> Result<QueueSpec> {
+    let keys = [
+        "kind",
+        "target",
+        "tupdate",
+        "alpha",
+        "beta",
+        "coupling",
+        "step_threshold",
+        "ramp",
+        "min_qlen_step",
+        "classic_protection",
+        "drop_on_overload",
+    ];
+    let table = Table::open(node, "dualpi2", &keys)?;
+    // Linux keeps the gains in 256ths.
+    let gain = |key, default: f64| {
+        table.within::<f64>(key, 0.0..=1000.0).map(|gain| (gain.unwrap_or(default) * 256.0).round() / 256.0)
+    };
+    Ok(QueueSpec::DualPi2(DualPi2Spec {
+        target: time(&table, "target", 15)?,
+        tupdate: tupdate(&table, 16)?,
+        alpha: gain("alpha", 0.16)?,
+        beta: gain("beta", 3.2)?,
+        coupling: table.within::<i64>("coupling", 1..=255)?.unwrap_or(2) as u8,
+        step_threshold: time(&table, "step_threshold", 1)?,
+        ramp: table.time("ramp", Duration::ZERO..=Duration::from_secs(2))?.unwrap_or_default(),
+        min_qlen_step: table.within::<i64>("min_qlen_step", 0..=1_000_000)?.unwrap_or(0) as u32,
+        classic_protection: table
+            .get::<Fraction>("classic_protection")?
+            .map_or(10, |share| (share.0 * 100.0).round() as u8),
+        drop_on_overload: table.get("drop_on_overload")?.unwrap_or(true),
+    }))
+}
+
+pub(super) fn build<T: 'static>(link: &Direction, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
+    let QueueSpec::DualPi2(spec) = link.queue else { return None };
+    Some(Box::new(DualPi2::new(spec)))
+}
 
 pub struct DualPi2<T> {
     spec: DualPi2Spec,

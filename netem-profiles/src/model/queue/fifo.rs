@@ -4,7 +4,20 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::{Backlog, Context, Queue};
-use crate::model::Waiting;
+use crate::document::{Node, Result, Table};
+use crate::model::{Random, Waiting};
+use crate::{Direction, QueueSpec};
+
+pub(super) const DEFAULT_PACKETS: Option<u64> = None;
+
+pub(super) fn read(node: &Node) -> Result<QueueSpec> {
+    Table::open(node, "fifo", &["kind"]).map(|_| QueueSpec::Fifo)
+}
+
+pub(super) fn build<T: 'static>(link: &Direction, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
+    let QueueSpec::Fifo = link.queue else { return None };
+    Some(Box::new(Fifo::default()))
+}
 
 pub struct Fifo<T> {
     packets: VecDeque<Waiting<T>>,

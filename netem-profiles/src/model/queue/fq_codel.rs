@@ -4,11 +4,28 @@ use std::collections::VecDeque;
 
 use rand::{Rng, SeedableRng};
 
-use super::codel::CodelState;
+use super::codel::{self, CodelSpec, CodelState};
 use super::fifo::Fifo;
 use super::{Backlog, Context, Queue};
-use crate::CodelSpec;
+use crate::document::{Node, Result, Table};
 use crate::model::{Random, Waiting};
+use crate::{Direction, QueueSpec};
+
+pub(super) const DEFAULT_PACKETS: Option<u64> = Some(10_240);
+
+pub(super) fn read(node: &Node) -> Result<QueueSpec> {
+    let table = Table::open(node, "fq_codel", &[codel::KEYS, &["flows", "quantum"]].concat())?;
+    Ok(QueueSpec::FqCodel {
+        codel: codel::options(&table, true)?,
+        flows: table.within::<i64>("flows", 1..=65_536)?.unwrap_or(1024) as u32,
+        quantum: table.within::<i64>("quantum", 256..=1 << 20)?.map(|bytes| bytes as u32),
+    })
+}
+
+pub(super) fn build<T: 'static>(link: &Direction, random: &mut Random) -> Option<Box<dyn Queue<T>>> {
+    let QueueSpec::FqCodel { codel, flows, quantum } = link.queue else { return None };
+    Some(Box::new(FqCodel::new(codel, flows, quantum.unwrap_or(link.full_packet()), random)))
+}
 
 /// The most packets dropped at once when the limit is reached (section 4.1).
 const DROP_BATCH: usize = 64;

@@ -5,11 +5,48 @@
 use std::time::Duration;
 
 use rand::RngExt;
+use serde::{Deserialize, Serialize};
 
 use super::fifo::Fifo;
 use super::{Backlog, Context, Queue};
-use crate::PieSpec;
-use crate::model::Waiting;
+use crate::document::{Node, Result, Table};
+use crate::model::{Random, Waiting};
+use crate::queue_spec::{time, tupdate};
+use crate::{Direction, QueueSpec};
+
+/// RFC 8033. `alpha` and `beta` are in Hz.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct PieSpec {
+    pub target: Duration,
+    pub tupdate: Duration,
+    pub alpha: f64,
+    pub beta: f64,
+    pub ecn: bool,
+    pub bytemode: bool,
+}
+
+pub(super) const DEFAULT_PACKETS: Option<u64> = Some(1000);
+
+pub(super) fn read(node: &Node) -> Result<QueueSpec> {
+    let table = Table::open(node, "pie", &["kind", "target", "tupdate", "alpha", "beta", "ecn", "bytemode"])?;
+    let gain = |key, default| match table.within::<f64>(key, 0.0..=2.0)?.unwrap_or(default) {
+        gain if (gain * 16.0).fract() == 0.0 => Ok(gain),
+        _ => Err(table.error(key, "must be a multiple of 0.0625 Hz, which is the step that Linux has")),
+    };
+    Ok(QueueSpec::Pie(PieSpec {
+        target: time(&table, "target", 15)?,
+        tupdate: tupdate(&table, 15)?,
+        alpha: gain("alpha", 0.125)?,
+        beta: gain("beta", 1.25)?,
+        ecn: table.get("ecn")?.unwrap_or(false),
+        bytemode: table.get("bytemode")?.unwrap_or(false),
+    }))
+}
+
+pub(super) fn build<T: 'static>(link: &Direction, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
+    let QueueSpec::Pie(spec) = link.queue else { return None };
+    Some(Box::new(Pie::new(spec)))
+}
 
 /// Section 4.4.
 const MAX_BURST: Duration = Duration::from_millis(150);

@@ -81,7 +81,7 @@ impl Shaped {
             class = Some(slot);
         }
         let leaf = next_slot(LEAF);
-        leaf.create(node, &leaf::options(&spec, phase.buffer, rate, true))?;
+        leaf.create(node, &leaf::options(&spec, phase.buffer, rate, true).context("the kernel lacks this queue")?)?;
         let mut seeds = Pcg64Mcg::seed_from_u64(job.seed ^ (id.index() as u64) << 56);
         let netem = is_impaired(&spec).then_some(Slot {
             interface: middle_port(id),
@@ -151,7 +151,8 @@ impl Shaped {
         );
         self.rate = if new.rate == Rate::ZERO { self.rate } else { new.rate };
         let new_leaf = new.buffer != old.buffer || (new.rate != old.rate && is_cake(&self.spec));
-        changes.extend(new_leaf.then(|| (self.leaf, node, leaf::options(&self.spec, new.buffer, self.rate, false))));
+        let options = leaf::options(&self.spec, new.buffer, self.rate, false).filter(|_| new_leaf);
+        changes.extend(options.map(|options| (self.leaf, node, options)));
         // netem must never be slower than the shaper before it, or a queue would form there.
         if new.rate < old.rate {
             changes.reverse();

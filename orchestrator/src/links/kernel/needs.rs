@@ -1,10 +1,11 @@
 //! What a plan asks of the kernel, and what the kernel has.
 
+use std::mem::discriminant;
 use std::time::Duration;
 
 use anyhow::Result;
 use netem_profiles::units::Time;
-use netem_profiles::{Direction, Jitter, Limit, Loss, PieSpec, QueueSpec, Rate};
+use netem_profiles::{Direction, Jitter, Loss, Phase, PieSpec, QueueSpec, Rate};
 use reports::stats::distinct;
 use rtnetlink::packet_route::tc::TcHandle;
 use topologies::{DirectionId, Plan};
@@ -62,21 +63,26 @@ pub fn roundings(plan: &Plan, hz: u32) -> Vec<String> {
 }
 
 /// Something in `plan` that no kernel's qdiscs can do.
-pub fn inexpressible(plan: &Plan) -> Option<&'static str> {
-    plan.directions().find_map(|link| {
-        let in_bytes = |phase: &netem_profiles::Phase| matches!(phase.buffer, Limit::Bytes(_));
-        if link.phases.iter().any(|phase| matches!(phase.jitter, Jitter::Wifi(_))) {
-            Some("Wi-Fi jitter")
-        } else if link.trace.is_some() {
-            Some("a trace")
-        } else if matches!(link.queue, QueueSpec::DualPi2(spec) if !spec.ramp.is_zero()) {
-            Some("a marking ramp")
-        } else if link.phases.iter().any(|phase| in_bytes(phase) != in_bytes(&link.phases[0])) {
+pub fn inexpressible(plan: &Plan) -> Option<String> {
+    plan.directions().find_map(lacking)
+}
+
+/// Every field and every kind is named here, so that a new one does not compile until kernel links
+/// have it or refuse it. A new queue is refused until `net/tc/leaf.rs` knows it.
+fn lacking(link: &Direction) -> Option<String> {
+    let Direction { phases, trace, queue, period: _, overhead: _, mtu: _, reorder: _ } = link;
+    let in_phase = |&Phase { buffer, jitter, loss, at: _, rate: _, delay: _ }: &Phase| match (jitter, loss) {
+        (Jitter::Wifi(_), _) => Some("Wi-Fi jitter"),
+        _ if discriminant(&buffer) != discriminant(&phases[0].buffer) => {
             Some("a buffer that changes between bytes and packets")
-        } else {
-            None
         }
-    })
+        (Jitter::None | Jitter::Uniform(_) | Jitter::Normal(_), Loss::Random(_) | Loss::GilbertElliott { .. }) => None,
+    };
+    let ramp = matches!(queue, QueueSpec::DualPi2(spec) if !spec.ramp.is_zero());
+    let feature =
+        phases.iter().find_map(in_phase).or(trace.as_ref().map(|_| "a trace")).or(ramp.then_some("a marking ramp"));
+    let has_queue = || tc::leaf::options(link, phases[0].buffer, phases[0].rate, true).is_some();
+    feature.map(str::to_owned).or_else(|| (!has_queue()).then(|| format!("the queue {}", queue.name())))
 }
 
 /// Those of `qdiscs` that this kernel has or can load, found by trying each on an interface.

@@ -15,14 +15,15 @@ const AMPLE_MEMORY: u32 = i32::MAX as u32;
 const PACKET_MEMORY: u64 = 804;
 
 /// The options that can be set at any time. With `fresh`, also those that can be set only once.
+/// `None` for a queue that only the model has.
 ///
 /// CAKE fits its target and its quantum to `rate`. It cannot be the only shaper, since after an
 /// outage it would send all that it holds at once.
-pub fn options(link: &Direction, buffer: Limit, rate: Rate, fresh: bool) -> Options {
+pub fn options(link: &Direction, buffer: Limit, rate: Rate, fresh: bool) -> Option<Options> {
     let tick = host::tick_at(host::hz());
     let (Limit::Bytes(limit) | Limit::Packets(limit)) = buffer;
     let limit = limit as u32;
-    match link.queue {
+    Some(match link.queue {
         QueueSpec::Fifo => Options::new(if matches!(buffer, Limit::Bytes(_)) { "bfifo" } else { "pfifo" })
             .fields(None, &[("limit", limit)]),
         QueueSpec::Codel(spec) => codel("codel", spec, limit, 5),
@@ -64,7 +65,9 @@ pub fn options(link: &Direction, buffer: Limit, rate: Rate, fresh: bool) -> Opti
             .near("coupling", 10, &[spec.coupling], 0)
             .near("drop_on_overload", 11, &[spec.drop_on_overload.into()], 0)
             .near("classic_protection", 13, &[spec.classic_protection], 0),
-    }
+        #[allow(unreachable_patterns, reason = "a queue can be added to the model alone")]
+        _ => return None,
+    })
 }
 
 /// The nearest to `tupdate` that PIE's timer can keep. It fires one tick after the time that it is
@@ -91,12 +94,16 @@ fn codel(kind: &'static str, spec: CodelSpec, limit: u32, ce_threshold: u16) -> 
 /// `None` where its count is not one of packets: dualpi2, and CoDel with a `ce_threshold`, count a
 /// packet twice if two rules mark it.
 pub fn marks(queue: &QueueSpec, statistics: &[u8]) -> Option<u64> {
+    // Counted in words, in `tc_codel_xstats`, `tc_fq_codel_xstats` and `tc_pie_xstats`.
+    const CODEL_ECN_MARK: usize = 6;
+    const FQ_CODEL_ECN_MARK: usize = 3;
+    const PIE_ECN_MARK: usize = 9;
     let word = |index: usize| number(statistics.get(4 * index..4 * index + 4)?);
     match queue {
         QueueSpec::Fifo => Some(0),
-        QueueSpec::Codel(CodelSpec { ce_threshold: None, .. }) => word(6),
-        QueueSpec::FqCodel { codel: CodelSpec { ce_threshold: None, .. }, .. } => word(3),
-        QueueSpec::Pie(_) => word(9),
+        QueueSpec::Codel(CodelSpec { ce_threshold: None, .. }) => word(CODEL_ECN_MARK),
+        QueueSpec::FqCodel { codel: CodelSpec { ce_threshold: None, .. }, .. } => word(FQ_CODEL_ECN_MARK),
+        QueueSpec::Pie(_) => word(PIE_ECN_MARK),
         QueueSpec::Cake(_) => {
             const TIN_STATS: u16 = 10;
             const ECN_MARKED_PACKETS: u16 = 8;
@@ -105,6 +112,6 @@ pub fn marks(queue: &QueueSpec, statistics: &[u8]) -> Option<u64> {
                 .map(|(_, tin)| number(&attributes(&tin).find(|(id, _)| *id == ECN_MARKED_PACKETS)?.1))
                 .sum()
         }
-        QueueSpec::Codel(_) | QueueSpec::FqCodel { .. } | QueueSpec::DualPi2(_) => None,
+        _ => None,
     }
 }
