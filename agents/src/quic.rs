@@ -99,7 +99,7 @@ impl QuicFlow {
                 .connect(self.epoch + now, self.configs.client.clone(), PEER, tls::SERVER_NAME)
                 .context("opening a QUIC connection")?;
             let application: Box<dyn Application> = match &self.spec.content {
-                Content::Downloads(_) => Box::new(download::Receiver::new(request)),
+                Content::Downloads(_) => Box::new(download::Receiver::new(request, self.spec.receive_window.is_some())),
                 Content::Media(media) => Box::new(media::Receiver::new(media.clone(), now)),
             };
             end.insert(handle, Connection::new(quic, None, application, self.epoch));

@@ -17,9 +17,10 @@ use std::process::Command;
 use std::thread::ScopedJoinHandle;
 
 use anyhow::{Result, anyhow};
+use nix::sched::{CpuSet, sched_setaffinity};
 use nix::sys::memfd::{MFdFlags, memfd_create};
 use nix::sys::signal::Signal;
-use nix::unistd::{getpid, getppid};
+use nix::unistd::{Pid, getpid, getppid};
 
 /// Has the kernel kill the command when the thread that starts it ends, even by SIGKILL.
 pub fn die_with_parent(command: &mut Command) {
@@ -31,6 +32,15 @@ pub fn die_with_parent(command: &mut Command) {
     };
     // SAFETY: between fork and exec the closure makes two system calls and allocates nothing.
     unsafe { command.pre_exec(arm) };
+}
+
+/// Has the command run on `core` alone.
+pub fn keep_to_core(command: &mut Command, core: usize) -> Result<()> {
+    let mut cores = CpuSet::new();
+    cores.set(core)?;
+    // SAFETY: between fork and exec the closure makes one system call and allocates nothing.
+    unsafe { command.pre_exec(move || Ok(sched_setaffinity(Pid::from_raw(0), &cores)?)) };
+    Ok(())
 }
 
 /// Leaves these descriptors open in the command.
@@ -55,12 +65,20 @@ pub fn memory_file(name: &str) -> Result<File> {
     Ok(memfd_create(name, MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING)?.into())
 }
 
-/// Has the allocator keep what is freed. In a guest, each page that it asks for again is a costly fault.
-pub fn keep_freed_memory() {
-    // SAFETY: these calls take only integers.
+/// In a guest each first touch of a page is a costly fault. So this has the allocator fetch a few
+/// megabytes at once, for all threads, and keep what is freed.
+pub fn prepare_heap() {
+    const PIECE: usize = 512 << 10;
+    const PAGE: usize = 4096;
+    // SAFETY: `mallopt` takes only integers, and `madvise` changes no byte of the pages, which are ours.
     #[cfg(target_env = "gnu")]
     unsafe {
         libc::mallopt(libc::M_TRIM_THRESHOLD, 256 << 20);
         libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
+        libc::mallopt(libc::M_ARENA_MAX, 1);
+        for mut piece in [(); 8].map(|()| Vec::<u8>::with_capacity(PIECE)) {
+            let start = piece.as_mut_ptr();
+            libc::madvise(start.add(start.align_offset(PAGE)).cast(), PIECE - PAGE, libc::MADV_POPULATE_WRITE);
+        }
     }
 }

@@ -40,7 +40,7 @@ impl Configs {
             Ok(Arc::new(config))
         };
         let endpoints = [endpoint()?, endpoint()?];
-        let (server, client) = tls::configs()?;
+        let (server, client) = tls::configs(spec.encrypt)?;
         let mut client = ClientConfig::new(Arc::new(Treated(client, Treatment { encrypt: spec.encrypt, port: None })));
         let mut receiver = transport(spec)?;
         receiver.congestion_controller_factory(Arc::new(Unlimited));

@@ -148,11 +148,28 @@ impl Congestion {
         self.update_pacing(now).and_then(|()| self.set_limits()).with_context(|| misbehaved_at(now))
     }
 
-    /// noq has been asked for packets, and has `sent` some or none.
-    pub fn after_send(&mut self, now: Duration, sent: bool, measured: &mut Measurements) {
+    /// Whether the window or the pacer has no room for a packet.
+    pub fn is_closed(&self) -> bool {
+        self.port.is_closed(self.flight)
+    }
+
+    /// Whether the packets since the last call have had nothing but ACK frames.
+    pub fn heard_only_acks(&self) -> bool {
+        !self.port.take_other_frames()
+    }
+
+    /// The end of the stream data that has gone furthest.
+    pub fn stream_offset(&self) -> u64 {
+        self.port.stream_offset()
+    }
+
+    /// noq has `sent` packets or none, or is `known` to be blocked. Says whether it is blocked.
+    pub fn after_send(&mut self, now: Duration, sent: bool, known: bool, measured: &mut Measurements) -> bool {
         self.collect(now, measured);
         self.wake_at = Duration::MAX;
-        if self.port.take_blocked() {
+        let said = self.port.take_blocked();
+        debug_assert!(said || !known, "noq was not blocked");
+        if said || known {
             self.controller.on_blocked();
             self.wake_at = self.pacing.as_ref().and_then(Pacing::wake_at).unwrap_or(Duration::MAX);
         } else if !sent && self.first_sent.is_some() {
@@ -161,6 +178,7 @@ impl Congestion {
         if sent {
             self.log_metrics(now, false);
         }
+        said || known
     }
 
     /// noq has finished with a datagram or a timer.
@@ -184,6 +202,9 @@ impl Congestion {
 
     /// Takes in the port's news, and returns the least RTT in it.
     fn collect(&mut self, now: Duration, measured: &mut Measurements) -> Option<Duration> {
+        if !self.port.has_news() {
+            return None;
+        }
         let (mut news, mut last_sent) = (std::mem::take(&mut self.news), None);
         self.port.collect(&mut news);
         for news in news.drain(..) {

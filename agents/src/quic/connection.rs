@@ -1,4 +1,7 @@
 //! One connection at one end: noq's state, the application on it, and their timers.
+//!
+//! Asking noq for a packet is dear, and more than half of the time it has none. So in the steady
+//! state of a download it is not asked when that is known. A debug build asks anyway, and checks.
 
 use std::num::NonZeroUsize;
 use std::time::{Duration, Instant};
@@ -11,6 +14,11 @@ use crate::{Measurements, ecn};
 
 pub type Quic = noq_proto::Connection;
 
+/// How long noq holds back the ACK of a lone packet.
+const MAX_ACK_DELAY: Duration = Duration::from_millis(25);
+/// A packet that is shorter than this was not cut short for want of room.
+const SHORT_PACKET: usize = 200;
+
 /// What one end of a connection does with it.
 pub trait Application: Send {
     fn on_event(&mut self, now: Duration, event: Event, quic: &mut Quic, measured: &mut Measurements) -> Result<()>;
@@ -22,9 +30,19 @@ pub trait Application: Send {
         _now: Duration,
         _quic: &mut Quic,
         _progress: (u64, u64),
-        _gauge: &mut Measurements,
+        _measured: &mut Measurements,
     ) -> Result<Duration> {
         Ok(Duration::MAX)
+    }
+
+    /// Whether a sender is sure to have data waiting, once its stream has been sent up to `offset`.
+    fn has_more_than(&self, _offset: u64) -> bool {
+        false
+    }
+
+    /// Whether a receiver is sure to have only ACKs to send.
+    fn only_acknowledges(&self) -> bool {
+        false
     }
 
     /// Whether the connection has served its purpose and should close.
@@ -33,7 +51,7 @@ pub trait Application: Send {
     }
 
     /// The flow has ended before the application did.
-    fn abandon(&mut self, _now: Duration, _gauge: &mut Measurements) {}
+    fn abandon(&mut self, _now: Duration, _measured: &mut Measurements) {}
 }
 
 pub struct Connection {
@@ -44,11 +62,15 @@ pub struct Connection {
     epoch: Instant,
     /// Zero while there may be something to send.
     deadline: Duration,
+    /// noq's next timer.
+    timer: Option<Instant>,
+    /// Whether noq has nothing to send, but for data that congestion control holds back.
+    settled: bool,
 }
 
 impl Connection {
     pub fn new(quic: Quic, congestion: Option<Congestion>, application: Box<dyn Application>, epoch: Instant) -> Self {
-        Self { quic, congestion, application, epoch, deadline: Duration::ZERO }
+        Self { quic, congestion, application, epoch, deadline: Duration::ZERO, timer: None, settled: false }
     }
 
     pub fn deadline(&self) -> Duration {
@@ -58,7 +80,25 @@ impl Connection {
     pub fn handle_event(&mut self, now: Duration, event: ConnectionEvent, measured: &mut Measurements) -> Result<()> {
         self.quic.handle_event(event);
         self.deadline = Duration::ZERO;
-        self.digest(now, measured)
+        let timer_before = self.timer;
+        self.digest(now, measured)?;
+        self.settled &= match &self.congestion {
+            Some(congestion) => congestion.heard_only_acks(),
+            // noq sets this timer only for a packet whose ACK can wait.
+            None => timer_before.is_none() && self.timer == Some(self.epoch + now + MAX_ACK_DELAY),
+        };
+        Ok(())
+    }
+
+    fn has_nothing_to_send(&self) -> bool {
+        self.settled
+            && !self.quic.is_closed()
+            && match &self.congestion {
+                Some(congestion) => {
+                    congestion.is_closed() && self.application.has_more_than(congestion.stream_offset())
+                }
+                None => self.application.only_acknowledges(),
+            }
     }
 
     /// Hands what noq has just learned to the controller and the application.
@@ -80,6 +120,7 @@ impl Connection {
         if self.application.is_done() && !self.quic.is_closed() {
             self.quic.close(self.epoch + now, 0u8.into(), bytes::Bytes::new());
         }
+        self.timer = self.quic.poll_timeout();
         Ok(())
     }
 
@@ -91,7 +132,9 @@ impl Connection {
         measured: &mut Measurements,
     ) -> Result<Option<Transmit>> {
         let instant = self.epoch + now;
-        if self.quic.poll_timeout().is_some_and(|timeout| timeout <= instant) {
+        let timed_out = self.timer.is_some_and(|timeout| timeout <= instant);
+        if timed_out {
+            self.settled = false;
             self.quic.handle_timeout(instant);
             self.digest(now, measured)?;
         }
@@ -103,15 +146,27 @@ impl Connection {
         if let Some(congestion) = &mut self.congestion {
             congestion.before_send(now)?;
         }
-        let sent =
-            self.quic.poll_transmit(instant, NonZeroUsize::new(max_segments).unwrap_or(NonZeroUsize::MIN), buffer);
-        if let Some(congestion) = &mut self.congestion {
-            congestion.after_send(now, sent.is_some(), measured);
+        let known = self.has_nothing_to_send();
+        let mut sent = None;
+        if !known || cfg!(debug_assertions) {
+            sent =
+                self.quic.poll_transmit(instant, NonZeroUsize::new(max_segments).unwrap_or(NonZeroUsize::MIN), buffer);
+            let timer_before = std::mem::replace(&mut self.timer, self.quic.poll_timeout());
+            debug_assert!(!known || (sent.is_none() && self.timer == timer_before), "noq had something to do");
         }
+        self.settled = match (&mut self.congestion, &sent) {
+            (Some(congestion), _) => {
+                let blocked = congestion.after_send(now, sent.is_some(), known, measured);
+                if sent.is_some() { self.settled } else { blocked }
+            }
+            // After a timeout there may be a second probe.
+            (None, Some(sent)) => sent.size < SHORT_PACKET && self.timer.is_none() && !timed_out,
+            (None, None) => true,
+        };
         self.deadline = match sent {
             Some(_) => Duration::ZERO,
             None => {
-                let timer = self.quic.poll_timeout().map_or(Duration::MAX, |timeout| timeout - self.epoch);
+                let timer = self.timer.map_or(Duration::MAX, |timeout| timeout - self.epoch);
                 let pacer = self.congestion.as_ref().map_or(Duration::MAX, Congestion::wake_at);
                 // noq's pacer can ask for a wait that rounds to nothing, which would stop virtual time.
                 timer.min(pacer).min(application).max(now + Duration::from_nanos(100))
@@ -125,6 +180,7 @@ impl Connection {
         while let Some(event) = self.quic.poll_endpoint_events() {
             if let Some(answer) = endpoint.handle_event(handle, event) {
                 self.quic.handle_event(answer);
+                (self.timer, self.settled) = (self.quic.poll_timeout(), false);
             }
         }
         self.quic.is_drained()

@@ -77,11 +77,12 @@ impl InOrder {
 pub struct Receiver {
     request: Request,
     received: InOrder,
+    flow_controlled: bool,
 }
 
 impl Receiver {
-    pub fn new(request: Request) -> Self {
-        Self { request, received: InOrder::default() }
+    pub fn new(request: Request, flow_controlled: bool) -> Self {
+        Self { request, received: InOrder::default(), flow_controlled }
     }
 }
 
@@ -100,6 +101,11 @@ impl Application for Receiver {
             _ => {}
         }
         Ok(())
+    }
+
+    /// By this much data the handshake's last frames have long been dealt with.
+    fn only_acknowledges(&self) -> bool {
+        !self.flow_controlled && self.received.length > 100_000
     }
 
     fn is_done(&self) -> bool {
@@ -173,5 +179,9 @@ impl Application for Sender {
             }
         }
         Ok(began.saturating_add(again))
+    }
+
+    fn has_more_than(&self, offset: u64) -> bool {
+        self.free && self.written > offset
     }
 }

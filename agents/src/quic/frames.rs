@@ -43,7 +43,14 @@ pub struct AckFrame<'a> {
     ranges: Reader<'a>,
 }
 
-impl AckFrame<'_> {
+impl<'a> AckFrame<'a> {
+    /// The start of the highest range, and the others as they are written. While these stay the
+    /// same, nothing new is acknowledged below the largest packet of the frame before.
+    pub fn gaps(&self) -> (u64, &'a [u8]) {
+        let mut fields = self.ranges.clone();
+        (self.largest.saturating_sub(fields.number().unwrap_or(0)), fields.0)
+    }
+
     /// The packets acknowledged, the highest first.
     pub fn ranges(&self) -> impl Iterator<Item = RangeInclusive<u64>> {
         let (mut fields, mut next) = (self.ranges.clone(), Some(self.largest));

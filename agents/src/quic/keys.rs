@@ -34,7 +34,9 @@ impl Treatment {
     }
 
     fn keys(&self, Keys { header, packet }: Keys) -> Keys {
-        let treat = |key| -> Box<dyn HeaderKey> { if self.encrypt { key } else { Box::new(Unprotected(key)) } };
+        let treat = |key: Box<dyn HeaderKey>| -> Box<dyn HeaderKey> {
+            if self.encrypt { key } else { Box::new(Unprotected(key.sample_size())) }
+        };
         Keys {
             header: KeyPair { local: treat(header.local), remote: treat(header.remote) },
             packet: self.packet_keys(packet),
@@ -75,7 +77,8 @@ impl PacketKey for Treated<Box<dyn PacketKey>> {
     }
 }
 
-struct Unprotected(Box<dyn HeaderKey>);
+/// With the size of the real key's sample.
+struct Unprotected(usize);
 
 impl HeaderKey for Unprotected {
     fn decrypt(&self, _: usize, _: &mut [u8]) {}
@@ -83,7 +86,7 @@ impl HeaderKey for Unprotected {
     fn encrypt(&self, _: usize, _: &mut [u8]) {}
 
     fn sample_size(&self) -> usize {
-        self.0.sample_size()
+        self.0
     }
 }
 

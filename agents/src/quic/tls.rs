@@ -5,19 +5,53 @@ use std::sync::{Arc, OnceLock};
 use anyhow::{Result, anyhow};
 use noq_proto::crypto::rustls::{QuicClientConfig, QuicServerConfig};
 use noq_proto::crypto::{ClientConfig, ServerConfig};
+use noq_proto::rustls::crypto::{ActiveKeyExchange, SharedSecret, SupportedKxGroup};
 use noq_proto::rustls::pki_types::PrivatePkcs8KeyDer;
-use noq_proto::rustls::{self, RootCertStore};
+use noq_proto::rustls::{self, NamedGroup, RootCertStore};
 
 pub const SERVER_NAME: &str = "sender.test";
 
 pub type Pair = (Arc<dyn ServerConfig>, Arc<dyn ClientConfig>);
 
-pub fn configs() -> Result<Pair> {
-    static CONFIGS: OnceLock<Result<Pair>> = OnceLock::new();
-    CONFIGS.get_or_init(build).as_ref().cloned().map_err(|error| anyhow!("setting up TLS: {error:#}"))
+/// Without `encrypt`, the keys that the two ends agree on are no secret.
+pub fn configs(encrypt: bool) -> Result<Pair> {
+    static CONFIGS: [OnceLock<Result<Pair>>; 2] = [const { OnceLock::new() }; 2];
+    let built = CONFIGS[usize::from(encrypt)].get_or_init(|| build(encrypt));
+    built.as_ref().cloned().map_err(|error| anyhow!("setting up TLS: {error:#}"))
 }
 
-fn build() -> Result<Pair> {
+/// A key exchange whose messages are as long as a real one's, and which takes no time.
+#[derive(Clone, Debug)]
+struct NoExchange {
+    group: NamedGroup,
+    share: Vec<u8>,
+}
+
+impl SupportedKxGroup for NoExchange {
+    fn start(&self) -> Result<Box<dyn ActiveKeyExchange>, rustls::Error> {
+        Ok(Box::new(self.clone()))
+    }
+
+    fn name(&self) -> NamedGroup {
+        self.group
+    }
+}
+
+impl ActiveKeyExchange for NoExchange {
+    fn complete(self: Box<Self>, _: &[u8]) -> Result<SharedSecret, rustls::Error> {
+        Ok(self.share.into())
+    }
+
+    fn pub_key(&self) -> &[u8] {
+        &self.share
+    }
+
+    fn group(&self) -> NamedGroup {
+        self.group
+    }
+}
+
+fn build(encrypt: bool) -> Result<Pair> {
     // Ed25519 and a fixed serial number make every handshake the same size, as seeded runs need.
     let key = rcgen::KeyPair::generate_for(&rcgen::PKCS_ED25519)?;
     let mut parameters = rcgen::CertificateParams::new([SERVER_NAME.to_owned()])?;
@@ -30,6 +64,10 @@ fn build() -> Result<Pair> {
     )]
     let mut provider = rustls::crypto::ring::default_provider();
     provider.cipher_suites = vec![rustls::crypto::ring::cipher_suite::TLS13_AES_128_GCM_SHA256];
+    // Both ends take the first.
+    if let (Some(real), false) = (provider.kx_groups.first_mut(), encrypt) {
+        *real = Box::leak(Box::new(NoExchange { group: real.name(), share: real.start()?.pub_key().to_vec() }));
+    }
     let provider = Arc::new(provider);
     let versions = [&rustls::version::TLS13];
     let mut server = rustls::ServerConfig::builder_with_provider(provider.clone())

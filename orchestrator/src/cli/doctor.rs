@@ -84,12 +84,11 @@ fn namespaces() -> Result<bool> {
         Some(remedy).filter(|_| !missing.is_empty()),
     )?;
 
-    let available = std::fs::read_to_string("/proc/sys/net/ipv4/tcp_available_congestion_control").unwrap_or_default();
     let missing: Vec<&str> = facts.missing_algorithms.keys().map(String::as_str).collect();
     let remedy = "`sudo modprobe tcp_NAME`, or --engine guest with a kernel that has them (TCP Prague needs the L4S team's; Prague over QUIC needs none)";
     finding(
         "TCP",
-        &format!("has {}{}", available.trim().replace(' ', ", "), lacking(&missing)),
+        &format!("has {}{}", host::tcp_algorithms().join(", "), lacking(&missing)),
         Some(remedy).filter(|_| !missing.is_empty()),
     )?;
     Ok(true)

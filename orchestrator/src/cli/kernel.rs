@@ -5,7 +5,9 @@ use anyhow::Result;
 use super::args::KernelCommand;
 use super::exit::Exit;
 use super::print;
-use crate::engine::guest::build;
+use crate::console::say;
+use crate::engine::guest::image::Machine;
+use crate::engine::guest::{build, known};
 use crate::sys::{interrupt, user};
 
 pub fn run(command: &KernelCommand) -> Result<Exit> {
@@ -16,5 +18,8 @@ pub fn run(command: &KernelCommand) -> Result<Exit> {
     let home = user::callers_home();
     user::become_caller()?;
     let image = build::build(*machine, source.as_deref(), out.as_deref(), home, *force)?;
+    if let Some(Err(error)) = (*machine == Machine::UserMode).then(|| known::learn(&image)) {
+        say(&format!("warning: the kernel is built, but trying it here failed: {error:#}"));
+    }
     print(&format!("{}\n", image.display())).map(|()| Exit::Done)
 }

@@ -8,6 +8,7 @@ mod cores;
 pub mod image;
 pub mod init;
 mod initramfs;
+pub mod known;
 mod modules;
 pub mod qemu;
 mod user_mode;
@@ -109,10 +110,10 @@ impl Guest {
         let boot =
             Boot { image: &self.image, initramfs: &initramfs, console: &console, init, shares_files, is_trial, seed };
 
-        let core = (machine == Machine::UserMode).then(cores::claim).transpose()?;
-        let speaker: Speaker = match &core {
-            Some(core) => user_mode::start(&boot, core.index)?,
-            None => qemu::start(&boot)?,
+        let core = cores::claim()?;
+        let speaker: Speaker = match machine {
+            Machine::UserMode => user_mode::start(&boot, core.index)?,
+            Machine::Qemu => qemu::start(&boot, core.index)?,
         };
         let patience =
             std::env::var(PATIENCE_VARIABLE).ok().and_then(|seconds| seconds.parse().ok()).unwrap_or(60 + flows as u64);

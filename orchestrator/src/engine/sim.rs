@@ -16,6 +16,8 @@ use crate::trial::{Job, Sink, side_of};
 
 /// The least time from one host to the other. With none, a flow could run without time passing.
 const LEAST_DELAY: Duration = Duration::from_micros(1);
+/// Small enough that a packet which waits long holds little else in memory.
+const ARENA: usize = 24 << 10;
 
 struct Hosts {
     flows: Vec<Box<dyn DatagramFlow>>,
@@ -43,6 +45,8 @@ struct Sim<'a> {
     network: Network<Load, Waits>,
     headers: u32,
     outbox: Vec<u8>,
+    /// Datagrams are cut from this, so that many share one allocation.
+    arena: BytesMut,
     packets: PacketMeter<'a>,
 }
 
@@ -52,11 +56,15 @@ impl Sim<'_> {
         let (flow, side) = (&mut self.hosts.flows[host.flow()], side_of(host));
         while let Some(sent) = flow.poll_transmit(now, side, 64, &mut self.outbox)? {
             for datagram in self.outbox.chunks(sent.segment) {
+                if self.arena.capacity() < datagram.len() {
+                    self.arena.reserve(ARENA);
+                }
+                self.arena.extend_from_slice(datagram);
                 let packet = Packet {
                     length: datagram.len() as u32 + self.headers,
                     ecn: Ecn::from_bits(sent.ecn),
                     flow: host.index() as u64,
-                    payload: (now, datagram.into()),
+                    payload: (now, self.arena.split()),
                 };
                 capture(&mut self.packets, host, host, now, &packet)?;
                 self.network.send(now, host.index(), packet);
@@ -134,6 +142,7 @@ pub fn run(mut job: Job, sink: &mut dyn Sink) -> Result<Trial> {
         network,
         headers: headers::udp_overhead(plan.ipv6) as u32,
         outbox: Vec::new(),
+        arena: BytesMut::new(),
         packets,
     };
 
@@ -154,9 +163,9 @@ pub fn run(mut job: Job, sink: &mut dyn Sink) -> Result<Trial> {
                     links.sample(now, now, sim.network.inspect(now), sink)?;
                     sim.packets.flush(sink)?;
                 }
+                trial.row.partial = sink.should_stop();
             }
         }
-        trial.row.partial = sink.should_stop();
     }
     trial.row.partial &= !timeline.is_over(now);
     links.finish(now, sim.network.inspect(now), &mut trial, sink)?;

@@ -11,6 +11,7 @@ use topologies::{Case, Plan, Traffic, Workload};
 
 use super::Launcher;
 use super::guest::image::Machine;
+use super::guest::known;
 use crate::error::bad_input;
 use crate::links::kernel;
 use crate::trial::{Engine, Links};
@@ -39,6 +40,8 @@ pub struct Facts {
     pub kernel: String,
     /// Its ticks a second.
     pub hz: u32,
+    /// Those that it has built in or loaded.
+    pub algorithms: Vec<String>,
     /// Each algorithm asked about that the kernel lacks, with a message that says so.
     pub missing_algorithms: BTreeMap<String, String>,
     /// Those asked about that it has.
@@ -57,6 +60,7 @@ impl Questions {
             kernel: crate::sys::host::kernel(),
             hz: crate::sys::host::hz(),
             missing_algorithms: self.algorithms.iter().filter_map(missing).collect(),
+            algorithms: crate::sys::host::tcp_algorithms(),
             udp_offload: may
                 && (will || qdiscs.len() < self.qdiscs.len())
                 && crate::links::userspace::probe::takes_udp_offload()?,
@@ -119,7 +123,7 @@ pub fn examine(cases: &[Case], launcher: &Launcher, choice: LinkChoice) -> Resul
         }
     }
     let owned = |names: Vec<&str>| names.into_iter().map(str::to_owned).collect();
-    let facts = launcher.ask(Questions {
+    let questions = Questions {
         relayed_udp: (
             flows().any(|(flow, _)| matches!(flow.traffic, Traffic::Quic { .. } | Traffic::Udp { .. })),
             choice == LinkChoice::Userspace || cases.iter().any(|case| kernel::inexpressible(&case.plan).is_some()),
@@ -128,7 +132,9 @@ pub fn examine(cases: &[Case], launcher: &Launcher, choice: LinkChoice) -> Resul
         qdiscs: owned(distinct(
             cases.iter().filter(|_| choice != LinkChoice::Userspace).flat_map(|case| kernel::needed(&case.plan)),
         )),
-    })?;
+    };
+    let recalled = launcher.guest().and_then(|guest| known::recall(guest, &questions));
+    let facts = recalled.map_or_else(|| launcher.ask(questions), Ok)?;
     for (flow, place) in flows() {
         if let Some(message) = kernel_algorithm(&flow.traffic).and_then(|name| facts.missing_algorithms.get(name)) {
             return Err(place.error(format!("cc: {message}")).into());

@@ -19,7 +19,10 @@ use serde::{Deserialize, Serialize};
 use super::live;
 use super::support::{Facts, Questions};
 use crate::sys;
-use crate::trial::{Job, Sample, Sink};
+use crate::trial::{Job, Sample, Sink, Timing};
+
+/// Where system calls are dear and sleeping is free, messages gather for this long.
+const INSTANT_PAUSE: Duration = Duration::from_millis(500);
 
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Request {
@@ -108,7 +111,9 @@ pub fn serve(
         let _ = input.read(&mut [0]);
         stop.store(true, Ordering::Relaxed);
     });
-    let writer = std::thread::spawn(move || forward(&outbox, output));
+    let instant = matches!(&request, Request::Trial(job) if job.timing == Timing::Instant);
+    let writer =
+        std::thread::spawn(move || forward(&outbox, output, if instant { INSTANT_PAUSE } else { Duration::ZERO }));
     let answer = isolated.and_then(|()| match request {
         Request::Facts(questions) => questions.answer().map(Answer::Facts),
         Request::Trial(job) => live::run(&job, uplink.clone()).map(|trial| Answer::Trial(Box::new(trial))),
@@ -118,14 +123,21 @@ pub fn serve(
 }
 
 /// Writing has a thread of its own, so that a slow parent cannot delay a packet.
-fn forward(outbox: &Receiver<Message>, output: impl Write) -> Result<()> {
-    let mut output = BufWriter::new(output);
-    for message in outbox {
-        send(&mut output, &message)?;
-        match message {
-            Message::Sample(_) => {}
-            Message::Tick(_) => output.flush()?,
-            Message::Done(_) => break,
+fn forward(outbox: &Receiver<Message>, output: impl Write, pause: Duration) -> Result<()> {
+    let mut output = BufWriter::with_capacity(64 << 10, output);
+    while let Ok(first) = outbox.recv() {
+        let mut ticked = false;
+        for message in std::iter::once(first).chain(outbox.try_iter()) {
+            send(&mut output, &message)?;
+            match message {
+                Message::Sample(_) => {}
+                Message::Tick(_) => ticked = true,
+                Message::Done(_) => return Ok(output.flush()?),
+            }
+        }
+        if ticked {
+            output.flush()?;
+            std::thread::sleep(pause);
         }
     }
     Ok(output.flush()?)

@@ -12,9 +12,7 @@ use std::process::Command;
 
 use anyhow::Result;
 use nix::errno::Errno;
-use nix::sched::{CpuSet, sched_setaffinity};
 use nix::sys::resource::{Resource, setrlimit};
-use nix::unistd::Pid;
 use seccompiler::{
     BpfProgram, SeccompAction, SeccompCmpArgLen, SeccompCmpOp, SeccompCondition, SeccompFilter, SeccompRule,
 };
@@ -170,14 +168,13 @@ pub const FIRST_GIVEN: RawFd = 900;
 /// another copy of standard error.
 pub fn confine(command: &mut Command, core: usize, given: &[BorrowedFd<'_>]) -> Result<()> {
     let mut given: Vec<_> = given.iter().map(AsRawFd::as_raw_fd).chain([libc::STDOUT_FILENO]).collect();
-    let (filters, mut cores) = (filters()?, CpuSet::new());
-    cores.set(core)?;
+    let filters = filters()?;
+    super::keep_to_core(command, core)?;
     // Among them are any that this process was itself given.
     let numbers =
         std::fs::read_dir("/proc/self/fd")?.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
     let open: Vec<RawFd> = numbers.filter(|&fd| fd > libc::STDERR_FILENO).collect();
     let enter = move || -> io::Result<()> {
-        sched_setaffinity(Pid::from_raw(0), &cores)?;
         // Only a limit of 1 also keeps a core from a handler such as apport.
         setrlimit(Resource::RLIMIT_CORE, 1, 1).or_else(|_| setrlimit(Resource::RLIMIT_CORE, 0, 0))?;
         // SAFETY: these calls take only integers, and a pointer to a struct that outlives its call.

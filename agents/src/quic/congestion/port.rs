@@ -7,7 +7,7 @@ use std::any::Any;
 use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use noq_proto::RttEstimator;
@@ -84,13 +84,29 @@ struct Shared {
     quantum: AtomicU64,
     /// The lowest packet number whose acknowledgement is to be told of as an [`News::AckRange`].
     ranges_from: AtomicU64,
+    stream_offset: AtomicU64,
     blocked: AtomicBool,
+    other_frames: AtomicBool,
     has_news: AtomicBool,
-    news: Mutex<Vec<News>>,
+    mail: Mutex<Mail>,
+}
+
+#[derive(Default)]
+struct Mail {
+    news: Vec<News>,
+    /// Those of the last ACK frame whose ranges were told of.
+    gaps: (u64, Vec<u8>),
 }
 
 #[derive(Clone)]
 pub struct Port(Arc<Shared>);
+
+/// Cheaper than a swap, which would lock the bus.
+fn take(flag: &AtomicBool) -> bool {
+    let value = flag.load(Relaxed);
+    flag.store(false, Relaxed);
+    value
+}
 
 impl Port {
     pub fn new(mtu: u64, logs_packets: bool) -> Self {
@@ -110,28 +126,51 @@ impl Port {
 
     /// Whether the window has held data back since the last call.
     pub fn take_blocked(&self) -> bool {
-        let blocked = self.0.blocked.load(Relaxed);
-        self.0.blocked.store(false, Relaxed);
-        blocked
+        take(&self.0.blocked)
+    }
+
+    /// Whether any frame but an ACK has arrived since the last call.
+    pub fn take_other_frames(&self) -> bool {
+        take(&self.0.other_frames)
+    }
+
+    pub fn stream_offset(&self) -> u64 {
+        self.0.stream_offset.load(Relaxed)
+    }
+
+    /// Whether noq would hold a packet back while `flight` bytes are in flight.
+    pub fn is_closed(&self, flight: u64) -> bool {
+        flight + self.0.mtu > self.window()
+    }
+
+    pub fn has_news(&self) -> bool {
+        self.0.has_news.load(Relaxed)
     }
 
     /// Moves the news to `empty`.
     pub fn collect(&self, empty: &mut Vec<News>) {
-        if self.0.has_news.load(Relaxed) {
-            self.0.has_news.store(false, Relaxed);
-            std::mem::swap(empty, &mut self.0.news.lock().unwrap_or_else(PoisonError::into_inner));
-        }
+        self.0.has_news.store(false, Relaxed);
+        std::mem::swap(empty, &mut self.mail().news);
+    }
+
+    fn mail(&self) -> MutexGuard<'_, Mail> {
+        self.0.mail.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn post(&self, news: News) {
         self.0.has_news.store(true, Relaxed);
-        self.0.news.lock().unwrap_or_else(PoisonError::into_inner).push(news);
+        self.mail().news.push(news);
     }
 
     /// A packet of `length` bytes is about to be encrypted.
     pub fn sending(&self, first_byte: u8, number: u64, length: usize, payload: &[u8]) {
         if self.0.logs_packets {
             self.post(News::Packet(PacketEvent::new(true, Space::of(first_byte), number, length, payload).into()));
+        }
+        for frame in frames::read(payload) {
+            if let Frame::Stream { offset, length, .. } = frame {
+                self.0.stream_offset.store(self.stream_offset().max(offset + length), Relaxed);
+            }
         }
     }
 
@@ -142,11 +181,19 @@ impl Port {
             self.post(News::Packet(PacketEvent::new(false, space, number, length, payload).into()));
         }
         for frame in frames::read(payload) {
-            let Frame::Ack(ack) = frame else { continue };
+            let Frame::Ack(ack) = frame else {
+                self.0.other_frames.store(true, Relaxed);
+                continue;
+            };
             self.post(News::AckFrame { space, largest: ack.largest, delay: ack.delay, ecn: ack.ecn });
             let from = if space == Space::Data { self.0.ranges_from.load(Relaxed) } else { u64::MAX };
-            for range in ack.ranges().take_while(|range| *range.end() >= from) {
-                self.post(News::AckRange { low: *range.start(), high: *range.end() });
+            if from <= ack.largest {
+                let (Mail { news, gaps }, (start, rest)) = (&mut *self.mail(), ack.gaps());
+                if (gaps.0, &gaps.1[..]) != (start, rest) {
+                    *gaps = (start, rest.to_vec());
+                    let ranges = ack.ranges().take_while(|range| *range.end() >= from);
+                    news.extend(ranges.map(|range| News::AckRange { low: *range.start(), high: *range.end() }));
+                }
             }
         }
     }

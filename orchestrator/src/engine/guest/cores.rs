@@ -1,7 +1,8 @@
 //! Giving each guest a core.
 //!
 //! User-mode Linux and its programs are host processes that hand over to each other at every system
-//! call. On one core that is a context switch; across two it is a wake-up, many times slower.
+//! call, and QEMU's threads do at every timer. On one core that is a context switch; across two it is
+//! a wake-up, many times slower.
 
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram};

@@ -78,7 +78,9 @@ fn serve(Orders { request, machine, directory, modules, seed }: Orders) -> Resul
         attach("scratch", SCRATCH, "tmpfs", MsFlags::empty(), "mode=1777")?;
         enter_directory(directory, machine)?;
     }
-    sys::keep_freed_memory();
+    if let Request::Trial(_) = request {
+        sys::prepare_heap();
+    }
     entropy::seed_kernel(seed).context("seeding the kernel's random numbers")?;
     let port = File::options()
         .read(true)

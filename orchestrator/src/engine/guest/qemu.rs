@@ -20,10 +20,11 @@ pub const PROGRAM: &str = "qemu-system-x86_64";
 const OPTIONS: &str =
     "console=ttyS0 quiet panic=-1 noapictimer no_timer_check tsc=reliable mitigations=off cryptomgr.notests";
 
-pub(super) fn start(boot: &Boot<'_>) -> Result<Speaker> {
+pub(super) fn start(boot: &Boot<'_>, core: usize) -> Result<Speaker> {
     let path = |file: &File| format!("/proc/self/fd/{}", file.as_raw_fd());
     let mut qemu = Command::new(PROGRAM);
     sys::hand_down(&mut qemu, [&boot.image.file, boot.initramfs, boot.console].map(File::as_raw_fd));
+    sys::keep_to_core(&mut qemu, core)?;
     // It shows the guest the host's files with its own rights.
     if let Some(caller) = user::caller() {
         qemu.uid(caller.uid).gid(caller.gid);
