@@ -33,7 +33,7 @@ test-guest:
 	$(CARGO) test --workspace --locked --no-run
 	$(if $(TESTBED_KERNEL),,$(or $(CARGO_TARGET_DIR),target)/debug/testbed $(KERNEL_BUILD))
 	orchestrator/guest/stock-kernels.sh $(STOCK_KERNELS)
-	TESTBED_STOCK_KERNELS=$(STOCK_KERNELS) $(CARGO) test --workspace --locked --test testbed -- --ignored --skip slurm
+	TESTBED_STOCK_KERNELS=$(STOCK_KERNELS) $(CARGO) test --workspace --locked --test testbed --test race -- --ignored --skip slurm
 
 test-slurm:
 	$(CARGO) --config "target.'cfg(unix)'.runner='$$([ "$$(id -u)" = 0 ] || echo sudo) $(CURDIR)/orchestrator/slurm/one-node.sh'" \

@@ -46,7 +46,7 @@ pub trait Controller: Any + Send {
         None
     }
 
-    /// The codepoint of the next packet. A controller that starts with `NotEct` never uses ECN.
+    /// The codepoint of the packets that leave next. A controller that starts with `NotEct` never uses ECN.
     fn ecn(&self) -> Codepoint {
         Codepoint::NotEct
     }

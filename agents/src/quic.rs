@@ -159,7 +159,7 @@ impl DatagramFlow for QuicFlow {
             let Some(connection) = slot.as_mut().filter(|connection| connection.deadline() <= now) else { continue };
             let sent = connection.poll_transmit(now, max_segments, buffer, &mut self.measured)?;
             if let Some(sent) = sent {
-                let ecn = if self.spec.ecn && sent.ecn.is_some() { connection.codepoint() } else { ecn::NOT_ECT };
+                let ecn = if self.spec.ecn { connection.codepoint(&sent) } else { ecn::NOT_ECT };
                 return Ok(Some(Transmit { ecn, segment: sent.segment_size.unwrap_or(sent.size) }));
             }
             if connection.serve_endpoint(&mut end.endpoint, ConnectionHandle(index)) {

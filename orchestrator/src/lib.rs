@@ -1,26 +1,7 @@
 //! The `testbed` command as a library, for a program that adds congestion controllers to it.
 //!
-//! ```no_run
-//! use testbed::controller::{Ack, Controller, Loss, Result, Setup};
-//!
-//! struct Fixed(u64);
-//!
-//! impl Controller for Fixed {
-//!     fn on_ack(&mut self, _: &Ack) {}
-//!     fn on_loss(&mut self, _: &Loss) {}
-//!     fn window(&self) -> u64 {
-//!         self.0
-//!     }
-//! }
-//!
-//! fn fixed(setup: &Setup) -> Result<Fixed> {
-//!     Ok(Fixed(setup.mtu() * setup.within("packets", 1..=10_000i64)?.unwrap_or(10) as u64))
-//! }
-//!
-//! fn main() -> std::process::ExitCode {
-//!     testbed::Testbed::new().controller("fixed", "1.0", fixed).main()
-//! }
-//! ```
+//! Write a [`controller::Controller`], and hand it to [`Testbed::controller`] in your `main`.
+//! `docs/controllers.md` walks through it.
 
 mod cli;
 mod console;
@@ -39,6 +20,10 @@ use std::process::ExitCode;
 
 use controller::{Controller, Result, Setup};
 use controllers::Registry;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/controllers.md")]
+struct Walkthrough;
 
 /// All that writing a controller takes.
 pub mod controller {

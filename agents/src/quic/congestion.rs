@@ -1,22 +1,21 @@
 //! The seam between noq and a [`Controller`]: it turns what noq says into the controller's events,
 //! and the controller's answers into limits. It measures every controller alike.
 
+mod events;
 mod feedback;
 mod pacing;
 mod port;
 mod recording;
 
-use std::any::Any;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use c4::Sampler;
 
-use super::frames::Space;
-use super::noq_controller::{NoqController, StackDetails};
+use super::noq_controller::NoqController;
 use super::qlog::{Metrics, Qlog};
 use crate::conformance::Conformance;
-use crate::controller::{Ack, Codepoint, Controller, Loss, Packet, Sent, SpuriousLoss, as_a};
+use crate::controller::{Ack, Codepoint, Controller, Loss, SpuriousLoss, as_a};
 use crate::{Measurements, ecn};
 use feedback::{AppLimited, EcnFeedback, GivenUp};
 use pacing::{Pacing, UNPACED};
@@ -45,7 +44,10 @@ pub struct Congestion {
     /// When the first packet after the handshake left. Numbers from before are of other spaces.
     first_sent: Option<Duration>,
     flight: u64,
+    /// Without the handshake's.
     sent_bytes: u64,
+    /// What the controller last asked for, and whether it has ever asked for no ECN.
+    codepoint: (Codepoint, bool),
     smoothed_rtt: Duration,
     /// When the pacer will let a waiting packet go.
     wake_at: Duration,
@@ -82,6 +84,7 @@ impl Congestion {
             first_sent: None,
             flight: 0,
             sent_bytes: 0,
+            codepoint: (Codepoint::NotEct, false),
             smoothed_rtt: INITIAL_RTT,
             wake_at: Duration::MAX,
             ack: Ack { min_rtt: Duration::MAX, ..Ack::default() },
@@ -100,6 +103,8 @@ impl Congestion {
     /// From here on, packets carry application data.
     pub fn on_established(&mut self) {
         self.established = true;
+        // noq says nothing of the handshake's packets that it now forgets.
+        self.flight = self.flight.min(self.sent_bytes);
     }
 
     /// The bytes in flight, and all bytes sent so far.
@@ -111,16 +116,15 @@ impl Congestion {
         self.wake_at
     }
 
-    pub fn codepoint(&self) -> u8 {
-        match self.controller.ecn() {
+    /// For the packets that noq has just given. `validated` is whether it still trusts the path with
+    /// ECN, which says nothing once the controller itself has left packets without.
+    pub fn codepoint(&self, validated: bool) -> u8 {
+        match self.codepoint.0 {
+            _ if !validated && !self.codepoint.1 => ecn::NOT_ECT,
             Codepoint::NotEct => ecn::NOT_ECT,
             Codepoint::Ect0 => ecn::ECT0,
             Codepoint::Ect1 => ecn::ECT1,
         }
-    }
-
-    fn hears_handshake(&self) -> bool {
-        self.pacing.is_none()
     }
 
     fn set_limits(&self) -> Result<()> {
@@ -145,6 +149,8 @@ impl Congestion {
 
     /// noq is about to be asked for packets.
     pub fn before_send(&mut self, now: Duration) -> Result<()> {
+        let codepoint = self.controller.ecn();
+        self.codepoint = (codepoint, self.codepoint.1 || codepoint == Codepoint::NotEct);
         self.update_pacing(now).and_then(|()| self.set_limits()).with_context(|| misbehaved_at(now))
     }
 
@@ -198,132 +204,6 @@ impl Congestion {
         self.port.watch_ranges_from(self.given_up.first(now));
         self.log_metrics(now, acknowledged);
         Ok(())
-    }
-
-    /// Takes in the port's news, and returns the least RTT in it.
-    fn collect(&mut self, now: Duration, measured: &mut Measurements) -> Option<Duration> {
-        if !self.port.has_news() {
-            return None;
-        }
-        let (mut news, mut last_sent) = (std::mem::take(&mut self.news), None);
-        self.port.collect(&mut news);
-        for news in news.drain(..) {
-            match news {
-                News::Sent { bytes, number } => self.sent(now, number, bytes.into()),
-                News::Acked { sent, bytes, number, rtt } => {
-                    let sent_at = sent - self.epoch;
-                    last_sent = last_sent.max(Some(sent_at));
-                    self.ack.stack.rtt = Some(rtt);
-                    self.acked(Packet { number, bytes, sent_at });
-                }
-                News::EndAcks { flight, idle, largest } => {
-                    self.flight = flight;
-                    self.ack.stack =
-                        StackDetails { idle, flight_after: flight, largest_acked: largest, ..self.ack.stack };
-                }
-                News::Lost { bytes, number } => {
-                    measured.lost_packets.iter_mut().for_each(|total| *total += 1);
-                    self.lost(now, Packet { number, bytes: bytes.into(), sent_at: Duration::ZERO });
-                }
-                News::EndLosses { sent, persistent } => {
-                    (self.loss.sent_at, self.loss.persistent) = (sent - self.epoch, persistent);
-                }
-                News::NoLossLeft => self.spurious.all = true,
-                News::AckFrequency { threshold, max_delay } => {
-                    if let Some(own) = (&mut *self.controller as &mut dyn Any).downcast_mut::<NoqController>() {
-                        own.on_ack_frequency(threshold, max_delay);
-                    }
-                }
-                News::AckFrame { space, largest, delay, ecn } => {
-                    let (ce, ect) = self.ecn.rise(space, ecn.unwrap_or_default());
-                    measured.ce_marks.iter_mut().for_each(|total| *total += ce);
-                    if space == Space::Data || self.hears_handshake() {
-                        self.ack.ce_packets += ce;
-                        self.ack.ect_packets += ect;
-                        self.ack_delay = (largest, delay);
-                    }
-                }
-                News::AckRange { low, high } => self.spurious.numbers.extend(self.given_up.acknowledge(low, high)),
-                News::Packet(packet) => self.recording.qlog.iter_mut().for_each(|qlog| qlog.packet(now, &packet)),
-            }
-        }
-        self.news = news;
-        last_sent.map(|sent_at| now - sent_at)
-    }
-
-    fn sent(&mut self, now: Duration, number: u64, bytes: u64) {
-        self.flight += bytes;
-        self.sent_bytes += bytes;
-        if self.established {
-            self.first_sent.get_or_insert(now);
-            self.sampler.on_sent(now, number, bytes.saturating_sub(self.controller.uncounted_bytes()));
-            self.app_limited.on_sent(number);
-            self.pacing.iter_mut().for_each(|pacing| pacing.on_sent(bytes));
-        }
-        if self.established || self.hears_handshake() {
-            self.controller.on_sent(&Sent { now, number, bytes, flight: self.flight });
-        }
-        self.recording.window(&*self.controller, self.flight);
-    }
-
-    fn acked(&mut self, packet: Packet) {
-        let sampled = self.first_sent.is_some_and(|first| packet.sent_at >= first);
-        if sampled {
-            self.sampler.on_acked(packet.number);
-        }
-        if sampled || self.hears_handshake() {
-            self.ack.packets.push(packet);
-        }
-    }
-
-    fn lost(&mut self, now: Duration, packet: Packet) {
-        self.flight = self.flight.saturating_sub(packet.bytes);
-        let sampled = self.sampler.on_lost(packet.number);
-        if sampled {
-            self.given_up.add(now, packet.number);
-        }
-        if sampled || self.hears_handshake() {
-            self.loss.packets.push(packet);
-        }
-    }
-
-    fn tell_spurious(&mut self, now: Duration, measured: &mut Measurements) {
-        let count = self.spurious.numbers.len() as u64;
-        if count > 0 || (self.spurious.all && self.hears_handshake()) {
-            measured.spurious_losses.iter_mut().for_each(|total| *total += count);
-            self.spurious.now = now;
-            self.controller.on_spurious_loss(&self.spurious);
-            self.spurious.numbers.clear();
-        }
-        self.spurious.all = false;
-    }
-
-    fn tell_loss(&mut self, now: Duration, with_ack: bool) {
-        let loss = &mut self.loss;
-        let Some(&Packet { number, .. }) = loss.packets.last() else { return };
-        (loss.now, loss.number, loss.flight, loss.with_ack) = (now, number, self.flight, with_ack);
-        loss.bytes = loss.packets.iter().map(|packet| packet.bytes).sum();
-        self.controller.on_loss(loss);
-        self.recording.qlog.iter_mut().filter(|_| self.established).for_each(|qlog| qlog.loss(loss));
-        loss.packets.clear();
-    }
-
-    fn tell_ack(&mut self, now: Duration, measured: &mut Measurements) {
-        let ack = &mut self.ack;
-        let Some(&Packet { number, sent_at, .. }) = ack.packets.last() else { return };
-        (ack.now, ack.number, ack.sent_at) = (now, number, sent_at);
-        (ack.rtt, ack.smoothed_rtt) = (now - sent_at, self.smoothed_rtt);
-        ack.min_rtt = ack.min_rtt.min(ack.rtt);
-        ack.ack_delay = if self.ack_delay.0 == number { self.ack_delay.1 } else { Duration::ZERO };
-        if let Some(sample) = self.sampler.end_ack(now, self.smoothed_rtt) {
-            (ack.bytes, ack.flight) = (sample.bytes, sample.flight_size);
-            (ack.delivery_rate, ack.peak_rate) = (sample.rate_estimate, sample.peak_rate);
-            ack.app_limited = self.app_limited.on_acked(number);
-        }
-        self.controller.on_ack(ack);
-        self.recording.point(&*self.controller, ack, measured);
-        ack.packets.clear();
-        (ack.ce_packets, ack.ect_packets) = (0, 0);
     }
 
     /// In bytes a second. Before the first acknowledgement, ours would be only a default.

@@ -187,8 +187,8 @@ impl Connection {
     }
 
     /// ACKs are not congestion controlled, so only the sender uses ECN.
-    pub fn codepoint(&self) -> u8 {
-        self.congestion.as_ref().map_or(ecn::NOT_ECT, Congestion::codepoint)
+    pub fn codepoint(&self, sent: &Transmit) -> u8 {
+        self.congestion.as_ref().map_or(ecn::NOT_ECT, |congestion| congestion.codepoint(sent.ecn.is_some()))
     }
 
     pub fn report(&self, measured: &mut Measurements) {

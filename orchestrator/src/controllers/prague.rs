@@ -51,11 +51,14 @@ struct Prague {
     /// The round over which marks are being counted, with its packets marked and all its packets.
     averaging: (Round, u64, u64),
     reduction: Option<Reduction>,
+    /// The first packet after the last reduction for loss. Losses before it are answered for.
+    recovery_from: u64,
     /// The window and ssthresh to go back to if the last losses prove spurious.
     undo: Option<(f64, f64)>,
     /// The real round trips so far, and the first packet of the present one.
     rounds: (u64, u64),
     next_packet: u64,
+    largest_acked: u64,
     flight: u64,
     smoothed_rtt: Option<Duration>,
 }
@@ -77,9 +80,11 @@ impl Prague {
             alpha: None,
             averaging: Default::default(),
             reduction: None,
+            recovery_from: 0,
             undo: None,
             rounds: (0, 0),
             next_packet: 0,
+            largest_acked: 0,
             flight: 0,
             smoothed_rtt: None,
         })
@@ -138,6 +143,7 @@ impl Controller for Prague {
 
     fn on_ack(&mut self, ack: &Ack) {
         (self.smoothed_rtt, self.flight) = (Some(ack.smoothed_rtt), ack.flight - ack.bytes);
+        self.largest_acked = self.largest_acked.max(ack.number);
         if ack.number >= self.rounds.1 {
             self.rounds = (self.rounds.0 + 1, self.next_packet);
         }
@@ -156,8 +162,9 @@ impl Controller for Prague {
 
     /// "Loss behaviour": together with a reduction for marks in the same round, a half.
     fn on_loss(&mut self, loss: &Loss) {
-        let same_round = self.reduction.filter(|reduction| loss.number < reduction.round.first_packet);
-        if !same_round.is_some_and(|reduction| reduction.by_loss) {
+        if loss.number >= self.recovery_from {
+            let same_round = self.reduction.filter(|reduction| loss.number < reduction.round.first_packet);
+            self.recovery_from = self.next_packet;
             self.undo = Some((self.window, self.ssthresh));
             self.reduce(loss.now, same_round.map_or(self.window, |reduction| reduction.window), 0.5, true);
         }
@@ -169,6 +176,7 @@ impl Controller for Prague {
     fn on_spurious_loss(&mut self, spurious: &SpuriousLoss) {
         if let Some((window, ssthresh)) = self.undo.take_if(|_| spurious.all) {
             (self.window, self.ssthresh, self.reduction) = (self.window.max(window), ssthresh, None);
+            self.recovery_from = 0;
         }
     }
 
@@ -195,8 +203,7 @@ impl Controller for Prague {
     }
 
     fn state(&self) -> Option<&'static str> {
-        let recovering = self.reduction.is_some_and(|last| last.by_loss && self.rounds.1 <= last.round.first_packet);
-        Some(match (recovering, self.window < self.ssthresh) {
+        Some(match (self.largest_acked < self.recovery_from, self.window < self.ssthresh) {
             (true, _) => "recovery",
             (false, true) => "slow_start",
             (false, false) => "congestion_avoidance",
@@ -210,5 +217,60 @@ impl Controller for Prague {
             .chain(rtt_virt)
             .chain(self.alpha.map(|alpha| ("alpha", alpha)))
             .collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use agents::controller::Opening;
+    use netem_profiles::document::Node;
+    use topologies::QuicCc;
+
+    use super::*;
+
+    /// With packets of 1,000 bytes, a window of 100 of them, and those up to 99 sent.
+    fn prague() -> Prague {
+        let (options, mut opening) = (Node::parse("", "").unwrap(), Opening::default());
+        opening.mtu = 1000;
+        let prague = Prague::new(&Setup::new(QuicCc::Bbr, &options, &opening)).unwrap();
+        Prague { window: 100e3, ssthresh: 100e3, next_packet: 100, ..prague }
+    }
+
+    fn mark(prague: &mut Prague, number: u64) {
+        let mut ack = Ack::default();
+        (ack.number, ack.ce_packets, ack.packets) = (number, 1, vec![Default::default()]);
+        prague.on_ack(&ack);
+    }
+
+    fn lose(prague: &mut Prague, number: u64) {
+        let mut loss = Loss::default();
+        loss.number = number;
+        prague.on_loss(&loss);
+    }
+
+    #[test]
+    fn marks_and_losses_of_one_round_together_halve_the_window() {
+        let mut prague =
+            Prague { alpha: Some(0.2), averaging: (Round { first_packet: 999, ..Round::default() }, 0, 0), ..prague() };
+        mark(&mut prague, 10);
+        mark(&mut prague, 11);
+        assert_eq!(prague.window(), 90_000);
+        lose(&mut prague, 12);
+        lose(&mut prague, 50);
+        assert_eq!((prague.window(), prague.state()), (50_000, Some("recovery")));
+        // The next round's mark counts, and a straggler from the last does not.
+        prague.next_packet = 150;
+        mark(&mut prague, 100);
+        lose(&mut prague, 99);
+        assert_eq!((prague.window(), prague.state()), (45_000, Some("congestion_avoidance")));
+    }
+
+    #[test]
+    fn a_spurious_loss_is_undone() {
+        let (mut prague, mut spurious) = (prague(), SpuriousLoss::default());
+        lose(&mut prague, 12);
+        spurious.all = true;
+        prague.on_spurious_loss(&spurious);
+        assert_eq!(prague.window(), 100_000);
     }
 }

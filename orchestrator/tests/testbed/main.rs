@@ -1,7 +1,9 @@
 //! The real binary, as a user runs it.
 
+mod controllers;
 mod docs;
 mod faults;
+mod floors;
 mod guest;
 mod harness;
 mod input;

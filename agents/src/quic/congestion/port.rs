@@ -21,6 +21,7 @@ pub enum News {
     Sent {
         bytes: u16,
         number: u64,
+        of_handshake: bool,
     },
     Acked {
         sent: Instant,
@@ -85,6 +86,8 @@ struct Shared {
     /// The lowest packet number whose acknowledgement is to be told of as an [`News::AckRange`].
     ranges_from: AtomicU64,
     stream_offset: AtomicU64,
+    /// Whether the packet that is being sent is of the space after the handshake.
+    sending_data: AtomicBool,
     blocked: AtomicBool,
     other_frames: AtomicBool,
     has_news: AtomicBool,
@@ -94,7 +97,7 @@ struct Shared {
 #[derive(Default)]
 struct Mail {
     news: Vec<News>,
-    /// Those of the last ACK frame whose ranges were told of.
+    /// Those of the last ACK frame after the handshake.
     gaps: (u64, Vec<u8>),
 }
 
@@ -164,8 +167,10 @@ impl Port {
 
     /// A packet of `length` bytes is about to be encrypted.
     pub fn sending(&self, first_byte: u8, number: u64, length: usize, payload: &[u8]) {
+        let space = Space::of(first_byte);
+        self.0.sending_data.store(space == Space::Data, Relaxed);
         if self.0.logs_packets {
-            self.post(News::Packet(PacketEvent::new(true, Space::of(first_byte), number, length, payload).into()));
+            self.post(News::Packet(PacketEvent::new(true, space, number, length, payload).into()));
         }
         for frame in frames::read(payload) {
             if let Frame::Stream { offset, length, .. } = frame {
@@ -185,15 +190,14 @@ impl Port {
                 self.0.other_frames.store(true, Relaxed);
                 continue;
             };
-            self.post(News::AckFrame { space, largest: ack.largest, delay: ack.delay, ecn: ack.ecn });
-            let from = if space == Space::Data { self.0.ranges_from.load(Relaxed) } else { u64::MAX };
-            if from <= ack.largest {
-                let (Mail { news, gaps }, (start, rest)) = (&mut *self.mail(), ack.gaps());
-                if (gaps.0, &gaps.1[..]) != (start, rest) {
-                    *gaps = (start, rest.to_vec());
-                    let ranges = ack.ranges().take_while(|range| *range.end() >= from);
-                    news.extend(ranges.map(|range| News::AckRange { low: *range.start(), high: *range.end() }));
-                }
+            self.0.has_news.store(true, Relaxed);
+            let (Mail { news, gaps }, (start, rest)) = (&mut *self.mail(), ack.gaps());
+            news.push(News::AckFrame { space, largest: ack.largest, delay: ack.delay, ecn: ack.ecn });
+            if space == Space::Data && (gaps.0, &gaps.1[..]) != (start, rest) {
+                gaps.0 = start;
+                rest.clone_into(&mut gaps.1);
+                let ranges = ack.ranges().take_while(|range| *range.end() >= self.0.ranges_from.load(Relaxed));
+                news.extend(ranges.map(|range| News::AckRange { low: *range.start(), high: *range.end() }));
             }
         }
     }
@@ -214,7 +218,7 @@ impl ControllerFactory for Port {
 impl Controller for Port {
     fn on_packet_sent(&mut self, _: Instant, bytes: u16, number: u64) {
         self.0.budget.store(self.0.budget.load(Relaxed).saturating_sub(bytes.into()), Relaxed);
-        self.post(News::Sent { bytes, number });
+        self.post(News::Sent { bytes, number, of_handshake: !self.0.sending_data.load(Relaxed) });
     }
 
     fn on_cwnd_limited(&mut self) {
