@@ -4,6 +4,7 @@
 #   bench.sh BINARY [SECTION...]
 #
 # Sections: goodput valid latency lateness cpu setup sim live quic
+# With BASELINE naming another binary, `sim` compares the two.
 # And of the guest: speed suite memory spread agreement stalls disturbed
 #
 # It needs root, iperf3, ping, GNU time and an otherwise idle machine. RUNS sets the number of runs.
@@ -13,6 +14,7 @@ set -euo pipefail
 testbed=$(realpath "$1")
 shift
 runs=${RUNS:-3}
+baseline=${BASELINE:+$(realpath "$BASELINE")}
 peer=${XDG_CACHE_HOME:-$HOME/.cache}/testbed/rattan
 for tool in iperf3 ping /usr/bin/time; do
     command -v "$tool" >/dev/null || {
@@ -129,12 +131,24 @@ setup() {
     for flows in 3 50 200; do alone "Setting up and removing $flows flows, ms" "$(median setup_time "$flows")"; done
 }
 
-# These two take minutes, and run once.
-sim() {
+# sim_quarter BINARY SEED: the seconds and the kilobytes of a quarter of the suite's 3,200 trials.
+sim_quarter() {
     rm -rf out
-    /usr/bin/time -f '%e %M' -o usage "$testbed" run c4-suite --engine sim --repeat 100 --out out >log 2>&1 || [ $? = 1 ]
-    alone "c4-suite in sim, 100 trials each, s" "$(tail -n 1 usage | cut -d ' ' -f 1)"
-    alone "  its peak memory, MB" "$(calc "$(tail -n 1 usage | cut -d ' ' -f 2) / 1000")"
+    /usr/bin/time -f '%e %M' -o usage "$1" run c4-suite --engine sim --repeat 25 --seed "$2" --out out >log 2>&1 || [ $? = 1 ]
+    tail -n 1 usage
+}
+total() { awk '{ sum += $1 } END { print sum }' "$1"; }
+
+# These two take minutes, and run once. Two binaries take turns, so that a change in the host's speed meets both.
+sim() {
+    local seed
+    for seed in 1 26 51 76; do
+        sim_quarter "$testbed" "$seed" >>ours
+        [ -z "$baseline" ] || sim_quarter "$baseline" "$seed" >>theirs
+    done
+    alone "c4-suite in sim, 100 trials each, s" "$(total ours)"
+    alone "  its peak memory, MB" "$(calc "$(cut -d ' ' -f 2 ours | sort -n | tail -n 1) / 1000")"
+    [ -z "$baseline" ] || alone "  over the baseline's $(total theirs) s" "$(calc "$(total ours) / $(total theirs)")"
 }
 
 live() {
