@@ -234,3 +234,47 @@ fn beyond_memory(rate: Rate) -> bool {
     // Below this the answer is no on any host, and is not worth the measuring.
     rate > Rate(2_000_000_000) && rate != Rate::UNLIMITED && rate.0 as f64 > *COPY_RATE / 3.0
 }
+
+#[cfg(test)]
+mod tests {
+    use reports::rows::FlowRow;
+
+    use super::*;
+    use crate::trial::{Engine, Links};
+
+    /// Whether ten seconds on a quiet host are valid after `change`, and whether they get a caution.
+    fn verdict(change: impl FnOnce(&mut Evidence)) -> (bool, bool) {
+        let plan = topologies::plan_of("[bottleneck]\nrate = '10Mbit'\nrtt = '40ms'\n[[flow]]\ncc = 'bbr'").unwrap();
+        let job = Job::new(plan, 1, Engine::Live, Links::Userspace);
+        let mut trial = job.blank_trial();
+        trial.row.duration_s = 10.0;
+        trial.flows.push(FlowRow { end_s: 10.0, ..FlowRow::default() });
+        let mut evidence = Evidence {
+            links: LinkOutcome::default(),
+            flows: FlowOutcome { buffer_limited: vec![Duration::ZERO], ..FlowOutcome::default() },
+            ticks: Ticks { total: 2000, idle: 1900, stolen: 0 },
+            cpu_time: Duration::from_secs(1),
+        };
+        change(&mut evidence);
+        evidence.judge(&job, &mut trial);
+        (trial.row.valid, trial.row.caution.is_some())
+    }
+
+    #[test]
+    fn each_kind_of_evidence_has_its_verdict() {
+        let stalled =
+            |count| Stalls { count, total: Duration::from_millis(2 * count), longest: Duration::from_millis(2) };
+        assert_eq!(verdict(|_| {}), (true, false));
+        assert_eq!(verdict(|seen| seen.links.stalls = stalled(9)), (true, false));
+        assert_eq!(verdict(|seen| seen.links.stalls = stalled(11)), (true, true));
+        assert_eq!(verdict(|seen| seen.flows.stalls = stalled(101)), (false, true));
+        assert_eq!(verdict(|seen| seen.ticks.stolen = 40), (true, true));
+        assert_eq!(verdict(|seen| seen.ticks.stolen = 400), (false, true));
+        assert_eq!(verdict(|seen| seen.ticks.idle = 100), (false, false));
+        assert_eq!(verdict(|seen| seen.flows.saturated = Duration::from_millis(100)), (true, true));
+        assert_eq!(verdict(|seen| seen.flows.saturated = Duration::from_secs(1)), (false, false));
+        assert_eq!(verdict(|seen| seen.flows.buffer_limited[0] = Duration::from_secs(2)), (false, false));
+        assert_eq!(verdict(|seen| seen.links.stray_drops = 1), (false, false));
+        assert_eq!(verdict(|seen| seen.links.unobserved = 1), (false, false));
+    }
+}

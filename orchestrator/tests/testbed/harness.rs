@@ -1,5 +1,6 @@
 //! Running `testbed` in a scratch folder, and reading what it wrote.
 
+use std::cell::Cell;
 use std::collections::HashMap;
 use std::fs;
 use std::io::Write;
@@ -14,6 +15,22 @@ pub const BINARY: &str = env!("CARGO_BIN_EXE_testbed");
 
 /// A test in real time has the machine to itself. Those in virtual time share it.
 static MACHINE: RwLock<()> = RwLock::new(());
+
+thread_local! {
+    /// Whether this test's last run was live, and had an invalid trial while a hypervisor took over 1%
+    /// of the CPU. That is measured here, so that no fault of the product's judge can pass for it.
+    static DISTURBED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Insists on something that a disturbed trial need not show.
+#[track_caller]
+pub fn assert_unless_disturbed(holds: bool, failure: &str) {
+    match holds {
+        true => {}
+        false if DISTURBED.get() => skip(&format!("the hypervisor took over 1% of the CPU, and {failure}")),
+        false => panic!("{failure}"),
+    }
+}
 
 macro_rules! guest_tests {
     ($(fn $name:ident() $body:block)*) => {$(
@@ -42,7 +59,7 @@ pub enum On {
 pub struct Lab {
     dir: TempDir,
     on: On,
-    runs: std::cell::Cell<u32>,
+    runs: Cell<u32>,
     /// The value of `TESTBED_STALLS`.
     pub stalls: &'static str,
     _turn: Box<dyn std::any::Any>,
@@ -54,6 +71,7 @@ impl Lab {
             On::Live => Box::new(MACHINE.write().unwrap_or_else(PoisonError::into_inner)),
             _ => Box::new(MACHINE.read().unwrap_or_else(PoisonError::into_inner)),
         };
+        DISTURBED.set(false);
         Self { dir: TempDir::new().unwrap(), on, runs: 0.into(), stalls: "", _turn: turn }
     }
 
@@ -91,16 +109,17 @@ impl Lab {
     #[track_caller]
     pub fn run_named(&self, words: &str) -> Folder {
         let before = processor_ticks();
-        // A live trial that the host disturbed says nothing of the product, so it gets more chances.
-        let out = self.run_any(&format!("{words}{}", if self.on == On::Live { " --retries 5" } else { "" }));
-        let [all, stolen] = [0, 1].map(|index| processor_ticks()[index] - before[index]);
-        match out.table("trials").iter().find(|trial| trial.text("valid") != "true") {
-            // This is measured here, so that no fault of the product's judge can pass for it.
-            Some(_) if self.on == On::Live && stolen * 100 > all => {
-                skip("the check of validity: the hypervisor took over 1% of the CPU")
-            }
-            Some(trial) => panic!("a trial is invalid: {}", trial.text("problem")),
-            None => {}
+        let mut out = self.run_any(words);
+        // A live trial that the host disturbed says nothing of the product, so it gets more chances,
+        // unless the hypervisor is taking so much that they would all be the same.
+        if self.on == On::Live && out.has_invalid_trial() && stolen_since(before) < 0.05 {
+            out = self.run_any(&format!("{words} --retries 4"));
+        }
+        for trial in out.table("trials") {
+            assert_unless_disturbed(
+                trial.text("valid") == "true",
+                &format!("a trial is invalid: {}", trial.text("problem")),
+            );
         }
         out
     }
@@ -114,11 +133,14 @@ impl Lab {
             On::Guest(links) => format!("--engine guest --links {links}"),
         };
         let out = format!("out{}", self.runs.replace(self.runs.get() + 1));
+        let before = processor_ticks();
         let said = self.call(&format!("run {words} {engine} --out {out}"));
         // Shown if the test fails.
         println!("{}", said.text);
         said.expect(0, "Results are in");
-        Folder(self.path(&out))
+        let out = Folder(self.path(&out));
+        DISTURBED.set(self.on == On::Live && stolen_since(before) > 0.01 && out.has_invalid_trial());
+        out
     }
 }
 
@@ -127,6 +149,12 @@ fn processor_ticks() -> [u64; 2] {
     let stat = fs::read_to_string("/proc/stat").unwrap();
     let ticks: Vec<u64> = stat.split_whitespace().skip(1).take(8).map(|word| word.parse().unwrap()).collect();
     [ticks.iter().sum(), ticks[7]]
+}
+
+/// The share of the ticks since then that a hypervisor took.
+fn stolen_since(before: [u64; 2]) -> f64 {
+    let after = processor_ticks();
+    (after[1] - before[1]) as f64 / (after[0] - before[0]).max(1) as f64
 }
 
 /// Says what a test leaves out, and why. The test runner would hide the output of `eprintln!`.
@@ -188,14 +216,18 @@ impl Row {
 
     #[track_caller]
     pub fn assert(&self, column: &str, range: impl RangeBounds<f64> + std::fmt::Debug) -> &Self {
-        assert!(range.contains(&self.get(column)), "{column} is {}, outside {range:?}, in {self:?}", self.get(column));
+        let value = self.get(column);
+        assert_unless_disturbed(
+            range.contains(&value),
+            &format!("{column} is {value}, outside {range:?}, in {self:?}"),
+        );
         self
     }
 }
 
 #[track_caller]
 pub fn assert_in(what: &str, value: f64, range: impl RangeBounds<f64> + std::fmt::Debug) {
-    assert!(range.contains(&value), "{what} is {value}, outside {range:?}");
+    assert_unless_disturbed(range.contains(&value), &format!("{what} is {value}, outside {range:?}"));
 }
 
 pub fn read_csv(path: &Path) -> Vec<Row> {
@@ -209,6 +241,10 @@ pub struct Folder(pub PathBuf);
 impl Folder {
     pub fn table(&self, name: &str) -> Vec<Row> {
         read_csv(&self.0.join(format!("{name}.csv")))
+    }
+
+    fn has_invalid_trial(&self) -> bool {
+        self.table("trials").iter().any(|trial| trial.text("valid") != "true")
     }
 
     pub fn bytes(&self, name: &str) -> Vec<u8> {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use nix::sys::signal::{Signal, kill};
 
 use crate::faults::{descendants, wait_for};
-use crate::harness::{Folder, Lab, On, assert_in, dumbbell, guest_tests, sum};
+use crate::harness::{Folder, Lab, On, assert_in, assert_unless_disturbed, dumbbell, guest_tests, sum};
 
 fn assert_exact_rates(on: On, rates: &[f64]) {
     let lab = Lab::new(on);
@@ -59,7 +59,9 @@ fn a_flow_that_the_processor_limits_is_invalid_whatever_its_kind_and_its_past() 
     ] {
         lab.write("test.toml", dumbbell(3.0, link, &[flow]));
         let trial = lab.run_any("test.toml").trial();
-        assert!(trial.text("problem").contains("could hardly keep up"), "{trial:?}");
+        assert_eq!(trial.text("valid"), "false");
+        let problem = trial.text("problem");
+        assert_unless_disturbed(problem.contains("could hardly keep up"), &format!("the cause given is: {problem}"));
     }
 }
 
