@@ -30,7 +30,7 @@ pub struct Remembered {
     pub rtt: Duration,
 }
 
-/// The ways in which the authors' implementation goes beyond the draft.
+/// The draft, or its authors' implementation, with some of the [`crate::Rules`] that set them apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Variant {
     /// In Initial, a peak delivery rate above the pacing rate pulls pacing and window up.
@@ -51,15 +51,15 @@ pub struct Variant {
     pub higher_knee: bool,
     /// A push adds at least one packet to the window.
     pub push_a_packet: bool,
-    /// An application-limited push leaves the probe level alone.
+    /// A push that fails while application limited leaves the probe level alone.
     pub ignore_limited_push: bool,
     /// An ECN signal during recovery counts as excess marks for the push before it.
     pub late_marks_count: bool,
 }
 
 impl Variant {
-    /// The text of the draft.
-    pub const DRAFT: Self = Self::all(false);
+    /// The text of the draft, with the authors' reading where it is silent or ambiguous.
+    pub const DRAFT: Self = Self { late_marks_count: true, ..Self::all(false) };
     /// The behaviour of picoquic at commit 07ef7cb3.
     pub const PICOQUIC: Self = Self::all(true);
 

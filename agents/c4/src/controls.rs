@@ -12,8 +12,8 @@ pub(crate) struct Controls {
 
 impl Controls {
     /// Before the nominal rate and the nominal max RTT are known.
-    pub fn unassessed(interface_rate: f64, mtu: u64) -> Self {
-        Self { pacing_rate: interface_rate, cwnd: 10 * mtu, quantum: 0 }
+    pub fn unassessed(interface_rate: f64, cwnd: u64) -> Self {
+        Self { pacing_rate: interface_rate, cwnd, quantum: 0 }
     }
 
     pub fn new(pacing_rate: f64, cwnd: u64, mtu: u64) -> Self {

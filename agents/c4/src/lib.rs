@@ -1,9 +1,9 @@
 //! Christian's Congestion Control Code, as in draft-huitema-ccwg-c4-spec-02.
 //!
-//! The crate does no I/O and reads no clock. A QUIC stack tells a [`Sampler`] about each
-//! application-data packet that it sends or sees acknowledged, passes the resulting [`Ack`]s, its
-//! losses and its ECN counts to [`C4`], and obeys [`C4::cwnd`], [`C4::pacing_rate`] and
-//! [`C4::quantum`]. Handshake packets must be left out.
+//! The crate does no I/O and reads no clock. A QUIC stack tells [`C4`] and a [`Sampler`] about each
+//! application-data packet that it sends, and obeys [`C4::cwnd`], [`C4::pacing_rate`] and
+//! [`C4::quantum`]. Handshake packets must be left out. For each acknowledgement it gives C4 the ECN
+//! counts, the RTT, any losses and then what was delivered, in that order:
 //!
 //! ```
 //! use std::time::Duration;
@@ -13,12 +13,19 @@
 //! sampler.on_sent(Duration::ZERO, 0, 1200);
 //! c4.on_sent(0);
 //!
-//! sampler.on_acked(0);
 //! let rtt = Duration::from_millis(100);
-//! c4.on_ack(&sampler.end_ack(rtt, rtt).unwrap());
+//! sampler.on_acked(0);
+//! let ack = sampler.end_ack(rtt, rtt).unwrap();
+//! c4.on_ecn(ack.number, 0, 1);
+//! c4.on_rtt(ack.number, ack.rtt_sample, Duration::ZERO, rtt);
+//! // `on_lost` would come here.
+//! c4.on_acked(0);
+//! c4.on_delivery(&ack, &sampler.delivery());
 //! assert_eq!(c4.nominal_rate(), 12_000.0);
 //! assert_eq!(c4.pacing_rate(), 24_000.0);
 //! ```
+//!
+//! What the authors' implementation does beyond the text is a list of [`Rule`]s.
 //!
 //! Names are the draft's, and section numbers refer to it. Rates are in bytes a second. The draft
 //! has five slips, which are read as follows:
@@ -37,10 +44,12 @@ mod controls;
 mod machine;
 mod pacer;
 pub mod rate_limited;
+mod rules;
 mod sampler;
 pub mod signals;
 
 pub use config::{Config, Remembered, Variant};
 pub use machine::{C4, LossCause, State};
 pub use pacer::Pacer;
-pub use sampler::{Ack, Sampler};
+pub use rules::{Rule, Rules};
+pub use sampler::{Ack, Delivery, Sampler};

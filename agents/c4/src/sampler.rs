@@ -14,12 +14,26 @@ pub struct Ack {
     pub bytes: u64,
     pub rtt_sample: Duration,
     pub smoothed_rtt: Duration,
-    /// Section 3.1.
+    /// Section 3.1, over no less than the time since the ACK at which its count of bytes began.
     pub rate_estimate: f64,
     /// The highest delivery rate yet over a span of just over 1 ms.
     pub peak_rate: f64,
     /// The bytes that were in flight just before it arrived.
     pub flight_size: u64,
+}
+
+/// What an acknowledgement says beyond an [`Ack`]. "The packet" is the newest that it covers.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Delivery {
+    /// The oldest packet that is neither acknowledged nor declared lost, or else the next to be sent.
+    pub lowest_outstanding: u64,
+    /// The bytes acknowledged since the packet left.
+    pub bytes_acknowledged: u64,
+    /// Section 3.1 to the letter: those bytes over the longer of the RTT and the send delay.
+    pub plain_rate_estimate: f64,
+    /// Whether the packet left after the sender last had nothing to send.
+    pub sender_busy: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -55,6 +69,9 @@ pub struct Sampler {
     pending: Option<(u64, Sent, u64, u64)>,
     span: Option<Span>,
     peak_rate: f64,
+    /// The first packet after the sender last had nothing to send.
+    busy_from: u64,
+    delivery: Delivery,
 }
 
 impl Sampler {
@@ -78,6 +95,11 @@ impl Sampler {
             delivered_time: self.delivered_time,
         }));
         self.flight_size += bytes;
+    }
+
+    /// Notes that the sender could have sent a packet, and had none.
+    pub fn on_idle(&mut self) {
+        self.busy_from = self.first + self.in_flight.len() as u64;
     }
 
     /// Notes one packet of an acknowledgement. Call [`Self::end_ack`] after the last.
@@ -110,8 +132,15 @@ impl Sampler {
         // bytes does, at the last ACK before the packet left: the RTT alone leaves out up to one
         // gap between ACKs, and a rate that only ever rises would settle that far above the link's.
         let ack_delay = now.saturating_sub(sent.delivered_time);
-        let delay_estimate = rtt_sample.max(send_delay).max(ack_delay).max(Duration::from_micros(1));
-        let rate_estimate = (self.delivered - sent.delivered) as f64 / delay_estimate.as_secs_f64();
+        let delay_estimate = rtt_sample.max(send_delay).max(Duration::from_micros(1));
+        let bytes_acknowledged = self.delivered - sent.delivered;
+        let rate_estimate = bytes_acknowledged as f64 / delay_estimate.max(ack_delay).as_secs_f64();
+        self.delivery = Delivery {
+            lowest_outstanding: self.first,
+            bytes_acknowledged,
+            plain_rate_estimate: bytes_acknowledged as f64 / delay_estimate.as_secs_f64(),
+            sender_busy: number >= self.busy_from,
+        };
         Some(Ack {
             number,
             packets,
@@ -122,6 +151,11 @@ impl Sampler {
             peak_rate: self.peak_rate,
             flight_size: self.flight_size + bytes,
         })
+    }
+
+    /// The rest of what the last [`Self::end_ack`] found. Call [`Self::on_lost`] before that.
+    pub fn delivery(&self) -> Delivery {
+        self.delivery
     }
 
     fn update_peak(&mut self, now: Duration, time_sent: Duration) {

@@ -21,8 +21,11 @@ impl Sensitivity {
 
     /// Section 5.2.
     pub fn delay_threshold(self, nominal_max_rtt: Duration) -> Duration {
-        let delay_fraction = 1.0 / 16.0 + (1.0 - self.0) * 3.0 / 16.0;
-        nominal_max_rtt.mul_f64(delay_fraction).min(Duration::from_millis(25))
+        delay_threshold(self.delay_fraction(), nominal_max_rtt)
+    }
+
+    pub(crate) fn delay_fraction(self) -> f64 {
+        1.0 / 16.0 + (1.0 - self.0) * 3.0 / 16.0
     }
 
     /// Section 5.3.
@@ -37,11 +40,7 @@ impl Sensitivity {
 
     /// The beta for an RTT sample, if it signals congestion (sections 5.2 and 5.5.1).
     pub fn delay_beta(self, rtt_sample: Duration, nominal_max_rtt: Duration) -> Option<f64> {
-        if rtt_sample <= nominal_max_rtt {
-            return None;
-        }
-        let threshold = self.delay_threshold(nominal_max_rtt);
-        beta((rtt_sample - nominal_max_rtt).as_secs_f64(), threshold.as_secs_f64())
+        delay_beta(self.delay_fraction(), rtt_sample, nominal_max_rtt)
     }
 
     /// The beta for a marking ratio, if it signals congestion (sections 5.4 and 5.5.1).
@@ -50,26 +49,38 @@ impl Sensitivity {
     }
 }
 
-fn beta(value: f64, threshold: f64) -> Option<f64> {
+fn delay_threshold(delay_fraction: f64, nominal_max_rtt: Duration) -> Duration {
+    nominal_max_rtt.mul_f64(delay_fraction).min(Duration::from_millis(25))
+}
+
+pub(crate) fn delay_beta(delay_fraction: f64, rtt_sample: Duration, nominal_max_rtt: Duration) -> Option<f64> {
+    let excess = rtt_sample.saturating_sub(nominal_max_rtt);
+    beta(excess.as_secs_f64(), delay_threshold(delay_fraction, nominal_max_rtt).as_secs_f64())
+}
+
+pub(crate) fn beta(value: f64, threshold: f64) -> Option<f64> {
     (value > threshold).then(|| ((value - threshold) / threshold).min(MAX_BETA))
 }
 
 /// The smoothed loss rate after one more packet (section 5.3).
 pub fn next_loss_rate(smoothed_loss_rate: f64, lost: bool) -> f64 {
-    let next = (f64::from(u8::from(lost)) + 15.0 * smoothed_loss_rate) / 16.0;
-    flush(next)
+    smoothed(smoothed_loss_rate, f64::from(u8::from(lost)))
 }
 
 /// The marking ratio after one more acknowledgement (section 5.4).
 pub fn next_ecn_alpha(ecn_alpha: f64, delta_ce: u64, delta_ect1: u64) -> f64 {
-    if delta_ce == 0 && delta_ect1 == 0 {
-        return ecn_alpha;
-    }
-    let frac = delta_ce as f64 / (delta_ce as f64 + delta_ect1 as f64);
-    if frac >= 0.5 { frac } else { flush(ecn_alpha + (frac - ecn_alpha) / 16.0) }
+    marked_share(delta_ce, delta_ect1)
+        .map_or(ecn_alpha, |frac| if frac >= 0.5 { frac } else { smoothed(ecn_alpha, frac) })
 }
 
-/// Ends a decay before it reaches the subnormal numbers, on which processors are slow.
-fn flush(average: f64) -> f64 {
-    if average < 1e-30 { 0.0 } else { average }
+/// The draft's `frac`, if any packet was counted.
+pub(crate) fn marked_share(delta_ce: u64, delta_ect1: u64) -> Option<f64> {
+    (delta_ce > 0 || delta_ect1 > 0).then(|| delta_ce as f64 / (delta_ce as f64 + delta_ect1 as f64))
+}
+
+/// Moves an average a sixteenth of the way to a sample. A decay ends before it reaches the
+/// subnormal numbers, on which processors are slow.
+pub(crate) fn smoothed(average: f64, sample: f64) -> f64 {
+    let next = (sample + 15.0 * average) / 16.0;
+    if next < 1e-30 { 0.0 } else { next }
 }

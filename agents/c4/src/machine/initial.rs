@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
-use super::{C4, State};
-use crate::Ack;
+use super::congestion::Signal;
+use super::{C4, LOW_LATENCY, State};
 use crate::controls::bytes_in;
 use crate::rate_limited::{Growth, MaxFlight};
+use crate::{Ack, Rule};
 
 pub(super) const ALPHA: f64 = 2.0;
 
@@ -14,18 +15,21 @@ pub(super) struct Initial {
     pub cwnd: u64,
     /// What the faster start and careful resume ask for.
     pub least_pacing_rate: f64,
-    pub eras_without_increase: u8,
-    rate_at_era_start: f64,
+    eras_without_increase: u8,
+    /// Packets acknowledged, or ACKs.
+    received: u64,
+    peak_rate: f64,
     max_flight: MaxFlight,
 }
 
 impl Initial {
-    pub fn new(cwnd: u64, nominal_rate: f64) -> Self {
+    pub fn new(cwnd: u64) -> Self {
         Self {
             cwnd,
             least_pacing_rate: 0.0,
             eras_without_increase: 0,
-            rate_at_era_start: nominal_rate,
+            received: 0,
+            peak_rate: 0.0,
             max_flight: MaxFlight::new(cwnd),
         }
     }
@@ -39,64 +43,94 @@ impl C4 {
         self.config.remembered.take_if(|remembered| rtt.abs_diff(remembered.rtt) > remembered.rtt / 4);
     }
 
+    /// Section 4.2: the window grows by the bytes acknowledged.
     pub(super) fn grow_initial(&mut self, ack: &Ack) {
-        let variant = self.config.variant;
-        let initial = &mut self.initial;
-        let pacing_rate = ALPHA * self.nominal_rate;
-        let damping = if variant.damped_growth { 3 * initial.eras_without_increase } else { 0 };
-        let mut cwnd =
-            initial.cwnd.saturating_add(ack.bytes >> damping).max(bytes_in(pacing_rate, self.nominal_max_rtt));
+        let received = if self.follows(Rule::InitialCountsAcks) { 1 } else { ack.packets };
+        let damping = if self.follows(Rule::DampedGrowth) { 3 * self.initial.eras_without_increase } else { 0 };
+        self.initial.received = self.initial.received.saturating_add(received);
+        self.initial.peak_rate = ack.peak_rate;
+        self.initial.max_flight.on_flight_size(ack.flight_size);
+        self.raise_window(self.initial.cwnd.saturating_add(ack.bytes >> damping));
+    }
 
-        initial.least_pacing_rate = 0.0;
-        if variant.faster_start && ack.peak_rate > pacing_rate {
-            initial.least_pacing_rate = pacing_rate.midpoint(ack.peak_rate);
-            cwnd = cwnd.max(bytes_in(ack.peak_rate / 2.0, ack.smoothed_rtt));
+    fn raise_window(&mut self, to: u64) {
+        let Initial { cwnd, max_flight, .. } = &mut self.initial;
+        let to = to.max(*cwnd);
+        *cwnd = if self.config.rate_limited_increase { max_flight.cap(*cwnd, to, Growth::SlowStart) } else { to };
+    }
+
+    /// Keeps the window at or above that of section 4.1, and applies what speeds Initial up.
+    pub(super) fn revise_initial(&mut self, resume: bool) {
+        let (pacing_rate, peak_rate) = (ALPHA * self.nominal_rate, self.initial.peak_rate);
+        self.raise_window(bytes_in(pacing_rate, self.nominal_max_rtt));
+        self.initial.least_pacing_rate = 0.0;
+        if self.follows(Rule::FasterStart) && peak_rate > pacing_rate {
+            self.initial.least_pacing_rate = pacing_rate.midpoint(peak_rate);
+            self.raise_window(bytes_in(peak_rate / 2.0, self.smoothed_rtt));
         }
-        if self.config.rate_limited_increase {
-            initial.max_flight.on_flight_size(ack.flight_size);
-            cwnd = initial.max_flight.cap(initial.cwnd, cwnd, Growth::SlowStart);
+        if resume {
+            self.resume_carefully();
         }
-        if let Some(remembered) = self.config.remembered {
-            let remembered_rate = remembered.cwnd as f64 / ack.smoothed_rtt.max(super::LOW_LATENCY).as_secs_f64();
-            if self.nominal_rate >= remembered_rate {
-                self.config.remembered = None;
-            } else {
-                cwnd = cwnd.max(cwnd.midpoint(remembered.cwnd));
-                initial.least_pacing_rate = initial.least_pacing_rate.max(remembered_rate);
-            }
+    }
+
+    /// Moves the window halfway to the remembered one, and paces fast enough to fill that.
+    fn resume_carefully(&mut self) {
+        let Some(remembered) = self.config.remembered else { return };
+        let remembered_rate = remembered.cwnd as f64 / self.smoothed_rtt.max(LOW_LATENCY).as_secs_f64();
+        if self.nominal_rate >= remembered_rate {
+            self.config.remembered = None;
+        } else if self.initial.cwnd < remembered.cwnd || !self.follows(Rule::ResumeTwice) {
+            let initial = &mut self.initial;
+            initial.cwnd = initial.cwnd.max(initial.cwnd.midpoint(remembered.cwnd));
+            initial.least_pacing_rate = initial.least_pacing_rate.max(remembered_rate);
         }
-        initial.cwnd = cwnd;
     }
 
     pub(super) fn end_initial_era(&mut self) {
-        let initial = &mut self.initial;
-        if self.nominal_rate > initial.rate_at_era_start {
-            initial.eras_without_increase = 0;
-        } else if self.era.network_limited {
-            initial.eras_without_increase += 1;
+        let least_gain = if self.follows(Rule::GrowthOfAQuarter) { 1.25 } else { 1.0 };
+        self.note_blocking();
+        if self.nominal_rate > least_gain * self.attempt.rate_before {
+            self.initial.eras_without_increase = 0;
+        } else if self.attempt.network_limited {
+            self.initial.eras_without_increase += 1;
         }
-        initial.rate_at_era_start = self.nominal_rate;
-        if initial.eras_without_increase >= 3 {
+        if self.initial.eras_without_increase >= 3 {
             self.exit_initial(false);
         } else {
+            self.begin_attempt(Some(ALPHA));
             self.begin(State::Initial, ALPHA);
         }
     }
 
-    pub(super) fn exit_initial(&mut self, congested: bool) {
+    pub(super) fn on_signal_in_initial(&mut self, signal: Signal) {
+        // The era under way is one of "the last 2" too.
+        let stalled = self.initial.eras_without_increase >= 2 && self.nominal_rate <= self.attempt.rate_before;
+        let exit = match signal {
+            Signal::Delay => stalled,
+            Signal::Ecn => stalled && (!self.follows(Rule::MarksNeedDelay) || self.delay_beta().is_some()),
+            Signal::Loss => self.initial.received > 20,
+        };
+        if exit {
+            self.exit_initial(!self.follows(Rule::UncongestedAfterInitial));
+        }
+    }
+
+    fn exit_initial(&mut self, congested: bool) {
         if let Ok(rtt) = Duration::try_from_secs_f64(self.initial.cwnd as f64 / 2.0 / self.nominal_rate) {
             // An hour is no path's RTT; the bound only keeps later arithmetic in range.
             self.set_nominal_max_rtt(rtt.min(Duration::from_secs(3600)));
         }
-        self.probe_level = 1;
+        self.begin_attempt(Some(ALPHA));
         self.enter_recovery(congested);
     }
 
     /// Section 4.2.1.
     pub(super) fn reenter_initial(&mut self) {
-        let cwnd = bytes_in(self.nominal_rate, self.nominal_max_rtt).max(2 * self.config.mtu);
-        self.initial = Initial::new(cwnd, self.nominal_rate);
-        (self.congested, self.push) = (false, None);
+        let product = bytes_in(self.nominal_rate, self.nominal_max_rtt).max(2 * self.config.mtu);
+        self.initial = Initial::new(if self.follows(Rule::ReenterWithWindow) { self.cwnd() } else { product });
+        self.probe_level = 1;
+        self.begin_attempt(Some(ALPHA));
         self.begin(State::Initial, ALPHA);
+        self.averages.ecn_alpha = 0.0;
     }
 }

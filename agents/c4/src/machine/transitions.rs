@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use super::{C4, Era, Push, State};
+use super::{Attempt, C4, Era, State};
+use crate::Rule;
 
 pub(super) const RECOVERY_ALPHA: f64 = 15.0 / 16.0;
 
@@ -11,15 +12,24 @@ impl C4 {
     pub(super) fn begin(&mut self, state: State, alpha: f64) {
         self.era = Era::new(self.next_number, self.alpha_current);
         (self.state, self.alpha_current) = (state, alpha);
+        self.update_ecn_alpha();
+    }
+
+    pub(super) fn begin_attempt(&mut self, alpha: Option<f64>) {
+        self.attempt = Attempt { rate_before: self.nominal_rate, alpha, ..Attempt::default() };
+    }
+
+    /// Unless deliveries tell, an attempt is network limited if its last era was ever held back.
+    pub(super) fn note_blocking(&mut self) {
+        if self.limiting_delivery().is_none() {
+            self.attempt.network_limited = self.era.blocked;
+        }
     }
 
     pub(super) fn end_era(&mut self) {
+        self.update_rtts();
         if self.state == State::Initial {
             return self.end_initial_era();
-        }
-        // The samples of this era come from packets sent in the one before.
-        if self.era.alpha_previous <= 1.0 {
-            self.update_rtts();
         }
         let high_jitter = self.detect_high_jitter();
         match self.state {
@@ -32,12 +42,10 @@ impl C4 {
 
     /// Section 4.3.1. True at most once.
     fn detect_high_jitter(&mut self) -> bool {
-        let applies = if self.config.variant.jitter_restart_when_slow {
+        let applies = if self.follows(Rule::JitterRestartWhenSlow) {
             self.nominal_max_rtt > Duration::from_millis(50) && self.nominal_rate < 1e6
         } else {
-            // The test follows an update of the nominal max RTT from samples. The recovery after
-            // Initial has none: its value comes from the window, and reflects C4's own queue.
-            self.state == State::Recovery && self.recovery_from.0 != State::Initial
+            self.state == State::Recovery
         };
         let restart = applies && !self.jitter_restart_done && self.running_min_rtt < self.nominal_max_rtt * 2 / 5;
         self.jitter_restart_done |= restart;
@@ -45,66 +53,78 @@ impl C4 {
     }
 
     pub(super) fn enter_recovery(&mut self, congested: bool) {
-        if let (State::Pushing, Some(push)) = (self.state, &mut self.push) {
-            push.application_limited = !self.era.network_limited;
+        if self.state == State::Pushing {
             self.pushed = self.era.sequence..self.next_number;
         }
-        self.recovery_from = (self.state, self.next_number);
-        self.congested = congested;
+        self.note_blocking();
+        (self.recovery_from, self.congested) = (self.state, congested);
         self.begin(State::Recovery, RECOVERY_ALPHA);
     }
 
     /// Section 4.3.
     fn exit_recovery(&mut self, high_jitter: bool) {
-        if let Some(push) = self.push.take() {
-            self.judge(push);
+        if self.recovery_from == State::Pushing || self.follows(Rule::JudgeEveryRecovery) {
+            self.probe_level = self.next_probe_level();
         }
-        self.rate_after_last_recovery = self.nominal_rate;
         self.congested = false;
-        self.ecn_alpha = 0.0;
-        if self.config.variant.forget_losses {
-            self.smoothed_loss_rate = 0.0;
+        self.averages.ecn_alpha = 0.0;
+        if self.follows(Rule::ForgetLosses) {
+            self.averages.smoothed_loss_rate = 0.0;
         }
         if self.probe_level >= 4 || high_jitter {
             self.reenter_initial();
         } else {
-            self.config.remembered = None;
-            self.cruising_eras = 0;
-            self.begin(State::Cruising, 1.0);
+            self.enter_cruising();
         }
     }
 
-    fn judge(&mut self, push: Push) {
-        if push.application_limited && self.config.variant.ignore_limited_push {
-            return;
+    /// Marks fail only a small push: the text provides for one that succeeds with excess marks.
+    fn was_successful(&self) -> bool {
+        let Attempt { rate_before, alpha, delay_or_loss, excess_marks, .. } = self.attempt;
+        let increase = self.nominal_rate - rate_before;
+        match alpha {
+            Some(alpha) if alpha > 17.0 / 16.0 => {
+                increase >= rate_before * (alpha - 1.0) / 4.0
+                    && (!delay_or_loss || self.follows(Rule::LargePushDespiteCongestion))
+            }
+            _ => increase > 0.0 && !delay_or_loss && !excess_marks,
         }
-        let increase = self.nominal_rate - self.rate_after_last_recovery;
-        let sufficient = if push.alpha <= 17.0 / 16.0 {
-            increase > 0.0
-        } else {
-            increase >= self.rate_after_last_recovery * (push.alpha - 1.0) / 4.0
-        };
-        self.probe_level = match (sufficient && !push.congested, push.excess_marks) {
+    }
+
+    fn next_probe_level(&self) -> u8 {
+        match (self.was_successful(), self.attempt.excess_marks) {
             (true, false) => self.probe_level + 1,
             (true, true) => self.probe_level,
+            (false, _) if !self.attempt.network_limited && self.follows(Rule::IgnoreLimitedPush) => self.probe_level,
+            (false, false) if self.follows(Rule::FailedPushToLevelOne) => 1,
             (false, false) => self.probe_level.min(1),
             (false, true) => 0,
-        };
+        }
     }
 
-    /// Sections 4.4 and 4.5. A push waits for an era that was not application limited (section 4).
-    fn end_cruising_era(&mut self) {
-        let (eras, alpha) = match self.probe_level {
-            0 => (1, 33.0 / 32.0),
-            1 => (4, 17.0 / 16.0),
-            _ => (1, 5.0 / 4.0),
-        };
-        self.cruising_eras = self.cruising_eras.saturating_add(1);
-        if self.cruising_eras >= eras && self.era.network_limited {
-            self.push = Some(Push { alpha, congested: false, excess_marks: false, application_limited: false });
-            self.begin(State::Pushing, alpha);
-        } else {
-            self.begin(State::Cruising, 1.0);
+    /// Section 4.4.
+    fn enter_cruising(&mut self) {
+        if self.eras_until_push == 0 || !self.follows(Rule::CountdownSurvives) {
+            self.eras_until_push = if self.probe_level == 1 { 4 } else { 1 };
         }
+        self.config.remembered = None;
+        self.begin_attempt(None);
+        self.begin(State::Cruising, 1.0);
+    }
+
+    /// Section 4.5. A push waits until the flow is not application limited (section 4).
+    fn end_cruising_era(&mut self) {
+        self.eras_until_push = self.eras_until_push.saturating_sub(1);
+        let busy = self.limiting_delivery().map_or(self.era.blocked, |delivery| delivery.sender_busy);
+        if self.eras_until_push > 0 || !busy {
+            return self.begin(State::Cruising, 1.0);
+        }
+        let alpha = match self.probe_level {
+            0 => 33.0 / 32.0,
+            1 => 17.0 / 16.0,
+            _ => 5.0 / 4.0,
+        };
+        self.attempt.alpha = Some(alpha);
+        self.begin(State::Pushing, alpha);
     }
 }

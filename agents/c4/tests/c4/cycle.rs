@@ -176,13 +176,13 @@ fn high_jitter_at_the_end_of_a_recovery_restarts_initial_once() {
 }
 
 #[test]
-fn the_queue_that_initial_builds_is_not_high_jitter() {
+fn the_queue_that_initial_builds_passes_for_high_jitter() {
     let mut path = Path::of(Variant::DRAFT);
     let number = path.send();
     path.ack(number, 1e6, 100.0, 1000);
     while path.era(1e6, 100.0) == State::Initial {}
     assert!(path.max_rtt_ms() > 500.0);
-    assert_eq!(path.era(1e6, 100.0), State::Cruising);
+    assert_eq!(path.era(1e6, 100.0), State::Initial);
 }
 
 #[test]

@@ -4,13 +4,15 @@ mod cycle;
 mod initial;
 mod properties;
 mod rate_limited;
+mod rules;
 mod sampling;
 mod signals;
 mod variants;
+mod vectors;
 
 use std::time::Duration;
 
-use c4::{Ack, C4, Config, State, Variant};
+use c4::{Ack, C4, Config, Delivery, State, Variant};
 
 const MTU: u64 = 1000;
 
@@ -34,7 +36,11 @@ struct Path {
 
 impl Path {
     fn new(config: Config) -> Self {
-        Self { c4: C4::new(config), next: 0, busy: true, peak_rate: 0.0 }
+        Self::with(C4::new(config))
+    }
+
+    fn with(c4: C4) -> Self {
+        Self { c4, next: 0, busy: true, peak_rate: 0.0 }
     }
 
     fn of(variant: Variant) -> Self {
@@ -50,9 +56,9 @@ impl Path {
         self.next - 1
     }
 
-    fn ack(&mut self, number: u64, rate: f64, rtt_ms: f64, packets: u64) {
+    fn made_up(&self, number: u64, rate: f64, rtt_ms: f64, packets: u64) -> Ack {
         let (rtt, bytes) = (ms(rtt_ms), packets * MTU);
-        self.c4.on_ack(&Ack {
+        Ack {
             number,
             packets,
             bytes,
@@ -61,7 +67,18 @@ impl Path {
             rate_estimate: rate,
             peak_rate: self.peak_rate,
             flight_size: bytes,
-        });
+        }
+    }
+
+    fn ack(&mut self, number: u64, rate: f64, rtt_ms: f64, packets: u64) {
+        self.c4.on_ack(&self.made_up(number, rate, rtt_ms, packets));
+    }
+
+    /// The same for one packet, from a stack that says all that C4 can use.
+    fn deliver(&mut self, number: u64, rate: f64, rtt_ms: f64, delivery: Delivery) {
+        self.c4.on_rtt(number, ms(rtt_ms), Duration::ZERO, ms(rtt_ms));
+        self.c4.on_acked(number);
+        self.c4.on_delivery(&self.made_up(number, rate, rtt_ms, 1), &delivery);
     }
 
     /// Sends a packet and has it acknowledged, which ends the era.
@@ -78,7 +95,11 @@ impl Path {
 
     /// Cruising at `rate` and a nominal max RTT of `rtt_ms`, at probe level 1.
     fn cruising(variant: Variant, rate: f64, rtt_ms: f64) -> Self {
-        let mut path = Self::of(variant);
+        Self::of(variant).cruise(rate, rtt_ms)
+    }
+
+    fn cruise(self, rate: f64, rtt_ms: f64) -> Self {
+        let mut path = self;
         while path.era(rate, rtt_ms) != State::Cruising {}
         // Application-limited eras let the nominal max RTT settle without starting a push.
         path.busy = false;

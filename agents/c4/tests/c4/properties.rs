@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use c4::{Ack, C4, Config, LossCause, Remembered, Variant};
+use c4::{Ack, C4, Config, Delivery, LossCause, Remembered, Rule, Rules};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
@@ -15,8 +15,10 @@ fn any_sequence_of_events_leaves_a_usable_window_and_rate() {
         let time = |random: &mut Pcg64Mcg| Duration::from_nanos(random.random::<u64>() >> random.random_range(20..64));
         let remembered =
             random.random_bool(0.3).then(|| Remembered { cwnd: random.random::<u64>() >> 20, rtt: time(&mut random) });
-        let variant = if seed % 2 == 0 { Variant::DRAFT } else { Variant::PICOQUIC };
-        let mut c4 = C4::new(Config { variant, remembered, rate_limited_increase: seed % 3 == 0, ..Config::new(MTU) });
+        let share = [0.0, 0.5, 1.0][seed as usize % 3];
+        let rules = Rule::ALL.iter().fold(Rules::DRAFT, |rules, &rule| rules.with(rule, random.random_bool(share)));
+        let mut c4 =
+            C4::with_rules(Config { remembered, rate_limited_increase: seed % 4 == 0, ..Config::new(MTU) }, rules);
         let mut sent = 0u64;
         for _ in 0..2000 {
             let number = sent.saturating_sub(random.random_range(0..8));
@@ -31,7 +33,7 @@ fn any_sequence_of_events_leaves_a_usable_window_and_rate() {
                 4 => c4.on_ecn(number, size % 3, size % 5),
                 _ => {
                     let (rtt_sample, smoothed_rtt) = (time(&mut random), time(&mut random));
-                    c4.on_ack(&Ack {
+                    let ack = Ack {
                         number,
                         packets: size % 50,
                         bytes: size,
@@ -40,7 +42,17 @@ fn any_sequence_of_events_leaves_a_usable_window_and_rate() {
                         rate_estimate: size as f64,
                         peak_rate: size as f64 * 3.0,
                         flight_size: size,
-                    });
+                    };
+                    if seed % 5 == 0 {
+                        c4.on_ack(&ack);
+                    } else {
+                        let mut delivery = Delivery::default();
+                        (delivery.lowest_outstanding, delivery.bytes_acknowledged) = (number + size % 2, size);
+                        (delivery.plain_rate_estimate, delivery.sender_busy) = (size as f64, size % 7 > 0);
+                        c4.on_rtt(number, rtt_sample, time(&mut random), smoothed_rtt);
+                        c4.on_acked(number);
+                        c4.on_delivery(&ack, &delivery);
+                    }
                 }
             }
             assert!(c4.cwnd() >= 2 * MTU, "seed {seed}: {c4:?}");

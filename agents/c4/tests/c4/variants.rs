@@ -103,7 +103,8 @@ fn a_higher_knee_lowers_the_delay_threshold() {
 
 #[test]
 fn a_push_can_add_at_least_a_packet() {
-    for (variant, cwnd) in [(DRAFT, 5313), (Variant { push_a_packet: true, ..DRAFT }, 6000)] {
+    // A sixteenth of the BDP is 250 bytes, so 750 are added.
+    for (variant, cwnd) in [(DRAFT, 5313), (Variant { push_a_packet: true, ..DRAFT }, 6063)] {
         let mut path = Path::cruising(variant, 0.1e6, 40.0);
         path.until_push();
         assert!(path.c4.cwnd().abs_diff(cwnd) <= 1, "{}", path.c4.cwnd());
@@ -124,7 +125,7 @@ fn an_application_limited_push_can_leave_the_level_alone() {
 
 #[test]
 fn marks_in_a_recovery_can_count_against_the_push() {
-    for (variant, level) in [(DRAFT, 1), (Variant { late_marks_count: true, ..DRAFT }, 0)] {
+    for (variant, level) in [(Variant { late_marks_count: false, ..DRAFT }, 1), (DRAFT, 0)] {
         let mut path = recovering(variant);
         path.c4.on_ecn(0, 1, 0);
         path.era(1e3, 80.0);
@@ -137,12 +138,13 @@ fn resuming() -> Path {
 }
 
 #[test]
-fn careful_resume_halves_the_gap_to_the_remembered_window_and_paces_to_fill_it() {
+fn careful_resume_halves_the_gap_to_the_remembered_window_twice_an_ack_and_paces_to_fill_it() {
     let mut path = resuming();
     path.era(10e3, 100.0);
-    assert_eq!((path.c4.cwnd(), path.c4.pacing_rate()), (511_000, 10.11e6));
+    // 10,000 becomes 510,500, grows by a packet, and moves halfway again.
+    assert_eq!((path.c4.cwnd(), path.c4.pacing_rate()), (761_250, 10.11e6));
     path.sample(10e3, 100.0);
-    assert_eq!(path.c4.cwnd(), 761_500);
+    assert_eq!(path.c4.cwnd(), 949_062);
 }
 
 #[test]

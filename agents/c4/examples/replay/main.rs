@@ -1,0 +1,45 @@
+//! Replays a recording of the authors' controller through ours, and shows where they differ.
+//!
+//! `cargo run --release -p c4 --example replay -- FILE.csv [RULE=false]...`
+
+mod recording;
+
+use std::fs::File;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result, bail};
+use c4::{Rule, Rules};
+
+const SHOWN: usize = 10;
+
+fn switch(rules: Rules, setting: &str) -> Result<Rules> {
+    let (name, value) = setting.split_once('=').unwrap_or((setting, ""));
+    let Some(&rule) = Rule::ALL.iter().find(|rule| rule.name() == name) else {
+        bail!("no rule is named \"{name}\"; docs/c4.md lists them");
+    };
+    Ok(rules.with(rule, value.parse().with_context(|| format!("write {name}=false or {name}=true"))?))
+}
+
+fn run() -> Result<()> {
+    let mut arguments = std::env::args().skip(1);
+    let path = arguments.next().context("usage: replay FILE.csv [RULE=false]...")?;
+    let rules = arguments.try_fold(Rules::PICOQUIC, |rules, setting| switch(rules, &setting))?;
+    let rows = File::open(&path).map_err(Into::into).and_then(recording::read).context(path)?;
+    let outcome = recording::replay(&rows, rules);
+    outcome.differences.iter().take(SHOWN).for_each(|difference| println!("{difference}"));
+    if outcome.differences.len() > SHOWN {
+        println!("and {} more rows differ", outcome.differences.len() - SHOWN);
+    }
+    println!("{} of {} agree", outcome.acks - outcome.differences.len(), outcome.acks);
+    Ok(())
+}
+
+fn main() -> ExitCode {
+    run().map_or_else(
+        |error| {
+            eprintln!("error: {error:#}");
+            ExitCode::from(2)
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
