@@ -105,8 +105,9 @@ impl fmt::Display for Loss {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
             Self::Random(chance) => write!(f, "{} loss", Fraction(chance)),
-            Self::GilbertElliott { p, r, .. } => {
-                write!(f, "Gilbert-Elliott loss (p {}, r {})", Fraction(p), Fraction(r))
+            Self::GilbertElliott { p, r, bad_loss, good_loss } => {
+                let [p, r, bad, good] = [p, r, bad_loss, good_loss].map(Fraction);
+                write!(f, "Gilbert-Elliott loss (p {p}, r {r}; {bad} when bad, {good} when good)")
             }
         }
     }

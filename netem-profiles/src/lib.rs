@@ -9,6 +9,7 @@
 pub mod builtin;
 pub mod document;
 mod impairment;
+mod mishaps;
 pub mod model;
 pub mod profile;
 mod queue_spec;
@@ -17,7 +18,8 @@ pub mod trace;
 pub mod units;
 
 pub use impairment::{Jitter, Loss};
-pub use model::queue::{CakeSpec, CodelSpec, DualPi2Spec, PieSpec, QueueSpec};
+pub use mishaps::Mishaps;
+pub use model::queue::{CakeSpec, CodelSpec, DualPi2Spec, PieSpec, QueueSpec, RedSpec};
 pub use spec::{Direction, Limit, Phase};
 pub use trace::Trace;
 pub use units::{Bytes, Rate};

@@ -1,5 +1,8 @@
-//! The link model. A packet meets, in order: queue, rate, propagation delay with jitter, loss.
+//! The link model. A packet meets, in order: bleaching, queue, rate, propagation delay with jitter,
+//! loss, aggregation, and then duplication, corruption and reordering.
 
+mod aftermath;
+mod bucket;
 mod link;
 mod network;
 pub mod queue;

@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Bytes, Jitter, Loss, QueueSpec, Rate, Trace};
+use crate::trace::Varying;
+use crate::{Bytes, Jitter, Loss, Mishaps, QueueSpec, Rate, Trace};
 
 /// What one direction of a link does to packets.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -24,6 +25,18 @@ pub struct Direction {
     pub mtu: u32,
     /// Whether jitter may let one packet overtake another.
     pub reorder: bool,
+    /// Replaces values of the phases, which then have its means.
+    #[serde(default)]
+    pub varying: Varying,
+    /// The size of the token bucket, if the shaper is one.
+    #[serde(default)]
+    pub burst: Option<Bytes>,
+    /// The time from one batch of packets to the next, if they leave the wire in batches.
+    #[serde(default)]
+    pub aggregation: Option<Duration>,
+    /// What else happens to packets.
+    #[serde(default)]
+    pub mishaps: Mishaps,
 }
 
 /// The conditions from one moment until the next phase.
@@ -87,10 +100,46 @@ impl Direction {
         (&self.phases[next - 1], end.map_or(Duration::MAX, |end| (time - offset).saturating_add(end)))
     }
 
-    /// The bytes that the link could carry from `from` to `to`, unless it is unshaped then.
+    /// The phase in force at `time`, with the values that the time series have then.
+    pub fn conditions(&self, time: Duration) -> Phase {
+        let (mut phase, Varying { rate, delay, loss }) = (*self.phase_at(time).0, &self.varying);
+        rate.iter().for_each(|series| phase.rate = Rate(series.at(time).0 as u64));
+        delay.iter().for_each(|series| phase.delay = Duration::from_secs_f64(series.at(time).0));
+        loss.iter().for_each(|series| phase.loss = Loss::Random(series.at(time).0));
+        phase
+    }
+
+    /// The rate at `time`, and until when it is sure to last.
+    pub fn rate_at(&self, time: Duration) -> (Rate, Duration) {
+        if let Some((bits, end)) = self.varying.rate.as_ref().map(|series| series.at(time)) {
+            return (Rate(bits as u64), end);
+        }
+        let (phase, end) = self.phase_at(time);
+        (phase.rate, end)
+    }
+
+    /// Whether it drops what exceeds its rate, and queues nothing.
+    pub fn is_policed(&self) -> bool {
+        matches!(self.queue, QueueSpec::Policer { .. })
+    }
+
+    /// What its policer or its shaper lets pass at once, on top of the rate.
+    pub fn bucket(&self) -> Option<Bytes> {
+        if let QueueSpec::Policer { burst } = self.queue { Some(burst) } else { self.burst }
+    }
+
+    /// Whether some packets take longer than the wire's delay and jitter.
+    pub fn holds_packets(&self) -> bool {
+        self.aggregation.is_some() || self.mishaps.hold.is_some()
+    }
+
+    /// The bytes that the link's rate carries from `from` to `to`, unless it is unshaped then.
     pub fn capacity(&self, from: Duration, to: Duration) -> Option<f64> {
         if let Some(trace) = &self.trace {
             return Some(trace.capacity(from, to));
+        }
+        if let Some(series) = &self.varying.rate {
+            return Some(series.integral(from, to) / 8.0);
         }
         let (mut time, mut bytes) = (from, 0.0);
         while time < to {
@@ -101,17 +150,24 @@ impl Direction {
         Some(bytes)
     }
 
-    /// The highest rate of any phase.
+    /// The highest rate of any phase, or of the time series.
     pub fn peak_rate(&self) -> Rate {
-        self.phases.iter().map(|phase| phase.rate).max().unwrap_or(Rate::ZERO)
+        let traced = self.varying.rate.as_ref().map(|series| Rate(series.range().1 as u64));
+        traced.or(self.phases.iter().map(|phase| phase.rate).max()).unwrap_or(Rate::ZERO)
     }
 
     /// The shortest time in which a packet can cross.
     pub fn least_delay(&self) -> Duration {
-        self.phases
-            .iter()
-            .map(|phase| phase.delay.saturating_sub(phase.jitter.largest_advance()))
-            .min()
-            .unwrap_or_default()
+        let traced = self.varying.delay.as_ref().map(|series| Duration::from_secs_f64(series.range().0));
+        let least = |phase: &Phase| traced.unwrap_or(phase.delay).saturating_sub(phase.jitter.largest_advance());
+        self.phases.iter().map(least).min().unwrap_or_default()
+    }
+
+    /// About the longest time that a packet takes to cross, once it has left the queue.
+    pub fn longest_delay(&self) -> Duration {
+        let traced = self.varying.delay.as_ref().map(|series| Duration::from_secs_f64(series.range().1));
+        let wire = self.phases.iter().map(|phase| traced.unwrap_or(phase.delay) + phase.jitter.scale()).max();
+        let held = self.mishaps.hold.map(|(_, delay)| delay);
+        [wire, held, self.aggregation].into_iter().flatten().sum()
     }
 }

@@ -1,99 +1,173 @@
-//! Traces in Mahimahi's format: one line for each chance to deliver 1,500 bytes, in milliseconds.
+//! Traces: Mahimahi's delivery opportunities, and time series of rate, delay and loss.
 
+mod columns;
+mod rattan;
+mod series;
+mod sheet;
+mod slots;
+mod text;
+mod times;
+
+use std::sync::Arc;
 use std::time::Duration;
 
-use serde::ser::SerializeStruct;
-use serde::{Deserialize, Serialize, Serializer};
+use serde::{Deserialize, Serialize};
 
-use crate::Rate;
-use crate::document::{Place, Result};
+use crate::document::{Node, Result, Table, Value, choose};
+use crate::units::Time;
+use columns::{Column, Quantity};
+pub use series::Series;
+pub use slots::Trace;
 
 /// The bytes of IP packet that one opportunity carries.
 pub const OPPORTUNITY: u32 = 1500;
-
-/// Opportunities are numbered from zero, on through the trace's repeats.
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
-pub struct Trace {
-    pub name: String,
-    digest: u64,
-    /// Never decreasing. The last is above zero, and is the period.
-    times_ms: Vec<u32>,
-}
+/// The most rows in a time series.
+const MOST_ROWS: usize = 10_000_000;
+/// The shortest step of one, on average, and the longest that it may last. Both are in nanoseconds.
+const SHORTEST_STEP: u64 = 10_000;
+const LONGEST: u64 = 30 * 86_400 * 1_000_000_000;
 
 /// FNV-1a, which will give the same digest in any later version.
 pub fn digest(bytes: impl IntoIterator<Item = u8>) -> u64 {
     bytes.into_iter().fold(0xcbf2_9ce4_8422_2325, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
 }
 
-impl Trace {
-    /// Reads the text of the file `source`.
-    pub fn parse(source: &str, text: &str) -> Result<Self> {
-        let file = Place::whole(source);
-        let (mut times_ms, mut last_line) = (Vec::<u32>::new(), 1);
-        for (line, word) in (1..).zip(text.lines().map(str::trim)).filter(|(_, word)| !word.is_empty()) {
-            let refuse = |cause: String| file.at_line(line).error(cause);
-            let shown: String = word.chars().take(40).collect();
-            let time = word.parse::<u32>().map_err(|_| match word.parse::<i128>() {
-                Ok(time) if time < 0 => refuse(format!("the time {shown} is negative")),
-                Ok(_) => refuse(format!("the time {shown} is over the limit of {} ms; times count from the start of the trace", u32::MAX)),
-                Err(_) => refuse(format!("\"{shown}\" is not a time; a trace has one whole number of milliseconds on each line, and nothing else")),
-            })?;
-            if let Some(&before) = times_ms.last().filter(|&&before| time < before) {
-                return Err(refuse(format!(
-                    "the time {time} is before the {before} on line {last_line}; times must never decrease"
-                )));
-            }
-            times_ms.push(time);
-            last_line = line;
-        }
-        match times_ms.last() {
-            None => Err(file.at_line(1).error("the trace is empty")),
-            Some(0) => Err(file.at_line(last_line).error("the last time is the trace's period, so it cannot be 0")),
-            Some(_) => {
-                let digest = digest(times_ms.iter().flat_map(|time| time.to_le_bytes()));
-                Ok(Self { name: source.rsplit('/').next().unwrap_or(source).to_owned(), digest, times_ms })
-            }
+fn file_name(source: &str) -> String {
+    source.rsplit('/').next().unwrap_or(source).to_owned()
+}
+
+/// What follows a time series, in place of the phases' values.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Varying {
+    /// In bits a second.
+    pub rate: Option<Series>,
+    /// One way, in seconds.
+    pub delay: Option<Series>,
+    /// The chance that a packet is lost.
+    pub loss: Option<Series>,
+}
+
+impl Varying {
+    fn of(&mut self, quantity: Quantity) -> &mut Option<Series> {
+        match quantity {
+            Quantity::Delay => &mut self.delay,
+            Quantity::Loss => &mut self.loss,
+            Quantity::Rate | Quantity::Time => &mut self.rate,
         }
     }
 
-    fn period_ms(&self) -> u64 {
-        self.times_ms[self.times_ms.len() - 1].into()
-    }
-
-    pub fn mean_rate(&self) -> Rate {
-        Rate((self.times_ms.len() as u64 * u64::from(OPPORTUNITY) * 8000 / self.period_ms()).max(1))
-    }
-
-    pub fn time_of(&self, opportunity: u64) -> Duration {
-        let count = self.times_ms.len() as u64;
-        Duration::from_millis(
-            opportunity / count * self.period_ms() + u64::from(self.times_ms[(opportunity % count) as usize]),
-        )
-    }
-
-    /// The first opportunity at or after `time`, which is also how many come before it.
-    pub fn first_from(&self, time: Duration) -> u64 {
-        // A repeat's last opportunity falls at the very moment when the next repeat starts.
-        let Some(last_before) = (time.as_nanos().div_ceil(1_000_000) as u64).checked_sub(1) else { return 0 };
-        let (repeats, offset) = (last_before / self.period_ms(), last_before % self.period_ms());
-        repeats * self.times_ms.len() as u64 + self.times_ms.partition_point(|&at| u64::from(at) <= offset) as u64
-    }
-
-    /// The bytes on offer after `from`, or from the very start, up to and including `to`.
-    pub fn capacity(&self, from: Duration, to: Duration) -> f64 {
-        let through = |time: Duration| if time.is_zero() { 0 } else { self.first_from(time + Duration::from_nanos(1)) };
-        through(to).saturating_sub(through(from)) as f64 * f64::from(OPPORTUNITY)
+    fn each(&mut self) -> [&mut Option<Series>; 3] {
+        [&mut self.rate, &mut self.delay, &mut self.loss]
     }
 }
 
-impl Serialize for Trace {
-    /// For people, the digest stands for the times.
-    fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
-        let for_people = serializer.is_human_readable();
-        let mut fields = serializer.serialize_struct("Trace", 3)?;
-        fields.serialize_field("name", &self.name)?;
-        fields.serialize_field("digest", &self.digest)?;
-        if for_people { fields.skip_field("times_ms") } else { fields.serialize_field("times_ms", &self.times_ms) }?;
-        fields.end()
+/// All that one or more files give a link.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Feed {
+    /// Mahimahi's opportunities.
+    pub slots: Option<Arc<Trace>>,
+    /// The time series.
+    pub varying: Varying,
+    /// What was left out of the files.
+    pub warnings: Vec<String>,
+}
+
+impl Feed {
+    /// Whether it takes the place of a link's `rate`.
+    pub fn has_rate(&self) -> bool {
+        self.slots.is_some() || self.varying.rate.is_some()
+    }
+
+    /// Reads a `trace` key: one file or a list. `load` has [`Format::read`] read the file that a value names.
+    pub fn from_key(node: &Node, mut load: impl FnMut(&Node, &Format) -> Result<Self>) -> Result<Self> {
+        let items = if let Value::List(items) = &node.value { &items[..] } else { std::slice::from_ref(node) };
+        if items.is_empty() {
+            return Err(node.error("trace: this list is empty; name a file, or remove the key"));
+        }
+        let mut all = Self::default();
+        for item in items {
+            let one = match item.value {
+                Value::Table(_) => Self::from_table(item, &mut load)?,
+                _ => load(item, &Format::default())?,
+            };
+            all.add(one).map_err(|what| item.error(format!("trace: two of these files give the {what}")))?;
+        }
+        Ok(all)
+    }
+
+    fn from_table(item: &Node, load: &mut impl FnMut(&Node, &Format) -> Result<Self>) -> Result<Self> {
+        let table = Table::open(item, "trace", &["file", "columns", "step", "offset", "decimal"])?;
+        table.require::<String>("file")?;
+        let mut feed = load(table.raw("file").unwrap_or(item), &Format::from_table(&table)?)?;
+        let Some(offset) = table.get::<Duration>("offset")? else { return Ok(feed) };
+        let series = feed.varying.each().into_iter().flatten().map(|series| series.length());
+        if let Some(length) = series.chain(feed.slots.iter().map(|slots| slots.length())).find(|&end| offset >= end) {
+            return Err(table.error("offset", format!("the trace is only {} long", Time(length))));
+        }
+        feed.slots = feed.slots.map(|slots| Arc::new(slots.starting_at(offset)));
+        feed.varying.each().into_iter().flatten().for_each(|series| *series = series.starting_at(offset));
+        Ok(feed)
+    }
+
+    /// Fails with the name of what both have.
+    fn add(&mut self, mut other: Self) -> std::result::Result<(), &'static str> {
+        if self.has_rate() && other.has_rate() {
+            return Err("rate");
+        }
+        self.slots = self.slots.take().or(other.slots);
+        self.warnings.append(&mut other.warnings);
+        for ((ours, theirs), name) in
+            self.varying.each().into_iter().zip(other.varying.each()).zip(["rate", "delay", "loss"])
+        {
+            if theirs.take().is_some_and(|series| ours.replace(series).is_some()) {
+                return Err(name);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// What a user has said of a file that does not describe itself.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Format {
+    columns: Option<Vec<String>>,
+    step: Option<Duration>,
+    decimal: Option<char>,
+}
+
+impl Format {
+    fn from_table(table: &Table<'_>) -> Result<Self> {
+        let columns: Option<Vec<String>> = table.get("columns")?;
+        let step = table.time("step", Duration::from_nanos(SHORTEST_STEP)..=Duration::MAX)?;
+        columns
+            .iter()
+            .flatten()
+            .try_for_each(|name| Column::named(name).map(drop))
+            .map_err(|cause| table.error("columns", cause))?;
+        let decimal = table.raw("decimal").map(|node| choose(node, &[(".", '.'), (",", ',')])).transpose()?;
+        Ok(Self { columns, step, decimal })
+    }
+
+    /// Reads the text of the file `source`, whichever kind of trace it is.
+    pub fn read(&self, source: &str, text: &str) -> Result<Feed> {
+        if rattan::recognizes(text) {
+            return rattan::read(source, text, self);
+        }
+        let mut warnings = Vec::new();
+        if let Some(feed) = sheet::read(source, text, self, &mut warnings)? {
+            return Ok(Feed { warnings, ..feed });
+        }
+        let slots = Trace::parse(source, text).map_err(|mut error| {
+            if error.message.contains("never decrease") || error.message.contains("is not a time") {
+                let line = sheet::line_to_write(source, &["rate_mbps"], true);
+                error.message +=
+                    &format!(". If these are values, one for each step, say so with their unit, as in {line}");
+            }
+            error
+        })?;
+        Ok(Feed { slots: Some(Arc::new(slots)), warnings, ..Feed::default() })
     }
 }

@@ -4,11 +4,12 @@ use std::time::Duration;
 
 use rand::SeedableRng;
 
+use super::aftermath::{Aftermath, Copier};
 use super::queue::{self, Backlog, Context, Queue};
 use super::shaper::Shaper;
 use super::wire::Wire;
-use super::{Packet, Random, Waiting};
-use crate::{Direction, Jitter, Phase};
+use super::{Ecn, Packet, Random, Waiting};
+use crate::{Direction, Jitter, Mishaps, Phase};
 
 /// Totals since the link was made.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -19,7 +20,7 @@ pub struct Counters {
     pub drops: u64,
     /// Packets that the queue changed to CE.
     pub marks: u64,
-    /// Packets lost on the wire.
+    /// Packets lost on the wire, at random or by their numbers.
     pub losses: u64,
 }
 
@@ -46,6 +47,8 @@ pub struct Link<T, O> {
     queue: Box<dyn Queue<T>>,
     shaper: Shaper,
     wire: Wire<T>,
+    /// Only where packets do more than cross the wire.
+    aftermath: Option<Aftermath<T>>,
     sending: Option<Waiting<T>>,
     /// When the packet being sent is done; or else when the next can start; or else never.
     next_step: Duration,
@@ -58,19 +61,49 @@ pub struct Link<T, O> {
 }
 
 impl<T: 'static, O: Observer> Link<T, O> {
-    /// `None` if the model lacks the link's queue.
+    /// `None` if the model lacks the link's queue, or if the link duplicates packets, which takes [`Self::cloning`].
     pub fn new(spec: &Direction, seed: u64, observer: O) -> Option<Self> {
+        Self::with_copier(spec, seed, observer, None)
+    }
+
+    /// The same, for packets that can be duplicated.
+    pub fn cloning(spec: &Direction, seed: u64, observer: O) -> Option<Self>
+    where
+        T: Clone,
+    {
+        Self::with_copier(spec, seed, observer, Some(Packet::clone))
+    }
+
+    pub(super) fn with_copier(spec: &Direction, seed: u64, observer: O, copy: Option<Copier<T>>) -> Option<Self> {
         // Every field is named, so that a new one does not compile until the model has it or refuses it.
-        let Direction { phases, reorder, period: _, trace: _, queue: _, overhead: _, mtu: _ } = spec;
+        let Direction {
+            phases,
+            aggregation,
+            mishaps,
+            reorder: _,
+            period: _,
+            trace: _,
+            queue: _,
+            overhead: _,
+            mtu: _,
+            varying: _,
+            burst: _,
+        } = spec;
+        let Mishaps { duplicate, bleach: _, drop: _, corrupt: _, hold: _ } = mishaps;
+        if *duplicate > 0.0 && copy.is_none() {
+            return None;
+        }
         let Phase { buffer, at: _, rate: _, delay: _, loss: _, jitter: _ } = phases[0];
         let mut random = Random::seed_from_u64(seed);
         let resizes = phases.iter().any(|phase| phase.buffer != buffer);
         Some(Self {
             spec: spec.clone(),
             least_delay: spec.least_delay(),
-            wire: Wire::new(*reorder, Random::from_rng(&mut random)),
+            wire: Wire::new(spec, Random::from_rng(&mut random)),
+            aftermath: (aggregation.is_some() || mishaps.follow_the_wire())
+                .then(|| Aftermath::new(mishaps.clone(), copy, Random::seed_from_u64(!seed))),
             queue: queue::build(spec, &mut random)?,
-            shaper: Shaper::default(),
+            shaper: Shaper::new(spec),
             sending: None,
             next_step: Duration::MAX,
             next_resize: if resizes { spec.phase_at(Duration::ZERO).1 } else { Duration::MAX },
@@ -82,8 +115,11 @@ impl<T: 'static, O: Observer> Link<T, O> {
     }
 
     /// Offers a packet. A time before that of an earlier call counts as that time.
-    pub fn send(&mut self, now: Duration, packet: Packet<T>) {
+    pub fn send(&mut self, now: Duration, mut packet: Packet<T>) {
         self.advance(now);
+        if self.spec.mishaps.bleach {
+            packet.ecn = Ecn::NotEct;
+        }
         let now = self.clock;
         let waiting = Waiting { bytes: self.spec.charge(packet.length), since: now, l4s: packet.ecn.is_l4s(), packet };
         let limit = self.spec.phase_at(now).0.buffer;
@@ -105,13 +141,24 @@ impl<T: 'static, O: Observer> Link<T, O> {
 
     /// No packet leaves the far end before this time. One may not leave at it, either.
     pub fn next_exit(&self) -> Duration {
-        self.wire.next_arrival().min(self.next_step.saturating_add(self.least_delay))
+        let held = self.aftermath.as_ref().map_or(Duration::MAX, Aftermath::next_arrival);
+        held.min(self.wire.next_arrival()).min(self.next_step.saturating_add(self.least_delay))
     }
 
     /// The next packet to have reached the far end by `now`, and when it did.
     pub fn receive(&mut self, now: Duration) -> Option<(Duration, Packet<T>)> {
         self.advance(now);
-        self.wire.arrive(now)
+        self.drain_wire(now);
+        match &mut self.aftermath {
+            Some(aftermath) => aftermath.arrive(now),
+            None => self.wire.arrive(now),
+        }
+    }
+
+    fn drain_wire(&mut self, now: Duration) {
+        if let Some(aftermath) = &mut self.aftermath {
+            std::iter::from_fn(|| self.wire.arrive(now)).for_each(|(at, packet)| aftermath.take(at, packet));
+        }
     }
 
     /// Brings the queue and the counters up to `now`.
@@ -142,12 +189,15 @@ impl<T: 'static, O: Observer> Link<T, O> {
     }
 
     fn step(&mut self, now: Duration) {
-        let phase = self.spec.phase_at(now).0;
+        let phase = &self.spec.conditions(now);
         if let Some(sent) = self.sending.take() {
+            self.drain_wire(now);
             self.counters.sent_bytes += u64::from(sent.bytes);
             match self.wire.launch(now, sent.packet, phase) {
                 None => self.counters.losses += 1,
-                Some(due) if matches!(phase.jitter, Jitter::Uniform(_) | Jitter::Normal(_)) => {
+                Some(due)
+                    if matches!(phase.jitter, Jitter::Uniform(_) | Jitter::Normal(_)) && !self.spec.holds_packets() =>
+                {
                     self.observer.jittered(phase.delay, due - now)
                 }
                 Some(_) => {}

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use rand::{Rng, SeedableRng};
 
+use super::aftermath::Copier;
 use super::{Link, Observer, Packet, Random};
 use crate::Direction;
 
@@ -26,6 +27,7 @@ pub struct Delivery<T> {
     pub packet: Packet<T>,
 }
 
+#[derive(Clone)]
 struct Routed<T> {
     route: u32,
     hop: u32,
@@ -50,12 +52,33 @@ fn repack<A, B>(packet: Packet<A>, change: impl FnOnce(A) -> B) -> Packet<B> {
 }
 
 impl<T: 'static, O: Observer + Default> Network<T, O> {
-    /// `None` if the model lacks one of the queues.
+    /// `None` if the model lacks one of the queues, or if a link duplicates packets, which takes [`Self::cloning`].
     pub fn new<'a>(directions: impl IntoIterator<Item = &'a Direction>, routes: Vec<Route>, seed: u64) -> Option<Self> {
+        Self::with_copier(directions, routes, seed, None)
+    }
+
+    /// The same, for packets that can be duplicated.
+    pub fn cloning<'a>(
+        directions: impl IntoIterator<Item = &'a Direction>,
+        routes: Vec<Route>,
+        seed: u64,
+    ) -> Option<Self>
+    where
+        T: Clone,
+    {
+        Self::with_copier(directions, routes, seed, Some(Packet::clone))
+    }
+
+    fn with_copier<'a>(
+        directions: impl IntoIterator<Item = &'a Direction>,
+        routes: Vec<Route>,
+        seed: u64,
+        copy: Option<Copier<Routed<T>>>,
+    ) -> Option<Self> {
         let mut seeds = Random::seed_from_u64(seed);
         let links = directions
             .into_iter()
-            .map(|spec| Link::new(spec, seeds.next_u64(), O::default()))
+            .map(|spec| Link::with_copier(spec, seeds.next_u64(), O::default(), copy))
             .collect::<Option<_>>()?;
         let mut delays: Vec<Duration> =
             routes.iter().map(|route| route.extra_delay).filter(|delay| !delay.is_zero()).collect();

@@ -6,11 +6,12 @@ use serde::{Deserialize, Serialize};
 
 use super::{Counters, Ecn, Random, Waiting};
 use crate::document::{Node, Result};
-use crate::{Direction, Limit};
+use crate::{Bytes, Direction, Limit};
 pub use cake::CakeSpec;
 pub use codel::CodelSpec;
 pub use dualpi2::DualPi2Spec;
 pub use pie::PieSpec;
+pub use red::RedSpec;
 
 type Reader = fn(&Node) -> Result<QueueSpec>;
 
@@ -32,7 +33,7 @@ macro_rules! queues {
         pub(crate) const READERS: &[(&str, Reader)] = &[$((stringify!($name), $name::read)),*];
 
         impl QueueSpec {
-            /// The name in files and results, which is also the kernel's but for the FIFO.
+            /// The name in files and results, which is also the kernel's but for the FIFO and the policer.
             pub fn name(&self) -> &'static str {
                 match self {
                     $(Self::$variant { .. } => stringify!($name),)*
@@ -62,6 +63,10 @@ queues! {
     /// Only the kernel has it.
     cake: Cake(CakeSpec),
     dualpi2: DualPi2(DualPi2Spec),
+    /// A token bucket that drops what it has no tokens for.
+    policer: Policer { burst: Bytes },
+    /// Random Early Detection.
+    red: Red(RedSpec),
 }
 
 /// What a queue may use and change besides itself.

@@ -2,12 +2,19 @@
 
 use std::time::Duration;
 
+use super::bucket::Bucket;
 use crate::trace::OPPORTUNITY;
 use crate::{Direction, Rate, Trace};
 
 /// Serializes packets at the rate in force, which may change in the middle of one.
+///
+/// As a token bucket it sends each packet in no time, and then waits until it is out of debt, as HTB
+/// does. Its bucket is one full packet short, so that `burst` bytes pass at once, as through TBF.
 #[derive(Default)]
 pub struct Shaper {
+    bucket: Option<Bucket>,
+    /// When the bucket is out of debt.
+    solvent: Duration,
     /// The fraction of a nanosecond by which the last finish was rounded up. Carrying it over
     /// keeps the rate exact when a packet takes only a few nanoseconds.
     rounding: f64,
@@ -17,14 +24,20 @@ pub struct Shaper {
 }
 
 impl Shaper {
-    /// The first moment from `time` on at which the link is up; [`Duration::MAX`] for never.
-    pub fn ready(&self, link: &Direction, mut time: Duration) -> Duration {
+    pub fn new(link: &Direction) -> Self {
+        let bucket = link.burst.map(|burst| Bucket::full(burst.0.saturating_sub(link.full_packet().into())));
+        Self { bucket, ..Self::default() }
+    }
+
+    /// The first moment from `time` on at which the link can send; [`Duration::MAX`] for never.
+    pub fn ready(&self, link: &Direction, time: Duration) -> Duration {
         if let Some(trace) = &link.trace {
             return trace.time_of(self.first_free_byte(trace, time) / u64::from(OPPORTUNITY));
         }
-        while time != Duration::MAX {
-            match link.phase_at(time) {
-                (phase, end) if phase.rate == Rate::ZERO => time = end,
+        let mut time = time.max(self.solvent);
+        while time != Duration::MAX && !link.is_policed() {
+            match link.rate_at(time) {
+                (Rate::ZERO, end) => time = end,
                 _ => break,
             }
         }
@@ -41,23 +54,35 @@ impl Shaper {
             self.spent = self.first_free_byte(trace, start) + u64::from(bytes);
             return trace.time_of((self.spent - 1) / u64::from(OPPORTUNITY));
         }
-        let mut bits = f64::from(bytes) * 8.0;
+        match &mut self.bucket {
+            _ if link.is_policed() => start,
+            Some(bucket) => {
+                bucket.fill(link, start);
+                let debt = bucket.spend(bytes);
+                self.solvent = self.serialize(link, start, debt * 8.0);
+                start
+            }
+            None => self.serialize(link, start, f64::from(bytes) * 8.0),
+        }
+    }
+
+    fn serialize(&mut self, link: &Direction, start: Duration, mut bits: f64) -> Duration {
         let mut credit = if start == self.last_finish { self.rounding } else { 0.0 };
         let mut time = start;
         while time != Duration::MAX {
-            let (phase, end) = link.phase_at(time);
-            if phase.rate == Rate::UNLIMITED {
+            let (rate, end) = link.rate_at(time);
+            if rate == Rate::UNLIMITED {
                 break;
             }
-            if phase.rate != Rate::ZERO {
-                let exact = bits * 1e9 / phase.rate.0 as f64 - credit;
+            if rate != Rate::ZERO {
+                let exact = bits * 1e9 / rate.0 as f64 - credit;
                 let whole = exact.max(0.0).ceil();
                 let finish = time.saturating_add(Duration::from_nanos(whole as u64));
                 if finish <= end {
                     (self.rounding, time) = (whole - exact, finish);
                     break;
                 }
-                bits -= phase.rate.0 as f64 * (end - time).as_secs_f64();
+                bits -= rate.0 as f64 * (end - time).as_secs_f64();
             }
             (credit, time) = (0.0, end);
         }

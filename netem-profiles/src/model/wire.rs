@@ -1,4 +1,8 @@
-//! Propagation: delay, jitter and loss. It holds any number of packets.
+//! Propagation: delay, jitter, loss and aggregation. It holds any number of packets.
+//!
+//! Aggregation follows netem's slots. Whenever a packet enters, leaves or falls due, and the next to
+//! leave is too late for the last slot, a new one is set a period ahead. So a stream leaves once in
+//! each period, and no packet waits for longer than one.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -7,7 +11,7 @@ use rand::RngExt;
 use rand_distr::{Poisson, StandardNormal};
 
 use super::{Packet, Random};
-use crate::{Jitter, Loss, Phase};
+use crate::{Direction, Jitter, Loss, Phase};
 
 pub struct Wire<T> {
     /// By time of arrival at the far end.
@@ -16,16 +20,33 @@ pub struct Wire<T> {
     bad_state: bool,
     random: Random,
     wifi: WifiJitter,
+    aggregation: Option<Duration>,
+    slot: Duration,
+    launched: u64,
+    /// The chosen packets that are still to come, the last first.
+    doomed: Vec<u64>,
 }
 
 impl<T> Wire<T> {
-    pub fn new(reorder: bool, random: Random) -> Self {
-        Self { packets: VecDeque::new(), reorder, bad_state: false, random, wifi: WifiJitter::new() }
+    pub fn new(link: &Direction, random: Random) -> Self {
+        Self {
+            packets: VecDeque::new(),
+            reorder: link.reorder,
+            bad_state: false,
+            random,
+            wifi: WifiJitter::new(),
+            aggregation: link.aggregation,
+            slot: Duration::ZERO,
+            launched: 0,
+            doomed: link.mishaps.drop.iter().rev().copied().collect(),
+        }
     }
 
-    /// Puts a packet on the wire, and says when it will arrive, if it will.
+    /// Puts a packet on the wire, and says when it is due, unless it is lost.
+    /// With aggregation, all that arrives before `now` must have been taken.
     pub fn launch(&mut self, now: Duration, packet: Packet<T>, phase: &Phase) -> Option<Duration> {
-        if self.loses(phase.loss) {
+        self.launched += 1;
+        if self.doomed.pop_if(|next| *next == self.launched).is_some() | self.loses(phase.loss) {
             return None;
         }
         let mut due = now + self.delay(phase);
@@ -38,15 +59,30 @@ impl<T> Wire<T> {
             due = due.max(last);
             self.packets.push_back((due, packet));
         }
+        self.plan_slot(now);
         Some(due)
     }
 
+    /// Says whether it set a new one.
+    fn plan_slot(&mut self, now: Duration) -> bool {
+        let period = self.aggregation.filter(|_| self.packets.front().is_some_and(|&(due, _)| due > self.slot));
+        period.inspect(|&period| self.slot = now + period).is_some()
+    }
+
+    /// No packet arrives before this time.
     pub fn next_arrival(&self) -> Duration {
-        self.packets.front().map_or(Duration::MAX, |&(due, _)| due)
+        self.packets.front().map_or(Duration::MAX, |&(due, _)| due.max(self.slot))
     }
 
     pub fn arrive(&mut self, now: Duration) -> Option<(Duration, Packet<T>)> {
-        if self.next_arrival() <= now { self.packets.pop_front() } else { None }
+        loop {
+            let at = Some(self.next_arrival()).filter(|&at| at <= now)?;
+            if !self.plan_slot(at) {
+                let (_, packet) = self.packets.pop_front()?;
+                self.plan_slot(at);
+                return Some((at, packet));
+            }
+        }
     }
 
     fn delay(&mut self, phase: &Phase) -> Duration {

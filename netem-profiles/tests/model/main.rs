@@ -1,14 +1,17 @@
 //! The link model in virtual time. Expected values come from arithmetic and from the RFCs.
 
 mod link;
+mod netem;
+mod paths;
 mod properties;
 mod queues;
+mod series;
 mod traces;
 
 use std::time::Duration;
 
 use netem_profiles::Direction;
-use netem_profiles::document::{Node, Table};
+use netem_profiles::document::{Node, Result, Table};
 use netem_profiles::model::{Counters, Ecn, Link, Packet};
 use netem_profiles::profile::{self, LINK_KEYS, Profile};
 
@@ -17,12 +20,17 @@ fn ms(milliseconds: f64) -> Duration {
 }
 
 /// Link keys, separated by `;`.
+fn read(keys: &str) -> Result<Profile> {
+    let node = Node::parse("test", &keys.replace("; ", "\n"))?;
+    profile::read(&Table::open(&node, "a link", LINK_KEYS)?, 1500, |node| Err(node.error("these tests have no files")))
+}
+
 fn both_ways(keys: &str) -> Profile {
-    let node = Node::parse("test", &keys.replace("; ", "\n")).unwrap();
-    profile::read(&Table::open(&node, "a link", LINK_KEYS).unwrap(), 1500, |node| {
-        Err(node.error("these tests have no files"))
-    })
-    .unwrap()
+    read(keys).unwrap()
+}
+
+fn refusal(keys: &str) -> String {
+    read(keys).unwrap_err().to_string()
 }
 
 fn link(keys: &str) -> Direction {
@@ -56,7 +64,7 @@ impl Outcome {
 
 fn run(spec: &Direction, mut offers: Vec<Offer>, seed: u64) -> Outcome {
     offers.sort_by_key(|offer| offer.0);
-    let mut link = Link::new(spec, seed, Vec::new()).unwrap();
+    let mut link = Link::cloning(spec, seed, Vec::new()).unwrap();
     for (payload, (at, length, flow, ecn)) in offers.into_iter().enumerate() {
         link.send(at, Packet { length, ecn, flow, payload });
     }
