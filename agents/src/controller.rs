@@ -7,6 +7,7 @@
 use std::any::Any;
 use std::time::Duration;
 
+pub use c4::Delivery;
 pub use c4::rate_limited::Growth;
 
 use crate::quic::StackDetails;
@@ -33,6 +34,11 @@ pub trait Controller: Any + Send {
 
     /// The most bytes that may be in flight. Less than one packet is an error.
     fn window(&self) -> u64;
+
+    /// Whether a packet may leave while any of the window is free, although it does not fit whole.
+    fn lets_last_packet_overhang(&self) -> bool {
+        false
+    }
 
     /// Above zero, and infinite for no pacing. `None` is 1.25 windows in a smoothed RTT (RFC 9002,
     /// section 7.7).
@@ -67,6 +73,12 @@ pub trait Controller: Any + Send {
         None
     }
 
+    /// Whether the receiver of a download is to acknowledge as picoquic's does: after the first 124
+    /// packets, only once in a quarter of the RTT or in 10 ms. Otherwise it does so for every second packet.
+    fn wants_sparse_acks(&self) -> bool {
+        false
+    }
+
     /// The bytes of each packet to leave out of an [`Ack`]'s `bytes`, `flight` and rates.
     fn uncounted_bytes(&self) -> u64 {
         0
@@ -95,6 +107,16 @@ pub struct Opening {
     pub mtu: u64,
     /// For all of a controller's randomness, so that a trial's seed repeats it.
     pub seed: u64,
+    /// The flow's `initial_window`, if it sets one.
+    pub initial_packets: Option<u32>,
+}
+
+impl Opening {
+    /// The first window that the flow sets, or else that of RFC 9002, section 7.2.
+    pub fn initial_window(&self) -> u64 {
+        self.initial_packets
+            .map_or((10 * self.mtu).min(14_720.max(2 * self.mtu)), |packets| u64::from(packets) * self.mtu)
+    }
 }
 
 /// One of the packets that an [`Ack`] or a [`Loss`] is about.
@@ -150,6 +172,8 @@ pub struct Ack {
     pub delivery_rate: f64,
     /// The highest delivery rate so far over just more than a millisecond.
     pub peak_rate: f64,
+    /// The bytes behind `delivery_rate`, the oldest packet still in flight, and more.
+    pub delivery: Delivery,
     /// Whether the sender ran out of data in the round trip before that packet left. The delivery
     /// rate may then be the application's and not the path's.
     pub app_limited: bool,

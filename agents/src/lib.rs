@@ -6,6 +6,7 @@
 
 mod conformance;
 pub mod controller;
+mod course;
 pub mod live;
 mod measurements;
 mod output;
@@ -19,6 +20,7 @@ use anyhow::Result;
 use bytes::BytesMut;
 
 pub use c4;
+pub use course::Course;
 /// Its other name.
 pub use measurements::Measurements as Gauge;
 pub use measurements::{C4Point, Event, Measurements};

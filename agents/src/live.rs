@@ -6,6 +6,7 @@ mod datagram;
 mod message;
 mod namespace;
 mod ring;
+mod stack;
 mod tcp;
 mod tcp_info;
 
@@ -24,7 +25,8 @@ pub use command::{CommandAgent, CommandSpec, Identity, PathBytes};
 pub use datagram::DatagramAgent;
 pub use namespace::Namespace;
 pub use ring::Ring;
-pub use tcp::{TcpAgent, TcpSpec, check_algorithm};
+pub use stack::{StackAgent, StackSpec, Workspace};
+pub use tcp::{TcpAgent, TcpSpec, algorithms as tcp_algorithms, check_algorithm};
 
 /// Every flow has hosts of its own, so all can use one port.
 pub const PORT: u16 = 4443;

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::Course;
 use crate::controller::Point;
 
 /// How often the sender's smoothed RTT is recorded, for TCP and QUIC alike.
@@ -42,6 +43,15 @@ pub struct Measurements {
     pub events: Vec<Event>,
     /// The same, from any controller but C4, whose points are events.
     pub points: Vec<Point>,
+    /// When an outside stack had started up, and began its download.
+    pub began: Option<Duration>,
+    /// For how long outside programs could hardly keep up, and the time that the busier one needed.
+    pub saturated: Duration,
+    pub busy: Duration,
+    /// Each completes a sentence that begins with the flow's name.
+    pub warnings: Vec<String>,
+    /// Of a flow that can be measured only once it is over. It stands for all that was measured before.
+    pub course: Option<Course>,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -11,6 +11,7 @@ mod keys;
 pub mod media;
 mod noq_controller;
 mod qlog;
+mod sparse_acks;
 mod spec;
 mod tls;
 
@@ -24,6 +25,7 @@ use noq_proto::{ConnectionHandle, DatagramEvent, EcnCodepoint, Endpoint, FourTup
 
 use crate::workload::Arrivals;
 use crate::{DatagramFlow, Measurements, Side, Transmit, ecn};
+pub use c4_controller::{c4_controller, from_c4};
 use config::Configs;
 use connection::{Application, Connection};
 pub(crate) use noq_controller::StackDetails;
@@ -52,6 +54,8 @@ pub struct QuicFlow {
     arrivals: Arrivals,
     /// What noq is told the start of the trial was.
     epoch: Instant,
+    /// Whether the controller has asked for them.
+    sparse_acks: bool,
     measured: Measurements,
 }
 
@@ -87,6 +91,7 @@ impl QuicFlow {
             configs,
             ends,
             epoch,
+            sparse_acks: false,
             measured,
         })
     }
@@ -109,6 +114,7 @@ impl QuicFlow {
 
     fn accept(&mut self, now: Duration, incoming: noq_proto::Incoming) -> Result<()> {
         let (config, congestion) = self.configs.for_sender(&self.spec, self.epoch, now)?;
+        self.sparse_acks = congestion.wants_sparse_acks() && self.spec.ack_frequency.is_none();
         let end = &mut self.ends[Side::Sender as usize];
         // This fails for a late copy of the first packet of a connection that has since closed.
         if let Ok((handle, quic)) = end.endpoint.accept(incoming, self.epoch + now, &mut Vec::new(), Some(config)) {
@@ -136,7 +142,12 @@ impl DatagramFlow for QuicFlow {
         let end = &mut self.ends[side as usize];
         match end.endpoint.handle(self.epoch + now, FourTuple::new(PEER, None), codepoint, datagram, &mut Vec::new()) {
             Some(DatagramEvent::ConnectionEvent(handle, event)) => match end.connections.get_mut(handle.0) {
-                Some(Some(connection)) => connection.handle_event(now, event, &mut self.measured),
+                Some(Some(connection)) => {
+                    if self.sparse_acks && side == Side::Receiver {
+                        connection.hold_ack(now);
+                    }
+                    connection.handle_event(now, event, &mut self.measured)
+                }
                 _ => Ok(()),
             },
             Some(DatagramEvent::NewConnection(incoming)) => self.accept(now, incoming),

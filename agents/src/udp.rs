@@ -26,11 +26,27 @@ pub struct UdpSpec {
     pub echo: bool,
 }
 
+/// The numbers that have arrived, so that a duplicate counts for nothing.
+#[derive(Default)]
+struct Seen(Vec<u64>);
+
+impl Seen {
+    fn is_new(&mut self, number: u64) -> bool {
+        let (word, bit) = ((number / 64) as usize, 1 << (number % 64));
+        self.0.resize(self.0.len().max(word + 1), 0);
+        let before = self.0[word];
+        self.0[word] |= bit;
+        before & bit == 0
+    }
+}
+
 pub struct UdpFlow {
     spec: UdpSpec,
     total: u64,
     sent: u64,
     received: u64,
+    /// By side.
+    seen: [Seen; 2],
     /// One more than the highest number received.
     expected: u64,
     /// When a datagram was last sent or received.
@@ -52,6 +68,7 @@ impl UdpFlow {
             total: spec.size.map_or(u64::MAX, |size| size.div_ceil(spec.payload as u64)),
             sent: 0,
             received: 0,
+            seen: Default::default(),
             expected: 0,
             last_active: Duration::ZERO,
             echoes: Vec::new(),
@@ -64,6 +81,9 @@ impl DatagramFlow for UdpFlow {
     fn receive(&mut self, now: Duration, side: Side, codepoint: u8, datagram: BytesMut) -> Result<()> {
         let Some(mut header) = datagram.get(..HEADER) else { return Ok(()) };
         let (number, sent) = (header.get_u64(), Duration::from_nanos(header.get_u64()));
+        if number >= self.sent || !self.seen[side as usize].is_new(number) {
+            return Ok(());
+        }
         let measured = &mut self.measured;
         if side == Side::Sender {
             measured.note_min_rtt(now.saturating_sub(sent));

@@ -3,46 +3,53 @@
 //! A program that is told its peer's address is a client. One that is not, while the other is, is
 //! a server: it starts before the trial does, so that it is listening by the flow's start.
 
+mod diag;
+mod load;
+mod monitor;
+mod path;
 mod process;
+mod sockets;
 
+use std::net::SocketAddr;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use super::{Agent, Clock, Host};
+use super::{Agent, Clock, Host, PORT};
 use crate::Measurements;
 use crate::output::Outputs;
+use diag::Diag;
+use monitor::{Monitor, Subjects};
+pub use path::PathBytes;
+pub(super) use process::Ending;
 pub use process::Identity;
 use process::Process;
+use sockets::Carried;
 
 const ROLES: [&str; 2] = ["sender", "receiver"];
 /// How often the programs are checked on.
 const POLL: Duration = Duration::from_millis(10);
-/// How long a server gets to start listening, and to finish after its client has.
-const PATIENCE: Duration = Duration::from_secs(2);
+/// Connections that have carried less than this only steer the programs.
+const LEAST_TCP: u64 = 5000;
 
-/// The payload that the network has delivered to a receiver, counted by whoever sees the packets.
-#[derive(Debug, Default)]
-pub struct PathBytes {
-    bytes: AtomicU64,
-    last_nanos: AtomicU64,
-}
-
-impl PathBytes {
-    pub fn add(&self, now: Duration, bytes: usize) {
-        if bytes > 0 {
-            self.bytes.fetch_add(bytes as u64, Ordering::Relaxed);
-            self.last_nanos.store(now.as_nanos() as u64, Ordering::Relaxed);
-        }
-    }
+/// How a pair of programs is run.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Manner {
+    /// How long a server gets to start listening, and to finish after its client has.
+    pub listening: Duration,
+    pub linger: Duration,
+    pub ending: Ending,
+    /// Whether to watch their TCP connections, and whether those use ECN.
+    pub tcp: bool,
+    pub ecn: bool,
 }
 
 #[derive(Clone, Debug)]
 pub struct CommandSpec {
     pub start: Duration,
-    /// The sender's and the receiver's. `{peer}`, `{sender}` and `{receiver}` stand for addresses.
+    /// The sender's and the receiver's. `{host}`, `{peer}`, `{sender}` and `{receiver}` stand for
+    /// addresses, and `{host_and_port}` and `{peer_and_port}` for the first two with [`PORT`].
     pub commands: [Vec<String>; 2],
     pub identity: Identity,
     pub path: Arc<PathBytes>,
@@ -58,7 +65,11 @@ struct Program {
 
 pub struct CommandAgent {
     spec: CommandSpec,
+    manner: Manner,
     programs: [Program; 2],
+    /// Until the monitor takes them, once the flow starts.
+    diags: Option<[Diag; 2]>,
+    monitor: Option<Monitor>,
     next_poll: Duration,
     /// When the clients had all exited.
     clients_done: Option<Duration>,
@@ -69,15 +80,32 @@ pub struct CommandAgent {
 
 impl CommandAgent {
     pub fn new(spec: CommandSpec, hosts: [&Host; 2]) -> Result<Self> {
+        Self::with_ecn(spec, hosts, false)
+    }
+
+    /// The same, for hosts whose TCP may use ECN.
+    pub fn with_ecn(spec: CommandSpec, hosts: [&Host; 2], ecn: bool) -> Result<Self> {
+        let patience = Duration::from_secs(2);
+        Self::with_manner(
+            spec,
+            hosts,
+            Manner { listening: patience, linger: patience, ending: Ending::BRISK, tcp: true, ecn },
+        )
+    }
+
+    pub(super) fn with_manner(spec: CommandSpec, hosts: [&Host; 2], manner: Manner) -> Result<Self> {
         let names_peer = [0, 1].map(|side| {
-            spec.commands[side]
-                .iter()
-                .any(|word| word.contains("{peer}") || word.contains(&format!("{{{}}}", ROLES[1 - side])))
+            let names = ["peer", "peer_and_port", ROLES[1 - side]];
+            spec.commands[side].iter().any(|word| names.iter().any(|name| word.contains(&format!("{{{name}}}"))))
         });
         let programs = [0, 1].map(|side| {
             let address = |side: usize| hosts[side].address.to_string();
+            let with_port = |side: usize| SocketAddr::new(hosts[side].address, PORT).to_string();
             let fill = |word: &String| {
                 word.replace("{peer}", &address(1 - side))
+                    .replace("{host}", &address(side))
+                    .replace("{peer_and_port}", &with_port(1 - side))
+                    .replace("{host_and_port}", &with_port(side))
                     .replace("{sender}", &address(0))
                     .replace("{receiver}", &address(1))
             };
@@ -94,14 +122,23 @@ impl CommandAgent {
         hosts
             .iter()
             .for_each(|host| drop(host.namespace.sysctl(&[("ipv4/ping_group_range", &format!("{group} {group}"))])));
+        let open = || Ok::<_, anyhow::Error>([Diag::open(hosts[0], hosts[1])?, Diag::open(hosts[1], hosts[0])?]);
+        let mut measured = Measurements::default();
+        let diags = manner
+            .tcp
+            .then(open)
+            .and_then(|diags| diags.map_err(|error| measured.warnings.push(unwatched(&format!("{error:#}")))).ok());
         let mut agent = Self {
+            manner,
+            diags,
+            monitor: None,
             next_poll: spec.start,
             spec,
             programs,
             clients_done: None,
             finished: false,
             outputs: Outputs::default(),
-            measured: Measurements::default(),
+            measured,
         };
         agent.launch(true);
         agent.await_server()?;
@@ -117,6 +154,7 @@ impl CommandAgent {
                 program.arguments.clone(),
                 program.host.namespace.clone(),
                 self.spec.identity.clone(),
+                self.manner.ending,
                 outputs,
             ));
         }
@@ -135,11 +173,40 @@ impl CommandAgent {
         };
         while !["tcp", "tcp6", "udp", "udp6"].iter().any(has_socket)
             && process.outcome().is_none()
-            && began.elapsed() < PATIENCE
+            && began.elapsed() < self.manner.listening
         {
             std::thread::sleep(POLL);
         }
         Ok(())
+    }
+
+    /// What was measured at the last gauging.
+    pub(super) fn measured(&mut self) -> &mut Measurements {
+        &mut self.measured
+    }
+
+    /// The bytes that all TCP connections have carried, and the one that has carried the most.
+    pub(super) fn tcp_progress(&self) -> Option<(u64, Carried)> {
+        let sockets = &self.monitor.as_ref()?.seen().sockets;
+        Some((sockets.measured.bytes, sockets.main()?.clone()))
+    }
+
+    fn take_from_monitor(&mut self) {
+        let Some(mut seen) = self.monitor.as_ref().map(Monitor::seen) else { return };
+        let measured = &mut self.measured;
+        measured.warnings.extend(seen.error.take().as_deref().map(unwatched));
+        (measured.saturated, measured.busy) = (seen.strain.saturated(), seen.strain.busy);
+        // Programs that move their data over UDP may still have a connection to steer it by.
+        let tcp = &mut seen.sockets.measured;
+        if tcp.bytes >= LEAST_TCP.max(measured.bytes / 100) {
+            measured.events.append(&mut tcp.events);
+            (measured.rtt_min, measured.cwnd, measured.flight) = (tcp.rtt_min, tcp.cwnd, tcp.flight);
+            (measured.pacing_rate, measured.lost_packets) = (tcp.pacing_rate, tcp.lost_packets);
+            (measured.spurious_losses, measured.ce_marks) = (tcp.spurious_losses, tcp.ce_marks);
+        } else {
+            (measured.rtt_min, measured.cwnd, measured.flight, measured.pacing_rate) = (None, None, None, None);
+            (measured.lost_packets, measured.spurious_losses, measured.ce_marks) = (None, None, None);
+        }
     }
 
     fn note_failure(&mut self) {
@@ -155,6 +222,10 @@ impl CommandAgent {
     }
 }
 
+fn unwatched(cause: &str) -> String {
+    format!("has no RTT, window or losses of its TCP, for want of sock_diag (try `sudo modprobe tcp_diag`): {cause}")
+}
+
 impl Agent for CommandAgent {
     fn on_ready(&mut self, _: Clock, _: u32) -> Result<()> {
         Ok(())
@@ -164,6 +235,12 @@ impl Agent for CommandAgent {
         let now = clock.now();
         self.next_poll = now + POLL;
         self.launch(false);
+        if self.monitor.is_none() {
+            let programs = self.programs.iter().flat_map(|program| &program.process).map(Process::running).collect();
+            let subjects =
+                Subjects { diags: self.diags.take(), ecn: self.manner.ecn, programs, path: self.spec.path.clone() };
+            self.monitor = Some(Monitor::start(clock, subjects));
+        }
         self.note_failure();
         let exited = |program: &Program| program.process.as_ref().is_some_and(|process| process.outcome().is_some());
         if self.measured.failure.is_some() {
@@ -171,9 +248,9 @@ impl Agent for CommandAgent {
         } else if self.programs.iter().filter(|program| !program.is_server).all(exited) {
             let done = *self.clients_done.get_or_insert(now);
             // The last packets may still be on their way, or unseen by whoever counts them.
-            self.finished = now > done && (self.programs.iter().all(exited) || now >= done + PATIENCE);
-            let last_byte = Duration::from_nanos(self.spec.path.last_nanos.load(Ordering::Relaxed));
-            self.measured.completed = Some(last_byte).filter(|last| self.finished && *last > self.spec.start);
+            self.finished = now > done && (self.programs.iter().all(exited) || now >= done + self.manner.linger);
+            self.measured.completed =
+                self.spec.path.last_arrival().filter(|last| self.finished && *last > self.spec.start);
         }
         Ok(())
     }
@@ -188,7 +265,8 @@ impl Agent for CommandAgent {
 
     fn gauge(&mut self) -> &mut Measurements {
         if self.next_poll != Duration::MAX {
-            self.measured.bytes = self.spec.path.bytes.load(Ordering::Relaxed);
+            self.measured.bytes = self.spec.path.bytes();
+            self.take_from_monitor();
         }
         self.outputs.report(&mut self.measured);
         &mut self.measured
@@ -198,6 +276,7 @@ impl Agent for CommandAgent {
         self.gauge();
         self.note_failure();
         self.next_poll = Duration::MAX;
+        self.monitor.iter_mut().for_each(Monitor::stop);
         self.programs.iter().filter_map(|program| program.process.as_ref()).for_each(Process::ask_to_end);
         Ok(())
     }

@@ -17,7 +17,7 @@ use crate::Measurements;
 use crate::measurements::RTT_INTERVAL;
 use crate::workload::{Arrivals, Downloads};
 use receiver::Receiver;
-use sender::Sender;
+use sender::{Sender, Writes};
 
 const LISTENER: u32 = 0;
 
@@ -35,6 +35,12 @@ pub struct TcpSpec {
     pub seed: u64,
 }
 
+/// The TCP algorithms that are built in or loaded.
+pub fn algorithms() -> Vec<String> {
+    let listed = std::fs::read_to_string("/proc/sys/net/ipv4/tcp_available_congestion_control").unwrap_or_default();
+    listed.split_whitespace().map(str::to_owned).collect()
+}
+
 /// Fails, with a list of what there is, unless the kernel has `algorithm` or can load it.
 pub fn check_algorithm(algorithm: &str) -> Result<()> {
     use_algorithm(&Socket::new(Domain::IPV4, Type::STREAM, None)?, algorithm)
@@ -43,12 +49,10 @@ pub fn check_algorithm(algorithm: &str) -> Result<()> {
 fn use_algorithm(socket: &Socket, algorithm: &str) -> Result<()> {
     match socket.set_tcp_congestion(algorithm.as_bytes()) {
         Err(error) if error.kind() == ErrorKind::NotFound => {
-            let available =
-                std::fs::read_to_string("/proc/sys/net/ipv4/tcp_available_congestion_control").unwrap_or_default();
-            let available = available.split_whitespace().collect::<Vec<_>>().join(", ");
+            let available = algorithms().join(", ");
             // For root the kernel has just tried to load the module. It does not for anyone else.
             let remedy = if nix::unistd::geteuid().is_root() {
-                "Use --engine guest with a kernel that has it".to_owned()
+                "A kernel that has it can run with --engine guest --kernel FILE".to_owned()
             } else {
                 format!(
                     "It may be a module, which only root can load: run `sudo modprobe tcp_{algorithm}` first, or this command with sudo, or use --engine guest"
@@ -79,6 +83,7 @@ pub struct TcpAgent {
     last_key: u32,
     arrivals: Arrivals,
     next_sample: Duration,
+    writes: Writes,
     registry: Registry,
     measured: Measurements,
 }
@@ -104,10 +109,28 @@ impl TcpAgent {
             last_key: LISTENER,
             arrivals: Arrivals::new(spec.downloads.clone(), spec.start, spec.seed),
             next_sample: Duration::MAX,
+            writes: Writes::default(),
             registry,
             measured: Measurements { lost_packets: Some(0), ..Measurements::default() },
             spec,
         })
+    }
+
+    /// Whether the senders write in small pieces, and sleep between them.
+    ///
+    /// Before Linux 6.5, once `ksoftirqd` has been woken, a qdisc's timers wait for it. If it shares
+    /// this thread's core, a long run of writes then stops the link.
+    #[must_use]
+    pub fn with_pauses(self, pauses: bool) -> Self {
+        Self { writes: Writes { pauses, ..self.writes }, ..self }
+    }
+
+    /// Has its senders write little at a time, for a host whose `tcp_wmem` is meant to limit them.
+    ///
+    /// Linux looks at that limit only when it starts a new buffer, and one long write can keep filling the last.
+    #[must_use]
+    pub fn with_small_writes(self, small: bool) -> Self {
+        Self { writes: Writes { small, ..self.writes }, ..self }
     }
 
     fn connect(&mut self, now: Duration) -> Result<()> {
@@ -144,7 +167,7 @@ impl TcpAgent {
         }
         self.last_key += 1;
         self.registry.add(&socket, self.last_key, EpollFlags::EPOLLIN)?;
-        let mut sender = Sender::new(socket, &self.spec);
+        let mut sender = Sender::new(socket, &self.spec, self.writes);
         sender.sample(now, &self.spec, &mut self.measured)?;
         self.senders.insert(self.last_key, sender);
         self.next_sample = self.next_sample.min(now + self.sample_interval());

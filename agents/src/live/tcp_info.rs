@@ -4,6 +4,8 @@ use std::io;
 use std::os::fd::{AsFd, AsRawFd};
 use std::time::Duration;
 
+use crate::Measurements;
+
 /// Where each `tcpi_` field starts.
 mod at {
     pub const CA_STATE: usize = 1;
@@ -14,6 +16,8 @@ mod at {
     pub const SND_CWND: usize = 80;
     pub const TOTAL_RETRANS: usize = 100;
     pub const PACING_RATE: usize = 104;
+    pub const BYTES_ACKED: usize = 120;
+    pub const BYTES_RECEIVED: usize = 128;
     pub const SEGS_IN: usize = 140;
     pub const MIN_RTT: usize = 148;
     pub const RWND_LIMITED: usize = 176;
@@ -41,6 +45,9 @@ pub struct TcpInfo {
     pub total_retransmits: u64,
     /// Bytes a second. Linux 3.15.
     pub pacing_rate: Option<u64>,
+    /// Linux 4.1.
+    pub bytes_acked: Option<u64>,
+    pub bytes_received: Option<u64>,
     /// Linux 4.2.
     pub segments_in: Option<u64>,
     /// Linux 4.6.
@@ -71,7 +78,24 @@ impl TcpInfo {
         Self::parse(&bytes[..length as usize]).ok_or_else(|| io::Error::other("the kernel's tcp_info is too short"))
     }
 
-    fn parse(bytes: &[u8]) -> Option<Self> {
+    /// Adds to a flow's totals what a connection has counted since `last`.
+    pub fn add_counts_since(&self, last: &Self, ecn: bool, measured: &mut Measurements) {
+        if let Some(rtt) = self.min_rtt {
+            measured.note_min_rtt(rtt);
+        }
+        let add = |total: Option<u64>, now: u64, before: u64| Some(total.unwrap_or(0) + now.saturating_sub(before));
+        measured.lost_packets = add(measured.lost_packets, self.total_retransmits, last.total_retransmits);
+        if let Some(duplicates) = self.duplicates {
+            measured.spurious_losses = add(measured.spurious_losses, duplicates, last.duplicates.unwrap_or(0));
+        }
+        if let (Some(marks), true) = (self.delivered_ce, ecn) {
+            measured.ce_marks = add(measured.ce_marks, marks, last.delivered_ce.unwrap_or(0));
+        }
+        measured.buffer_limited +=
+            self.buffer_limited.unwrap_or_default().saturating_sub(last.buffer_limited.unwrap_or_default());
+    }
+
+    pub fn parse(bytes: &[u8]) -> Option<Self> {
         let word = |at: usize| Some(u64::from(u32::from_ne_bytes(*bytes.get(at..)?.first_chunk()?)));
         let long = |at: usize| Some(u64::from_ne_bytes(*bytes.get(at..)?.first_chunk()?));
         Some(Self {
@@ -84,6 +108,8 @@ impl TcpInfo {
             total_retransmits: word(at::TOTAL_RETRANS)?,
             // All ones means that there is no value yet.
             pacing_rate: long(at::PACING_RATE).filter(|&rate| rate != u64::MAX),
+            bytes_acked: long(at::BYTES_ACKED),
+            bytes_received: long(at::BYTES_RECEIVED),
             segments_in: word(at::SEGS_IN),
             min_rtt: word(at::MIN_RTT).filter(|&rtt| rtt != u64::from(u32::MAX)).map(Duration::from_micros),
             buffer_limited: long(at::RWND_LIMITED)
@@ -128,7 +154,9 @@ mod tests {
     struct Later {
         earlier: [u8; 104],
         pacing_rate: u64,
-        max_pacing_rate_bytes_acked_and_received: [u64; 3],
+        max_pacing_rate: u64,
+        bytes_acked: u64,
+        bytes_received: u64,
         segs_out: u32,
         segs_in: u32,
         notsent_bytes: u32,
@@ -148,6 +176,8 @@ mod tests {
         let mut bytes = [0u8; size_of::<Later>()];
         let mut put = |at: usize, value: &[u8]| bytes[at..at + value.len()].copy_from_slice(value);
         put(offset_of!(Later, pacing_rate), &5_000_000_000u64.to_ne_bytes());
+        put(offset_of!(Later, bytes_acked), &9u64.to_ne_bytes());
+        put(offset_of!(Later, bytes_received), &10u64.to_ne_bytes());
         put(offset_of!(Later, segs_in), &11u32.to_ne_bytes());
         put(offset_of!(Later, min_rtt), &12u32.to_ne_bytes());
         put(offset_of!(Later, rwnd_limited), &100u64.to_ne_bytes());
@@ -156,6 +186,8 @@ mod tests {
         put(offset_of!(Later, dsack_dups), &14u32.to_ne_bytes());
         let expected = TcpInfo {
             pacing_rate: Some(5_000_000_000),
+            bytes_acked: Some(9),
+            bytes_received: Some(10),
             segments_in: Some(11),
             min_rtt: Some(Duration::from_micros(12)),
             buffer_limited: Some(Duration::from_micros(120)),

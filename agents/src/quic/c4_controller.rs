@@ -2,31 +2,43 @@
 
 use std::time::Duration;
 
-use c4::{C4, LossCause, State};
+use c4::{C4, Config, LossCause, Rule, Rules, State};
 
 use crate::C4Point;
 use crate::controller::{Ack, Codepoint, Controller, Growth, Loss, Sent};
 
-/// Left out of the bytes acknowledged, though pacing counts it, as in the authors' stack. The draft
-/// does not say which bytes count, and asks for a conservative rate (section 6.1). With an exact
-/// rate nothing drains the queue that Initial builds; `docs/c4.md` has the figures.
 const AEAD_TAG: u64 = 16;
 
-pub struct C4Controller(C4);
+/// C4 with any set of rules, whatever the config's variant.
+pub fn c4_controller(config: Config, rules: Rules) -> Box<dyn Controller> {
+    from_c4(C4::with_rules(config, rules))
+}
+
+/// The same, for a C4 that has been made and not yet used.
+pub fn from_c4(c4: C4) -> Box<dyn Controller> {
+    Box::new(C4Controller { c4, lost: Vec::new(), largest_acked: None })
+}
+
+pub struct C4Controller {
+    c4: C4,
+    /// C4 hears of an ACK's losses after its marks and its RTT, as in the authors' stack.
+    lost: Vec<u64>,
+    largest_acked: Option<u64>,
+}
 
 impl C4Controller {
-    pub fn new(config: c4::Config) -> Self {
-        Self(C4::new(config))
+    fn tell_losses(&mut self) {
+        self.lost.drain(..).for_each(|number| self.c4.on_lost(number, LossCause::Gap));
     }
 
     /// The state and the values, in the form that `c4.csv` has.
     pub fn point(&self, at: Duration, rtt_sample: Duration) -> C4Point {
         C4Point {
             at,
-            state: self.0.state(),
-            probe_level: self.0.probe_level(),
-            nominal_rate: self.0.nominal_rate(),
-            nominal_max_rtt: self.0.nominal_max_rtt(),
+            state: self.c4.state(),
+            probe_level: self.c4.probe_level(),
+            nominal_rate: self.c4.nominal_rate(),
+            nominal_max_rtt: self.c4.nominal_max_rtt(),
             rtt_sample,
         }
     }
@@ -34,15 +46,23 @@ impl C4Controller {
 
 impl Controller for C4Controller {
     fn on_sent(&mut self, sent: &Sent) {
-        self.0.on_sent(sent.number);
+        self.c4.on_sent(sent.number);
     }
 
     fn on_blocked(&mut self) {
-        self.0.on_blocked();
+        self.c4.on_blocked();
     }
 
     fn on_ack(&mut self, ack: &Ack) {
-        self.0.on_ack(&c4::Ack {
+        self.c4.on_ecn(ack.number, ack.ce_packets, ack.ect_packets);
+        // RFC 9002, section 5.1: a packet that has been overtaken gives no sample.
+        if Some(ack.number) > self.largest_acked {
+            self.largest_acked = Some(ack.number);
+            self.c4.on_rtt(ack.number, ack.rtt, ack.ack_delay, ack.smoothed_rtt);
+        }
+        self.tell_losses();
+        ack.packets.iter().for_each(|packet| self.c4.on_acked(packet.number));
+        let sample = c4::Ack {
             number: ack.number,
             packets: ack.packets.len() as u64,
             bytes: ack.bytes,
@@ -51,25 +71,34 @@ impl Controller for C4Controller {
             rate_estimate: ack.delivery_rate,
             peak_rate: ack.peak_rate,
             flight_size: ack.flight,
-        });
-        self.0.on_ecn(ack.number, ack.ce_packets, ack.ect_packets);
+        };
+        self.c4.on_delivery(&sample, &ack.delivery);
     }
 
+    /// Even a loss that a timer finds lies in a gap: a later packet has been acknowledged.
     fn on_loss(&mut self, loss: &Loss) {
-        loss.packets.iter().for_each(|packet| self.0.on_lost(packet.number, LossCause::Gap));
+        self.lost.extend(loss.packets.iter().map(|packet| packet.number));
+        if !loss.with_ack {
+            self.tell_losses();
+        }
     }
 
     fn window(&self) -> u64 {
-        self.0.cwnd()
+        self.c4.cwnd()
+    }
+
+    /// Section 4.3: it waits only until the bytes in flight are fewer than the window.
+    fn lets_last_packet_overhang(&self) -> bool {
+        true
     }
 
     fn pacing_rate(&self) -> Option<f64> {
-        Some(self.0.pacing_rate())
+        Some(self.c4.pacing_rate())
     }
 
     /// Until it has assessed the path, C4 sends its window as fast as the interface takes it.
     fn quantum(&self) -> Option<u64> {
-        Some(if self.0.quantum() == 0 { self.0.cwnd() } else { self.0.quantum() })
+        Some(if self.c4.quantum() == 0 { self.c4.cwnd() } else { self.c4.quantum() })
     }
 
     fn ecn(&self) -> Codepoint {
@@ -77,22 +106,50 @@ impl Controller for C4Controller {
     }
 
     fn state(&self) -> Option<&'static str> {
-        Some(self.0.state().name())
+        Some(self.c4.state().name())
     }
 
     fn values(&self) -> Vec<(&'static str, f64)> {
         vec![
-            ("nominal_rate_mbps", self.0.nominal_rate() * 8e-6),
-            ("nominal_max_rtt_ms", self.0.nominal_max_rtt().as_secs_f64() * 1e3),
-            ("probe_level", self.0.probe_level().into()),
+            ("nominal_rate_mbps", self.c4.nominal_rate() * 8e-6),
+            ("nominal_max_rtt_ms", self.c4.nominal_max_rtt().as_secs_f64() * 1e3),
+            ("probe_level", self.c4.probe_level().into()),
         ]
     }
 
     fn growth(&self) -> Option<Growth> {
-        (self.0.state() == State::Initial).then_some(Growth::SlowStart)
+        (self.c4.state() == State::Initial).then_some(Growth::SlowStart)
+    }
+
+    fn wants_sparse_acks(&self) -> bool {
+        self.c4.follows(Rule::SparseAcks)
     }
 
     fn uncounted_bytes(&self) -> u64 {
-        AEAD_TAG
+        if self.c4.follows(Rule::WithoutTag) { AEAD_TAG } else { 0 }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_packet_that_was_overtaken_gives_no_rtt_sample() {
+        let mut controller = c4_controller(Config::new(1200), Rules::DRAFT);
+        let mut next = 0;
+        let mut acknowledge = |controller: &mut dyn Controller, behind, milliseconds| {
+            controller.on_sent(&Sent { number: next, ..Sent::default() });
+            let mut ack = Ack { number: next - behind, delivery_rate: 1e6, ..Ack::default() };
+            ack.rtt = Duration::from_millis(milliseconds);
+            next += 1;
+            (ack.delivery.lowest_outstanding, ack.delivery.bytes_acknowledged) = (next - behind, 1 << 20);
+            ack.delivery.plain_rate_estimate = 1e6;
+            controller.on_ack(&ack);
+            controller.state()
+        };
+        while acknowledge(&mut *controller, 0, 40) != Some("cruising") {}
+        assert_eq!(acknowledge(&mut *controller, 2, 400), Some("cruising"));
+        assert_eq!(acknowledge(&mut *controller, 0, 400), Some("recovery"));
     }
 }

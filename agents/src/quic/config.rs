@@ -63,7 +63,8 @@ impl Configs {
         now: Duration,
     ) -> Result<(Arc<ServerConfig>, Congestion)> {
         let mtu = spec.mtu.into();
-        let controller = (self.make_controller)(&Opening { now, mtu, seed: self.random.random() })?;
+        let controller =
+            (self.make_controller)(&Opening { now, mtu, seed: self.random.random(), initial_packets: None })?;
         let qlog = spec.qlog.as_ref().filter(|_| self.qlogs.count() < MOST_QLOGS).map(|title| {
             let number =
                 if spec.content.is_one_connection() { String::new() } else { format!("{}.", self.qlogs.count() + 1) };

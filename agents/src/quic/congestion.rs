@@ -17,7 +17,7 @@ use super::qlog::{Metrics, Qlog};
 use crate::conformance::Conformance;
 use crate::controller::{Ack, Codepoint, Controller, Loss, SpuriousLoss, as_a};
 use crate::{Measurements, ecn};
-use feedback::{AppLimited, EcnFeedback, GivenUp};
+use feedback::{AckDelay, AppLimited, EcnFeedback, GivenUp};
 use pacing::{Pacing, UNPACED};
 pub use port::Port;
 use port::{Limits, News};
@@ -55,8 +55,7 @@ pub struct Congestion {
     ack: Ack,
     loss: Loss,
     spurious: SpuriousLoss,
-    /// The largest packet that the last ACK frame covered, and its delay.
-    ack_delay: (u64, Duration),
+    ack_delay: AckDelay,
 }
 
 impl Congestion {
@@ -90,7 +89,7 @@ impl Congestion {
             ack: Ack { min_rtt: Duration::MAX, ..Ack::default() },
             loss: Loss::default(),
             spurious: SpuriousLoss::default(),
-            ack_delay: (0, Duration::ZERO),
+            ack_delay: AckDelay::default(),
         };
         congestion.set_limits().context(MISBEHAVED).map(|()| congestion)
     }
@@ -112,6 +111,10 @@ impl Congestion {
         (self.flight, self.sent_bytes)
     }
 
+    pub fn wants_sparse_acks(&self) -> bool {
+        self.controller.wants_sparse_acks()
+    }
+
     pub fn wake_at(&self) -> Duration {
         self.wake_at
     }
@@ -130,6 +133,7 @@ impl Congestion {
     fn set_limits(&self) -> Result<()> {
         let window = self.controller.window();
         ensure!(window >= self.mtu, "its window is {window} bytes, and must hold a packet of {}", self.mtu);
+        let window = window.saturating_add(if self.controller.lets_last_packet_overhang() { self.mtu - 1 } else { 0 });
         self.port.set(match &self.pacing {
             Some(pacing) => {
                 let budget = if self.established { pacing.budget() } else { u64::MAX };
@@ -180,6 +184,7 @@ impl Congestion {
             self.wake_at = self.pacing.as_ref().and_then(Pacing::wake_at).unwrap_or(Duration::MAX);
         } else if !sent && self.first_sent.is_some() {
             self.app_limited.on_idle();
+            self.sampler.on_idle();
         }
         if sent {
             self.log_metrics(now, false);

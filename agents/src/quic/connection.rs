@@ -10,6 +10,7 @@ use anyhow::{Result, bail};
 use noq_proto::{ConnectionError, ConnectionEvent, ConnectionHandle, Endpoint, Event, PathId, Transmit};
 
 use super::congestion::Congestion;
+use super::sparse_acks::SparseAcks;
 use crate::{Measurements, ecn};
 
 pub type Quic = noq_proto::Connection;
@@ -66,15 +67,30 @@ pub struct Connection {
     timer: Option<Instant>,
     /// Whether noq has nothing to send, but for data that congestion control holds back.
     settled: bool,
+    sparse_acks: SparseAcks,
 }
 
 impl Connection {
     pub fn new(quic: Quic, congestion: Option<Congestion>, application: Box<dyn Application>, epoch: Instant) -> Self {
-        Self { quic, congestion, application, epoch, deadline: Duration::ZERO, timer: None, settled: false }
+        Self {
+            quic,
+            congestion,
+            application,
+            epoch,
+            deadline: Duration::ZERO,
+            timer: None,
+            settled: false,
+            sparse_acks: SparseAcks::default(),
+        }
     }
 
     pub fn deadline(&self) -> Duration {
         self.deadline
+    }
+
+    /// A packet is arriving at a receiver that acknowledges seldom.
+    pub fn hold_ack(&mut self, now: Duration) {
+        self.sparse_acks.on_packet(now, || self.quic.rtt(PathId::ZERO).unwrap_or_default());
     }
 
     pub fn handle_event(&mut self, now: Duration, event: ConnectionEvent, measured: &mut Measurements) -> Result<()> {
@@ -131,6 +147,11 @@ impl Connection {
         buffer: &mut Vec<u8>,
         measured: &mut Measurements,
     ) -> Result<Option<Transmit>> {
+        let only_acks = || !self.quic.is_closed() && self.application.only_acknowledges();
+        if let Some(until) = self.sparse_acks.silent_until(now).filter(|_| only_acks()) {
+            self.deadline = until;
+            return Ok(None);
+        }
         let instant = self.epoch + now;
         let timed_out = self.timer.is_some_and(|timeout| timeout <= instant);
         if timed_out {

@@ -39,25 +39,20 @@ pub struct NoqController {
     loss: Option<Loss>,
 }
 
-/// RFC 9002, section 7.2. noq's default assumes packets of 1,200 bytes.
-fn initial_window(opening: &Opening) -> u64 {
-    (10 * opening.mtu).min(14_720.max(2 * opening.mtu))
-}
-
 impl NoqController {
     pub fn cubic(opening: &Opening, increase: Increase) -> Self {
-        let config = CubicConfig::default().initial_window(initial_window(opening)).clone();
+        let config = CubicConfig::default().initial_window(opening.initial_window()).clone();
         Self::new(config, opening, increase, Some(Growth::Cubic))
     }
 
     pub fn new_reno(opening: &Opening, increase: Increase) -> Self {
-        let config = NewRenoConfig::default().initial_window(initial_window(opening)).clone();
+        let config = NewRenoConfig::default().initial_window(opening.initial_window()).clone();
         Self::new(config, opening, increase, Some(Growth::Additive(opening.mtu)))
     }
 
     /// noq has no setter for the seed of BBR's random waits, and takes it from the thread's generator.
     pub fn bbr(opening: &Opening) -> Result<Self> {
-        let config = Bbr3Config::default().initial_window(initial_window(opening)).clone();
+        let config = Bbr3Config::default().initial_window(opening.initial_window()).clone();
         entropy::seeded(opening.seed, || Self::new(config, opening, Increase::Stack, None))
     }
 
@@ -68,7 +63,7 @@ impl NoqController {
             epoch,
             increase,
             avoidance,
-            max_flight: MaxFlight::new(initial_window(opening)),
+            max_flight: MaxFlight::new(opening.initial_window()),
             mtu: opening.mtu,
             loss: None,
         }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use super::c4_controller::C4Controller;
+use super::c4_controller;
 use super::media::Media;
 use super::noq_controller::NoqController;
 use crate::controller::{Controller, Opening};
@@ -104,7 +104,7 @@ impl Algorithm {
     /// The controller of a connection that is opening.
     pub fn controller(self, opening: &Opening) -> Result<Box<dyn Controller>> {
         Ok(match self {
-            Self::C4(config) => Box::new(C4Controller::new(config)),
+            Self::C4(config) => c4_controller(config, config.variant.into()),
             Self::Cubic(increase) => Box::new(NoqController::cubic(opening, increase)),
             Self::NewReno(increase) => Box::new(NoqController::new_reno(opening, increase)),
             Self::Bbr3 => Box::new(NoqController::bbr(opening)?),

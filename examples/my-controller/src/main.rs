@@ -24,7 +24,7 @@ impl Gentle {
             beta: setup.within("beta", 0.1..=0.99)?.unwrap_or(0.8),
             target: target.unwrap_or(Duration::from_millis(20)),
             mtu: setup.mtu() as f64,
-            window: 10.0 * setup.mtu() as f64,
+            window: setup.initial_window() as f64,
             queue: Duration::ZERO,
             reduced_at: None,
         })

@@ -23,8 +23,6 @@ use nix::unistd::Pid;
 use crate::SharedBuffer;
 use crate::live::Namespace;
 
-/// From SIGTERM to SIGKILL.
-const GRACE: Duration = Duration::from_millis(500);
 /// What is kept of each of a program's two outputs.
 const MOST_OUTPUT: usize = 64 << 20;
 
@@ -37,8 +35,34 @@ pub struct Identity {
     pub environment: Vec<(String, Option<String>)>,
 }
 
+/// How a program is asked to end.
+#[derive(Clone, Copy, Debug)]
+pub struct Ending {
+    /// It gets the first of these that it handles, or else SIGKILL.
+    signals: &'static [Signal],
+    /// From then until SIGKILL.
+    grace: Duration,
+}
+
+impl Ending {
+    pub const BRISK: Self = Self { signals: &[Signal::SIGTERM], grace: Duration::from_millis(500) };
+    /// For one that may have a log to write out.
+    pub const PATIENT: Self = Self { signals: &[Signal::SIGTERM, Signal::SIGINT], grace: Duration::from_secs(4) };
+}
+
+/// A process as another thread sees it.
+pub struct Running(Arc<Shared>);
+
+impl Running {
+    /// `None` before it has started, and after it has ended.
+    pub fn pid(&self) -> Option<Pid> {
+        self.0.pid.get().copied().filter(|_| self.0.outcome.get().is_none())
+    }
+}
+
 #[derive(Default)]
 struct Shared {
+    pid: OnceLock<Pid>,
     end: AtomicBool,
     outcome: OnceLock<Result<(), String>>,
 }
@@ -50,13 +74,19 @@ pub struct Process {
 
 impl Process {
     /// `outputs` take its standard output and its standard error.
-    pub fn start(arguments: Vec<String>, namespace: Namespace, identity: Identity, outputs: [SharedBuffer; 2]) -> Self {
+    pub fn start(
+        arguments: Vec<String>,
+        namespace: Namespace,
+        identity: Identity,
+        ending: Ending,
+        outputs: [SharedBuffer; 2],
+    ) -> Self {
         let shared = Arc::new(Shared::default());
         let inside = shared.clone();
         let watcher = std::thread::spawn(move || {
             let outcome = spawn(&arguments, &namespace, &identity)
                 .context("could not be started")
-                .and_then(|child| watch(child, outputs, &inside.end));
+                .and_then(|child| watch(child, outputs, ending, &inside));
             let _ = inside.outcome.set(outcome.map_err(|error| format!("{error:#}")));
         });
         Self { shared, watcher: Some(watcher) }
@@ -65,6 +95,10 @@ impl Process {
     /// `None` while it runs. An error completes the sentence "the command …".
     pub fn outcome(&self) -> Option<&Result<(), String>> {
         self.shared.outcome.get()
+    }
+
+    pub fn running(&self) -> Running {
+        Running(self.shared.clone())
     }
 
     pub fn ask_to_end(&self) {
@@ -121,13 +155,14 @@ fn spawn(arguments: &[String], namespace: &Namespace, identity: &Identity) -> Re
 }
 
 /// The first process of a namespace does not even receive a signal that it has no handler for.
-fn catches_sigterm(pid: Pid) -> bool {
+fn catches(pid: Pid, signal: Signal) -> bool {
     let status = std::fs::read_to_string(format!("/proc/{pid}/status")).unwrap_or_default();
     let caught = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigCgt:")?.trim(), 16).ok());
-    caught.is_none_or(|mask| mask >> (libc::SIGTERM - 1) & 1 == 1)
+    caught.is_none_or(|mask| mask >> (signal as i32 - 1) & 1 == 1)
 }
 
-fn watch(mut child: Child, outputs: [SharedBuffer; 2], end: &AtomicBool) -> Result<()> {
+fn watch(mut child: Child, outputs: [SharedBuffer; 2], ending: Ending, shared: &Shared) -> Result<()> {
+    let pid = *shared.pid.get_or_init(|| Pid::from_raw(child.id() as i32));
     let pipes = [child.stdout.take().map(OwnedFd::from), child.stderr.take().map(OwnedFd::from)];
     let mut pipes: Vec<_> =
         pipes.into_iter().flatten().map(File::from).zip(outputs).map(|(pipe, out)| (pipe, out, MOST_OUTPUT)).collect();
@@ -138,12 +173,14 @@ fn watch(mut child: Child, outputs: [SharedBuffer; 2], end: &AtomicBool) -> Resu
             return Ok(());
         }
         match asked {
-            None if end.load(Ordering::Relaxed) && child.try_wait()?.is_none() => {
-                let pid = Pid::from_raw(child.id() as i32);
-                kill(pid, if catches_sigterm(pid) { Signal::SIGTERM } else { Signal::SIGKILL })?;
+            None if shared.end.load(Ordering::Relaxed) && child.try_wait()?.is_none() => {
+                kill(
+                    pid,
+                    ending.signals.iter().copied().find(|&signal| catches(pid, signal)).unwrap_or(Signal::SIGKILL),
+                )?;
                 asked = Some(Instant::now());
             }
-            Some(asked) if asked.elapsed() > GRACE => child.kill()?,
+            Some(asked) if asked.elapsed() > ending.grace => child.kill()?,
             _ => {}
         }
         let mut watched: Vec<PollFd<'_>> =

@@ -18,6 +18,17 @@ use crate::{Event, Measurements};
 
 /// One write at most, so that other flows get their turn.
 const WRITE: u64 = 512 << 10;
+/// The pause of a sender that writes in pieces. They are of four times what its path can carry in one.
+const PAUSE: Duration = Duration::from_micros(500);
+const LEAST_PIECE: u64 = 64 << 10;
+const SMALL_WRITE: u64 = 4 << 10;
+
+/// How a sender writes, if not all that it can at once.
+#[derive(Clone, Copy, Default)]
+pub struct Writes {
+    pub pauses: bool,
+    pub small: bool,
+}
 
 pub struct Sender {
     socket: Abortive,
@@ -25,6 +36,9 @@ pub struct Sender {
     /// The size asked for, and when it was.
     serving: Option<(u64, Duration)>,
     written: u64,
+    /// The most that it writes at once. It may pause after each such piece.
+    piece: u64,
+    pauses: bool,
     wants_room: bool,
     /// When the application next has something to write.
     pub deadline: Duration,
@@ -35,12 +49,19 @@ pub struct Sender {
 }
 
 impl Sender {
-    pub fn new(socket: Socket, spec: &TcpSpec) -> Self {
+    pub fn new(socket: Socket, spec: &TcpSpec, writes: Writes) -> Self {
+        let piece = ((4.0 * spec.path_rate * PAUSE.as_secs_f64()) as u64).clamp(LEAST_PIECE, WRITE);
         Self {
             socket: Abortive::new(socket),
             supply: spec.downloads.supply(),
             serving: None,
             written: 0,
+            piece: match writes {
+                Writes { small: true, .. } => SMALL_WRITE,
+                Writes { pauses: true, .. } => piece,
+                _ => WRITE,
+            },
+            pauses: writes.pauses && !writes.small && piece < WRITE,
             wants_room: false,
             deadline: Duration::MAX,
             last: TcpInfo::default(),
@@ -70,13 +91,17 @@ impl Sender {
         let offered = offered.min(size - self.written);
         let mut taken = 0;
         if offered > 0 {
-            let outcome = self.socket.0.send_with_flags(&ZEROS[..offered.min(WRITE) as usize], libc::MSG_NOSIGNAL);
+            let outcome = self.socket.0.send_with_flags(&ZEROS[..offered.min(self.piece) as usize], libc::MSG_NOSIGNAL);
             taken = ready(outcome).context("sending over TCP")?.unwrap_or(0) as u64;
         }
         self.written += taken;
         self.deadline = if self.written < size { began.saturating_add(again) } else { Duration::MAX };
-        if self.wants_room != (taken < offered) {
-            self.wants_room = taken < offered;
+        let pauses = taken < offered && taken == self.piece && self.pauses;
+        if pauses {
+            self.deadline = now + PAUSE;
+        }
+        if self.wants_room != (taken < offered && !pauses) {
+            self.wants_room = !self.wants_room;
             registry.modify(
                 &self.socket.0,
                 key,
@@ -89,25 +114,13 @@ impl Sender {
     pub fn sample(&mut self, now: Duration, spec: &TcpSpec, measured: &mut Measurements) -> Result<()> {
         let info = TcpInfo::read(&self.socket.0).context("reading TCP_INFO")?;
         let last = std::mem::replace(&mut self.last, info);
-        if let Some(rtt) = info.min_rtt {
-            measured.note_min_rtt(rtt);
-        }
+        info.add_counts_since(&last, spec.ecn, measured);
         // Without a new ACK the smoothed RTT is old news, and would weigh an outage as if it were calm.
         let fresh = info.segments_in.is_none() || info.segments_in != self.next_rtt.1;
         if now >= self.next_rtt.0 && fresh && !info.smoothed_rtt.is_zero() {
             self.next_rtt = (now + RTT_INTERVAL * 9 / 10, info.segments_in);
             measured.events.push(Event::Rtt(info.smoothed_rtt));
         }
-        let add = |total: Option<u64>, now: u64, before: u64| Some(total.unwrap_or(0) + now.saturating_sub(before));
-        measured.lost_packets = add(measured.lost_packets, info.total_retransmits, last.total_retransmits);
-        if let Some(duplicates) = info.duplicates {
-            measured.spurious_losses = add(measured.spurious_losses, duplicates, last.duplicates.unwrap_or(0));
-        }
-        if let (Some(marks), true) = (info.delivered_ce, spec.ecn) {
-            measured.ce_marks = add(measured.ce_marks, marks, last.delivered_ce.unwrap_or(0));
-        }
-        measured.buffer_limited +=
-            info.buffer_limited.unwrap_or_default().saturating_sub(last.buffer_limited.unwrap_or_default());
         if matches!(spec.downloads, Downloads::One { .. }) {
             (measured.cwnd, measured.flight) = (Some(info.cwnd * info.mss), Some(info.unacked * info.mss));
             measured.pacing_rate = info.pacing_rate.map(|rate| rate as f64);

@@ -28,6 +28,7 @@ impl Congestion {
                     self.sent_bytes += if of_handshake { 0 } else { u64::from(bytes) };
                     self.sent(now, number, bytes.into());
                 }
+                News::SentAck { number } => self.ack_delay.on_sent_ack(now, number),
                 News::Acked { sent, bytes, number, rtt } => {
                     let sent_at = sent - self.epoch;
                     last_sent = last_sent.max(Some(sent_at));
@@ -58,7 +59,7 @@ impl Congestion {
                     if space == Space::Data || self.hears_handshake() {
                         self.ack.ce_packets += ce;
                         self.ack.ect_packets += ect;
-                        self.ack_delay = (largest, delay);
+                        self.ack_delay.on_frame(largest, delay);
                     }
                 }
                 News::AckRange { low, high } => self.spurious.numbers.extend(self.given_up.acknowledge(low, high)),
@@ -131,10 +132,11 @@ impl Congestion {
         (ack.now, ack.number, ack.sent_at) = (now, number, sent_at);
         (ack.rtt, ack.smoothed_rtt) = (now - sent_at, self.smoothed_rtt);
         ack.min_rtt = ack.min_rtt.min(ack.rtt);
-        ack.ack_delay = if self.ack_delay.0 == number { self.ack_delay.1 } else { Duration::ZERO };
+        ack.ack_delay = self.ack_delay.of(number, sent_at);
         if let Some(sample) = self.sampler.end_ack(now, self.smoothed_rtt) {
             (ack.bytes, ack.flight) = (sample.bytes, sample.flight_size);
             (ack.delivery_rate, ack.peak_rate) = (sample.rate_estimate, sample.peak_rate);
+            ack.delivery = self.sampler.delivery();
             ack.app_limited = self.app_limited.on_acked(number);
         }
         self.controller.on_ack(ack);

@@ -78,3 +78,41 @@ impl AppLimited {
         self.runs.front().is_some_and(|run| run.0 <= number)
     }
 }
+
+/// How long the peer held a packet before it acknowledged it.
+///
+/// An ACK frame gives that for its largest number, which may be of a packet that had only an ACK itself. The last
+/// packet with data has then waited longer, by as much as it left earlier.
+#[derive(Default)]
+pub struct AckDelay {
+    /// The largest packet that the last ACK frame covered, and its delay.
+    frame: (u64, Duration),
+    /// The packets with only ACKs, from that one on, and when they left.
+    sent_acks: VecDeque<(u64, Duration)>,
+}
+
+impl AckDelay {
+    const MOST: usize = 1024;
+
+    pub fn on_sent_ack(&mut self, now: Duration, number: u64) {
+        if self.sent_acks.len() == Self::MOST {
+            self.sent_acks.pop_front();
+        }
+        self.sent_acks.push_back((number, now));
+    }
+
+    pub fn on_frame(&mut self, largest: u64, delay: Duration) {
+        self.frame = (largest, delay);
+        while self.sent_acks.pop_front_if(|(number, _)| *number < largest).is_some() {}
+    }
+
+    pub fn of(&self, number: u64, sent_at: Duration) -> Duration {
+        let (largest, delay) = self.frame;
+        let later = self.sent_acks.front().filter(|(other, _)| *other == largest);
+        if largest < number {
+            Duration::ZERO
+        } else {
+            delay + later.map_or(Duration::ZERO, |(_, at)| at.saturating_sub(sent_at))
+        }
+    }
+}

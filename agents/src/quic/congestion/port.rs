@@ -23,6 +23,10 @@ pub enum News {
         number: u64,
         of_handshake: bool,
     },
+    /// A packet after the handshake that asks for no ACK, of which noq says nothing.
+    SentAck {
+        number: u64,
+    },
     Acked {
         sent: Instant,
         bytes: u64,
@@ -172,10 +176,15 @@ impl Port {
         if self.0.logs_packets {
             self.post(News::Packet(PacketEvent::new(true, space, number, length, payload).into()));
         }
+        let mut only_acks = space == Space::Data;
         for frame in frames::read(payload) {
+            only_acks &= matches!(frame, Frame::Ack(_) | Frame::Other { name: "padding", .. });
             if let Frame::Stream { offset, length, .. } = frame {
                 self.0.stream_offset.store(self.stream_offset().max(offset + length), Relaxed);
             }
+        }
+        if only_acks {
+            self.post(News::SentAck { number });
         }
     }
 

@@ -1,0 +1,106 @@
+//! How busy a program is.
+
+use std::collections::HashMap;
+use std::fs;
+use std::time::Duration;
+
+use nix::unistd::Pid;
+
+/// More of a program's threads than this are not looked at.
+const MOST_THREADS: usize = 256;
+
+/// Programs' load is judged as the testbed's own threads' is.
+const MOST_LOAD: f64 = 0.85;
+/// Fewer bytes in an interval than this say nothing of what each costs.
+const LEAST_BYTES: u64 = 20_000;
+
+/// The intervals in which a pair of programs was fully busy.
+///
+/// One that paces in a busy loop is so without being short of time. An interval is put down to that
+/// if the flow kept its pace, and if calmer ones show that its bytes take less than all of the time.
+#[derive(Debug, Default)]
+pub struct Strain {
+    /// The time that the busier program has needed, in all.
+    pub busy: Duration,
+    /// In bytes a second: the most that calm intervals show the programs could move, and the flow's last pace.
+    ability: f64,
+    pace: f64,
+    /// The busy intervals in which it kept its pace, each with its rate; and the time of the others.
+    kept_pace: Vec<(Duration, f64)>,
+    fell_behind: Duration,
+}
+
+impl Strain {
+    /// In a `period` the busier program `needed` so long, and so many `bytes` arrived.
+    pub fn note(&mut self, period: Duration, needed: Duration, bytes: u64) {
+        let (load, rate) = (needed.div_duration_f64(period), bytes as f64 / period.as_secs_f64());
+        self.busy += needed;
+        match (load > MOST_LOAD, bytes >= LEAST_BYTES) {
+            (true, true) if rate >= self.pace / 2.0 => self.kept_pace.push((period, rate)),
+            (true, _) => return self.fell_behind += period,
+            (false, true) => self.ability = self.ability.max(rate * MOST_LOAD / load.max(0.05)),
+            (false, false) => {}
+        }
+        self.pace = rate;
+    }
+
+    /// For how long they could hardly keep up.
+    pub fn saturated(&self) -> Duration {
+        let beyond = self.kept_pace.iter().filter(|(_, rate)| 1.5 * rate > self.ability);
+        self.fell_behind + beyond.map(|(period, _)| *period).sum::<Duration>()
+    }
+}
+
+/// For each thread of a program and of all that it has started, how long it has run or waited to.
+#[derive(Debug, Default)]
+pub struct Load(HashMap<i32, Duration>);
+
+impl Load {
+    /// The most time that any one thread has needed since the last call.
+    pub fn busiest(&mut self, program: Pid) -> Duration {
+        let before = std::mem::take(&mut self.0);
+        let mut processes = vec![program.as_raw()];
+        while let Some(process) = processes.pop().filter(|_| self.0.len() < MOST_THREADS) {
+            for task in fs::read_dir(format!("/proc/{process}/task")).into_iter().flatten().flatten() {
+                let read = |file| fs::read_to_string(task.path().join(file)).unwrap_or_default();
+                processes.extend(read("children").split_whitespace().filter_map(|child| child.parse::<i32>().ok()));
+                let nanos =
+                    read("schedstat").split(' ').take(2).map(|time| time.parse::<u64>().ok()).sum::<Option<u64>>();
+                // A kernel without those statistics can still say how long a whole process has run.
+                let (id, needed) = match (task.file_name().to_string_lossy().parse(), nanos) {
+                    (Ok(thread), Some(nanos)) if nanos > 0 => (thread, Duration::from_nanos(nanos)),
+                    _ => (process, processor_time(process)),
+                };
+                self.0.insert(id, needed);
+            }
+        }
+        let since = |(id, needed): (&i32, &Duration)| Some(needed.saturating_sub(*before.get(id)?));
+        self.0.iter().filter_map(since).max().unwrap_or_default()
+    }
+}
+
+fn processor_time(process: i32) -> Duration {
+    nix::time::clock_getcpuclockid(Pid::from_raw(process))
+        .and_then(|clock| clock.now())
+        .map_or(Duration::ZERO, Into::into)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Of intervals of 100 ms, each with its milliseconds of work and its kilobytes.
+    fn saturated(intervals: &[(u64, u64)]) -> u128 {
+        let (mut strain, ms) = (Strain::default(), Duration::from_millis);
+        intervals.iter().for_each(|&(needed, kilobytes)| strain.note(ms(100), ms(needed), kilobytes * 1000));
+        strain.saturated().as_millis()
+    }
+
+    #[test]
+    fn a_busy_interval_counts_unless_calm_ones_show_that_the_program_was_only_waiting() {
+        assert_eq!(saturated(&[(100, 250), (100, 250), (15, 250)]), 0);
+        assert_eq!(saturated(&[(100, 250), (100, 250)]), 200);
+        assert_eq!(saturated(&[(50, 500), (100, 1000), (100, 1000)]), 200);
+        assert_eq!(saturated(&[(15, 250), (100, 60), (100, 60), (100, 0)]), 300);
+    }
+}
