@@ -7,7 +7,7 @@ use std::{env, fs, io};
 fn collect(folder: &Path, depth: usize, found: &mut Vec<PathBuf>) -> io::Result<()> {
     for entry in fs::read_dir(folder)? {
         let path = entry?.path();
-        if path.is_dir() && depth > 0 && !path.ends_with("tests") {
+        if path.is_dir() && depth > 0 && !path.ends_with("tests") && !path.ends_with("recipes") {
             collect(&path, depth - 1, found)?;
         } else if path.extension().is_some_and(|extension| extension == "toml") && !path.ends_with("Cargo.toml") {
             found.push(path);

@@ -1,5 +1,9 @@
 //! From files to cases: overrides, then sweeps, then validation.
 
+mod axis;
+mod contest;
+mod space;
+
 use std::collections::HashSet;
 use std::path::PathBuf;
 
@@ -8,7 +12,11 @@ use netem_profiles::document::{Error, FromNode, Node, Place, Result, Value};
 use crate::catalog::{Catalog, NamesOnly};
 use crate::overrides::{self, Refusal};
 use crate::source::{self, Source};
-use crate::{Plan, limits, schema};
+use crate::{Measure, Plan, Rows, limits, schema};
+pub use axis::Axis;
+use contest::Contest;
+pub use contest::{CONTROLLER_KEY, Entrant, load_contest};
+pub use space::Space;
 
 /// The columns of each result table that an expectation may bound.
 #[derive(Clone, Debug, Default)]
@@ -43,6 +51,14 @@ pub struct Case {
     pub flow_places: Vec<Place>,
     /// The name of the case whose harm this one measures, by running one of its flows alone.
     pub baseline_for: Option<String>,
+    /// The file or the built-in that it comes from, as a command line would name it.
+    pub source: String,
+    /// What its experiment asks.
+    pub question: Option<String>,
+    /// The metrics that answer that.
+    pub measures: Vec<Measure>,
+    /// Whether its experiment has `harm = true`.
+    pub measures_harm: bool,
 }
 
 /// All that one command line asks for.
@@ -62,19 +78,25 @@ pub fn load(targets: &[PathBuf], options: &Options) -> Result<Study> {
 /// The same, for a program with these QUIC controllers.
 pub fn load_with(targets: &[PathBuf], options: &Options, catalog: &dyn Catalog) -> Result<Study> {
     let mut study = Study::default();
-    let mut sources = Vec::new();
-    for target in targets {
-        sources.extend(source::find(target, &mut study.notes)?);
-    }
-    for assignment in &options.overrides {
-        apply(assignment, &mut sources, &mut study.warnings)?;
-    }
-    let mut expander =
-        Expander { study, reader: schema::Reader::new(options, catalog), names: HashSet::new(), items: 0, trials: 0 };
-    for source in sources {
-        expander.expand(source)?;
-    }
+    let mut sources = find_all(targets, &mut study.notes)?;
+    apply_all(options, &mut sources, &mut study.warnings)?;
+    let mut reader = schema::Reader::new(options, catalog);
+    let mut expander = Expander::new(study, &mut reader);
+    sources.into_iter().try_for_each(|source| expander.expand(source, |_| true))?;
     Ok(expander.study)
+}
+
+fn find_all(targets: &[PathBuf], notes: &mut Vec<String>) -> Result<Vec<Source>> {
+    let found = targets.iter().map(|target| source::find(target, notes)).collect::<Result<Vec<_>>>()?;
+    Ok(found.into_iter().flatten().collect())
+}
+
+fn apply_all(options: &Options, sources: &mut [Source], warnings: &mut Vec<String>) -> Result<()> {
+    options.overrides.iter().try_for_each(|assignment| apply(assignment, sources, warnings))
+}
+
+fn case_name(experiment: &str, swept: &[(String, String)]) -> String {
+    swept.iter().fold(experiment.to_owned(), |name, (_, value)| format!("{name}_{value}"))
 }
 
 /// The plan of an experiment that is not in a file, and has no sweep or expectation.
@@ -117,8 +139,8 @@ fn apply(assignment: &str, sources: &mut [Source], warnings: &mut Vec<String>) -
     Ok(())
 }
 
-/// A sweep's keys may be quoted or not; unquoted, TOML makes nested tables of them.
-fn flatten(prefix: &str, node: Node) -> Vec<(String, Node)> {
+/// Dotted keys may be quoted or not; unquoted, TOML makes nested tables of them.
+pub(crate) fn flatten(prefix: &str, node: Node) -> Vec<(String, Node)> {
     match node.value {
         Value::Table(entries) => {
             let join = |key: &str| if prefix.is_empty() { key.to_owned() } else { format!("{prefix}.{key}") };
@@ -137,20 +159,40 @@ fn size(node: &Node) -> usize {
     }
 }
 
-struct Expander<'a> {
+struct Expander<'a, 'r> {
     study: Study,
-    reader: schema::Reader<'a>,
+    reader: &'r mut schema::Reader<'a>,
+    contest: Contest<'r>,
+    /// Whether only the flows whose harm is a metric run alone.
+    only_measured_harm: bool,
     names: HashSet<String>,
     items: usize,
     trials: u64,
 }
 
-impl Expander<'_> {
-    fn expand(&mut self, Source { name, mut document }: Source) -> Result<()> {
+impl<'a, 'r> Expander<'a, 'r> {
+    fn new(study: Study, reader: &'r mut schema::Reader<'a>) -> Self {
+        Self {
+            study,
+            reader,
+            contest: Contest::default(),
+            only_measured_harm: false,
+            names: HashSet::new(),
+            items: 0,
+            trials: 0,
+        }
+    }
+
+    /// Of the keys that it sweeps, only those `wanted` are.
+    fn expand(&mut self, Source { name, mut document }: Source, wanted: impl Fn(&str) -> bool) -> Result<()> {
+        // It is for `testbed search`, but a fault in it should show in `check`.
+        document.remove("search").map(|table| Axis::read_all("", &table)).transpose()?;
         let sweep = document.remove("sweep");
         let place = sweep.as_ref().map_or_else(|| document.place.clone(), |sweep| sweep.place.clone());
         let mut axes = Vec::new();
-        for (key, node) in sweep.map(|sweep| flatten("", sweep)).unwrap_or_default() {
+        for (key, node) in
+            sweep.map(|sweep| flatten("", sweep)).unwrap_or_default().into_iter().filter(|(key, _)| wanted(key))
+        {
             match node.value {
                 Value::List(values) if !values.is_empty() && !key.is_empty() => axes.push((key, values)),
                 _ => {
@@ -176,29 +218,23 @@ impl Expander<'_> {
                 overrides::set(&mut document, key, value)?;
                 swept.push((key.clone(), value.label().replace(char::is_control, " ")));
             }
-            self.add(&name, document, swept, count - index, &place)?;
+            match self.contest.entrants {
+                [] => self.add(&name, &document, swept, count - index, &place)?,
+                _ => self.add_scenario(&name, document, &swept, &place)?,
+            }
         }
         Ok(())
     }
 
-    /// Adds a case, of which `left` more or less alike are still to come, this one included.
-    fn add(
-        &mut self,
-        experiment: &str,
-        document: Node,
-        swept: Vec<(String, String)>,
-        left: usize,
-        place: &Place,
-    ) -> Result<()> {
-        let name = swept.iter().fold(experiment.to_owned(), |name, (_, value)| format!("{name}_{value}"));
-        let read = self.reader.read(&document).map_err(|error| match swept.is_empty() {
+    /// A case, and the warnings about it.
+    fn read(&mut self, experiment: &str, document: &Node, swept: Vec<(String, String)>) -> Result<(Case, Vec<String>)> {
+        let name = case_name(experiment, &swept);
+        let read = self.reader.read(document).map_err(|error| match swept.is_empty() {
             true => error,
             false => Error { message: format!("{} (in case {name})", error.message), ..error },
         })?;
-        for warning in read.warnings {
-            self.study.warnings.push(format!("{name}: {warning}"));
-        }
-        let harm = document.get("harm").map(bool::from_node).transpose()? == Some(true);
+        let warnings = read.warnings.iter().map(|warning| format!("{name}: {warning}")).collect();
+        let source = &document.place.source;
         let case = Case {
             name,
             experiment: experiment.to_owned(),
@@ -207,11 +243,39 @@ impl Expander<'_> {
             plan: read.plan,
             flow_places: read.flow_places,
             baseline_for: None,
+            source: source
+                .strip_prefix("built-in ")
+                .map_or(&**source, |name| name.trim_end_matches(".toml"))
+                .to_owned(),
+            question: read.question,
+            measures: read.measures,
+            measures_harm: document.get("harm").map(bool::from_node).transpose()? == Some(true),
         };
+        Ok((case, warnings))
+    }
+
+    /// Adds a case, of which `left` more or less alike are still to come, this one included.
+    fn add(
+        &mut self,
+        experiment: &str,
+        document: &Node,
+        swept: Vec<(String, String)>,
+        left: usize,
+        place: &Place,
+    ) -> Result<()> {
+        let (case, mut warnings) = self.read(experiment, document, swept)?;
+        self.study.warnings.append(&mut warnings);
+        let is_measured = |name: &String| {
+            let mut harms = case.measures.iter().filter(|measure| measure.column == "harm");
+            harms.any(|measure| matches!(&measure.rows, Rows::Flows(flows) if flows.contains(name)))
+        };
+        let runs_alone = |&flow: &usize| {
+            case.measures_harm && (!self.only_measured_harm || is_measured(&case.plan.flows[flow].name))
+        };
+        let alone: Vec<usize> = (0..case.plan.flows.len()).filter(runs_alone).collect();
 
         let phases: usize = case.plan.directions().map(|direction| direction.phases.len()).sum();
-        let copies = if harm { 1 + case.plan.flows.len() } else { 1 };
-        let items = case.plan.flows.len() + (size(&document) + phases) * copies;
+        let items = case.plan.flows.len() + (size(document) + phases) * (1 + alone.len());
         if self.items + items * left > limits::ITEMS {
             return Err(place.error(format!(
                 "these cases together are over the limit of {} flows, phases and values",
@@ -219,7 +283,7 @@ impl Expander<'_> {
             )));
         }
         self.items += items;
-        let baselines: Vec<Case> = (1..copies).map(|flow| baseline(&case, flow - 1)).collect();
+        let baselines: Vec<Case> = alone.into_iter().map(|flow| baseline(&case, flow)).collect();
         [case].into_iter().chain(baselines).try_for_each(|case| self.push(case, place))
     }
 
@@ -253,5 +317,9 @@ fn baseline(case: &Case, flow: usize) -> Case {
         plan: Plan { flows: vec![alone], expectations: Vec::new(), ..case.plan.clone() },
         flow_places: vec![case.flow_places[flow].clone()],
         baseline_for: Some(case.name.clone()),
+        source: case.source.clone(),
+        question: None,
+        measures: Vec::new(),
+        measures_harm: false,
     }
 }

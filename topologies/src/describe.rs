@@ -3,7 +3,7 @@
 use std::fmt;
 
 use netem_profiles::units::{Fraction, Time};
-use netem_profiles::{Direction, Jitter, Loss, Phase, Rate};
+use netem_profiles::{Bytes, Direction, Jitter, Loss, Phase, QueueSpec, Rate};
 
 use crate::{C4Variant, Expectation, Flow, Increase, Plan, QuicCc, Rows, Traffic, Workload};
 
@@ -26,12 +26,29 @@ impl Plan {
 
     /// One line for a flow.
     pub fn describe_flow(&self, flow: &Flow) -> String {
-        let mut parts = vec![flow.traffic.to_string()];
+        let mut parts = Vec::new();
+        if let Some(stack) = &flow.stack {
+            let cc = stack.cc.as_deref().unwrap_or("its own algorithm");
+            parts.push(format!("{cc} in the stack {}, over {}", stack.label(), flow.transport().to_uppercase()));
+            parts.extend(stack.size.map(|size| size.to_string()));
+            parts.extend(
+                stack
+                    .recipe
+                    .version
+                    .first()
+                    .map(|_| format!("its version from {:?}", stack.recipe.version))
+                    .filter(|_| stack.recipe.folder.is_some()),
+            );
+            parts.extend(stack.recipe.environment.iter().map(|(name, value)| format!("{name}={value:?}")));
+        }
+        parts.push(flow.traffic.to_string());
         if self.links.len() > 1 || flow.from != 0 {
             parts.push(format!("{} → {}", self.nodes[flow.from], self.nodes[flow.to]));
         }
         parts.push(format!("base RTT {}", Time(self.base_rtt(flow, flow.start))));
         parts.extend(flow.options.lines().filter(|line| !line.is_empty()).map(str::to_owned));
+        parts.extend(flow.initial_window.map(|packets| format!("a first window of {packets} packets")));
+        parts.extend(flow.sysctl.iter().map(|(name, value)| format!("{name} = {value}")));
         parts.extend(flow.ack_frequency.map(|packets| format!("an ACK for every {packets} packets")));
         parts.extend(flow.loss_thresholds.packets.map(|packets| format!("packet threshold {packets}")));
         parts.extend(flow.loss_thresholds.time.map(|rtts| format!("time threshold {rtts} RTTs")));
@@ -42,15 +59,32 @@ impl Plan {
 }
 
 fn describe_phase(direction: &Direction, phase: &Phase) -> Vec<String> {
-    let rate = match &direction.trace {
-        Some(trace) => format!("the trace {} (mean {})", trace.name, phase.rate),
-        None => phase.rate.to_string(),
+    let varying = &direction.varying;
+    let traced = |name: Option<&String>, value: String| {
+        name.map_or(value.clone(), |name| format!("the trace {name} (mean {value})"))
     };
-    let mut parts = vec![rate, format!("{} one way", Time(phase.delay))];
-    if direction.peak_rate() != Rate::UNLIMITED || direction.phases.len() > 1 {
-        parts.push(format!("{} of {}", direction.queue.name(), phase.buffer));
+    let [rate, delay, loss] =
+        [&varying.rate, &varying.delay, &varying.loss].map(|series| series.as_ref().map(|series| &series.name));
+    let mut parts = vec![
+        traced(direction.trace.as_ref().map(|trace| &trace.name).or(rate), phase.rate.to_string()),
+        traced(delay, format!("{} one way", Time(phase.delay))),
+    ];
+    parts.extend(direction.burst.map(|burst| format!("a token bucket of {burst}")));
+    match direction.queue {
+        QueueSpec::Policer { burst } => parts.push(format!("policer with a bucket of {burst}")),
+        _ if direction.peak_rate() == Rate::UNLIMITED && direction.phases.len() == 1 => {}
+        QueueSpec::Red(red) => parts.push(format!(
+            "red of {} ({} up to {} between {} and {}, weight 1/{})",
+            phase.buffer,
+            if red.ecn { "marks" } else { "drops" },
+            Fraction(red.probability),
+            Bytes(red.min),
+            Bytes(red.max),
+            1u32 << red.weight_log
+        )),
+        queue => parts.push(format!("{} of {}", queue.name(), phase.buffer)),
     }
-    parts.extend((phase.loss != Loss::NONE).then(|| phase.loss.to_string()));
+    parts.extend((phase.loss != Loss::NONE).then(|| traced(loss, phase.loss.to_string())));
     parts.extend((phase.jitter != Jitter::None).then(|| phase.jitter.to_string()));
     parts
 }
@@ -58,6 +92,8 @@ fn describe_phase(direction: &Direction, phase: &Phase) -> Vec<String> {
 fn describe_direction(direction: &Direction) -> String {
     let mut parts = describe_phase(direction, &direction.phases[0]);
     parts.extend(direction.reorder.then(|| "may reorder".to_owned()));
+    parts.extend(direction.aggregation.map(|period| format!("in batches every {}", Time(period))));
+    parts.extend(direction.mishaps.describe());
     parts.extend((direction.overhead != 0).then(|| format!("overhead {} B", direction.overhead)));
     parts.extend((direction.phases.len() > 1).then(|| format!("{} phases", direction.phases.len())));
     parts.extend(direction.period.map(|period| format!("repeating every {}", Time(period))));
@@ -149,6 +185,9 @@ impl fmt::Display for Expectation {
         write!(f, "{}: {}", self.rows, self.metric)?;
         self.above.map_or(Ok(()), |bound| write!(f, " above {bound}"))?;
         self.below.map_or(Ok(()), |bound| write!(f, " below {bound}"))?;
-        if self.share < 1.0 { write!(f, " in {} of trials", Fraction(self.share)) } else { Ok(()) }
+        if self.share < 1.0 {
+            write!(f, " in {} of trials", Fraction(self.share))?;
+        }
+        self.known.as_ref().map_or(Ok(()), |why| write!(f, " (a known miss: {why})"))
     }
 }

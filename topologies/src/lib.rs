@@ -15,8 +15,12 @@ mod plan;
 mod routes;
 mod schema;
 mod source;
+pub mod stack;
 
-pub use cases::{Case, Columns, Options, Study, load, load_with, plan_of};
+pub use cases::{
+    Axis, CONTROLLER_KEY, Case, Columns, Entrant, Options, Space, Study, load, load_contest, load_with, plan_of,
+};
 pub use catalog::{Catalog, Registered};
 pub use ids::{DirectionId, HostId};
 pub use plan::*;
+pub use schema::measure::Measure;

@@ -24,7 +24,7 @@ pub fn set(node: &mut Node, key: &str, value: &Node) -> Result<(), Refusal> {
     }
     let (head, rest) = key.split_once('.').map_or((key, None), |(head, rest)| (head, Some(rest)));
     match &mut node.value {
-        Value::List(items) => set_in_list(items, key, value),
+        Value::List(items) => set_in_list(items, "", key, value),
         Value::Table(entries) => {
             let at = entries.iter().position(|(name, _)| name == head).unwrap_or_else(|| {
                 entries.push((head.to_owned(), Node { value: Value::Table(Vec::new()), place: value.place.clone() }));
@@ -35,21 +35,36 @@ pub fn set(node: &mut Node, key: &str, value: &Node) -> Result<(), Refusal> {
                 *child = value.clone();
                 return Ok(());
             };
-            // `queue = "pie"` is short for `queue = { kind = "pie" }`.
-            if head == "queue" && matches!(child.value, Value::Text(_)) {
-                child.value = Value::Table(vec![("kind".to_owned(), child.clone())]);
+            // `queue = "pie"` is short for `queue = { kind = "pie" }`, and so is a trace's file for its table.
+            let short = [("queue", "kind"), ("trace", "file")].into_iter().find(|(key, _)| *key == head);
+            if let (Some((_, inner)), Value::Text(_)) = (short, &child.value) {
+                child.value = Value::Table(vec![(inner.to_owned(), child.clone())]);
             }
-            set(child, rest, value)
+            match &mut child.value {
+                Value::List(items) => set_in_list(items, head, rest, value),
+                _ => set(child, rest, value),
+            }
         }
         _ => Err(malformed(format!("cannot set \"{key}\" inside {}, which is not a table", node.label()))),
     }
 }
 
-fn set_in_list(items: &mut [Node], key: &str, value: &Node) -> Result<(), Refusal> {
+/// A flow or link without a name is called as in the results.
+fn name_of(item: &Node, kind: &str, number: usize) -> String {
+    let text = |key| item.get(key).map(Node::label);
+    let unnamed = || match kind {
+        "flow" => Some(format!("flow{number}")),
+        "link" => Some(format!("{}-{}", text("from")?, text("to")?)),
+        _ => None,
+    };
+    text("name").or_else(unnamed).unwrap_or_default()
+}
+
+fn set_in_list(items: &mut [Node], kind: &str, key: &str, value: &Node) -> Result<(), Refusal> {
     if let Some(rest) = key.strip_prefix("*.") {
         return items.iter_mut().try_for_each(|item| set(item, rest, value));
     }
-    let names: Vec<String> = items.iter().map(|item| item.get("name").map(Node::label).unwrap_or_default()).collect();
+    let names: Vec<String> = items.iter().zip(1..).map(|(item, at)| name_of(item, kind, at)).collect();
     // A name may have dots of its own, so the longest that fits is the one meant.
     let fits = names
         .iter()

@@ -6,6 +6,7 @@ use netem_profiles::model::Route;
 use netem_profiles::{Bytes, Direction, Rate};
 use serde::{Deserialize, Serialize};
 
+use crate::stack::Stack;
 use crate::{DirectionId, Registered};
 
 /// Everything that one case asks for.
@@ -25,6 +26,9 @@ pub struct Plan {
     /// The start of a trial, which rates, delays and shares leave out.
     #[serde(default)]
     pub warmup: Duration,
+    /// For the guest's kernel: each as `module.parameter`, with its value.
+    #[serde(default)]
+    pub module_parameters: Vec<(String, String)>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -59,6 +63,27 @@ pub struct Flow {
     /// The packets for which a QUIC sender asks for one ACK, if it asks.
     #[serde(default)]
     pub ack_frequency: Option<u32>,
+    /// The outside stack whose commands are its traffic.
+    #[serde(default)]
+    pub stack: Option<Stack>,
+    /// Its first window in packets, if not its transport's own.
+    #[serde(default)]
+    pub initial_window: Option<u32>,
+    /// Settings for its two hosts, by their dotted names.
+    #[serde(default)]
+    pub sysctl: Vec<(String, String)>,
+}
+
+impl Flow {
+    /// The `transport` column.
+    pub fn transport(&self) -> &'static str {
+        self.stack.as_ref().map_or(self.traffic.transport(), |stack| if stack.recipe.quic { "quic" } else { "tcp" })
+    }
+
+    /// The `cc` column.
+    pub fn cc(&self) -> Option<&str> {
+        self.stack.as_ref().map_or(self.traffic.cc(), |stack| stack.cc.as_deref())
+    }
 }
 
 /// When a QUIC sender takes a packet for lost (RFC 9002, section 6.1). `None` is the RFC's value.
@@ -218,6 +243,9 @@ pub struct Expectation {
     pub below: Option<f64>,
     /// The share of trials in which it must hold.
     pub share: f64,
+    /// Why it is known to be missed, so that a miss fails no run.
+    #[serde(default)]
+    pub known: Option<String>,
 }
 
 /// The rows of a trial that an expectation covers. It must hold in each.
@@ -254,7 +282,8 @@ impl Plan {
     /// The propagation delay of `flow`'s round trip at `time`.
     pub fn base_rtt(&self, flow: &Flow, time: Duration) -> Duration {
         let hops = flow.hops().flat_map(|hop| [hop, hop.opposite()]);
-        flow.extra_rtt + hops.map(|hop| self[hop].phase_at(time).0.delay).sum::<Duration>()
+        flow.extra_rtt
+            + hops.map(|hop| self[hop].conditions(time).delay + self[hop].mishaps.usual_hold()).sum::<Duration>()
     }
 
     /// The fastest that `flow`'s path ever is.
@@ -264,6 +293,11 @@ impl Plan {
 
     pub fn has_commands(&self) -> bool {
         self.flows.iter().any(|flow| matches!(flow.traffic, Traffic::Command { .. }))
+    }
+
+    /// Whether any flow is an outside stack's.
+    pub fn has_stacks(&self) -> bool {
+        self.flows.iter().any(|flow| flow.stack.is_some())
     }
 
     /// The seed of a trial, counted from 1.

@@ -1,10 +1,14 @@
 //! The experiment file's keys: from one document to one [`Plan`].
 
 mod expect;
-mod files;
+pub mod files;
 mod flow;
 mod links;
+pub mod measure;
 mod media;
+pub mod recipe;
+mod settings;
+mod stack;
 mod traffic;
 mod workload;
 
@@ -30,6 +34,10 @@ const KEYS: &[&str] = &[
     "expect",
     "c4",
     "sweep",
+    "module_parameters",
+    "question",
+    "metrics",
+    "search",
 ];
 
 /// Reads documents, and keeps the files that they name so that a sweep loads each once.
@@ -43,6 +51,8 @@ pub struct Read {
     pub plan: Plan,
     pub flow_places: Vec<Place>,
     pub warnings: Vec<String>,
+    pub question: Option<String>,
+    pub measures: Vec<measure::Measure>,
 }
 
 impl<'a> Reader<'a> {
@@ -51,6 +61,10 @@ impl<'a> Reader<'a> {
     }
 
     pub fn read(&mut self, document: &Node) -> Result<Read> {
+        if let (Some(sender), None) = (document.get("sender"), document.get("flow")) {
+            return Err(sender
+                .error("this is a stack's recipe, and no experiment; give its path as the \"stack\" of a [[flow]]"));
+        }
         let root = Table::open(document, "the experiment", KEYS)?;
         let millisecond = Duration::from_millis(1);
         let ipv6 = root.get("ipv6")?.unwrap_or(false);
@@ -67,6 +81,7 @@ impl<'a> Reader<'a> {
             flows: Vec::new(),
             expectations: Vec::new(),
             warmup: root.get("warmup")?.unwrap_or_default(),
+            module_parameters: settings::module_parameters(&root)?,
         };
         if plan.warmup >= plan.duration {
             return Err(root.error(
@@ -82,12 +97,13 @@ impl<'a> Reader<'a> {
         }
         let mut warnings = Vec::new();
         links::read(&root, &mut plan, &mut self.files, &mut warnings)?;
-        let flow_places = flow::read(&root, &mut plan, self.options.prefer_quic, self.catalog)?;
+        let flow_places = flow::read(&root, &mut plan, &mut self.files, self.options.prefer_quic, self.catalog)?;
         warnings.extend(flow::hopeless(&plan));
         for node in root.list("expect")? {
             plan.expectations.push(expect::read(node, &plan, &self.options.columns)?);
         }
-        Ok(Read { plan, flow_places, warnings })
+        let (question, measures) = (measure::question(&root)?, measure::read_all(&root, &plan, &self.options.columns)?);
+        Ok(Read { plan, flow_places, warnings, question, measures })
     }
 }
 

@@ -16,10 +16,10 @@ fn load(files: &[(&str, &[u8])], overrides: &[&str]) -> Result<Study, String> {
     let dir = tempfile::tempdir().unwrap();
     files.iter().for_each(|(name, bytes)| fs::write(dir.path().join(name), bytes).unwrap());
     let columns = Columns {
-        flows: vec!["completion_s"],
+        flows: "completion_s goodput_mbps delay_p95_ms rtt_p50_ms rtt_p95_ms lost_packets ramp_up_s overshoot_queue_ms overshoot_lost_packets".split(' ').collect(),
         media: vec!["lag_mean_ms", "lag_max_ms"],
         trials: vec!["jain"],
-        links: vec!["drops"],
+        links: vec!["drops", "utilization"],
     };
     let options =
         Options { overrides: overrides.iter().map(|&each| each.to_owned()).collect(), prefer_quic: false, columns };
@@ -113,7 +113,7 @@ fn what_is_ambiguous_or_wrong_is_refused_with_its_line_and_cause() {
 
 #[test]
 fn sizes_beyond_the_limits_are_refused_before_they_are_built() {
-    assert_refused(&format!("{CLEAN}count = 1000000000"), "limits of 1 to 1000");
+    assert_refused(&format!("{CLEAN}count = 1000000000"), "limits of 0 to 1000");
     assert_refused(&format!("repeat = 1000000000\n{CLEAN}"), "limits of 1 to 1000000");
     let axes: String = (0..12).map(|axis| format!("key{axis} = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]\n")).collect();
     assert_refused(&format!("{CLEAN}[sweep]\n{axes}"), "1000000000000 cases");
@@ -145,6 +145,25 @@ fn a_links_own_keys_override_its_profiles_and_the_command_line_overrides_both() 
         study.cases.iter().map(|case| (case.name.as_str(), &case.plan)).collect::<Vec<_>>(),
         [("x", &plan(expected))]
     );
+}
+
+#[test]
+fn a_flow_or_link_without_a_name_is_set_by_the_one_that_results_give_it() {
+    let text = |rate, cc| {
+        let ends = "from = 'a'\nto = 'b'";
+        format!(
+            "[[link]]\n{ends}\nrate = '{rate}'\nrtt = '9ms'\n[[flow]]\n{ends}\ncc = 'c4'\n[[flow]]\n{ends}\ncc = '{cc}'"
+        )
+    };
+    let study = load(&[("x.toml", text("1Mbit", "c4").as_bytes())], &["link.a-b.rate=2Mbit", "flow.flow2.cc=bbr"]);
+    assert_eq!(study.unwrap().cases[0].plan, plan(text("2Mbit", "bbr")));
+}
+
+#[test]
+fn a_key_that_a_profile_s_schedule_takes_back_gets_a_warning() {
+    let text = "[bottleneck]\nprofile = 'leo-handover'\nrate = '10Mbit'\nloss = '1%'\n[[flow]]\ncc = 'c4'";
+    let warnings = load(&[("x.toml", text.as_bytes())], &[]).unwrap().warnings;
+    assert_eq!(warnings, ["x: \"rate\" holds only until the schedule of the profile leo-handover sets it"]);
 }
 
 #[test]

@@ -5,7 +5,7 @@ use netem_profiles::units::Fraction;
 
 use crate::{Columns, DIRECTIONS, Expectation, Flow, Plan, Rows, Workload};
 
-const KEYS: &[&str] = &["flow", "track", "link", "direction", "metric", "above", "below", "in"];
+const KEYS: &[&str] = &["flow", "track", "link", "direction", "metric", "above", "below", "in", "known"];
 
 pub fn read(node: &Node, plan: &Plan, columns: &Columns) -> Result<Expectation> {
     let table = Table::open(node, "[[expect]]", KEYS)?;
@@ -19,10 +19,20 @@ pub fn read(node: &Node, plan: &Plan, columns: &Columns) -> Result<Expectation> 
         _ => {}
     }
     let share = table.within("in", Fraction(0.0001)..=Fraction(1.0))?.map_or(1.0, |share| share.0);
-    Ok(Expectation { rows: read_rows(&table, &metric, plan, columns)?, metric, above, below, share })
+    let known = read_known(&table)?;
+    Ok(Expectation { rows: read_rows(&table, &metric, plan, columns)?, metric, above, below, share, known })
 }
 
-fn read_rows(table: &Table<'_>, metric: &str, plan: &Plan, columns: &Columns) -> Result<Rows> {
+/// The cause of a known miss, on one line.
+fn read_known(table: &Table<'_>) -> Result<Option<String>> {
+    let Some(node) = table.raw("known") else { return Ok(None) };
+    match &node.value {
+        Value::Text(why) if !why.trim().is_empty() => Ok(Some(why.split_whitespace().collect::<Vec<_>>().join(" "))),
+        _ => Err(table.error("known", "must say why the bound is missed, as in known = \"the queue marks too early\"")),
+    }
+}
+
+pub fn read_rows(table: &Table<'_>, metric: &str, plan: &Plan, columns: &Columns) -> Result<Rows> {
     let (in_flows, in_media) = (columns.flows.contains(&metric), columns.media.contains(&metric));
     let Some(name) = table.get::<String>("flow")? else {
         table.forbid(&["track"], "name the track's flow too")?;

@@ -1,26 +1,30 @@
-//! The files that links name.
+//! The files that links and flows name.
 
 use std::collections::HashMap;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use netem_profiles::document::{FromNode, Node, Result, Table, Value, suggest};
+use netem_profiles::builtin;
+use netem_profiles::document::{Error, FromNode, Node, Result, Table, Value, suggest};
 use netem_profiles::profile::LINK_KEYS;
-use netem_profiles::{Trace, builtin};
+use netem_profiles::trace::{Feed, Format};
 
+use super::{recipe, stack};
 use crate::limits;
 use crate::source::read_text;
+use crate::stack::{RECIPES, Recipe};
 
 /// Each file is read once, however many cases name it.
 #[derive(Default)]
 pub struct Files {
     profiles: HashMap<PathBuf, Node>,
-    traces: HashMap<PathBuf, Arc<Trace>>,
+    traces: HashMap<(PathBuf, Format), Feed>,
+    recipes: HashMap<PathBuf, Arc<Recipe>>,
 }
 
 /// A path in a file is relative to that file, and one on the command line to the current folder.
-fn path_of(node: &Node) -> Result<PathBuf> {
+pub fn path_of(node: &Node) -> Result<PathBuf> {
     let folder = Path::new(&*node.place.source).parent().filter(|_| node.place.line.is_some());
     match String::from_node(node)? {
         name if name.trim().is_empty() => Err(node.error("this name is empty; give a file's, or remove the key")),
@@ -28,26 +32,32 @@ fn path_of(node: &Node) -> Result<PathBuf> {
     }
 }
 
-/// Lays the keys of `over` on top of those of `base`. The reverse direction merges key by key.
-fn overlay(base: Node, mut over: Node) -> Node {
-    let (Value::Table(inherited), Value::Table(own)) = (base.value, &mut over.value) else { return over };
-    let has = |own: &[(String, Node)], key: &str| own.iter().any(|(name, _)| name == key);
-    let [own_rate, own_trace, own_schedule] = ["rate", "trace", "schedule"].map(|key| has(own, key));
-    for (key, node) in inherited {
-        match own.iter_mut().find(|(name, _)| *name == key) {
-            Some((_, mine)) if key == "reverse" => *mine = overlay(node, mine.clone()),
-            // These would undo the key that was written to replace them.
-            None if (key == "trace" && own_rate)
-                || (key == "rate" && own_trace)
-                || (key == "period" && own_schedule) => {}
-            None => own.push((key, node)),
-            Some(_) => {}
-        }
-    }
-    over
-}
-
 impl Files {
+    /// Lays the keys of `over` on top of those of `base`. The reverse direction merges key by key.
+    fn overlay(&mut self, base: Node, mut over: Node) -> Result<Node> {
+        let traced = over.get("trace").map(|node| Feed::from_key(node, |file, format| self.trace(file, format)));
+        let traced = traced.transpose()?.unwrap_or_default();
+        let has = |key| over.get(key).is_some();
+        let own_delay = has("rtt") || has("delay") || traced.varying.delay.is_some();
+        // These would undo the key that was written to replace them.
+        let replaced = [
+            ("trace", has("rate")),
+            ("rate", traced.has_rate()),
+            ("rtt", own_delay),
+            ("delay", own_delay),
+            ("period", has("schedule")),
+        ];
+        let (Value::Table(inherited), Value::Table(own)) = (base.value, &mut over.value) else { return Ok(over) };
+        for (key, node) in inherited {
+            match own.iter_mut().find(|(name, _)| *name == key) {
+                Some((_, mine)) if key == "reverse" => *mine = self.overlay(node, mine.clone())?,
+                None if !replaced.contains(&(&key, true)) => own.push((key, node)),
+                _ => {}
+            }
+        }
+        Ok(over)
+    }
+
     /// A link's keys, with those of its profile, and of that one's, filled in underneath.
     pub fn with_profile(&mut self, link: &Node, warnings: &mut Vec<String>) -> Result<Node> {
         let mut keys = link.clone();
@@ -61,7 +71,15 @@ impl Files {
                 }
                 warnings.push(cause);
             }
-            keys = overlay(profile, keys);
+            if let (Some(Node { value: Value::List(steps), .. }), None) =
+                (profile.get("schedule"), keys.get("schedule"))
+            {
+                let changes = |key: &&str| keys.get(key).is_some() && steps.iter().any(|step| step.get(key).is_some());
+                warnings.extend(["rate", "rtt", "delay", "buffer", "loss", "jitter"].into_iter().filter(changes).map(
+                    |key| format!("\"{key}\" holds only until the schedule of the profile {} sets it", name.label()),
+                ));
+            }
+            keys = self.overlay(profile, keys)?;
         }
         Err(link.get("profile").unwrap_or(link).error(format!(
             "profiles name each other in a circle, or beyond the limit of {} deep",
@@ -69,9 +87,9 @@ impl Files {
         )))
     }
 
-    pub fn trace(&mut self, node: &Node) -> Result<Arc<Trace>> {
+    pub fn trace(&mut self, node: &Node, format: &Format) -> Result<Feed> {
         let path = path_of(node)?;
-        if let Some(known) = self.traces.get(&path) {
+        if let Some(known) = self.traces.get(&(path.clone(), format.clone())) {
             return Ok(known.clone());
         }
         if path.metadata().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
@@ -79,8 +97,40 @@ impl Files {
             let hint = if path.is_relative() { format!("; this path is relative to {base}") } else { String::new() };
             return Err(node.error(format!("trace: there is no file {}{hint}", path.display())));
         }
-        let trace = Trace::parse(&path.to_string_lossy(), &read_text(&path, limits::TRACE_BYTES)?)?;
-        Ok(self.traces.entry(path).or_insert(Arc::new(trace)).clone())
+        // A line to write has the file as it was named.
+        let as_named = |mut error: Error| {
+            let [bare, whole] = [&*path.file_name().unwrap_or_default().to_string_lossy(), &node.label()]
+                .map(|name| format!("file = {name:?}"));
+            error.message = error.message.replace(&bare, &whole);
+            error
+        };
+        let trace = format.read(&path.to_string_lossy(), &read_text(&path, limits::TRACE_BYTES)?).map_err(as_named)?;
+        Ok(self.traces.entry((path, format.clone())).or_insert(trace).clone())
+    }
+
+    /// A bare name is a built-in's, and a name with a dot or a slash a file's.
+    pub fn recipe(&mut self, node: &Node) -> Result<Arc<Recipe>> {
+        let name = node.label().trim().to_lowercase();
+        let built_in = RECIPES.iter().find(|(known, _)| *known == name);
+        let path = if built_in.is_some() { PathBuf::from(&name) } else { path_of(node)? };
+        if let Some(known) = self.recipes.get(&path) {
+            return Ok(known.clone());
+        }
+        let recipe = match built_in {
+            Some((name, text)) => recipe::built_in(name, text)?,
+            None if !name.contains(['.', '/']) => {
+                let names: Vec<&str> = stack::OWN.iter().chain(RECIPES).map(|(name, _)| *name).collect();
+                let hint = suggest(&name, &names);
+                return Err(node.error(format!(
+                    "stack: \"{name}\" is unknown; {hint} (a recipe of your own is \"./{name}.toml\")"
+                )));
+            }
+            None if !path.try_exists().unwrap_or(true) => {
+                return Err(node.error(format!("stack: there is no file {}", path.display())));
+            }
+            None => recipe::from_file(&path)?,
+        };
+        Ok(self.recipes.entry(path).or_insert(Arc::new(recipe)).clone())
     }
 
     fn profile(&mut self, node: &Node) -> Result<Node> {

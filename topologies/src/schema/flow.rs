@@ -6,22 +6,29 @@ use std::time::Duration;
 use netem_profiles::document::{FromNode, Node, Place, Result, Table, Value, suggest};
 use netem_profiles::profile::MAX_RTT;
 use netem_profiles::units::Time;
-use netem_profiles::{Direction, Loss};
+use netem_profiles::{Direction, Loss, Rate};
 
-use super::{name, traffic};
+use super::files::Files;
+use super::{name, settings, stack, traffic};
 use crate::{Catalog, Flow, LossThresholds, Plan, Traffic, limits, routes};
 
-const KEYS: &[&str] = &["name", "count", "from", "to", "start", "stop", "extra_rtt"];
+const KEYS: &[&str] = &["name", "count", "from", "to", "start", "stop", "extra_rtt", "initial_window", "sysctl"];
 
 /// Fills in the plan's flows, and returns where each names its algorithm.
-pub fn read(root: &Table<'_>, plan: &mut Plan, prefer_quic: bool, catalog: &dyn Catalog) -> Result<Vec<Place>> {
+pub fn read(
+    root: &Table<'_>,
+    plan: &mut Plan,
+    files: &mut Files,
+    prefer_quic: bool,
+    catalog: &dyn Catalog,
+) -> Result<Vec<Place>> {
     let defaults = traffic::Defaults::read(root, plan, prefer_quic, catalog)?;
     let keys = [KEYS, traffic::KEYS].concat();
     let mut places = Vec::new();
     let mut taken: HashMap<String, Place> = HashMap::new();
     for (index, node) in root.list("flow")?.iter().enumerate() {
         let table = Table::open(node, "[[flow]]", &keys)?;
-        let count = table.within("count", 1..=limits::FLOWS as i64)?.unwrap_or(1) as usize;
+        let count = table.within("count", 0..=limits::FLOWS as i64)?.unwrap_or(1) as usize;
         if plan.flows.len() + count > limits::FLOWS {
             return Err(table.error("count", format!("this is over the limit of {} flows in a trial", limits::FLOWS)));
         }
@@ -39,7 +46,8 @@ pub fn read(root: &Table<'_>, plan: &mut Plan, prefer_quic: bool, catalog: &dyn 
             };
         claim(&group)?;
         let (from, to, path) = read_path(&table, plan)?;
-        for member in 0..count {
+        // A flow that a sweep leaves out is still checked.
+        for member in 0..count.max(1) {
             let name = if count == 1 { group.clone() } else { format!("{group}-{}", member + 1) };
             if count > 1 {
                 claim(&name)?;
@@ -58,8 +66,11 @@ pub fn read(root: &Table<'_>, plan: &mut Plan, prefer_quic: bool, catalog: &dyn 
                 return Err(table.error("extra_rtt", format!("is over the limit of {}", Time(MAX_RTT))));
             }
             let lifetime = stop.unwrap_or(plan.duration).min(plan.duration) - start;
-            let traffic = traffic::read(&table, &defaults, lifetime)?;
-            plan.flows.push(Flow {
+            let (traffic, stack) = match stack::read(&table, files)? {
+                Some((traffic, stack)) => (traffic, Some(stack)),
+                None => (traffic::read(&table, &defaults, lifetime)?, None),
+            };
+            let mut flow = Flow {
                 name,
                 group: group.clone(),
                 from,
@@ -75,8 +86,25 @@ pub fn read(root: &Table<'_>, plan: &mut Plan, prefer_quic: bool, catalog: &dyn 
                 },
                 options: table.raw("options").map(Node::to_toml).unwrap_or_default(),
                 ack_frequency: table.within::<i64>("ack_frequency", 1..=1000)?.map(|packets| packets as u32),
-            });
-            places.push(table.raw("cc").unwrap_or(node).place.clone());
+                stack,
+                initial_window: table.within::<i64>("initial_window", 1..=10_000)?.map(|packets| packets as u32),
+                sysctl: Vec::new(),
+            };
+            flow.sysctl = settings::sysctl(&table, flow.transport())?;
+            if flow.transport() == "udp" {
+                table.forbid(&["initial_window"], "UDP has no window")?;
+            } else if flow.transport() == "quic" && flow.stack.is_some() {
+                table
+                    .forbid(&["initial_window"], "an outside QUIC stack has its own; set it in a copy of its recipe")?;
+            }
+            let endless = flow.stack.as_ref().is_some_and(|stack| stack.size.is_none() && stack.recipe.takes_size());
+            if endless && plan.path_rate(&flow) == Rate::UNLIMITED {
+                return Err(table.error("stack", "this flow's path has no rate, so it needs a size"));
+            }
+            if count > 0 {
+                places.push(table.raw("stack").or(table.raw("cc")).unwrap_or(node).place.clone());
+                plan.flows.push(flow);
+            }
         }
     }
     if plan.flows.is_empty() {
@@ -115,7 +143,7 @@ pub fn hopeless(plan: &Plan) -> Vec<String> {
 }
 
 fn carries_nothing(link: &Direction, from: Duration, to: Duration) -> bool {
-    if link.trace.is_some() && link.capacity(from, to) == Some(0.0) {
+    if (link.trace.is_some() || link.varying.rate.is_some()) && link.capacity(from, to) == Some(0.0) {
         return true;
     }
     // One round of a repeating schedule says all.
@@ -133,7 +161,7 @@ fn carries_nothing(link: &Direction, from: Duration, to: Duration) -> bool {
 /// A time that is either the same for all flows of a `count`, or a list with one for each.
 fn time_of(table: &Table<'_>, key: &str, member: usize, count: usize) -> Result<Option<Duration>> {
     match table.raw(key) {
-        Some(Node { value: Value::List(items), .. }) if items.len() == count => {
+        Some(Node { value: Value::List(items), .. }) if items.len() == count.max(1) => {
             Duration::from_node(&items[member]).map(Some)
         }
         Some(Node { value: Value::List(items), .. }) => {

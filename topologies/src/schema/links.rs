@@ -17,7 +17,9 @@ pub fn read(root: &Table<'_>, plan: &mut Plan, files: &mut Files, warnings: &mut
             })
         });
         let keys = files.with_profile(node, warnings)?;
-        let profile = profile::read(&Table::open(&keys, "a link", LINK_KEYS)?, plan.mtu, |node| files.trace(node))?;
+        let profile = profile::read_with(&Table::open(&keys, "a link", LINK_KEYS)?, plan.mtu, |node, format| {
+            files.trace(node, format)
+        })?;
         warnings.extend(profile.warnings.iter().map(|warning| format!("link {name}: {warning}")));
         plan.links.push(Link { name, from, to, forward: profile.forward, reverse: profile.reverse });
         Ok(())

@@ -5,11 +5,12 @@ use std::time::Duration;
 use netem_profiles::document::{Node, Result, Table, Value, choose, suggest};
 use netem_profiles::{Bytes, Rate};
 
-use super::workload;
+use super::{stack, workload};
 use crate::catalog::is_algorithm_name;
 use crate::{C4Variant, Catalog, Increase, Plan, QuicCc, Traffic};
 
 pub const KEYS: &[&str] = &[
+    "stack",
     "transport",
     "cc",
     "ecn",
@@ -34,7 +35,7 @@ pub const KEYS: &[&str] = &[
     "receiver",
 ];
 const CONNECTION_KEYS: &[&str] =
-    &["transport", "cc", "ecn", "receive_window", "variant", "c4", "size", "rate", "on", "off", "arrivals"];
+    &["stack", "transport", "cc", "ecn", "receive_window", "variant", "c4", "size", "rate", "on", "off", "arrivals"];
 const QUIC_KEYS: &[&str] =
     &["increase", "remembered", "media", "packet_threshold", "time_threshold", "ack_frequency", "options"];
 /// These are the kernel's unless a flow says `transport = "quic"`, though QUIC has them too.
@@ -69,16 +70,22 @@ fn c4_table(parent: &Table<'_>) -> Result<Option<C4Variant>> {
 }
 
 /// Refuses the traffic keys outside `allowed`, since they would be ignored.
-fn only(table: &Table<'_>, allowed: &[&str], what: &str) -> Result<()> {
+pub fn only(table: &Table<'_>, allowed: &[&str], what: &str) -> Result<()> {
     let others: Vec<&str> = KEYS.iter().copied().filter(|key| !allowed.contains(key)).collect();
     table.forbid(&others, &format!("does not apply to {what}"))
 }
 
-pub fn read(table: &Table<'_>, defaults: &Defaults<'_>, lifetime: Duration) -> Result<Traffic> {
+/// The flow's `cc`.
+pub fn algorithm(table: &Table<'_>) -> Result<Option<String>> {
     let cc = table.get::<String>("cc")?.map(|cc| cc.trim().to_lowercase());
     if cc.as_deref().is_some_and(|cc| !is_algorithm_name(cc)) {
         return Err(table.error("cc", "is not the name of an algorithm; try c4, cubic, bbr or reno"));
     }
+    Ok(cc)
+}
+
+pub fn read(table: &Table<'_>, defaults: &Defaults<'_>, lifetime: Duration) -> Result<Traffic> {
+    let cc = algorithm(table)?;
     let only_quic = |cc: &str| defaults.catalog.names().contains(&cc) && !KERNELS_FIRST.contains(&cc);
     let implied = if table.raw("sender").or(table.raw("receiver")).is_some() {
         "command"
@@ -91,7 +98,11 @@ pub fn read(table: &Table<'_>, defaults: &Defaults<'_>, lifetime: Duration) -> R
     };
     let named =
         table.raw("transport").map(|node| choose(node, &["tcp", "quic", "udp", "command"].map(|name| (name, name))));
-    let transport = named.transpose()?.unwrap_or(implied);
+    let of_stack = stack::own_transport(table);
+    let transport = named.transpose()?.or(of_stack).unwrap_or(implied);
+    if let Some(other) = of_stack.filter(|&other| other != transport) {
+        return Err(table.error("transport", format!("this flow's stack runs over {other}; remove this key")));
+    }
     match transport {
         "udp" => return read_udp(table, defaults),
         "command" => return read_command(table, cc),
@@ -118,7 +129,8 @@ pub fn read(table: &Table<'_>, defaults: &Defaults<'_>, lifetime: Duration) -> R
     }
     only(table, CONNECTION_KEYS, "kernel TCP; set transport = \"quic\"")?;
     match cc.as_str() {
-        "c4" => Err(table.error("transport", "C4 runs over QUIC only; remove this key")),
+        "c4" => Err(table
+            .error(if of_stack.is_some() { "stack" } else { "transport" }, "C4 runs over QUIC only; remove this key")),
         "dctcp" | "prague" if !ecn => Err(table.error("ecn", format!("{cc} always uses ECN"))),
         _ => {
             Ok(Traffic::Tcp { cc: if cc == "newreno" { "reno".to_owned() } else { cc }, ecn, receive_window, workload })

@@ -1,0 +1,127 @@
+//! An experiment with a `[search]` table: all the experiments that it stands for.
+
+use std::path::Path;
+
+use netem_profiles::document::{Node, Place, Result, Value};
+
+use super::axis::Axis;
+use super::{Case, Entrant, Expander, Options, Study, apply_all, find_all};
+use crate::schema::{Reader, files::path_of};
+use crate::source::Source;
+use crate::{Catalog, overrides};
+
+const MOST_AXES: usize = 32;
+
+/// A point of it has one value for each of its axes.
+#[non_exhaustive]
+pub struct Space<'a> {
+    /// The experiment's name.
+    pub name: String,
+    /// The keys of its `[search]`.
+    pub axes: Vec<Axis>,
+    /// Choices that were made for the user.
+    pub notes: Vec<String>,
+    document: Node,
+    reader: Reader<'a>,
+}
+
+impl<'a> Space<'a> {
+    /// Reads a file or a built-in. Each of its cases will have the one metric, which `flag` gave.
+    pub fn load(
+        target: &Path,
+        (flag, metric): (&str, &str),
+        options: &'a Options,
+        catalog: &'a dyn Catalog,
+    ) -> Result<Self> {
+        let mut notes = Vec::new();
+        let mut sources = find_all(&[target.to_owned()], &mut notes)?;
+        apply_all(options, &mut sources, &mut notes)?;
+        let Ok([Source { name, mut document }]) = <[Source; 1]>::try_from(sources) else {
+            return Err(
+                Place::whole(&target.to_string_lossy()).error("a search takes one experiment, and this is a folder")
+            );
+        };
+        let table = document.remove("search").ok_or_else(|| {
+            document.error("there is no [search] table; give ranges, as in [search] \"bottleneck.rate\" = { from = \"1Mbit\", to = \"100Mbit\" }")
+        })?;
+        if let Some(sweep) = document.get("sweep") {
+            return Err(sweep.error("a search takes one case; move these keys to [search], or pin them with --set"));
+        }
+        let mut axes = Axis::read_all("", &table)?;
+        // A value from the command line pins a key, as it does in a sweep.
+        axes.retain(|axis| {
+            !options.overrides.iter().any(|set| set.split('=').next().is_some_and(|key| key.trim() == axis.key))
+        });
+        if !(1..=MOST_AXES).contains(&axes.len()) {
+            return Err(table.error(format!("a search needs from 1 to {MOST_AXES} keys that --set has not pinned")));
+        }
+        let place = Place::whole(&format!("{flag} {metric}"));
+        let node = |value| Node { value, place: place.clone() };
+        document.remove("harm");
+        document.remove("expect");
+        metric
+            .ends_with(".harm")
+            .then(|| overrides::set(&mut document, "harm", &node(Value::Bool(true))))
+            .transpose()?;
+        overrides::set(&mut document, "metrics", &node(Value::List(vec![node(Value::Text(metric.to_owned()))])))?;
+        Ok(Self { name, axes, notes, document, reader: Reader::new(options, catalog) })
+    }
+
+    fn at(&self, point: &[String], seed: u64, repeat: usize, stand_in: Option<&Entrant>) -> Result<Node> {
+        let mut document = self.document.clone();
+        for (axis, value) in self.axes.iter().zip(point) {
+            overrides::set(&mut document, &axis.key, &Node::from_argument(value, &axis.place))?;
+        }
+        for (key, number) in [("seed", seed as i64), ("repeat", repeat as i64)] {
+            let value = Node { value: Value::Integer(number), place: document.place.clone() };
+            overrides::set(&mut document, key, &value)?;
+        }
+        stand_in.map_or(Ok(document.clone()), |entrant| entrant.enter(&document))
+    }
+
+    /// The case at a point, and for harm those of its flows alone. A `stand_in` takes the place of the flow under test.
+    pub fn cases(&mut self, point: &[String], seed: u64, stand_in: Option<&Entrant>) -> Result<Vec<Case>> {
+        let document = self.at(point, seed, 1, stand_in)?;
+        let mut expander = Expander::new(Study::default(), &mut self.reader);
+        expander.only_measured_harm = true;
+        expander.add(&self.name, &document, Vec::new(), 1, &document.place)?;
+        Ok(expander.study.cases)
+    }
+
+    /// The file's seed.
+    pub fn seed(&self) -> u64 {
+        self.document.get("seed").and_then(|seed| seed.label().parse().ok()).unwrap_or(1)
+    }
+
+    /// Values of an axis that would be plainer than that of `point`, the plainest first.
+    pub fn plainer(&self, point: &[String], axis: usize) -> Vec<String> {
+        let own = self.axes[axis].key.split('.').try_fold(&self.document, |node, key| match &node.value {
+            Value::List(items) => items.iter().find(|item| item.get("name").is_some_and(|name| name.label() == key)),
+            _ => node.get(key),
+        });
+        self.axes[axis].plainer(&point[axis], own.map(Node::label))
+    }
+
+    /// A point as an ordinary experiment, which can be kept in any folder.
+    pub fn experiment(&self, point: &[String], seed: u64, repeat: usize, stand_in: Option<&Entrant>) -> Result<String> {
+        let mut document = self.at(point, seed, repeat, stand_in)?;
+        anchor_paths("", &mut document);
+        Ok(document.to_toml())
+    }
+}
+
+/// Makes the names of files absolute. `key` is the one that `node` is under.
+fn anchor_paths(key: &str, node: &mut Node) {
+    let names_file =
+        ["trace", "file"].contains(&key) || (["profile", "stack"].contains(&key) && node.label().contains(['.', '/']));
+    let path =
+        names_file.then(|| std::path::absolute(path_of(node).ok()?).ok().filter(|path| path.is_file())).flatten();
+    match (&mut node.value, path) {
+        (Value::Text(text), Some(path)) => *text = path.to_string_lossy().into_owned(),
+        (Value::List(items), _) => items.iter_mut().for_each(|item| anchor_paths(key, item)),
+        (Value::Table(entries), _) if key != "options" => {
+            entries.iter_mut().for_each(|(key, child)| anchor_paths(key, child))
+        }
+        _ => {}
+    }
+}

@@ -1,0 +1,147 @@
+//! A stack's recipe.
+
+use std::path::Path;
+
+use netem_profiles::document::{FromNode, Node, Result, Table, Value, choose, suggest};
+
+use crate::catalog::is_algorithm_name;
+use crate::limits;
+use crate::source::read_text;
+use crate::stack::{Recipe, SCRIPTS, placeholders};
+
+const KEYS: &[&str] =
+    &["name", "transport", "sender", "receiver", "algorithms", "environment", "version", "install", "qlog", "script"];
+/// These are known before any trial, so `version` may have them.
+const OF_RECIPE: &[&str] = &["python", "script", "recipe"];
+const OF_FLOW: &[&str] =
+    &["cc", "size", "duration", "udp_payload", "certificate", "key", "content", "file", "qlog", "scratch", "port"];
+/// These differ between the two commands, so no variable may have them.
+const OF_HOST: &[&str] = &["host", "peer", "host_and_port", "peer_and_port", "sender", "receiver"];
+
+pub fn built_in(name: &str, text: &str) -> Result<Recipe> {
+    read(&Node::parse(&format!("built-in recipe {name}"), text)?, name, None)
+}
+
+pub fn from_file(path: &Path) -> Result<Recipe> {
+    let document = Node::parse(&path.to_string_lossy(), &read_text(path, limits::FILE_BYTES)?)?;
+    let whole = std::path::absolute(path).map_err(|error| document.error(format!("cannot find this file: {error}")))?;
+    read(&document, &path.file_stem().unwrap_or_default().to_string_lossy(), whole.parent())
+}
+
+fn read(document: &Node, stem: &str, folder: Option<&Path>) -> Result<Recipe> {
+    let table = Table::open(document, "a stack's recipe", KEYS)?;
+    let of_flow = [OF_RECIPE, OF_FLOW].concat();
+    let [sender, receiver] = ["sender", "receiver"].map(|key| {
+        let words = command(&table, key, &[&of_flow[..], OF_HOST].concat())?;
+        words.ok_or_else(|| {
+            document.error(format!("a stack's recipe needs the key \"{key}\": a program and its arguments"))
+        })
+    });
+    let quic = table.raw("transport").map(|node| choose(node, &[("quic", true), ("tcp", false)])).transpose()?;
+    let mut recipe = Recipe {
+        name: super::name(&table, "name")?.unwrap_or_else(|| stem.replace(char::is_control, "_")),
+        quic: quic.unwrap_or(true),
+        commands: [sender?, receiver?],
+        environment: pairs(&table, "environment", &of_flow)?,
+        algorithms: pairs(&table, "algorithms", &[])?,
+        version: command(&table, "version", OF_RECIPE)?.unwrap_or_default(),
+        install: table.get("install")?,
+        qlog: table.raw("qlog").map(|node| text(node, "qlog", &["qlog", "scratch"])).transpose()?,
+        script: script(&table, folder)?,
+        folder: folder.map(|folder| folder.to_string_lossy().into_owned()),
+    };
+    if recipe.uses("qlog") {
+        recipe.qlog.get_or_insert_with(|| "{qlog}".to_owned());
+    }
+    check(&table, &recipe).map(|()| recipe)
+}
+
+/// Refuses keys that would have no effect, and placeholders that would have no value.
+fn check(table: &Table<'_>, recipe: &Recipe) -> Result<()> {
+    let names_peer = |side: usize| {
+        let names = ["peer", "peer_and_port", ["receiver", "sender"][side]];
+        recipe.commands[side].iter().flat_map(|word| placeholders(word)).any(|name| names.contains(&name))
+    };
+    let refusal = match recipe {
+        _ if names_peer(0) == names_peer(1) => (
+            "receiver",
+            "exactly one of the two commands must be the client, which is the one with {peer} or {peer_and_port}",
+        ),
+        Recipe { quic: false, algorithms, .. } if !algorithms.is_empty() => {
+            ("algorithms", "over TCP the algorithms are the kernel's; remove this table")
+        }
+        Recipe { quic: false, qlog: Some(_), .. } => ("transport", "only QUIC has a qlog"),
+        Recipe { quic: true, algorithms, .. } if algorithms.is_empty() && recipe.uses("cc") => {
+            ("algorithms", "{cc} needs this table, as in [algorithms] cubic = \"CUBIC\"")
+        }
+        Recipe { algorithms, .. } if algorithms.len() > 1 && !recipe.uses("cc") => {
+            ("algorithms", "no command has {cc}, so a flow's choice would never reach the stack")
+        }
+        Recipe { algorithms, .. } if !algorithms.iter().all(|(name, _)| is_algorithm_name(name)) => {
+            ("algorithms", "a key here is what a flow writes as cc: up to 15 small letters, digits, _ and -")
+        }
+        Recipe { qlog: Some(place), .. } if !place.starts_with("{qlog}") && !place.starts_with("{scratch}") => {
+            ("qlog", "must begin with {qlog} or {scratch}, where the programs can write")
+        }
+        Recipe { environment, .. }
+            if environment.iter().any(|(name, _)| name.is_empty() || name.contains(['=', '\0'])) =>
+        {
+            ("environment", "a variable's name cannot be empty or have an equals sign")
+        }
+        Recipe { script: None, version, .. }
+            if recipe.uses("script") || version.iter().any(|word| word.contains("{script}")) =>
+        {
+            ("script", "{script} needs this key, with the name of a file beside the recipe")
+        }
+        _ => return Ok(()),
+    };
+    Err(table.error(refusal.0, refusal.1))
+}
+
+/// Text whose placeholders are among those `known`.
+fn text(node: &Node, key: &str, known: &[&str]) -> Result<String> {
+    let word = String::from_node(node).map_err(|error| node.error(format!("{key}: {}", error.message)))?;
+    if let Some(name) = placeholders(&word).find(|name| !known.contains(name)) {
+        return Err(node.error(format!("{key}: {{{name}}} is no placeholder here; {}", suggest(name, known))));
+    }
+    if word.contains('\0') { Err(node.error(format!("{key}: cannot have a NUL character"))) } else { Ok(word) }
+}
+
+fn command(table: &Table<'_>, key: &str, known: &[&str]) -> Result<Option<Vec<String>>> {
+    let mut words: Vec<String> = match table.raw(key).map(|node| &node.value) {
+        None => return Ok(None),
+        Some(Value::List(words)) if !words.is_empty() => {
+            words.iter().map(|word| text(word, key, known)).collect::<Result<_>>()?
+        }
+        Some(_) => {
+            return Err(table.error(key, "needs a program and its arguments as a list, as in [\"client\", \"{peer}\"]"));
+        }
+    };
+    // Like any path in a file, a program's is relative to that file.
+    if words[0].contains('/') && !words[0].starts_with(['/', '{']) {
+        words[0].insert_str(0, "{recipe}/");
+    }
+    Ok(Some(words))
+}
+
+fn pairs(table: &Table<'_>, key: &str, known: &[&str]) -> Result<Vec<(String, String)>> {
+    match table.raw(key).map(|node| &node.value) {
+        None => Ok(Vec::new()),
+        Some(Value::Table(entries)) => {
+            entries.iter().map(|(name, node)| Ok((name.clone(), text(node, key, known)?))).collect()
+        }
+        Some(_) => Err(table.error(key, format!("must be a table, as in [{key}] name = \"value\""))),
+    }
+}
+
+fn script(table: &Table<'_>, folder: Option<&Path>) -> Result<Option<(String, String)>> {
+    let Some(name) = table.get::<String>("script")? else { return Ok(None) };
+    let own = folder.map(|folder| folder.join(&name));
+    // A copy of a built-in recipe works without a copy of its script.
+    let built_in = SCRIPTS.iter().find(|(known, _)| *known == name);
+    let text = match (own.filter(|path| built_in.is_none() || path.exists()), built_in) {
+        (Some(path), _) => read_text(&path, limits::FILE_BYTES)?,
+        (None, script) => script.map(|(_, text)| (*text).to_owned()).unwrap_or_default(),
+    };
+    Ok(Some((Path::new(&name).file_name().unwrap_or_default().to_string_lossy().into_owned(), text)))
+}
