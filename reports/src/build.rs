@@ -5,7 +5,9 @@ use std::marker::PhantomData;
 
 use anyhow::{Context, Result};
 
-use crate::rows::{FlowRow, LinkRow, MediaRow, SummaryRow, TrialRow, VerdictRow};
+use crate::rows::{FlowRow, LinkRow, MediaRow, ScoreRow, SummaryRow, TrialRow, VerdictRow};
+use crate::scorecard::Scorecard;
+use crate::scorecard::words::FINDINGS;
 use crate::summary::CaseSummary;
 use crate::table::{Cell, CsvWriter};
 use crate::{CaseInfo, Folder, Results, Row, Trial, html, plot};
@@ -15,12 +17,16 @@ pub const PLOTTED_CASES: usize = 64;
 
 const SELECTION: &str = "the statistics leave out invalid trials. A trial that moves more packets is more easily disturbed, so those that remain may be biased";
 
+/// The cases of one experiment, without those that only measure harm.
+pub(crate) type Experiment<'a> = [(&'a CaseInfo, &'a CaseSummary)];
+
 /// What a folder's trials come to.
 pub struct Report<'a> {
     pub results: &'a Results,
     pub(crate) cases: Vec<CaseSummary>,
     /// The run's own, and those about the folder's state.
     pub warnings: Vec<String>,
+    pub(crate) scorecard: Option<Scorecard>,
 }
 
 impl<'a> Report<'a> {
@@ -54,9 +60,15 @@ impl<'a> Report<'a> {
                         .warnings
                         .iter()
                         .take(4)
-                        .map(|text| format!("{} (trial {}{more}): {text}", case.name, first.number)),
+                        .map(|text| format!("{} (trial {}{more}): {text}", case.label(), first.number)),
                 );
             }
+            warnings.extend(totals.verdicts.iter().filter(|row| row.passed && row.known.is_some()).map(|row| {
+                format!(
+                    "{}: {}: {} is marked as a known miss, but it passed. If that lasts, remove \"known\"",
+                    case.name, row.subject, row.metric
+                )
+            }));
             let contested = case
                 .baseline_for
                 .as_ref()
@@ -69,16 +81,23 @@ impl<'a> Report<'a> {
         if cases.iter().any(|case: &CaseSummary| case.valid() > 0 && case.invalid + case.retries > 0) {
             warnings.push(SELECTION.to_owned());
         }
-        Ok(Self { results, cases, warnings })
+        let report = Self { results, cases, warnings, scorecard: None };
+        Ok(Self { scorecard: Scorecard::of(&report), ..report })
     }
 
     pub(crate) fn cases(&self) -> impl Iterator<Item = (&'a CaseInfo, &CaseSummary)> {
         self.results.manifest.cases.iter().zip(&self.cases)
     }
 
-    /// Whether every expectation held and every outside command succeeded.
+    /// Each as an [`Experiment`].
+    pub(crate) fn experiments(&self) -> Vec<Vec<(&'a CaseInfo, &CaseSummary)>> {
+        let cases: Vec<_> = self.cases().filter(|(case, _)| case.baseline_for.is_none()).collect();
+        cases.chunk_by(|a, b| a.0.experiment == b.0.experiment).map(<[_]>::to_vec).collect()
+    }
+
+    /// Whether every expectation held, but for known misses, and every outside command succeeded.
     pub fn passed(&self) -> bool {
-        self.cases.iter().all(|case| case.failed == 0 && case.verdicts.iter().all(|verdict| verdict.passed))
+        self.cases.iter().all(|case| case.failed == 0 && !case.verdicts.iter().any(VerdictRow::fails))
     }
 
     pub fn trials(&self) -> usize {
@@ -132,6 +151,7 @@ impl<'a, R: Row> TableFile<'a, R> {
 }
 
 /// Writes every table and plot, with plots of their own for the first `plotted_cases` cases.
+/// In a large evaluation those are the cases of its findings, unless it is `usize::MAX`.
 pub fn build(results: &Results, plotted_cases: usize) -> Result<Report<'_>> {
     let (folder, manifest) = (&results.folder, &results.manifest);
     let keys = manifest.swept_keys();
@@ -151,7 +171,7 @@ pub fn build(results: &Results, plotted_cases: usize) -> Result<Report<'_>> {
     let mut summary = TableFile::<SummaryRow>::new(folder, &keys, false)?;
     let mut verdicts = TableFile::<VerdictRow>::new(folder, &keys, false)?;
     for (case, totals) in report.cases() {
-        summary.write(case, None, &totals.rows().collect::<Vec<_>>())?;
+        summary.write(case, None, &totals.rows(case).collect::<Vec<_>>())?;
         verdicts.write(case, None, &totals.verdicts)?;
     }
     summary.finish().and(verdicts.finish())?;
@@ -166,12 +186,24 @@ pub fn build(results: &Results, plotted_cases: usize) -> Result<Report<'_>> {
     if let Some(shard) = manifest.shard {
         report.warnings.push(format!("this is shard {shard} only; `testbed merge` joins the shards"));
     }
-    if manifest.cases.len() > plotted_cases {
+    let plotted: Vec<usize> = match &report.scorecard {
+        Some(card) if manifest.cases.len() > plotted_cases.min(2 * FINDINGS) && plotted_cases != usize::MAX => {
+            card.findings(&report, FINDINGS).iter().flat_map(|score| score.cases).collect()
+        }
+        _ if manifest.evaluation.is_some() && manifest.shard.is_some() => Vec::new(),
+        _ => (0..manifest.cases.len()).take(plotted_cases).collect(),
+    };
+    if manifest.cases.len() > plotted_cases && manifest.evaluation.is_none() {
         report.warnings.push(format!(
             "only the first {plotted_cases} cases have plots of their own; `testbed report --all-plots` draws the rest"
         ));
     }
-    let gallery = plot::draw_all(&report, plotted_cases)?;
+    if let Some(card) = &report.scorecard {
+        let mut table = CsvWriter::new::<ScoreRow>(Vec::new(), &[])?;
+        card.scores.iter().try_for_each(|score| table.write(&[], &score.row))?;
+        folder.write(ScoreRow::FILE, &table.finish()?)?;
+    }
+    let gallery = plot::draw_all(&report, &plotted)?;
     folder.write("report.html", html::page(&report, &gallery)?.as_bytes())?;
     Ok(report)
 }

@@ -4,6 +4,8 @@ use unicode_width::UnicodeWidthStr;
 
 use crate::Report;
 use crate::grid::{self, Grid};
+use crate::scorecard::Scorecard;
+use crate::scorecard::words::FINDINGS;
 
 /// Cases beyond this many get one line each instead of their own tables.
 const DETAILED_CASES: usize = 3;
@@ -31,24 +33,58 @@ impl Grid {
     }
 }
 
+fn scorecard(report: &Report<'_>, card: &Scorecard) -> String {
+    let mut text = format!("{}\n\n{}\n{}\n", card.title(), card.grid().to_text(MAX_LINES), card.tallies().join("\n"));
+    text += &format!("{}\n", card.what_ran(report).join("\n"));
+    for (number, score) in (1..).zip(card.findings(report, FINDINGS)) {
+        text += if number == 1 { "\nWhere it is worst:\n" } else { "" };
+        text += &format!(
+            "  {number}. {}\n     {}\n",
+            score.sentence(report, &card.evaluation.candidate),
+            score.command(report)
+        );
+    }
+    text
+}
+
 /// The tables, the verdicts, the warnings and where the results are.
 pub fn summary(report: &Report<'_>) -> String {
     let mut blocks = Vec::new();
     let verdicts = grid::verdicts(report);
-    if report.cases.len() <= DETAILED_CASES {
-        for (case, totals) in report.cases().filter(|(_, totals)| totals.trials > 0) {
-            blocks.push(format!("{}: {}\n", case.name, grid::provenance(case, totals)));
+    let detailed = report.cases.len() <= DETAILED_CASES;
+    if let Some(card) = &report.scorecard {
+        blocks.push(scorecard(report, card));
+    } else if report.results.manifest.evaluation.is_none() {
+        for cases in report.experiments().iter().filter(|cases| detailed || cases[0].0.expectations.is_empty()) {
+            let question =
+                cases[0].0.question.as_ref().map(|question| format!("{}: {question}\n", cases[0].0.experiment));
+            let table = grid::answers(cases).map(|grid| grid.to_text(MAX_LINES));
+            blocks.extend(
+                (table.is_some() || detailed)
+                    .then(|| question.into_iter().chain(table).collect::<String>())
+                    .filter(|block| !block.is_empty()),
+            );
+        }
+        for (case, totals) in report.cases().filter(|(_, totals)| detailed && totals.trials > 0) {
+            blocks.push(format!("{}: {}\n", case.label(), grid::provenance(case, totals)));
             blocks.extend(grid::case_tables(totals).iter().map(|grid| grid.to_text(MAX_LINES)));
             blocks.extend(grid::fairness(totals).map(|line| format!("  {line}\n")));
             blocks.extend(grid::caution(report, case, totals).map(|line| format!("  {line}\n")));
         }
-    } else if report.cases().any(|(case, _)| case.expectations.is_empty()) {
-        blocks.push(grid::cases(report).to_text(MAX_LINES));
+        let rest = grid::cases(report);
+        if !detailed && !rest.rows.is_empty() && report.cases().any(|(case, _)| case.expectations.is_empty()) {
+            blocks.push(rest.to_text(MAX_LINES));
+        }
     }
     if !verdicts.rows.is_empty() {
         blocks.push(verdicts.to_text(MAX_LINES));
     }
-    let cautions = if report.cases.len() > DETAILED_CASES { grid::cautions(report) } else { Vec::new() };
+    let (known, causes) = grid::known_misses(report);
+    if !known.rows.is_empty() {
+        let causes: String = causes.iter().take(MAX_LINES).map(|cause| format!("  {cause}\n")).collect();
+        blocks.push(format!("Known misses, which do not fail the run:\n{}{causes}", known.to_text(MAX_LINES)));
+    }
+    let cautions = if !detailed || report.scorecard.is_some() { grid::cautions(report) } else { Vec::new() };
     let notes: String = grid::problems(report)
         .iter()
         .take(12)

@@ -37,6 +37,14 @@ pub fn file_name(text: &str) -> String {
     if name.starts_with(char::is_alphanumeric) { name } else { format!("_{name}") }
 }
 
+/// The same for a folder of plots, which must not take the name of one of a result folder's own files.
+pub fn folder_name(text: &str) -> String {
+    let name = file_name(text);
+    let taken =
+        name == "samples" || [".csv", ".json", ".html", ".png", ".svg"].iter().any(|ending| name.ends_with(ending));
+    if taken { name + "_" } else { name }
+}
+
 /// Walks `path` a name at a time, so that nothing can be swapped between a check and its use.
 /// Root follows a symbolic link only if root made it.
 fn resolve(from: BorrowedFd<'_>, path: &Path, links_left: u32) -> Result<OwnedFd> {

@@ -1,8 +1,9 @@
 //! The tables and sentences that people read, shared by the console and the HTML report.
 
+use crate::answer::Answer;
 use crate::stats::distinct;
 use crate::summary::CaseSummary;
-use crate::{CaseInfo, Report, Subject};
+use crate::{CaseInfo, Experiment, Report, Subject};
 
 /// Text in rows and columns.
 #[derive(Clone, Debug, Default)]
@@ -44,6 +45,10 @@ pub fn number(value: Option<f64>) -> String {
     }
 }
 
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 /// A table with a row for each subject, and a column for each `(heading, metric)`.
 fn metrics(
     totals: &CaseSummary,
@@ -57,6 +62,7 @@ fn metrics(
             match (metric, totals.typical(&subject, metric)) {
                 ("spurious_losses", Some(0.0)) => NOTHING.to_owned(),
                 ("bytes", bytes) => number(bytes.map(|bytes| bytes / 1e6)),
+                ("cwnd_mean_bytes", bytes) => number(bytes.map(|bytes| bytes / 1e3)),
                 ("window_conforms", Some(_)) => {
                     if totals.spread(&subject, metric).is_none_or(|spread| spread.min == 1.0)
                         && totals.typical(&subject, metric) == Some(1.0)
@@ -94,6 +100,7 @@ pub fn case_tables(totals: &CaseSummary) -> Vec<Grid> {
         ("p50", "rtt_p50_ms"),
         ("p95 ms", "rtt_p95_ms"),
         ("one-way p50", "delay_p50_ms"),
+        ("window kB", "cwnd_mean_bytes"),
         ("lost", "lost_packets"),
         ("spurious", "spurious_losses"),
         ("FCT p50", "fct_p50_ms"),
@@ -166,10 +173,44 @@ pub fn provenance(case: &CaseInfo, totals: &CaseSummary) -> String {
     format!("{} engine, {} links, {basis}{warmup}", trial.row.engine, trial.row.links)
 }
 
-/// One line for each case.
+/// An experiment's own metrics, in each of its cases. `None` if it names none.
+pub fn answers(cases: &Experiment<'_>) -> Option<Grid> {
+    let measures = distinct(cases.iter().flat_map(|(case, _)| &case.measures).map(|measure| measure.name.as_str()));
+    let heading = |name: &&str| {
+        name.strip_prefix("flow.")
+            .or(name.strip_prefix("link."))
+            .unwrap_or(name)
+            .trim_start_matches("bottleneck.")
+            .replace('.', " ")
+    };
+    let headings: Vec<String> = measures.iter().map(heading).chain(["valid trials".to_owned()]).collect();
+    let mut grid = Grid::new(&["case"], &headings.iter().map(String::as_str).collect::<Vec<_>>());
+    let cell = |answer: &Answer| {
+        let median = number(answer.spread().map(|spread| spread.median));
+        match answer.readings.iter().filter(|reading| reading.unfinished).count() {
+            0 => median,
+            unfinished if 2 * unfinished >= answer.readings.len() => format!("over {median}"),
+            unfinished => format!("{median} ({unfinished} unfinished)"),
+        }
+    };
+    for (case, totals) in cases.iter().filter(|(_, totals)| totals.trials > 0) {
+        let find = |name: &&str| {
+            totals.answers.iter().find(|answer| answer.measure.name == *name).map_or(NOTHING.to_owned(), cell)
+        };
+        let trials = format!("{}/{}", totals.valid(), totals.trials);
+        grid.rows.push([case.label()].into_iter().chain(measures.iter().map(find)).chain([trials]).collect());
+    }
+    (!measures.is_empty() && !grid.rows.is_empty()).then_some(grid)
+}
+
+/// One line for each case of the experiments that name no metrics.
 pub fn cases(report: &Report<'_>) -> Grid {
     let mut grid = Grid::new(&["case", "median Mbit/s"], &["Jain", "valid trials"]);
-    for (case, totals) in report.cases().filter(|(_, totals)| totals.trials > 0) {
+    let answered =
+        distinct(report.cases().filter(|(case, _)| !case.measures.is_empty()).map(|(case, _)| &case.experiment));
+    for (case, totals) in
+        report.cases().filter(|(case, totals)| totals.trials > 0 && !answered.contains(&&case.experiment))
+    {
         let goodput = |flow: &String| {
             format!(
                 "{flow} {}",
@@ -179,21 +220,34 @@ pub fn cases(report: &Report<'_>) -> Grid {
         let mut flows: Vec<String> = totals.flows().iter().take(4).map(|row| goodput(&row.flow)).collect();
         flows.extend((totals.flows().len() > 4).then(|| "…".to_owned()));
         let jain = number(totals.spread(&Subject::Trial, "jain").map(|spread| spread.median));
-        grid.rows.push(vec![
-            case.name.clone(),
-            flows.join(", "),
-            jain,
-            format!("{}/{}", totals.valid(), totals.trials),
-        ]);
+        grid.rows.push(vec![case.label(), flows.join(", "), jain, format!("{}/{}", totals.valid(), totals.trials)]);
     }
     grid
 }
 
-/// One line for each expectation of each case.
+/// One line for each expectation of each case, but for the known misses.
 pub fn verdicts(report: &Report<'_>) -> Grid {
+    verdict_grid(report, false)
+}
+
+/// One line for each expectation that is known to be missed, and then the causes.
+pub(crate) fn known_misses(report: &Report<'_>) -> (Grid, Vec<String>) {
+    let causes = report.cases().flat_map(|(case, totals)| {
+        totals.verdicts.iter().filter_map(|row| Some(format!("{}: {}", case.experiment, row.known.as_ref()?)))
+    });
+    (verdict_grid(report, true), distinct(causes))
+}
+
+fn verdict_grid(report: &Report<'_>, known: bool) -> Grid {
     let mut grid = Grid::new(&["verdict", "case", "expectation"], &["bound", "median", "worst", "trials passed"]);
     for (case, totals) in report.cases() {
-        for row in &totals.verdicts {
+        for row in totals.verdicts.iter().filter(|row| row.known.is_some() == known) {
+            let verdict = match (row.passed, known) {
+                (true, false) => "pass",
+                (false, false) => "FAIL",
+                (true, true) => "NOW PASSES",
+                (false, true) => "known miss",
+            };
             let bounds = [row.above.map(|above| format!("> {above}")), row.below.map(|below| format!("< {below}"))];
             let value = |value: Option<f64>| value.map_or("no value".to_owned(), |value| number(Some(value)));
             let needed = if row.share_required < 1.0 {
@@ -202,8 +256,8 @@ pub fn verdicts(report: &Report<'_>) -> Grid {
                 String::new()
             };
             grid.rows.push(vec![
-                format!("{}{}", if row.passed { "pass" } else { "FAIL" }, if row.valid { "" } else { " (invalid)" }),
-                case.name.clone(),
+                format!("{verdict}{}", if row.valid { "" } else { " (invalid)" }),
+                case.label(),
                 format!("{}: {}", row.subject, row.metric),
                 bounds.into_iter().flatten().collect::<Vec<_>>().join(", "),
                 value(row.median),
@@ -222,7 +276,7 @@ pub fn problems(report: &Report<'_>) -> Vec<String> {
         .flat_map(|(case, totals)| totals.problems.iter().map(move |(trial, problem)| (case, trial, problem)));
     lines
         .map(|(case, trial, problem)| {
-            format!("INVALID: {} trial {trial}: {}. Remedy: {}.", case.name, problem.cause, problem.remedy)
+            format!("INVALID: {} trial {trial}: {}. Remedy: {}.", case.label(), problem.cause, problem.remedy)
         })
         .collect()
 }
@@ -237,7 +291,7 @@ pub fn caution(report: &Report<'_>, case: &CaseInfo, totals: &CaseSummary) -> Op
     };
     let command = report.results.manifest.guest_command.as_ref();
     let remedy = command.map_or(String::new(), |command| format!(" To settle it in virtual time: {command}"));
-    Some(format!("CAUTION: the delays of {} may be inflated{which}: {cause}.{remedy}", case.name))
+    Some(format!("CAUTION: the delays of {} may be inflated{which}: {cause}.{remedy}", case.label()))
 }
 
 pub fn cautions(report: &Report<'_>) -> Vec<String> {
@@ -263,15 +317,14 @@ pub fn headline(report: &Report<'_>) -> String {
             .map(|retries| format!("{} invalid and run again", count(retries, "earlier attempt"))),
     );
     parts.extend(total(|case| case.cautioned).map(|trials| format!("delays may be inflated in {trials}")));
-    let verdicts: Vec<bool> =
-        report.cases.iter().flat_map(|case| &case.verdicts).map(|verdict| verdict.passed).collect();
-    if !verdicts.is_empty() {
-        parts.push(format!(
-            "{} of {} met",
-            verdicts.iter().filter(|&&passed| passed).count(),
-            count(verdicts.len(), "expectation")
-        ));
+    let verdicts = || report.cases.iter().flat_map(|case| &case.verdicts);
+    if verdicts().next().is_some() {
+        let met = verdicts().filter(|verdict| verdict.passed).count();
+        parts.push(format!("{met} of {} met", count(verdicts().count(), "expectation")));
     }
+    let known = |passed| verdicts().filter(|verdict| verdict.known.is_some() && verdict.passed == passed).count();
+    parts.extend((known(false) > 0).then(|| format!("{} known to be missed", known(false))));
+    parts.extend((known(true) > 0).then(|| format!("{} marked as a known miss NOW MET", known(true))));
     parts.extend(total(|case| case.failed).map(|failed| format!("a command FAILED in {}", count(failed, "trial"))));
     parts.join("; ") + "."
 }

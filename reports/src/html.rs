@@ -1,5 +1,7 @@
 //! `report.html`: one file that opens offline, and has no script.
 
+mod scorecard;
+
 use std::fmt::{self, Write};
 
 use base64::Engine;
@@ -31,6 +33,7 @@ pub fn page(report: &Report<'_>, gallery: &Gallery) -> Result<String, fmt::Error
     let experiments = distinct(manifest.cases.iter().map(|case| case.experiment.as_str()));
     let title =
         if experiments.len() > 3 { format!("{} experiments", experiments.len()) } else { experiments.join(", ") };
+    let title = report.scorecard.as_ref().map_or(title, |card| card.title());
     let mut out = String::new();
     writeln!(
         out,
@@ -47,9 +50,13 @@ pub fn page(report: &Report<'_>, gallery: &Gallery) -> Result<String, fmt::Error
         include_str!("report.css")
     )?;
 
+    if let Some(card) = &report.scorecard {
+        scorecard::opening(&mut out, report, card)?;
+    }
+    let (known, causes) = grid::known_misses(report);
     let mood = if !report.passed() {
         "bad"
-    } else if report.invalid_trials() > 0 || !grid::cautions(report).is_empty() {
+    } else if report.invalid_trials() > 0 || !grid::cautions(report).is_empty() || !known.rows.is_empty() {
         "warn"
     } else {
         "good"
@@ -62,21 +69,14 @@ pub fn page(report: &Report<'_>, gallery: &Gallery) -> Result<String, fmt::Error
         writeln!(out, "<h2>Verdicts</h2>")?;
         table(&mut out, &verdicts)?;
     }
-    if report.cases.len() > 1 {
-        writeln!(out, "<h2>All cases</h2>")?;
-        table(&mut out, &grid::cases(report))?;
-        plots(&mut out, &gallery.run)?;
+    if !known.rows.is_empty() {
+        writeln!(out, "<h2>Known misses</h2>")?;
+        table(&mut out, &known)?;
+        list(&mut out, "", &causes)?;
     }
-    writeln!(out, "<h2>Results</h2>")?;
-    for ((case, totals), drawn) in report.cases().zip(&gallery.cases) {
-        writeln!(
-            out,
-            "<details{}><summary>{}</summary>",
-            if report.cases.len() <= OPEN_CASES { " open" } else { "" },
-            Text(&case.name)
-        )?;
-        details(&mut out, report, case, totals, drawn)?;
-        writeln!(out, "</details>")?;
+    match &report.scorecard {
+        Some(card) => scorecard::experiments(&mut out, report, card, gallery)?,
+        None => results(&mut out, report, gallery)?,
     }
     writeln!(out, "<h2>How it ran</h2>")?;
     let host = format!(
@@ -87,6 +87,44 @@ pub fn page(report: &Report<'_>, gallery: &Gallery) -> Result<String, fmt::Error
     list(&mut out, "", &[format!("Started {}", manifest.started), host].into_iter().chain(guest).collect::<Vec<_>>())?;
     writeln!(out, "<pre>{}</pre></body></html>", Text(&manifest.command.join(" ")))?;
     Ok(out)
+}
+
+fn results(out: &mut String, report: &Report<'_>, gallery: &Gallery) -> fmt::Result {
+    plots(out, &gallery.run)?;
+    let (experiments, rest) = (report.experiments(), grid::cases(report));
+    if report.cases.len() > 1 && !rest.rows.is_empty() {
+        writeln!(out, "<h2>All cases</h2>")?;
+        table(out, &rest)?;
+    }
+    let mut first = 0;
+    for cases in &experiments {
+        let case = cases[0].0;
+        writeln!(out, "<h2>{}</h2>", Text(if experiments.len() > 1 { &case.experiment } else { "Results" }))?;
+        case.question.iter().try_for_each(|question| writeln!(out, "<p class=\"question\">{}</p>", Text(question)))?;
+        grid::answers(cases).iter().try_for_each(|grid| table(out, grid))?;
+        plots(out, gallery.of_experiment(&case.experiment))?;
+        let count = report.results.manifest.cases[first..]
+            .iter()
+            .take_while(|other| other.experiment == case.experiment)
+            .count();
+        (first..first + count)
+            .try_for_each(|index| folded_case(out, report, gallery, index, report.cases.len() <= OPEN_CASES))?;
+        first += count;
+    }
+    Ok(())
+}
+
+/// A case's tables and plots, if it has plots.
+fn folded_case(out: &mut String, report: &Report<'_>, gallery: &Gallery, index: usize, open: bool) -> fmt::Result {
+    let (Some(drawn), case) = (gallery.cases.get(&index), &report.results.manifest.cases[index]) else { return Ok(()) };
+    writeln!(
+        out,
+        "<details id=\"c{index}\"{}><summary>{}</summary>",
+        if open { " open" } else { "" },
+        Text(&case.label())
+    )?;
+    details(out, report, case, &report.cases[index], drawn)?;
+    writeln!(out, "</details>")
 }
 
 fn details(
@@ -112,7 +150,7 @@ fn details(
 }
 
 fn is_failure(row: &[String]) -> bool {
-    row[0].starts_with("FAIL")
+    row[0].starts_with("FAIL") || row[0] == "worse"
 }
 
 fn list(out: &mut String, class: &str, items: &[String]) -> fmt::Result {

@@ -10,6 +10,7 @@ pub fn summary(report: &Report<'_>) -> String {
         json!({
             "case": case.name,
             "swept": case.swept.iter().map(|(key, value)| (key.clone(), json!(value))).collect::<Map<_, _>>(),
+            "question": case.question,
             "links": case.links,
             "trials": totals.trials,
             "invalid_trials": totals.invalid,
@@ -18,7 +19,7 @@ pub fn summary(report: &Report<'_>) -> String {
             "retries": totals.retries,
             "problems": totals.problems.iter().map(|(trial, problem)| json!({ "trial": trial, "cause": problem.cause, "remedy": problem.remedy })).collect::<Value>(),
             "expectations": totals.verdicts,
-            "summary": totals.rows().collect::<Vec<_>>(),
+            "summary": totals.rows(case).collect::<Vec<_>>(),
         })
     });
     let manifest = &report.results.manifest;
@@ -30,6 +31,7 @@ pub fn summary(report: &Report<'_>) -> String {
         "trials": report.trials(),
         "invalid_trials": report.invalid_trials(),
         "warnings": report.warnings,
+        "scorecard": report.scorecard.as_ref().map(|card| card.scores.iter().map(|score| &score.row).collect::<Vec<_>>()),
         "cases": cases.collect::<Value>(),
     });
     format!("{whole:#}\n")

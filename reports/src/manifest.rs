@@ -5,6 +5,8 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Measure;
+
 /// The version of the result folder's layout. Raise it only with a migration and its test.
 pub const FORMAT_VERSION: u32 = 1;
 
@@ -31,6 +33,19 @@ pub struct Manifest {
     pub shard: Option<Shard>,
     pub warnings: Vec<String>,
     pub cases: Vec<CaseInfo>,
+    /// Who took part, if the run is an evaluation.
+    pub evaluation: Option<Evaluation>,
+}
+
+/// The controllers of an evaluation, as the last swept key of each case names them.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Evaluation {
+    /// The one that is judged.
+    pub candidate: String,
+    /// Those that it is judged against.
+    pub baselines: Vec<String>,
 }
 
 /// The guest that a run's trials ran in.
@@ -80,6 +95,29 @@ pub struct CaseInfo {
     pub toml: String,
     /// The same with every default filled in too, and every unit resolved.
     pub plan: Option<Box<serde_json::value::RawValue>>,
+    /// What its experiment asks.
+    pub question: Option<String>,
+    /// The metrics that answer that.
+    pub measures: Vec<Measure>,
+    /// For a baseline of an evaluation, the command that runs its scenario alone.
+    pub rerun: Option<String>,
+    /// What each flow's path allows.
+    pub paths: Vec<PathLimits>,
+}
+
+/// What no trial of a flow can pass.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct PathLimits {
+    /// The flow's name.
+    pub flow: String,
+    /// The least time one way.
+    pub least_delay_ms: f64,
+    /// The least time there and back.
+    pub least_rtt_ms: f64,
+    /// The highest rate, unless it has none or a token bucket can pass it.
+    pub most_mbps: Option<f64>,
 }
 
 /// An expectation: `metric` must lie between the bounds for every subject.
@@ -93,6 +131,9 @@ pub struct Bound {
     pub below: Option<f64>,
     /// The share of trials in which it must hold.
     pub share: f64,
+    /// Why it is known to be missed, so that a miss fails no run.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub known: Option<String>,
 }
 
 /// One row of a trial's results.
@@ -156,6 +197,8 @@ impl Manifest {
             Some("the injected stalls differ".to_owned())
         } else if names(self) != names(other) {
             Some("the cases differ".to_owned())
+        } else if self.cases.iter().zip(&other.cases).any(|(ours, theirs)| ours.measures != theirs.measures) {
+            Some("the metrics differ".to_owned())
         } else {
             let (ours, theirs) = self
                 .cases
@@ -187,7 +230,52 @@ impl Manifest {
     }
 }
 
+/// A swept list or table without its punctuation.
+pub(crate) fn readable(value: &str) -> String {
+    if !value.starts_with(['[', '{']) {
+        return value.to_owned();
+    }
+    let bare = value.replace("kind = ", "").replace(" = ", "=").replace("}, {", "|").replace("], [", "|");
+    bare.replace(['[', ']', '{', '}', '"', '\''], "").replace(", ", "+").split_whitespace().collect()
+}
+
 impl CaseInfo {
+    /// Its name for people. Tables and folders have [`Self::name`].
+    pub(crate) fn label(&self) -> String {
+        self.swept.iter().fold(self.name.clone(), |name, (_, value)| name.replacen(value, &readable(value), 1))
+    }
+
+    /// In an evaluation, the controller that it is of.
+    pub(crate) fn controller(&self) -> Option<&str> {
+        self.swept.last().filter(|(key, _)| key == "controller").map(|(_, label)| label.as_str())
+    }
+
+    /// The swept keys, but for the controller.
+    fn conditions(&self) -> &[(String, String)] {
+        &self.swept[..self.swept.len() - usize::from(self.controller().is_some())]
+    }
+
+    /// The same for every controller of an evaluation.
+    pub(crate) fn scenario(&self) -> String {
+        self.conditions().iter().fold(self.experiment.clone(), |name, (_, value)| format!("{name}_{}", readable(value)))
+    }
+
+    pub(crate) fn values(&self) -> String {
+        self.conditions().iter().map(|(_, value)| readable(value)).collect::<Vec<_>>().join(", ")
+    }
+
+    /// The same with their keys, as in "buffer = 4bdp".
+    pub(crate) fn setting(&self) -> String {
+        let short = |key: &str| {
+            key.trim_start_matches("bottleneck.").trim_start_matches("flow.").trim_start_matches("main.").to_owned()
+        };
+        self.conditions()
+            .iter()
+            .map(|(key, value)| format!("{} = {}", short(key), readable(value)))
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
+
     pub fn swept_value(&self, key: &str) -> Option<&str> {
         self.swept.iter().find(|(swept, _)| swept == key).map(|(_, value)| value.as_str())
     }

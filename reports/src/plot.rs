@@ -2,8 +2,13 @@
 
 mod axis;
 mod canvas;
+mod congestion;
+mod contenders;
+mod contest;
 mod controller;
 mod distribution;
+mod estimate;
+pub mod explored;
 mod fairness;
 mod figure;
 mod media;
@@ -19,10 +24,13 @@ mod tradeoff;
 mod transfers;
 mod window;
 
+use std::collections::HashMap;
+
 use anyhow::{Context, Result};
 use rayon::prelude::*;
 
-use crate::{Folder, Report};
+use crate::summary::CaseSummary;
+use crate::{CaseInfo, Experiment, Folder, Report, folder_name};
 use figure::Figure;
 use series::CaseData;
 
@@ -32,6 +40,7 @@ type CasePlot = fn(&CaseData<'_>) -> Result<Option<Figure>>;
 const CASE_PLOTS: &[(&str, CasePlot)] = &[
     ("throughput", throughput::figure),
     ("rtt", rtt::figure),
+    ("congestion", congestion::figure),
     ("fairness", fairness::figure),
     ("queue", queue::figure),
     ("c4", controller::c4_figure),
@@ -43,10 +52,10 @@ const CASE_PLOTS: &[(&str, CasePlot)] = &[
     ("transfers", transfers::figure),
 ];
 
-/// Any number of figures about a whole run, each with its file's name.
-type RunPlot = fn(&Report<'_>) -> Vec<(String, Figure)>;
+/// Any number of figures about one experiment, each with its file's name.
+type ExperimentPlot = fn(&Report<'_>, &Experiment<'_>) -> Vec<(String, Figure)>;
 
-const RUN_PLOTS: &[RunPlot] = &[overview::figures, sweep::figures];
+const EXPERIMENT_PLOTS: &[ExperimentPlot] = &[contest::figures, contenders::figures, sweep::figures];
 
 /// A plot that has been saved.
 pub struct Drawn {
@@ -54,13 +63,20 @@ pub struct Drawn {
     pub svg: String,
 }
 
-/// Plots about the whole run, and those of each case.
+/// Plots about the whole run, those of each experiment by its name, and those of some cases by their indices.
 pub struct Gallery {
     pub run: Vec<Drawn>,
-    pub cases: Vec<Vec<Drawn>>,
+    experiments: HashMap<String, Vec<Drawn>>,
+    pub cases: HashMap<usize, Vec<Drawn>>,
 }
 
-fn save(folder: &Folder, name: &str, figure: &Figure) -> Result<Drawn> {
+impl Gallery {
+    pub fn of_experiment(&self, name: &str) -> &[Drawn] {
+        self.experiments.get(name).map_or(&[], Vec::as_slice)
+    }
+}
+
+pub fn save(folder: &Folder, name: &str, figure: &Figure) -> Result<Drawn> {
     let context = || format!("drawing {}", folder.path().join(name).display());
     folder.write(&format!("{name}.png"), &render::png(figure).with_context(context)?)?;
     let svg = render::svg(figure).with_context(context)?;
@@ -68,19 +84,33 @@ fn save(folder: &Folder, name: &str, figure: &Figure) -> Result<Drawn> {
     Ok(Drawn { title: figure.title.clone(), svg })
 }
 
-pub fn draw_all(report: &Report<'_>, plotted_cases: usize) -> Result<Gallery> {
-    let top = &report.results.folder;
-    let draw_case = |(case, totals)| {
-        let Some(data) = CaseData::load(report.results, case, totals)? else { return Ok(Vec::new()) };
-        let own = (report.cases.len() > 1).then(|| top.child(&case.folder)).transpose()?;
-        let draw = |(name, plot): &(&str, CasePlot)| {
-            plot(&data)?.map(|figure| save(own.as_ref().unwrap_or(top), name, &figure)).transpose()
+/// In a run of several experiments each has a folder, and so has each case of an experiment with several.
+pub fn draw_all(report: &Report<'_>, plotted_cases: &[usize]) -> Result<Gallery> {
+    let (top, all) = (&report.results.folder, &report.results.manifest.cases);
+    let experiments = report.experiments();
+    let folder_of = |experiment: &str| (experiments.len() > 1).then(|| top.child(&folder_name(experiment))).transpose();
+    let draw_case = |&index: &usize| {
+        let case = &all[index];
+        let Some(data) = CaseData::load(report.results, case, &report.cases[index])? else {
+            return Ok((index, Vec::new()));
         };
-        CASE_PLOTS.par_iter().filter_map(|plot| draw(plot).transpose()).collect()
+        let is_only = all.iter().filter(|other| other.experiment == case.experiment).nth(1).is_none();
+        let above = folder_of(&case.experiment)?;
+        let own = (!is_only).then(|| above.as_ref().unwrap_or(top).child(&case.folder)).transpose()?;
+        let folder = own.as_ref().or(above.as_ref()).unwrap_or(top);
+        let draw = |(name, plot): &(&str, CasePlot)| plot(&data)?.map(|figure| save(folder, name, &figure)).transpose();
+        Ok((index, CASE_PLOTS.par_iter().filter_map(|plot| draw(plot).transpose()).collect::<Result<_>>()?))
     };
-    let cases =
-        report.cases().take(plotted_cases).collect::<Vec<_>>().into_par_iter().map(draw_case).collect::<Result<_>>()?;
-    let figures: Vec<_> = RUN_PLOTS.iter().flat_map(|plot| plot(report)).collect();
-    let run = figures.par_iter().map(|(name, figure)| save(top, name, figure)).collect::<Result<_>>()?;
-    Ok(Gallery { run, cases })
+    let draw_experiment = |cases: &Vec<(&CaseInfo, &CaseSummary)>| {
+        let figures: Vec<_> = EXPERIMENT_PLOTS.iter().flat_map(|plot| plot(report, cases)).collect();
+        let name = &cases[0].0.experiment;
+        let own = if figures.is_empty() { None } else { folder_of(name)? };
+        let drawn = figures.par_iter().map(|(name, figure)| save(own.as_ref().unwrap_or(top), name, figure));
+        Ok((name.clone(), drawn.collect::<Result<_>>()?))
+    };
+    Ok(Gallery {
+        cases: plotted_cases.par_iter().map(draw_case).collect::<Result<_>>()?,
+        experiments: experiments.par_iter().map(draw_experiment).collect::<Result<_>>()?,
+        run: overview::figures(report).iter().map(|(name, figure)| save(top, name, figure)).collect::<Result<_>>()?,
+    })
 }

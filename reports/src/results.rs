@@ -18,7 +18,7 @@ pub struct Results {
     pub manifest: Manifest,
 }
 
-fn read_json<T: DeserializeOwned>(folder: &Folder, name: &str) -> Result<Option<T>> {
+pub(crate) fn read_json<T: DeserializeOwned>(folder: &Folder, name: &str) -> Result<Option<T>> {
     let Some(mut file) = folder.open_file(name)? else { return Ok(None) };
     let mut bytes = Vec::new();
     file.read_to_end(&mut bytes)

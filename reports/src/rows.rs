@@ -35,6 +35,15 @@ rows! {
         spurious_losses: Option<u64>,
         bottleneck: Option<String>,
         fair_share: Option<f64>,
+        cwnd_mean_bytes: Option<f64>,
+        stack: Option<String>,
+        launch_s: Option<f64>,
+        sysctl: Option<String>,
+        rtt_inflation: Option<f64>,
+        ramp_up_s: Option<f64>,
+        overshoot_queue_ms: Option<f64>,
+        overshoot_lost_packets: Option<u64>,
+        fct_longest_ms: Option<f64>,
     }
 
     /// One direction of one link in one trial.
@@ -98,6 +107,7 @@ rows! {
         stall_max_ms: Option<f64>,
         caution: Option<String>,
         attempts: Option<u64>,
+        module_parameters: Option<String>,
     }
 
     /// One flow over the interval that ends at `time_s`.
@@ -222,6 +232,27 @@ rows! {
         passed: bool,
         /// False if there was no valid trial, so that invalid ones had to be judged.
         valid: bool,
+        known: Option<String>,
+    }
+
+    /// One metric of one scenario, of the candidate against one baseline.
+    #[non_exhaustive]
+    ScoreRow in "scorecard.csv" {
+        case: String,
+        metric: String,
+        baseline: String,
+        candidate_value: Option<f64>,
+        baseline_value: Option<f64>,
+        verdict: String,
+        difference: Option<f64>,
+        ci_low: Option<f64>,
+        ci_high: Option<f64>,
+        confidence: Option<f64>,
+        least_difference: Option<f64>,
+        /// False for a `same` that only lacks the evidence for anything else.
+        settled: bool,
+        pairs: u64,
+        unfinished: u64,
     }
 }
 

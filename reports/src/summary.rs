@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use crate::answer::Answer;
+use crate::metric;
 use crate::rows::{FlowRow, SummaryRow, VerdictRow};
 use crate::stats::Spread;
 use crate::{CaseInfo, Problem, Row, Subject, Trial};
@@ -34,6 +36,7 @@ pub struct CaseSummary {
     pub problems: Vec<(u32, Problem)>,
     /// Over the valid trials.
     pub metrics: Vec<Metric>,
+    pub answers: Vec<Answer>,
     pub verdicts: Vec<VerdictRow>,
     /// The trial that time series are drawn from: the first valid one, or else the first.
     pub shown: Option<Trial>,
@@ -103,6 +106,7 @@ impl CaseSummary {
                 .flat_map(|trial| trial.problems.iter().map(|problem| (trial.number, problem.clone())))
                 .collect(),
             metrics: collector.finish(),
+            answers: Answer::all(case, &valid),
             verdicts: case.expectations.iter().filter_map(|bound| bound.judge(trials)).collect(),
             shown: valid.first().or(invalid.first()).map(|&trial| trial.clone()),
             plotted: valid.iter().take(PLOTTED_TRIALS).map(|trial| trial.number).collect(),
@@ -123,6 +127,7 @@ impl CaseSummary {
         ) else {
             return;
         };
+        self.answers.iter_mut().for_each(|answer| answer.add_alone(&subject, alone.mean));
         let harm = |goodput: f64| 1.0 - goodput / alone.mean;
         // The baseline is measured too, so its spread adds to that of the ratio.
         let stddev = shared
@@ -163,16 +168,16 @@ impl CaseSummary {
         self.shown.as_ref().map_or(&[], |trial| &trial.flows)
     }
 
-    pub fn rows(&self) -> impl Iterator<Item = SummaryRow> {
+    pub fn rows(&self, case: &CaseInfo) -> impl Iterator<Item = SummaryRow> {
         self.metrics.iter().map(|Metric { subject, name, spread }| {
-            let margin = spread.margin95();
+            let (ci95_low, ci95_high) = metric::interval(metric::range(case, subject, name), spread).unzip();
             let mut row = SummaryRow {
                 metric: (*name).to_owned(),
                 n: spread.n as u64,
                 mean: spread.mean,
                 median: spread.median,
-                ci95_low: margin.map(|margin| spread.mean - margin),
-                ci95_high: margin.map(|margin| spread.mean + margin),
+                ci95_low,
+                ci95_high,
                 stddev: spread.stddev,
                 min: spread.min,
                 max: spread.max,

@@ -52,6 +52,14 @@ impl Bound {
             share_required: self.share,
             passed: passes as f64 >= self.share * judged.len() as f64 - 1e-9,
             valid,
+            known: self.known.clone(),
         })
+    }
+}
+
+impl VerdictRow {
+    /// Whether it was missed, and was not known to be.
+    pub(crate) fn fails(&self) -> bool {
+        !self.passed && self.known.is_none()
     }
 }

@@ -83,7 +83,11 @@ impl<'d> Traces<'d> {
     fn new(data: &'d CaseData<'d>, wanted: fn(&str) -> bool) -> Self {
         let rows = &data.trial.flows;
         let mut flows: Vec<usize> = (0..rows.len())
-            .filter(|&flow| rows[flow].transport == "quic" && rows[flow].cc.as_deref().is_some_and(wanted))
+            .filter(|&flow| {
+                rows[flow].transport == "quic"
+                    && rows[flow].stack.is_none()
+                    && rows[flow].cc.as_deref().is_some_and(wanted)
+            })
             .collect();
         // The first of each controller comes before the second of any, and the stack's own come last.
         let earlier = |flow: usize| rows[..flow].iter().filter(|row| row.cc == rows[flow].cc).count();

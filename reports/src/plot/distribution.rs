@@ -43,6 +43,10 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
     Ok(if panel.marks.is_empty() {
         None
     } else {
-        data.figure_of(&format!("samples of {} valid trial(s)", trials.len()), "RTT distribution", vec![panel])
+        data.figure_of(
+            &format!("samples of {}", crate::grid::counted(trials.len(), "valid trial")),
+            "RTT distribution",
+            vec![panel],
+        )
     })
 }

@@ -40,6 +40,7 @@ pub enum Shape {
     /// A point that is not a number breaks it.
     Line(Vec<Point>, Stroke),
     Dots(Vec<Point>),
+    Rings(Vec<Point>),
     /// Opposite corners. An infinite coordinate reaches the edge.
     Boxes(Vec<[Point; 2]>),
     /// A pale area: each x with its low and high y.
@@ -78,7 +79,7 @@ impl Mark {
     /// Every point that the axes must reach.
     pub fn points(&self) -> Vec<Point> {
         match &self.shape {
-            Shape::Line(points, _) | Shape::Dots(points) => points.clone(),
+            Shape::Line(points, _) | Shape::Dots(points) | Shape::Rings(points) => points.clone(),
             Shape::Boxes(boxes) => boxes.as_flattened().to_vec(),
             Shape::Band(columns) => columns.iter().flat_map(|&(x, low, high)| [(x, low), (x, high)]).collect(),
             Shape::Veil(_) => Vec::new(),

@@ -26,7 +26,7 @@ pub fn figures(report: &Report<'_>) -> Vec<(String, Figure)> {
     let mut rows = Vec::new();
     for (case, totals) in report.cases() {
         let name = |verdict: &VerdictRow| {
-            if totals.verdicts.len() > 1 { format!("{}, {}", case.name, verdict.metric) } else { case.name.clone() }
+            if totals.verdicts.len() > 1 { format!("{}, {}", case.label(), verdict.metric) } else { case.label() }
         };
         rows.extend(totals.verdicts.iter().map(|verdict| (name(verdict), verdict)));
     }
@@ -47,7 +47,11 @@ pub fn figures(report: &Report<'_>) -> Vec<(String, Figure)> {
     for (row, (_, verdict)) in rows.iter().enumerate() {
         let (median, worst) =
             ((usage(verdict, verdict.median), row as f64), (usage(verdict, verdict.worst), row as f64));
-        let (colour, label) = if verdict.passed { (colour(0), "met") } else { (colour(1), "missed") };
+        let (colour, label) = match (verdict.passed, verdict.fails()) {
+            (true, _) => (colour(0), "met"),
+            (false, true) => (colour(1), "missed"),
+            (false, false) => (colour(3), "known miss"),
+        };
         panel.marks.extend([
             Mark::line(vec![median, worst], colour),
             Mark::new(Shape::Dots(vec![median]), colour).labelled(label),

@@ -46,6 +46,11 @@ fn fitting(text: &str, size: i32, room: i32) -> String {
     if kept.len() < text.len() { kept + "…" } else { kept }
 }
 
+/// Two discs, since the bitmap backend fills a small circle that has a thick outline.
+fn ring<P: Copy>(centre: P, colour: RGBColor) -> [Circle<P, i32>; 2] {
+    [Circle::new(centre, 10, colour.filled()), Circle::new(centre, 6, WHITE.filled())]
+}
+
 /// Where everything goes. The legend has rows of its own, so it never covers data.
 struct Layout<'a> {
     legend: Vec<(&'a Mark, String, (i32, i32))>,
@@ -126,6 +131,7 @@ fn draw<DB: DrawingBackend>(page: &Area<DB>, figure: &Figure, layout: &Layout<'_
                 mark.colour.stroke_width(if stroke == Stroke::Thin { 2 } else { 5 }),
             ))?,
             Shape::Dots(_) => page.draw(&Circle::new((x + SWATCH / 2, y), 8, mark.colour.filled()))?,
+            Shape::Rings(_) => ring((x + SWATCH / 2, y), mark.colour).iter().try_for_each(|disc| page.draw(disc))?,
             _ => page.draw(&Rectangle::new([(x, y - 12), (x + SWATCH, y + 12)], mark.colour.filled()))?,
         }
         page.draw_text(label, &font(TEXT).pos(Pos::new(HPos::Left, VPos::Center)), (x + SWATCH + 12, y))?;
@@ -190,6 +196,9 @@ fn draw_mark<DB: DrawingBackend>(chart: &mut Chart<'_, DB>, mark: &Mark) -> Outc
         Shape::Dots(points) => {
             let (radius, opacity) = if points.len() > 60 { (3, 0.6) } else { (7, 0.9) };
             points.iter().try_for_each(|&point| area.draw(&Circle::new(point, radius, colour.mix(opacity).filled())))
+        }
+        Shape::Rings(points) => {
+            points.iter().flat_map(|&point| ring(point, colour)).try_for_each(|disc| area.draw(&disc))
         }
         Shape::Boxes(boxes) => {
             boxes.iter().try_for_each(|&corners| area.draw(&Rectangle::new(corners, colour.filled())))

@@ -93,6 +93,8 @@ pub struct FlowSeries {
     pub base_rtt: Bins,
     pub cwnd: Bins,
     pub flight: Bins,
+    /// The packets lost so far.
+    pub lost: Bins,
     pub window_limit: Bins,
 }
 
@@ -106,7 +108,11 @@ pub struct Family {
 /// Gives each flow its colour, the same in every plot.
 pub fn families(flows: &[FlowRow]) -> Vec<Family> {
     let kind = |row: &FlowRow| {
-        [row.cc.as_deref(), Some(&row.transport.to_uppercase())].into_iter().flatten().collect::<Vec<_>>().join(", ")
+        [row.cc.as_deref(), Some(row.stack.as_ref().unwrap_or(&row.transport.to_uppercase()))]
+            .into_iter()
+            .flatten()
+            .collect::<Vec<_>>()
+            .join(", ")
     };
     let keys: [&dyn Fn(&FlowRow) -> String; 3] =
         [&|row| format!("{} ({})", row.flow, kind(row)), &|row| format!("{} ({})", row.group, kind(row)), &kind];
@@ -173,11 +179,16 @@ impl<'a> CaseData<'a> {
             base_rtt: bins(),
             cwnd: bins(),
             flight: bins(),
+            lost: bins(),
             window_limit: bins(),
         };
         let mut flows = vec![empty; trial.flows.len()];
+        let mut losses = vec![0; trial.flows.len()];
         data.samples(|sample: FlowSample| {
-            let Some(series) = data.flow_index(&sample.flow).map(|index| &mut flows[index]) else { return };
+            let Some(index) = data.flow_index(&sample.flow) else { return };
+            let series = &mut flows[index];
+            losses[index] += sample.lost_packets.unwrap_or(0);
+            series.lost.add(sample.time_s, sample.lost_packets.map(|_| losses[index] as f64));
             let (time, kilobytes) = (sample.time_s, |bytes: Option<u64>| bytes.map(|bytes| bytes as f64 / 1e3));
             series.goodput.add(time, sample.goodput_mbps);
             series.arrived.add(time, if has_path { 0.0 } else { sample.goodput_mbps });
@@ -230,13 +241,13 @@ impl<'a> CaseData<'a> {
             self.trial
                 .flows
                 .iter()
-                .filter(|flow| flow.cc.as_deref() == Some("c4"))
+                .filter(|flow| flow.cc.as_deref() == Some("c4") && flow.stack.is_none())
                 .filter_map(|flow| flow.cc_version.as_deref()),
         );
         let c4 = if c4.is_empty() { String::new() } else { format!(", C4 variant {}", c4.join(" and ")) };
         let kernel = row.kernel.as_ref().map_or(String::new(), |kernel| format!(", Linux {kernel}"));
         Some(Figure {
-            title: format!("{title}: {}", self.case.name),
+            title: format!("{title}: {}", self.case.label()),
             subtitle: format!("{trials}; {} engine, {} links{c4}{kernel}", row.engine, row.links),
             panels,
         })

@@ -20,6 +20,6 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
             .marks
             .extend((!dots.is_empty()).then(|| Mark::new(Shape::Dots(dots), family.colour).labelled(&family.label)));
     }
-    let trials = format!("{} valid trial(s)", data.totals.plotted.len());
+    let trials = crate::grid::counted(data.totals.plotted.len(), "valid trial");
     Ok(if points.len() < 2 { None } else { data.figure_of(&trials, "Throughput against delay", vec![panel]) })
 }
