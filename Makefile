@@ -6,7 +6,7 @@ BINARY := $(or $(CARGO_TARGET_DIR),target)/release/testbed
 ALGORITHMS = /proc/sys/net/ipv4/tcp_available_congestion_control
 SUDO ?= $(shell [ "$$(id -u)" = 0 ] || { unshare --user --map-root-user --net true && grep -qw bbr $(ALGORITHMS); } 2>/dev/null || echo sudo)
 
-.PHONY: build run test test-guest test-slurm guest-kernel lint dist bench install uninstall clean
+.PHONY: build run test test-guest test-stacks test-slurm guest-kernel lint lint-python dist bench install uninstall clean
 
 build:
 	$(CARGO) build --release --locked
@@ -15,7 +15,7 @@ run: build
 	$(SUDO) $(BINARY) run competition.toml
 
 # Builds as the caller, and gives only the test programs what privileges they need.
-TEST = $(CARGO) $(if $(SUDO),--config "target.'cfg(unix)'.runner='$(SUDO)'") test --workspace --locked
+TEST = $(CARGO) $(if $(SUDO),--config "target.'cfg(unix)'.runner='$(SUDO) env TESTBED_PYTHON=$(TESTBED_PYTHON)'") test --workspace --locked
 
 test:
 	$(TEST)
@@ -33,7 +33,13 @@ test-guest:
 	$(CARGO) test --workspace --locked --no-run
 	$(if $(TESTBED_KERNEL),,$(or $(CARGO_TARGET_DIR),target)/debug/testbed $(KERNEL_BUILD))
 	orchestrator/guest/stock-kernels.sh $(STOCK_KERNELS)
-	TESTBED_STOCK_KERNELS=$(STOCK_KERNELS) $(CARGO) test --workspace --locked --test testbed --test race -- --ignored --skip slurm
+	TESTBED_STOCK_KERNELS=$(STOCK_KERNELS) $(CARGO) test --workspace --locked --test testbed --test race -- --ignored --skip slurm --skip stacks::
+
+# After test-guest, which builds the kernel. orchestrator/tests/python.sh makes a Python for it.
+export TESTBED_PYTHON ?= python3
+
+test-stacks:
+	$(TEST) --test testbed -- --ignored stacks::
 
 test-slurm:
 	$(CARGO) --config "target.'cfg(unix)'.runner='$$([ "$$(id -u)" = 0 ] || echo sudo) $(CURDIR)/orchestrator/slurm/one-node.sh'" \
@@ -48,6 +54,13 @@ lint:
 	$(CARGO) clippy --workspace --all-targets --locked -- -D warnings
 	$(CARGO) check --locked
 	git ls-files '*.sh' .ci/run | xargs shellcheck
+
+SCRIPTS = topologies/recipes
+
+lint-python:
+	$(TESTBED_PYTHON) -m ruff check --no-cache --line-length 120 $(SCRIPTS)
+	$(TESTBED_PYTHON) -m ruff format --no-cache --line-length 120 --check $(SCRIPTS)
+	$(TESTBED_PYTHON) -m mypy --strict --follow-untyped-imports --cache-dir /dev/null $(SCRIPTS)
 
 dist: build
 	orchestrator/package/dist.sh $(BINARY) dist

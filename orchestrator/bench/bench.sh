@@ -3,7 +3,7 @@
 #
 #   bench.sh BINARY [SECTION...]
 #
-# Sections: goodput valid latency lateness cpu setup sim live quic
+# Sections: goodput valid latency lateness cpu setup sim live quic traces
 # With BASELINE naming another binary, `sim` compares the two.
 # And of the guest: speed suite memory spread agreement stalls disturbed
 #
@@ -171,7 +171,30 @@ quic() {
     alone "  C4 over CUBIC" "$(calc "$c4 / $cubic")"
 }
 
+# traced ROWS SECONDS: a UDP stream on a link whose rate and RTT change every millisecond.
+traced() {
+    awk -v rows="$1" 'BEGIN { print "time_s,rate_mbps,rtt_ms,loss"
+        for (i = 0; i < rows; i++) printf "%.3f,%.2f,%d,0.001\n", i / 1000, 100 + i % 97 / 7, 40 + i % 5 }' >trace.csv
+    printf 'duration = "%ss"\nsample_interval = "10s"\n[bottleneck]\ntrace = "trace.csv"\n[[flow]]\ntransport = "udp"\nrate = "100Mbit"\n' "$2" >traced.toml
+}
+
+# The difference between a long run and a short one leaves out loading and reports.
+per_packet() {
+    local short
+    traced "$1" 10
+    short=$(timed %R run traced.toml --engine sim)
+    traced "$1" 610
+    calc "($(timed %R run traced.toml --engine sim) - $short) * 1e9 / (600 * 1e8 / 12000)"
+}
+
+traces() {
+    traced 1000000 10
+    alone "Checking an experiment with a million rows of trace, s" "$(median timed %R "$testbed" check traced.toml)"
+    alone "A packet in sim with that trace, ns" "$(median per_packet 1000000)"
+    alone "  with a trace of 100 rows" "$(median per_packet 100)"
+}
+
 echo "$(sed -n 's/^model name\s*: //p;T;q' /proc/cpuinfo), $(nproc) cores, Linux $(uname -r); medians of $runs runs"
 row measure testbed Rattan ratio
-[ $# -gt 0 ] || set -- goodput valid latency lateness cpu setup sim live quic speed suite memory spread agreement stalls disturbed
+[ $# -gt 0 ] || set -- goodput valid latency lateness cpu setup sim live quic traces speed suite memory spread agreement stalls disturbed
 for section in "$@"; do "$section"; done

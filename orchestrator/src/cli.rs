@@ -5,12 +5,14 @@ mod catalog;
 mod check;
 mod compare;
 mod doctor;
+mod evaluate;
 mod exit;
 mod kernel;
 mod manual;
 mod merge;
 mod report;
 mod run;
+mod search;
 mod submit;
 
 use std::io::{ErrorKind, Write};
@@ -36,6 +38,8 @@ pub fn main(controllers: Registry) -> ExitCode {
 fn dispatch() -> Result<Exit> {
     match Cli::parse().command {
         Command::Run(args) => run::run(&args),
+        Command::Evaluate(args) => evaluate::run(args),
+        Command::Search(args) => search::run(&args),
         Command::Check(args) => check::run(&args),
         Command::List => catalog::list(),
         Command::Show { name } => catalog::show(&name),

@@ -8,7 +8,7 @@ use agents::controller::{Codepoint, Controller, Opening};
 use agents::quic::MakeController;
 use anyhow::{Context, Result, ensure};
 use netem_profiles::document::{self, Node};
-use topologies::{Catalog, QuicCc, Registered};
+use topologies::{Catalog, Flow, QuicCc, Registered, Traffic};
 
 pub use setup::Setup;
 
@@ -87,13 +87,30 @@ impl Registry {
         let setup = Setup::new(cc, options, opening);
         let controller = (entry.with_context(|| format!("this program has no controller {name}"))?.make)(&setup)?;
         setup.refuse_unread()?;
+        let (asked, actual) = (opening.initial_window(), controller.window());
+        ensure!(
+            opening.initial_packets.is_none() || actual == asked,
+            "initial_window: {name} starts with a window of {actual} bytes, and not the {asked} that were asked for"
+        );
         Ok(controller)
     }
 
-    /// For a flow whose options, a TOML file, have been checked.
-    pub fn maker(&'static self, cc: QuicCc, options: &str) -> Result<MakeController> {
-        let options = Node::parse("the flow's options", options)?;
-        Ok(Box::new(move |opening| self.make(cc, &options, opening)))
+    /// For a flow whose options have been checked.
+    pub fn maker(&'static self, cc: QuicCc, flow: &Flow) -> Result<MakeController> {
+        let (options, packets) = (Node::parse("the flow's options", &flow.options)?, flow.initial_window);
+        Ok(Box::new(move |opening| {
+            let mut opening = *opening;
+            opening.initial_packets = packets;
+            self.make(cc, &options, &opening)
+        }))
+    }
+
+    /// Refuses a flow's `initial_window` if its controller would not start with that.
+    pub fn check_first_window(&'static self, flow: &Flow, mtu: u64) -> Result<()> {
+        let (&Traffic::Quic { cc, .. }, Some(_)) = (&flow.traffic, flow.initial_window) else { return Ok(()) };
+        let mut opening = Opening::default();
+        opening.mtu = mtu;
+        self.maker(cc, flow)?(&opening).map(drop)
     }
 }
 

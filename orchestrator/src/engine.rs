@@ -41,6 +41,10 @@ impl Launcher {
         if let Self::Guest(guest) = self { Some(guest) } else { None }
     }
 
+    pub fn is_user_mode(&self) -> bool {
+        self.guest().is_some_and(|guest| guest.image.machine == guest::image::Machine::UserMode)
+    }
+
     pub fn run(&self, job: Job, sink: &mut dyn Sink) -> Result<Trial> {
         match self.call(Request::Trial(Box::new(job)), sink)? {
             Answer::Trial(trial) => Ok(*trial),

@@ -1,7 +1,7 @@
 //! A plan's flows in the agents' terms.
 
 use agents::DatagramFlow;
-use agents::live::{CommandSpec, Identity, TcpSpec};
+use agents::live::{CommandSpec, Identity, StackSpec, TcpSpec};
 use agents::quic::media::{Groups, Media, Track};
 use agents::quic::{Content, QuicFlow, Settings};
 use agents::udp::{UdpFlow, UdpSpec};
@@ -15,19 +15,22 @@ use topologies::{Sizes, Traffic, Workload};
 use crate::controllers;
 use crate::meter::PacketMeter;
 use crate::net::headers::udp_overhead;
+use crate::stacks;
 use crate::trial::{Engine, Job, SCRATCH, Timing};
 
 /// A flow, ready for an engine.
 pub enum Blueprint {
     Datagram(Box<dyn DatagramFlow>),
     Tcp(TcpSpec),
-    Command(CommandSpec),
+    /// With whether their TCP may use ECN.
+    Command(CommandSpec, bool),
+    Stack(Box<StackSpec>),
 }
 
 pub fn blueprints(job: &Job, packets: &PacketMeter) -> Result<Vec<Blueprint>> {
     let plan = &job.plan;
     let mut seeds = Pcg64Mcg::seed_from_u64(job.seed ^ u64::from_be_bytes(*b"flows..."));
-    let blueprint = |(flow, path): (&topologies::Flow, &Option<_>)| {
+    let blueprint = |(index, (flow, path)): (usize, (&topologies::Flow, &Option<_>))| {
         let (start, seed, watch_window) = (flow.start, seeds.next_u64(), flow.traffic.is_rate_limited());
         Ok(match &flow.traffic {
             Traffic::Tcp { cc, ecn, receive_window, workload } => Blueprint::Tcp(TcpSpec {
@@ -56,7 +59,7 @@ pub fn blueprints(job: &Job, packets: &PacketMeter) -> Result<Vec<Blueprint>> {
                 settings.encrypt = job.engine != Engine::Sim && job.timing != Timing::Instant;
                 settings.packet_threshold = flow.loss_thresholds.packets;
                 (settings.time_threshold, settings.ack_frequency) = (flow.loss_thresholds.time, flow.ack_frequency);
-                let maker = controllers::installed().maker(*cc, &flow.options)?;
+                let maker = controllers::installed().maker(*cc, flow)?;
                 Blueprint::Datagram(Box::new(QuicFlow::with_controller(settings, maker)?))
             }
             Traffic::Udp { rate, packet, codepoint, size, echo } => {
@@ -69,15 +72,19 @@ pub fn blueprints(job: &Job, packets: &PacketMeter) -> Result<Vec<Blueprint>> {
                     echo: *echo,
                 })))
             }
-            Traffic::Command { sender, receiver, .. } => Blueprint::Command(CommandSpec {
-                start,
-                commands: [sender.clone(), receiver.clone()],
-                identity: identity(job),
-                path: path.clone().unwrap_or_default(),
-            }),
+            Traffic::Command { sender, receiver, ecn, .. } => {
+                let (identity, path) = (identity(job), path.clone().unwrap_or_default());
+                match &flow.stack {
+                    Some(stack) => Blueprint::Stack(stacks::spec(job, index, stack, identity, path)?.into()),
+                    None => Blueprint::Command(
+                        CommandSpec { start, commands: [sender.clone(), receiver.clone()], identity, path },
+                        *ecn,
+                    ),
+                }
+            }
         })
     };
-    plan.flows.iter().zip(&packets.paths).map(blueprint).collect()
+    plan.flows.iter().zip(&packets.paths).enumerate().map(blueprint).collect()
 }
 
 /// Outside commands never run as root: under sudo they are the caller's, and otherwise nobody's.

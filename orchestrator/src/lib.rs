@@ -12,6 +12,7 @@ mod flows;
 mod links;
 mod meter;
 mod net;
+mod stacks;
 mod study;
 mod sys;
 mod trial;
@@ -27,7 +28,7 @@ struct Walkthrough;
 
 /// All that writing a controller takes.
 pub mod controller {
-    pub use agents::controller::{Ack, Codepoint, Controller, Growth, Loss, Packet, Sent, SpuriousLoss};
+    pub use agents::controller::{Ack, Codepoint, Controller, Delivery, Growth, Loss, Packet, Sent, SpuriousLoss};
     pub use anyhow::{Error, Result, bail, ensure};
     pub use netem_profiles::units::{Bytes, Fraction, Rate};
 

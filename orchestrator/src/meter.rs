@@ -6,6 +6,8 @@ mod flow;
 mod link;
 mod packets;
 mod path;
+mod replay;
+mod startup;
 mod timeline;
 mod validity;
 

@@ -4,6 +4,7 @@ pub mod drops;
 pub mod headers;
 pub mod hosts;
 pub mod netlink;
+pub mod settings;
 pub mod tc;
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};

@@ -1,15 +1,18 @@
 //! From the command line to cases that this host is known to be able to run.
 
 mod args;
+pub mod contest;
 mod progress;
 pub mod runner;
+pub mod search;
 
 use std::collections::HashSet;
 
 use anyhow::Result;
 use netem_profiles::units::Time;
 use reports::rows::{FlowRow, LinkRow, MediaRow, TrialRow};
-use reports::{Bound, CaseInfo, FORMAT_VERSION, Manifest, Row, Subject, file_name};
+use reports::stats::milliseconds;
+use reports::{Bound, CaseInfo, FORMAT_VERSION, Manifest, Measure, PathLimits, Row, Subject, folder_name};
 use topologies::{Case, Columns, Expectation, Options, Plan, Rows, Study};
 
 use crate::console::say;
@@ -27,12 +30,18 @@ pub fn count(number: u64, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
-/// Reads and validates the experiments, as far as that takes no privileges.
-pub fn load(args: &StudyArgs) -> Result<Study> {
-    let flags = [args.repeat.map(|repeat| format!("repeat={repeat}")), args.seed.map(|seed| format!("seed={seed}"))];
-    let options = Options {
-        overrides: args.set.iter().cloned().chain(flags.into_iter().flatten()).collect(),
-        prefer_quic: args.engine == Engine::Sim,
+/// A word that a shell will take as it is, and that stays readable if it can.
+pub fn quote(word: &str) -> String {
+    let plain = !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "-_=./%+:,".contains(c));
+    if plain { word.to_owned() } else { shlex::try_quote(word).map(String::from).unwrap_or_default() }
+}
+
+/// What these flags add to the files.
+pub fn options(engine: Engine, set: &[String], repeat: Option<u32>, seed: Option<u64>) -> Options {
+    let flags = [repeat.map(|repeat| format!("repeat={repeat}")), seed.map(|seed| format!("seed={seed}"))];
+    Options {
+        overrides: set.iter().cloned().chain(flags.into_iter().flatten()).collect(),
+        prefer_quic: engine == Engine::Sim,
         columns: Columns {
             flows: FlowRow::metrics(),
             links: LinkRow::metrics(),
@@ -40,9 +49,16 @@ pub fn load(args: &StudyArgs) -> Result<Study> {
             // `passed` is the outcome of the expectations, so none can be about it.
             trials: TrialRow::metrics().into_iter().filter(|&column| column != "passed").collect(),
         },
-    };
-    let study =
-        user::as_caller(|| Ok(topologies::load_with(&args.targets, &options, crate::controllers::installed())?))?;
+    }
+}
+
+/// Reads and validates the experiments, as far as that takes no privileges.
+pub fn load(args: &StudyArgs) -> Result<Study> {
+    let (options, catalog) = (options(args.engine, &args.set, args.repeat, args.seed), crate::controllers::installed());
+    let study = user::as_caller(|| match &args.contest {
+        Some(contest) => Ok(topologies::load_contest(&args.targets, &options, catalog, &contest.entrants)?),
+        None => Ok(topologies::load_with(&args.targets, &options, catalog)?),
+    })?;
     study.notes.iter().for_each(|note| say(&format!("note: {note}")));
     study.warnings.iter().take(20).for_each(|warning| say(&format!("warning: {warning}")));
     study.cases.iter().try_for_each(|case| engine::support::check_anywhere(case, args.engine, args.links))?;
@@ -66,6 +82,7 @@ pub fn describe(plan: &Plan, most_phases: usize) -> Vec<String> {
     });
     warmup
         .into_iter()
+        .chain(plan.module_parameters.iter().map(|(name, value)| format!("module parameter {name} = {value}")))
         .chain(links)
         .chain(flows)
         .chain(plan.expectations.iter().map(|expectation| format!("expect {expectation}")))
@@ -85,7 +102,8 @@ pub struct Prepared {
 
 impl Prepared {
     pub fn new(args: &RunArgs) -> Result<Self> {
-        let Study { cases, mut warnings, .. } = load(&args.study)?;
+        let Study { mut cases, mut warnings, .. } = load(&args.study)?;
+        crate::stacks::resolve(&mut cases)?;
         let stalls = Injection::from_environment()?.filter(|_| args.study.engine != Engine::Sim);
         warnings.extend(stalls.map(Injection::warning));
         let launcher = Launcher::new(args.study.engine, args.kernel.as_deref(), args.modules.as_deref())?;
@@ -114,7 +132,7 @@ impl Prepared {
         let infos = cases
             .iter()
             .zip(&choices)
-            .map(|(case, choice)| case_info(case, choice, &mut folders))
+            .map(|(case, choice)| case_info(case, choice, &mut folders, args))
             .collect::<Result<_>>()?;
         let manifest = Manifest {
             format_version: FORMAT_VERSION,
@@ -132,6 +150,7 @@ impl Prepared {
             shard: args.shard,
             warnings,
             cases: infos,
+            evaluation: args.study.contest.as_ref().map(contest::Contest::record),
         };
         Ok(Self {
             cases,
@@ -158,21 +177,19 @@ impl Prepared {
 
 /// The command that runs the same study in a guest.
 fn guest_command(args: &StudyArgs) -> String {
-    let quote = |word: &str| {
-        let plain = word.chars().all(|c| c.is_ascii_alphanumeric() || "-_=./%+".contains(c));
-        if plain { word.to_owned() } else { shlex::try_quote(word).map(String::from).unwrap_or_default() }
-    };
-    let targets = args.targets.iter().map(|target| target.to_string_lossy().into_owned());
-    let words: Vec<String> = targets.chain(args.flags()).map(|word| quote(&word)).collect();
-    format!("testbed run {} --engine guest", words.join(" "))
+    let (command, targets) = args.command();
+    let words = command.into_iter().chain(targets.iter().map(|target| target.to_string_lossy().into_owned()));
+    let words: Vec<String> = words.chain(args.flags()).map(|word| quote(&word)).collect();
+    format!("{} {} --engine guest", contest::program(), words.join(" "))
 }
 
-fn case_info(case: &Case, (links, reason): &(Links, String), folders: &mut HashSet<String>) -> Result<CaseInfo> {
-    // A case's plots go beside the folder's own files, whose names it must not take.
-    let mut stem = file_name(&case.name);
-    if stem == "samples" || [".csv", ".json", ".html", ".png", ".svg"].iter().any(|ending| stem.ends_with(ending)) {
-        stem.push('_');
-    }
+fn case_info(
+    case: &Case,
+    (links, reason): &(Links, String),
+    folders: &mut HashSet<String>,
+    args: &RunArgs,
+) -> Result<CaseInfo> {
+    let stem = folder_name(&case.name);
     let candidates = (1..).map(|attempt| if attempt == 1 { stem.clone() } else { format!("{stem}-{attempt}") });
     let folder = candidates.into_iter().find(|name| folders.insert(name.to_lowercase())).unwrap_or_default();
     Ok(CaseInfo {
@@ -190,11 +207,36 @@ fn case_info(case: &Case, (links, reason): &(Links, String), folders: &mut HashS
         baseline_for: case.baseline_for.clone(),
         toml: case.toml.clone(),
         plan: Some(serde_json::value::to_raw_value(&case.plan)?),
+        question: case.question.clone(),
+        measures: case.measures.iter().map(measure).collect(),
+        rerun: args.study.contest.as_ref().and_then(|contest| contest.rerun(case, args)),
+        paths: case.plan.flows.iter().map(|flow| path_limits(&case.plan, flow)).collect(),
     })
 }
 
-fn bound(expectation: &Expectation) -> Bound {
-    let subjects = match expectation.rows.clone() {
+fn path_limits(plan: &Plan, flow: &topologies::Flow) -> PathLimits {
+    let least = |hop| milliseconds(plan[hop].least_delay());
+    let mut limits = PathLimits::default();
+    (limits.flow, limits.least_delay_ms) = (flow.name.clone(), flow.hops().map(least).sum());
+    limits.least_rtt_ms = limits.least_delay_ms
+        + flow.hops().map(|hop| least(hop.opposite())).sum::<f64>()
+        + milliseconds(flow.extra_rtt);
+    // A trace of opportunities has only a mean.
+    let is_strict = flow.hops().all(|hop| plan[hop].bucket().is_none() && plan[hop].trace.is_none());
+    limits.most_mbps = plan.path_rate(flow).mbps().filter(|_| is_strict);
+    limits
+}
+
+pub fn measure(named: &topologies::Measure) -> Measure {
+    let mut measure = Measure::default();
+    (measure.name, measure.column, measure.subjects) =
+        (named.name.clone(), named.column.clone(), subjects(&named.rows));
+    (measure.higher_is_better, measure.least) = (named.higher_is_better, named.least);
+    measure
+}
+
+fn subjects(rows: &Rows) -> Vec<Subject> {
+    match rows.clone() {
         Rows::Trial => vec![Subject::Trial],
         Rows::Flows(flows) => flows.into_iter().map(Subject::Flow).collect(),
         Rows::Tracks { flows, tracks } => flows
@@ -204,13 +246,17 @@ fn bound(expectation: &Expectation) -> Bound {
         Rows::Links { links, direction } => {
             links.into_iter().map(|link| Subject::Link { link, direction: direction.clone() }).collect()
         }
-    };
+    }
+}
+
+fn bound(expectation: &Expectation) -> Bound {
     Bound {
         label: expectation.rows.to_string(),
-        subjects,
+        subjects: subjects(&expectation.rows),
         metric: expectation.metric.clone(),
         above: expectation.above,
         below: expectation.below,
         share: expectation.share,
+        known: expectation.known.clone(),
     }
 }

@@ -34,6 +34,12 @@ pub fn die_with_parent(command: &mut Command) {
     unsafe { command.pre_exec(arm) };
 }
 
+/// The command cannot type into the user's shell, nor become root through a set-user-ID program.
+pub fn without_terminal_or_new_privileges(command: &mut Command) {
+    // SAFETY: between fork and exec the closure makes two system calls and allocates nothing.
+    unsafe { command.pre_exec(|| Ok(nix::unistd::setsid().and_then(|_| nix::sys::prctl::set_no_new_privs())?)) };
+}
+
 /// Has the command run on `core` alone.
 pub fn keep_to_core(command: &mut Command, core: usize) -> Result<()> {
     let mut cores = CpuSet::new();

@@ -19,8 +19,14 @@ use topologies::{HostId, Plan};
 
 use stalls::Injection;
 
-/// In a guest, the only place where outside commands can write.
+/// In a guest, the only place where outside commands can write. A live trial with stacks has one of its own too.
 pub const SCRATCH: &str = "/dev/shm";
+
+/// The interpreter that recipes call `{python}`.
+pub fn python() -> String {
+    let named = std::env::var("TESTBED_PYTHON").ok().filter(|name| !name.is_empty());
+    named.unwrap_or_else(|| "python3".to_owned())
+}
 
 pub fn side_of(host: HostId) -> Side {
     if host.is_sender() { Side::Sender } else { Side::Receiver }
@@ -94,6 +100,7 @@ pub struct Job {
     pub user: Option<Owner>,
     /// Where outside commands are looked for.
     pub search_path: Option<String>,
+    pub python: String,
     /// Whether a userspace link can take UDP packets that the sender has left unsegmented.
     pub userspace_takes_udp_offload: bool,
     pub pcap: bool,
@@ -113,6 +120,7 @@ impl Job {
             stalls: None,
             user: crate::sys::user::caller(),
             search_path: std::env::var("PATH").ok(),
+            python: python(),
             userspace_takes_udp_offload: false,
             pcap: false,
             qlog: false,

@@ -1,11 +1,14 @@
 //! The commands and their arguments.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
 use crate::engine::guest::image::Machine;
+use crate::engine::support::LinkChoice;
 use crate::study::{OutputArgs, RunArgs, StudyArgs};
+use crate::trial::Engine;
 
 /// What happens when these flows share this network?
 #[derive(Debug, Parser)]
@@ -23,11 +26,15 @@ pub struct Cli {
 pub enum Command {
     /// Run experiments and report on them
     Run(RunArgs),
+    /// Judge a controller against baselines, over many scenarios, and make its scorecard
+    Evaluate(EvaluateArgs),
+    /// Look for the path on which a metric is at its worst
+    Search(SearchArgs),
     /// Validate experiments and show their plans; needs no privileges
     Check(StudyArgs),
-    /// List the built-in experiments, link profiles and QUIC controllers
+    /// List the built-in experiments, link profiles, QUIC controllers and stacks
     List,
-    /// Print a built-in experiment or profile, to start from
+    /// Print a built-in experiment, profile or stack recipe, to start from
     Show {
         /// A name from `testbed list`
         name: String,
@@ -119,4 +126,82 @@ pub struct SubmitArgs {
     /// Print the job scripts, and submit nothing
     #[arg(long)]
     pub dry_run: bool,
+}
+
+#[derive(Debug, Args)]
+#[command(
+    mut_arg("targets", |arg| arg.long("suite").required(false).num_args(1).value_delimiter(',').value_name("SUITE").help(
+        "rfc9743, c4-later, bbr, or experiments of your own: files or folders [default: those three]"
+    )),
+    mut_arg("engine", |arg| arg.default_value("sim")),
+    mut_arg("repeat", |arg| arg.help("Trials for each scenario and controller [default: 5, or 3 where a flow can move over 500 MB]")),
+    mut_arg("all_plots", |arg| arg.help("Draw plots for every case, not only for those of the worst findings"))
+)]
+pub struct EvaluateArgs {
+    /// The candidate: a QUIC controller, one of the kernel's, or one of --stack
+    pub cc: String,
+    /// The baselines, each as CC or STACK:CC. The candidate's own name stands for it on other seeds
+    #[arg(long, value_name = "CC", value_delimiter = ',', default_value = "cubic,bbr")]
+    pub against: Vec<String>,
+    /// The candidate's stack: kernel, noq, a built-in recipe or a recipe's file
+    #[arg(long)]
+    pub stack: Option<String>,
+    /// An option for the candidate, as in gain=0.125
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub option: Vec<String>,
+    /// Run it as a Slurm job array, as `submit` does
+    #[arg(long)]
+    pub slurm: bool,
+    #[command(flatten)]
+    pub batch: SubmitArgs,
+}
+
+#[derive(Debug, Args)]
+#[command(group = clap::ArgGroup::new("goal").required(true))]
+pub struct SearchArgs {
+    /// An experiment with a [search] table
+    #[arg(value_name = "EXPERIMENT")]
+    pub target: PathBuf,
+    /// The metric to make greatest, as in flow.main.rtt_p95_ms
+    #[arg(long, value_name = "METRIC", group = "goal")]
+    pub maximize: Option<String>,
+    /// The metric to make least, as in link.bottleneck.utilization
+    #[arg(long, value_name = "METRIC", group = "goal")]
+    pub minimize: Option<String>,
+    /// Take the metric as a ratio to what this controller gets in place of the flow main, as CC or STACK:CC
+    #[arg(long, value_name = "CC", visible_alias = "relative-to")]
+    pub against: Option<String>,
+    /// The most trials to run, confirmation included
+    #[arg(long, value_name = "N", default_value_t = 300, value_parser = clap::value_parser!(u32).range(1..=20_000))]
+    pub budget: u32,
+    /// Where trials run: sim or guest
+    #[arg(long, value_enum, default_value_t = Engine::Sim, ignore_case = true)]
+    pub engine: Engine,
+    /// What shapes the links
+    #[arg(long, value_enum, default_value_t = LinkChoice::Auto, ignore_case = true)]
+    pub links: LinkChoice,
+    /// The seed of the whole search, in place of the file's
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// Change a key, or pin one of [search]
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+    /// The result folder, which must be new or empty [default: a new one under results/]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Use the trials that the folder of --out already has
+    #[arg(long, requires = "out")]
+    pub resume: bool,
+    /// Trials to run side by side, which changes no result [default: one for each core]
+    #[arg(long, value_name = "N")]
+    pub jobs: Option<NonZeroUsize>,
+    /// The kernel for --engine guest
+    #[arg(long, value_name = "FILE")]
+    pub kernel: Option<PathBuf>,
+    /// The modules of a distribution's kernel
+    #[arg(long, value_name = "DIR")]
+    pub modules: Option<PathBuf>,
+    /// Print the outcome as JSON
+    #[arg(long)]
+    pub json: bool,
 }

@@ -3,6 +3,7 @@
 use anyhow::Result;
 use netem_profiles::document::suggest;
 use topologies::builtin;
+use topologies::stack::{RECIPES, SCRIPTS};
 
 use super::exit::Exit;
 use super::print;
@@ -21,6 +22,10 @@ pub fn list() -> Result<Exit> {
     text.extend(netem_profiles::builtin::all().into_iter().map(|(name, file)| line(name, file)));
     text += "\nQUIC controllers (cc = \"NAME\" and transport = \"quic\" in a flow):\n";
     text.extend(crate::controllers::installed().list().map(|(name, version)| line(name, version)));
+    text += "\nStacks (stack = \"NAME\" in a flow; testbed show stack/NAME):\n";
+    text += &line("kernel", "The kernel's TCP, as with transport = \"tcp\".");
+    text += &line("noq", "The QUIC that this program has, as with transport = \"quic\".");
+    text.extend(RECIPES.iter().map(|(name, file)| line(name, file)));
     print(&text).map(|()| Exit::Done)
 }
 
@@ -28,8 +33,12 @@ pub fn show(name: &str) -> Result<Exit> {
     // An experiment and a profile may share a name, and then the profile needs its prefix.
     let profile = netem_profiles::builtin::get(name.trim_start_matches("profile/"));
     let experiment = builtin::file(name).filter(|(path, _)| profile.is_none() || !path.contains('/'));
-    if let Some(text) = experiment.map(|(_, text)| text).or(profile) {
+    let recipe = RECIPES.iter().chain(SCRIPTS).copied().find(|(known, _)| *known == name.trim_start_matches("stack/"));
+    if let Some(text) = experiment.map(|(_, text)| text).or(profile).or(recipe.map(|(_, text)| text)) {
         return print(text).map(|()| Exit::Done);
+    }
+    if ["kernel", "noq"].contains(&name.trim_start_matches("stack/")) {
+        return Err(bad_input(format!("{name} is this program's own, and has no recipe; try stack/ngtcp2")));
     }
     let files: Vec<&str> = builtin::folder(name).into_iter().map(|(name, _)| name).collect();
     Err(bad_input(match files[..] {
@@ -40,6 +49,7 @@ pub fn show(name: &str) -> Result<Exit> {
                 &builtin::names()
                     .into_iter()
                     .chain(netem_profiles::builtin::all().into_iter().map(|(name, _)| name))
+                    .chain(RECIPES.iter().map(|(name, _)| *name))
                     .collect::<Vec<_>>()
             )
         ),

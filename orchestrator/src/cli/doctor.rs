@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use netem_profiles::Rate;
 use reports::stats::Histogram;
+use topologies::stack::Recipe;
 
 use super::exit::Exit;
 use super::print;
@@ -38,6 +39,7 @@ pub fn run() -> Result<Exit> {
     )?;
     let usable = namespaces()?;
     guest()?;
+    stacks()?;
     timers()?;
     match usable {
         true => highest_rate()?,
@@ -88,7 +90,7 @@ fn namespaces() -> Result<bool> {
     let remedy = "`sudo modprobe tcp_NAME`, or --engine guest with a kernel that has them (TCP Prague needs the L4S team's; Prague over QUIC needs none)";
     finding(
         "TCP",
-        &format!("has {}{}", host::tcp_algorithms().join(", "), lacking(&missing)),
+        &format!("has {}{}", agents::live::tcp_algorithms().join(", "), lacking(&missing)),
         Some(remedy).filter(|_| !missing.is_empty()),
     )?;
     Ok(true)
@@ -113,6 +115,18 @@ fn guest() -> Result<()> {
             Some("on Debian, `sudo apt-get install qemu-system-x86`"),
         ),
     }
+}
+
+fn stacks() -> Result<()> {
+    Recipe::built_in()?.iter().try_for_each(|recipe| match crate::stacks::version(recipe) {
+        Ok(version) => finding("stack", &format!("{} {}", recipe.name, version.unwrap_or_default()), None),
+        Err(error) => {
+            let error = format!("{error:#}");
+            let (cause, install) =
+                error.split_once(crate::stacks::TO_INSTALL).unwrap_or((&error, "see docs/stacks.md"));
+            finding("stack", cause, Some(install))
+        }
+    })
 }
 
 fn timers() -> Result<()> {

@@ -19,7 +19,12 @@ pub fn run(args: &RunArgs) -> Result<Exit> {
     let prepared = study::Prepared::new(args)?;
     let folder = match &args.out {
         Some(path) => open_out(path)?,
-        None => new_folder(&prepared.manifest)?,
+        None => {
+            let manifest = &prepared.manifest;
+            let title = manifest.evaluation.as_ref().map(|evaluation| format!("evaluate-{}", evaluation.candidate));
+            let experiments = manifest.cases.iter().map(|case| title.as_ref().unwrap_or(&case.experiment));
+            new_folder(&folder_name(experiments, &manifest.started))?
+        }
     };
     let _lock = folder.lock().map_err(bad_input)?;
     let results = if args.resume && !Results::is_unused(&folder)? {
@@ -83,9 +88,8 @@ pub fn folder_name<'a>(experiments: impl Iterator<Item = &'a String>, time: &str
 }
 
 /// A new folder under `results/`.
-fn new_folder(manifest: &Manifest) -> Result<Folder> {
+pub fn new_folder(name: &str) -> Result<Folder> {
     let parent = Folder::create(Path::new("results"), user::caller()).context("choose another place with --out")?;
-    let name = folder_name(manifest.cases.iter().map(|case| &case.experiment), &manifest.started);
     for attempt in 1.. {
         let suffix = if attempt == 1 { String::new() } else { format!("-{attempt}") };
         if let Some(folder) = parent.make(&format!("{name}{suffix}")).context("choose another place with --out")? {

@@ -48,7 +48,7 @@ fn run_flags(args: &RunArgs) -> Vec<OsString> {
     flags.extend((args.retries > 0).then(|| format!("--retries={}", args.retries)));
     let paths = [("--kernel", &args.kernel), ("--modules", &args.modules)];
     let kernel = paths.into_iter().filter_map(|(flag, path)| Some([flag.into(), path.as_ref()?.into()])).flatten();
-    let targets = ["--".into()].into_iter().chain(study.targets.iter().map(OsString::from));
+    let targets = study.contest.is_none().then(|| "--".into()).into_iter().chain(study.command().1);
     flags
         .into_iter()
         .map(OsString::from)
@@ -78,7 +78,8 @@ pub fn run(args: &SubmitArgs) -> Result<Exit> {
     );
     // With --resume, a job that Slurm requeues goes on where it was.
     let shard = format!(
-        "{start} run --resume --shard \"$SLURM_ARRAY_TASK_ID/{count}\" --out {}/\"$SLURM_ARRAY_TASK_ID\" {}\n",
+        "{start} {} --resume --shard \"$SLURM_ARRAY_TASK_ID/{count}\" --out {}/\"$SLURM_ARRAY_TASK_ID\" {}\n",
+        quote_all(args.run.study.command().0.into_iter().map(OsString::from))?,
         quote(&work)?,
         quote_all(run_flags(&args.run))?
     );

@@ -1,8 +1,8 @@
-//! C4, with the flow's keys `variant`, `remembered` and `increase`.
+//! C4, with the flow's keys `variant`, `remembered` and `increase`. Each of its rules is an option.
 
-use agents::c4::{Config, Remembered, Variant};
+use agents::c4::{C4, Config, Remembered, Rule, Rules, Variant};
 use agents::controller::Controller;
-use agents::quic::Algorithm;
+use agents::quic::from_c4;
 use anyhow::{Result, bail};
 use topologies::{C4Variant, QuicCc};
 
@@ -20,5 +20,10 @@ fn make(setup: &Setup<'_>) -> Result<Box<dyn Controller>> {
         rate_limited_increase: rate_limited,
         ..Config::new(setup.mtu())
     };
-    Algorithm::C4(config).controller(setup.opening)
+    let mut rules = Rules::from(config.variant);
+    for &rule in Rule::ALL {
+        rules = rules.with(rule, setup.get(rule.name())?.unwrap_or(rules.has(rule)));
+    }
+    let c4 = C4::with_rules(config, rules);
+    Ok(from_c4(if setup.opening.initial_packets.is_some() { c4.with_first_window(setup.initial_window()) } else { c4 }))
 }

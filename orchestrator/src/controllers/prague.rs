@@ -74,8 +74,7 @@ impl Prague {
                 .time("max_burst_delay", Duration::ZERO..=second)?
                 .unwrap_or(Duration::from_micros(250)),
             mtu,
-            // RFC 9002, section 7.2.
-            window: (10.0 * mtu).min(14_720f64.max(2.0 * mtu)),
+            window: setup.initial_window() as f64,
             ssthresh: f64::INFINITY,
             alpha: None,
             averaging: Default::default(),

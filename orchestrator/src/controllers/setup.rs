@@ -32,6 +32,11 @@ impl<'a> Setup<'a> {
         self.opening.mtu
     }
 
+    /// The first window in bytes: the flow's `initial_window`, or else that of RFC 9002, section 7.2.
+    pub fn initial_window(&self) -> u64 {
+        self.opening.initial_window()
+    }
+
     /// For all of a controller's randomness, so that a trial's seed repeats it.
     pub fn seed(&self) -> u64 {
         self.opening.seed

@@ -8,18 +8,23 @@ use std::sync::mpsc;
 
 use anyhow::{Context, Result};
 use reports::Trial;
+use topologies::HostId;
 
 use super::worker::Uplink;
 use crate::links::{self, EndOnDrop, Over, Session};
 use crate::meter::{Evidence, LinkOutcome, PacketMeter};
-use crate::net::drops;
+use crate::net::{drops, settings};
 use crate::sys;
 use crate::sys::host::{self, Ticks};
 use crate::trial::Job;
 use agents::Agents;
 
 pub fn run(job: &Job, mut uplink: Uplink) -> Result<Trial> {
+    let plan = &job.plan;
+    let parameters = settings::module_parameters(&plan.module_parameters)?;
     let (mut links, hosts) = links::build(job)?;
+    let tune = |host: HostId| settings::sysctl(&hosts[host.index()].namespace, &plan.flows[host.flow()].sysctl);
+    let sysctls: Vec<_> = plan.hosts().map(tune).collect::<Result<_>>()?;
     let over = Over::new()?;
     let packets = PacketMeter::new(job)?;
     let mut agents = Agents::new(job, &hosts, &packets, &mut uplink)?;
@@ -53,6 +58,12 @@ pub fn run(job: &Job, mut uplink: Uplink) -> Result<Trial> {
     }
     trial.links = std::mem::take(&mut link_outcome.trial.links);
     trial.warnings.append(&mut link_outcome.trial.warnings);
+    for (host, actual) in plan.hosts().zip(&sysctls).filter(|(host, _)| host.is_sender()) {
+        trial.flows[host.flow()].sysctl = settings::record(actual);
+        trial.warnings.extend(settings::changes(&plan.flows[host.flow()].sysctl, actual));
+    }
+    trial.row.module_parameters = settings::record(&parameters);
+    trial.warnings.extend(settings::changes(&plan.module_parameters, &parameters));
     trial.row.kernel = Some(host::kernel());
     Evidence { links: link_outcome, flows, ticks, cpu_time }.judge(job, &mut trial);
     Ok(trial)

@@ -67,6 +67,7 @@ impl Sim<'_> {
                     payload: (now, self.arena.split()),
                 };
                 capture(&mut self.packets, host, host, now, &packet)?;
+                self.packets.departed(host, now, 1);
                 self.network.send(now, host.index(), packet);
             }
             self.outbox.clear();
@@ -136,7 +137,7 @@ pub fn run(mut job: Job, sink: &mut dyn Sink) -> Result<Trial> {
         route.extra_delay = route.extra_delay.max(LEAST_DELAY);
     }
     let network =
-        Network::new(plan.directions(), routes, job.seed).context("the link model lacks one of these queues")?;
+        Network::cloning(plan.directions(), routes, job.seed).context("the link model lacks one of these queues")?;
     let mut sim = Sim {
         hosts: Hosts { flows, deadlines },
         network,

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use agents::live::Namespace;
 use anyhow::{Result, bail};
 use clap::ValueEnum;
 use netem_profiles::Rate;
@@ -10,10 +11,11 @@ use serde::{Deserialize, Serialize};
 use topologies::{Case, Plan, Traffic, Workload};
 
 use super::Launcher;
-use super::guest::image::Machine;
 use super::guest::known;
 use crate::error::bad_input;
 use crate::links::kernel;
+use crate::net::headers::udp_overhead;
+use crate::net::settings::{self, Setting};
 use crate::trial::{Engine, Links};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -33,6 +35,9 @@ pub struct Questions {
     pub qdiscs: Vec<String>,
     /// Whether datagrams may cross a userspace link, and whether they will even if no qdisc is missing.
     pub relayed_udp: (bool, bool),
+    /// Settings to try.
+    pub sysctl: Vec<Setting>,
+    pub module_parameters: Vec<Setting>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -48,6 +53,9 @@ pub struct Facts {
     pub qdiscs: Vec<String>,
     /// Where that may matter: whether a userspace link can take offloaded UDP packets.
     pub udp_offload: bool,
+    /// Each setting asked about that it does not take, with a message that says so.
+    #[serde(default)]
+    pub refused: Vec<(Setting, String)>,
 }
 
 impl Questions {
@@ -56,11 +64,24 @@ impl Questions {
         let missing =
             |name: &String| agents::live::check_algorithm(name).err().map(|error| (name.clone(), format!("{error:#}")));
         let (qdiscs, (may, will)) = (kernel::available(&self.qdiscs)?, self.relayed_udp);
+        let mut refused = Vec::new();
+        for (setting, of_module) in
+            self.sysctl.iter().map(|one| (one, false)).chain(self.module_parameters.iter().map(|one| (one, true)))
+        {
+            let alone = std::slice::from_ref(setting);
+            let tried = if of_module {
+                settings::module_parameters(alone)
+            } else {
+                settings::sysctl(&Namespace::create()?, alone)
+            };
+            refused.extend(tried.err().map(|error| (setting.clone(), format!("{error:#}"))));
+        }
         Ok(Facts {
+            refused,
             kernel: crate::sys::host::kernel(),
             hz: crate::sys::host::hz(),
             missing_algorithms: self.algorithms.iter().filter_map(missing).collect(),
-            algorithms: crate::sys::host::tcp_algorithms(),
+            algorithms: agents::live::tcp_algorithms(),
             udp_offload: may
                 && (will || qdiscs.len() < self.qdiscs.len())
                 && crate::links::userspace::probe::takes_udp_offload()?,
@@ -80,10 +101,26 @@ fn has_cake(plan: &Plan) -> bool {
 /// Refuses what the chosen engine and links could not run on any host.
 pub fn check_anywhere(case: &Case, engine: Engine, links: LinkChoice) -> Result<()> {
     let sim = engine == Engine::Sim;
+    if engine != Engine::Guest && !case.plan.module_parameters.is_empty() {
+        return Err(bad_input(format!(
+            "{}: module_parameters are the whole kernel's, and the host's are never changed; use --engine guest",
+            case.name
+        )));
+    }
+    for (flow, place) in case.plan.flows.iter().zip(&case.flow_places) {
+        let mtu = u64::from(case.plan.mtu) - udp_overhead(case.plan.ipv6) as u64;
+        crate::controllers::installed()
+            .check_first_window(flow, mtu)
+            .map_err(|error| place.error(format!("{error:#}")))?;
+    }
     for (flow, place) in case.plan.flows.iter().zip(&case.flow_places).filter(|_| sim) {
         let refusal = match flow.traffic {
-            Traffic::Tcp { .. } => "kernel TCP; remove transport = \"tcp\" to use QUIC's algorithm, or",
+            _ if flow.stack.is_some() => "an outside stack;",
+            Traffic::Tcp { .. } => {
+                "kernel TCP; remove transport = \"tcp\" or stack = \"kernel\" to use QUIC's algorithm, or"
+            }
             Traffic::Command { .. } => "outside commands;",
+            _ if !flow.sysctl.is_empty() => "a kernel to give \"sysctl\" to;",
             Traffic::Quic { .. } | Traffic::Udp { .. } => continue,
         };
         return Err(place
@@ -109,7 +146,7 @@ pub fn examine(cases: &[Case], launcher: &Launcher, choice: LinkChoice) -> Resul
         return Ok(None);
     }
     let flows = || cases.iter().flat_map(|case| case.plan.flows.iter().zip(&case.flow_places));
-    let instant = launcher.guest().is_some_and(|guest| guest.image.machine == Machine::UserMode);
+    let instant = launcher.is_user_mode();
     for (case, (flow, place)) in
         cases.iter().flat_map(|case| case.plan.flows.iter().zip(&case.flow_places).map(move |flow| (case, flow)))
     {
@@ -125,9 +162,11 @@ pub fn examine(cases: &[Case], launcher: &Launcher, choice: LinkChoice) -> Resul
     let owned = |names: Vec<&str>| names.into_iter().map(str::to_owned).collect();
     let questions = Questions {
         relayed_udp: (
-            flows().any(|(flow, _)| matches!(flow.traffic, Traffic::Quic { .. } | Traffic::Udp { .. })),
+            flows().any(|(flow, _)| matches!(flow.transport(), "quic" | "udp")),
             choice == LinkChoice::Userspace || cases.iter().any(|case| kernel::inexpressible(&case.plan).is_some()),
         ),
+        sysctl: distinct(flows().flat_map(|(flow, _)| flow.sysctl.clone())),
+        module_parameters: distinct(cases.iter().flat_map(|case| case.plan.module_parameters.clone())),
         algorithms: owned(distinct(flows().filter_map(|(flow, _)| kernel_algorithm(&flow.traffic)))),
         qdiscs: owned(distinct(
             cases.iter().filter(|_| choice != LinkChoice::Userspace).flat_map(|case| kernel::needed(&case.plan)),
@@ -139,6 +178,12 @@ pub fn examine(cases: &[Case], launcher: &Launcher, choice: LinkChoice) -> Resul
         if let Some(message) = kernel_algorithm(&flow.traffic).and_then(|name| facts.missing_algorithms.get(name)) {
             return Err(place.error(format!("cc: {message}")).into());
         }
+    }
+    if let Some((setting, cause)) = facts.refused.first() {
+        return Err(match flows().find(|(flow, _)| flow.sysctl.contains(setting)) {
+            Some((flow, place)) => place.error(format!("flow {}: sysctl: {cause}", flow.name)).into(),
+            None => bad_input(format!("module_parameters: {cause}")),
+        });
     }
     Ok(Some(facts))
 }

@@ -18,8 +18,9 @@ use serde::{Deserialize, Serialize};
 
 use super::live;
 use super::support::{Facts, Questions};
+use crate::net::settings::Setting;
 use crate::sys;
-use crate::trial::{Job, Sample, Sink, Timing};
+use crate::trial::{Engine, Job, SCRATCH, Sample, Sink, Timing};
 
 /// Where system calls are dear and sleeping is free, messages gather for this long.
 const INSTANT_PAUSE: Duration = Duration::from_millis(500);
@@ -28,6 +29,15 @@ const INSTANT_PAUSE: Duration = Duration::from_millis(500);
 pub enum Request {
     Facts(Questions),
     Trial(Box<Job>),
+}
+
+impl Request {
+    pub fn module_parameters(&self) -> &[Setting] {
+        match self {
+            Self::Facts(questions) => &questions.module_parameters,
+            Self::Trial(job) => &job.plan.module_parameters,
+        }
+    }
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -102,7 +112,10 @@ pub fn serve(
     output: impl Write + Send + 'static,
 ) -> Result<()> {
     // Before any other thread exists, as entering a user namespace requires.
-    let isolated = sys::user::isolate();
+    let job = if let Request::Trial(job) = &request { Some(&**job) } else { None };
+    let own_scratch = job.is_some_and(|job| job.engine == Engine::Live && job.plan.has_stacks());
+    let isolated =
+        sys::user::isolate().and_then(|()| if own_scratch { sys::user::own_folder(SCRATCH) } else { Ok(()) });
     crate::sys::interrupt::install()?;
     let (messages, outbox) = mpsc::channel();
     let uplink = Uplink { messages, stop: Arc::default() };
@@ -111,9 +124,13 @@ pub fn serve(
         let _ = input.read(&mut [0]);
         stop.store(true, Ordering::Relaxed);
     });
-    let instant = matches!(&request, Request::Trial(job) if job.timing == Timing::Instant);
-    let writer =
-        std::thread::spawn(move || forward(&outbox, output, if instant { INSTANT_PAUSE } else { Duration::ZERO }));
+    let pause = match job.filter(|job| job.timing == Timing::Instant) {
+        None => Duration::ZERO,
+        // A program that spins can make half a second last for longer than the parent waits.
+        Some(job) if job.plan.has_commands() => INSTANT_PAUSE / 10,
+        Some(_) => INSTANT_PAUSE,
+    };
+    let writer = std::thread::spawn(move || forward(&outbox, output, pause));
     let answer = isolated.and_then(|()| match request {
         Request::Facts(questions) => questions.answer().map(Answer::Facts),
         Request::Trial(job) => live::run(&job, uplink.clone()).map(|trial| Answer::Trial(Box::new(trial))),

@@ -7,6 +7,9 @@
 //! node A [shaper, queue] ──▶ middle [netem] ──▶ node B
 //! node A ◀── [netem] middle ◀── [shaper, queue] node B
 //! ```
+//!
+//! A link that duplicates, corrupts or holds back packets has two routers in its middle, and a
+//! second netem for that on the way out of the last.
 
 mod direction;
 mod needs;
@@ -18,7 +21,7 @@ use agents::live::{Host, Namespace};
 use anyhow::Result;
 use nix::sys::epoll::EpollEvent;
 use rtnetlink::packet_route::tc::TcHandle;
-use topologies::{DirectionId, Plan};
+use topologies::{DirectionId, Link, Plan};
 
 use super::{LinkDriver, Session};
 use crate::meter::{LinkMeter, LinkOutcome};
@@ -66,9 +69,17 @@ fn middle_port(direction: DirectionId) -> u32 {
     FIRST_MIDDLE_PORT + direction.index() as u32
 }
 
+/// The first router inside its link that a direction passes, and the last.
+fn crossed(middles: &[Vec<Netlink>], direction: DirectionId) -> [&Netlink; 2] {
+    let routers = &middles[direction.link()];
+    let (first, last) = (&routers[0], &routers[routers.len() - 1]);
+    if direction.is_forward() { [first, last] } else { [last, first] }
+}
+
 pub struct KernelLinks {
     nodes: Vec<Netlink>,
-    middles: Vec<Netlink>,
+    /// For each link, in the order of its forward direction.
+    middles: Vec<Vec<Netlink>>,
     directions: Vec<Shaped>,
 }
 
@@ -85,9 +96,23 @@ impl KernelLinks {
             router.namespace.sysctl(forwarding).map(|()| router)
         };
         let nodes: Vec<Netlink> = (0..plan.nodes.len()).map(router).collect::<Result<_>>()?;
-        let middles: Vec<Netlink> = (0..plan.links.len()).map(router).collect::<Result<_>>()?;
+        let inside = |link: &Link| {
+            let second = link.forward.mishaps.follow_the_wire() || link.reverse.mishaps.follow_the_wire();
+            (0..1 + usize::from(second)).map(router).collect::<Result<_>>()
+        };
+        let middles: Vec<Vec<Netlink>> = plan.links.iter().map(inside).collect::<Result<_>>()?;
         for direction in plan.direction_ids() {
-            let (node, middle) = (&nodes[plan.start_of(direction)], &middles[direction.link()]);
+            let (node, [middle, last]) = (&nodes[plan.start_of(direction)], crossed(&middles, direction));
+            if direction.is_forward() && !std::ptr::eq(middle, last) {
+                let ends = [direction, direction.opposite()].map(|way| End {
+                    index: middle_port(way),
+                    name: "inner",
+                    deaf: false,
+                });
+                middle.join(ends[0], last, ends[1], plan.mtu)?;
+                middle.add_gateway(ends[0].index, plan.ipv6)?;
+                last.add_gateway(ends[1].index, plan.ipv6)?;
+            }
             let (near, far) = (node_port(direction), middle_port(direction.opposite()));
             node.join(
                 End { index: near, name: &format!("link{}", direction.index()), deaf: false },
@@ -109,7 +134,7 @@ impl KernelLinks {
                 job,
                 direction,
                 &links.nodes[plan.start_of(direction)],
-                &links.middles[direction.link()],
+                crossed(&links.middles, direction),
             )?;
             links.directions.push(shaped);
         }
@@ -125,7 +150,9 @@ impl KernelLinks {
             let (host, address) = (source.peer(), Some(address_of(source.peer(), plan.ipv6)));
             for hop in route.hops.into_iter().map(DirectionId::from_index) {
                 self.nodes[plan.start_of(hop)].add_route(address, node_port(hop), plan.ipv6)?;
-                self.middles[hop.link()].add_route(address, middle_port(hop), plan.ipv6)?;
+                self.middles[hop.link()]
+                    .iter()
+                    .try_for_each(|router| router.add_route(address, middle_port(hop), plan.ipv6))?;
             }
             let last = &self.nodes[plan.node_of(host)];
             last.add_gateway(port_of(host), plan.ipv6)?;
@@ -140,7 +167,11 @@ impl KernelLinks {
 
     fn read_counters(&mut self, plan: &Plan, taps: &Taps) -> Result<Vec<direction::State>> {
         let read = |(direction, shaped): (DirectionId, &mut Shaped)| {
-            shaped.read(&self.nodes[plan.start_of(direction)], &self.middles[direction.link()], taps.marks(direction))
+            shaped.read(
+                &self.nodes[plan.start_of(direction)],
+                crossed(&self.middles, direction)[0],
+                taps.marks(direction),
+            )
         };
         plan.direction_ids().zip(&mut self.directions).map(read).collect()
     }
@@ -148,7 +179,7 @@ impl KernelLinks {
 
 impl LinkDriver for KernelLinks {
     fn namespaces(&self) -> Vec<Namespace> {
-        self.nodes.iter().chain(&self.middles).map(|router| router.namespace.clone()).collect()
+        self.nodes.iter().chain(self.middles.iter().flatten()).map(|router| router.namespace.clone()).collect()
     }
 
     fn run(&mut self, session: &mut Session<'_>) -> Result<LinkOutcome> {
@@ -167,7 +198,7 @@ impl LinkDriver for KernelLinks {
                 shaped.follow_schedule(
                     clock.now(),
                     &self.nodes[plan.start_of(direction)],
-                    &self.middles[direction.link()],
+                    crossed(&self.middles, direction)[0],
                 )?;
             }
             taps.read(clock.now(), calendar.refresh(clock, on_host), &mut session.packets)?;

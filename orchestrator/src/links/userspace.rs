@@ -56,7 +56,7 @@ impl LinkDriver for UserspaceLinks {
     fn run(&mut self, session: &mut Session<'_>) -> Result<LinkOutcome> {
         let (job, lead) = (session.job, self.lead);
         let plan = &job.plan;
-        let network = Network::new(&lead::shortened(plan, lead), plan.routes(), job.seed)
+        let network = Network::cloning(&lead::shortened(plan, lead), plan.routes(), job.seed)
             .context("the link model lacks one of these queues")?;
         let (mut meter, mut sleeper) = (LinkMeter::new(plan), Sleeper::new(session, &self.socket)?);
         let clock = session.await_start()?;

@@ -6,7 +6,6 @@ use reports::Trial;
 use reports::stats::{jain, jain_within};
 use topologies::Plan;
 
-use super::Flows;
 use super::bottlenecks::{Contest, Member, contests};
 
 /// A window is fair if Jain's index in it is at least this.
@@ -66,16 +65,20 @@ fn converged_after(fair: &[bool]) -> Option<usize> {
 
 impl<'a> Fairness<'a> {
     pub fn new(plan: &'a Plan) -> Self {
-        Self { plan, groups: contests(plan).into_iter().map(|contest| Group::new(plan, contest)).collect() }
+        Self::with_starts(plan, |flow| plan.flows[flow].start)
+    }
+
+    pub fn with_starts(plan: &'a Plan, start: impl Fn(usize) -> Duration) -> Self {
+        Self { plan, groups: contests(plan).into_iter().map(|contest| Group::new(plan, contest, &start)).collect() }
     }
 
     pub fn next_due(&self) -> Duration {
         self.groups.iter().map(Group::next_due).min().unwrap_or(Duration::MAX)
     }
 
-    /// Notes the flows' counts, and judges each window that has ended.
-    pub fn observe(&mut self, now: Duration, flows: &mut impl Flows) {
-        self.groups.iter_mut().for_each(|group| group.observe(now, flows));
+    /// Notes each flow's count of `bytes`, and judges each window that has ended.
+    pub fn observe(&mut self, now: Duration, mut bytes: impl FnMut(usize) -> u64) {
+        self.groups.iter_mut().for_each(|group| group.observe(now, &mut bytes));
     }
 
     /// A flow ended at `at`, with `bytes` in all. Call [`Self::observe`] first.
@@ -87,6 +90,15 @@ impl<'a> Fairness<'a> {
             } else {
                 group.on_end(member, at, bytes)
             }
+        }
+    }
+
+    /// A flow's bytes cannot be compared with the others', so none on its bottleneck has a share.
+    pub fn disqualify(&mut self, flow: usize) {
+        for group in
+            self.groups.iter_mut().filter(|group| group.contest.members.iter().any(|member| member.flow == flow))
+        {
+            group.end = None;
         }
     }
 
@@ -116,9 +128,9 @@ impl<'a> Fairness<'a> {
 }
 
 impl Group {
-    fn new(plan: &Plan, contest: Contest) -> Self {
+    fn new(plan: &Plan, contest: Contest, start: impl Fn(usize) -> Duration) -> Self {
         let flows = || contest.members.iter().map(|member| &plan.flows[member.flow]);
-        let from = flows().map(|flow| flow.start).max().unwrap_or_default();
+        let from = contest.members.iter().map(|member| start(member.flow)).max().unwrap_or_default();
         let longest_rtt = flows().map(|flow| plan.base_rtt(flow, flow.start)).max().unwrap_or_default();
         Self {
             contest,
@@ -142,12 +154,11 @@ impl Group {
         }
     }
 
-    fn observe(&mut self, now: Duration, flows: &mut impl Flows) {
+    fn observe(&mut self, now: Duration, bytes: &mut impl FnMut(usize) -> u64) {
         if now < self.from || self.end.is_some() {
             return;
         }
-        let counts: Vec<f64> =
-            self.contest.members.iter().map(|member| flows.gauge(member.flow).bytes as f64).collect();
+        let counts: Vec<f64> = self.contest.members.iter().map(|member| bytes(member.flow) as f64).collect();
         if now >= self.next_window {
             let before = self.latest.replace(counts.clone());
             let fair = before.map(|before| {

@@ -3,14 +3,15 @@
 use std::time::Duration;
 
 use agents::controller::Point;
-use agents::{C4Point, Event, Measurements};
+use agents::{C4Point, Course, Event, Measurements};
 use anyhow::Result;
 use reports::rows::{C4Sample, ControllerSample, FlowRow, FlowSample, FrameSample, MediaRow, TransferSample};
 use reports::stats::{Histogram, milliseconds};
 use reports::{Record, Trial};
+use topologies::stack::Stack;
 use topologies::{Flow, Plan, Traffic, Workload};
 
-use super::{Tally, mbps};
+use super::{Tally, mbps, next_multiple};
 use crate::trial::{Sample, Sink};
 
 #[derive(Clone, Copy, Default)]
@@ -32,7 +33,14 @@ pub struct FlowMeter<'a> {
     recent_rtts: Tally,
     /// The time, the bytes and the lost packets at the last sample.
     last: (Duration, u64, u64),
-    ended: Option<Duration>,
+    /// The sum of the windows that samples after the warm-up have had, and their count.
+    windows: (f64, u64),
+    /// The greatest that a sample has had.
+    base_rtt: Duration,
+    /// Whether its samples wait for its [`Course`].
+    deferred: bool,
+    counts_payload: bool,
+    pub ended: Option<Duration>,
     completion_times: Histogram,
     finished: u64,
     /// When each short download began that had not finished when the flow ended.
@@ -55,6 +63,10 @@ impl<'a> FlowMeter<'a> {
             first_rtt: None,
             recent_rtts: Tally::default(),
             last: (flow.start, 0, 0),
+            windows: (0.0, 0),
+            base_rtt: Duration::ZERO,
+            deferred: flow.stack.as_ref().is_some_and(|stack| stack.recipe.quic),
+            counts_payload: false,
             ended: None,
             completion_times: Histogram::default(),
             finished: 0,
@@ -99,14 +111,19 @@ impl<'a> FlowMeter<'a> {
     ) -> Result<()> {
         self.drain(measured, sink)?;
         let (since, bytes_before, lost_before) = self.last;
-        if due <= self.flow.start || (now <= since && measured.bytes == bytes_before) {
+        if self.deferred || due <= self.flow.start || (now <= since && measured.bytes == bytes_before) {
             return Ok(());
         }
         self.last = (now, measured.bytes, measured.lost_packets.unwrap_or(0));
+        if let Some(window) = measured.cwnd.filter(|_| due > self.plan.warmup) {
+            self.windows = (self.windows.0 + window as f64, self.windows.1 + 1);
+        }
         let (bytes, length) = (measured.bytes - bytes_before, now.saturating_sub(since).max(Duration::from_micros(1)));
         // The rate that was set, so over the interval as it was meant to be.
         let begin = due.saturating_sub(self.plan.sample_interval.min(due - self.flow.start));
         let capacity = self.flow.hops().filter_map(|hop| self.plan[hop].capacity(begin, due)).reduce(f64::min);
+        let base_rtt = self.plan.base_rtt(self.flow, due - Duration::from_nanos(1));
+        self.base_rtt = self.base_rtt.max(base_rtt);
         sink.record(Record::Flow(FlowSample {
             time_s: due.as_secs_f64(),
             flow: self.flow.name.clone(),
@@ -122,13 +139,38 @@ impl<'a> FlowMeter<'a> {
             nominal_max_rtt_ms: measured.c4.map(|point| milliseconds(point.nominal_max_rtt)),
             window_limit_bytes: measured.window_limit,
             capacity_mbps: capacity.map(|bytes| mbps(bytes, due - begin)),
-            base_rtt_ms: milliseconds(self.plan.base_rtt(self.flow, due - Duration::from_nanos(1))),
+            base_rtt_ms: milliseconds(base_rtt),
         }))
     }
 
     pub fn end(&mut self, now: Duration, measured: &mut Measurements, sink: &mut dyn Sink) -> Result<()> {
         self.ended = Some(now);
         self.sample(now.min(self.flow.stop.unwrap_or(Duration::MAX)).min(self.plan.duration), now, measured, sink)
+    }
+
+    /// Measures a flow that has ended as if it ran its `course` now.
+    pub fn replay(&mut self, course: &Course, measured: &mut Measurements, sink: &mut dyn Sink) -> Result<()> {
+        let stopped = self.ended.unwrap_or(self.plan.duration);
+        let end = course
+            .completed
+            .or(course.known_until.map(|until| until.min(stopped)))
+            .unwrap_or(stopped)
+            .max(self.flow.start);
+        *self = Self { deferred: false, counts_payload: course.counts_payload, ..Self::new(self.plan, self.flow) };
+        let mut since = None;
+        let mut advance = |now, measured: &mut Measurements| course.advance(since.replace(now), now, measured);
+        let mut due = Duration::ZERO;
+        while due < end {
+            due = next_multiple(due, self.plan.sample_interval).min(end);
+            if self.warmup_bytes.is_none() && due >= self.plan.warmup {
+                advance(self.plan.warmup, measured);
+                self.end_warmup(measured, sink)?;
+            }
+            advance(due, measured);
+            if due < end { self.sample(due, due, measured, sink) } else { self.end(end, measured, sink) }?;
+        }
+        (measured.completed, self.ended) = (course.completed, Some(end));
+        Ok(())
     }
 
     fn absorb(&mut self, event: Event) -> Option<Record> {
@@ -196,9 +238,14 @@ impl<'a> FlowMeter<'a> {
     fn emptiness(&self, bytes: u64) -> Option<String> {
         let name = &self.flow.name;
         match self.flow.traffic {
-            Traffic::Command { .. } if bytes < self.plan.mtu.into() => Some(format!(
-                "flow {name} delivered {bytes} bytes of TCP or UDP, though its commands did not fail; their output is in the trial's folder under samples/"
-            )),
+            Traffic::Command { .. }
+                if bytes < self.plan.mtu.into()
+                    && self.flow.stack.as_ref().is_none_or(|stack| stack.size.is_none()) =>
+            {
+                Some(format!(
+                    "flow {name} delivered {bytes} bytes of TCP or UDP, though its commands did not fail; their output is in the trial's folder under samples/"
+                ))
+            }
             _ => (bytes == 0).then(|| format!("flow {name} delivered nothing")),
         }
     }
@@ -213,7 +260,11 @@ impl<'a> FlowMeter<'a> {
         // A smoothed RTT leaves out the peer's ACK delay, and so can be below every raw sample.
         let raw_min = measured.rtt_min.filter(|_| self.plan.warmup <= flow.start).map(milliseconds);
         let rtt_min_ms = raw_min.into_iter().chain(self.rtts.least()).reduce(f64::min);
-        let from = flow.start.max(self.plan.warmup);
+        // A TCP receiver reports the link's duplicates as it does needless retransmissions.
+        let duplicated = flow.hops().any(|hop| self.plan[hop].mishaps.duplicate > 0.0);
+        let startup = measured.began.map(|began| began.saturating_sub(flow.start));
+        let from = (flow.start + startup.unwrap_or_default()).max(self.plan.warmup);
+        trial.warnings.extend(measured.warnings.iter().map(|warning| format!("flow {} {warning}", flow.name)));
         if end <= self.plan.warmup {
             trial
                 .warnings
@@ -231,21 +282,25 @@ impl<'a> FlowMeter<'a> {
         }
         trial.flows.push(FlowRow {
             flow: flow.name.clone(),
-            transport: flow.traffic.transport().to_owned(),
-            cc: flow.traffic.cc().map(str::to_owned),
+            transport: flow.transport().to_owned(),
+            cc: flow.cc().map(str::to_owned),
             bytes: measured.bytes,
             start_s: flow.start.as_secs_f64(),
-            completion_s: measured.completed.map(|time| time.as_secs_f64()),
+            completion_s: measured.completed.map(|time| time.saturating_sub(startup.unwrap_or_default()).as_secs_f64()),
             goodput_mbps: self
                 .warmup_bytes
-                .filter(|_| end > from)
+                .filter(|_| end > from && !self.counts_payload)
                 .map(|early| mbps((measured.bytes - early) as f64, end - from)),
             rtt_min_ms,
             rtt_p50_ms: self.rtts.quantile(0.5),
             rtt_p95_ms: self.rtts.quantile(0.95),
             rtt_max_ms: self.rtts.quantile(1.0),
             lost_packets: measured.lost_packets,
-            cc_version: if let Traffic::Quic { cc, .. } = flow.traffic { Some(cc.version()) } else { None },
+            cc_version: if let Traffic::Quic { cc, .. } = flow.traffic {
+                Some(cc.version())
+            } else {
+                flow.stack.as_ref().map(Stack::label)
+            },
             group: flow.group.clone(),
             end_s: end.as_secs_f64(),
             rtt_first_ms: self.first_rtt.map(milliseconds),
@@ -256,8 +311,21 @@ impl<'a> FlowMeter<'a> {
             transfers_unfinished: short.then_some(self.unfinished.len() as u64),
             fct_p50_ms: completion(0.5),
             fct_p95_ms: completion(0.95),
+            fct_longest_ms: ages
+                .iter()
+                .map(|&age| milliseconds(age))
+                .chain(self.completion_times.quantile(1.0))
+                .reduce(f64::max),
             rtt_mean_ms: self.all_rtts.mean(),
-            spurious_losses: measured.spurious_losses,
+            spurious_losses: measured.spurious_losses.filter(|_| flow.transport() == "quic" || !duplicated),
+            cwnd_mean_bytes: (self.windows.1 > 0).then(|| self.windows.0 / self.windows.1 as f64),
+            stack: flow.stack.as_ref().map(|stack| stack.recipe.name.clone()),
+            launch_s: startup.map(|time| time.as_secs_f64()),
+            rtt_inflation: self
+                .rtts
+                .quantile(0.95)
+                .filter(|_| !self.base_rtt.is_zero())
+                .map(|rtt| rtt / milliseconds(self.base_rtt)),
             ..FlowRow::default()
         });
         if let Some(Workload::Media { tracks, .. }) = flow.traffic.workload() {

@@ -59,17 +59,17 @@ pub struct Backlogged {
 /// Whether there are times at which the link cannot send. A packet that waits for those to pass has
 /// not found the link busy.
 fn has_gaps(link: &Direction, mut from: Duration, to: Duration) -> bool {
-    while from < to && link.trace.is_none() && link.phase_at(from).0.rate != Rate::ZERO {
-        from = link.phase_at(from).1;
+    while from < to && link.trace.is_none() && link.rate_at(from).0 != Rate::ZERO {
+        from = link.rate_at(from).1;
     }
     from < to
 }
 
 /// A warning if a link's jitter has made it much longer than it was set to be.
 fn jitter_warning(link: &Link, rows: &[LinkRow]) -> Option<String> {
-    let phases = || [&link.forward, &link.reverse].into_iter().flat_map(|way| &way.phases);
+    let least = |way: &Direction| way.phases.iter().map(|phase| phase.delay).min();
     let added: f64 = rows.iter().filter_map(|row| row.jitter_added_ms).sum();
-    let rtt = 2.0 * milliseconds(phases().map(|phase| phase.delay).min()?);
+    let rtt = milliseconds(least(&link.forward)? + least(&link.reverse)?);
     (added > (rtt / 20.0).clamp(0.2, 2.0)).then(|| {
         format!(
             "on link {}, jitter added {added:.1} ms to the mean RTT, which was set to {rtt} ms: a delay never falls below zero, and without reorder a late packet holds back those behind it",

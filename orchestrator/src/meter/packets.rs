@@ -62,6 +62,13 @@ impl<'a> PacketMeter<'a> {
         sent.into_iter().for_each(|sent| self.meter.arrived(host.flow(), sent, at, payload));
     }
 
+    /// So many packets of TCP or UDP have left `host`.
+    pub fn departed(&mut self, host: HostId, at: Duration, packets: u16) {
+        let Some(path) = self.paths.get(host.flow()) else { return };
+        path.iter().for_each(|path| path.note_sent(at, side_of(host)));
+        (0..packets).filter(|_| host.is_sender()).for_each(|_| self.meter.departed(host.flow(), at));
+    }
+
     /// An IP packet of `length` bytes, which starts with `pieces`, has left or reached `host`.
     pub fn capture(&mut self, host: HostId, at: Duration, pieces: [&[u8]; 2], length: usize) -> Result<()> {
         let Some((writer, _)) = self.captures.get_mut(side_of(host) as usize) else { return Ok(()) };

@@ -9,11 +9,14 @@ use reports::stats::Histogram;
 use topologies::{DirectionId, Plan};
 
 use super::bottlenecks::contests;
+use super::startup::Startup;
 use super::{Tally, mbps};
 use crate::trial::{Sample, Sink};
 
 #[derive(Default)]
-struct FlowPath {
+struct FlowPath<'a> {
+    /// A latency probe has none.
+    startup: Option<Startup<'a>>,
     /// Its bottleneck and the directions after it.
     beyond: Vec<DirectionId>,
     delays: Histogram,
@@ -25,24 +28,30 @@ struct FlowPath {
 
 pub struct PathMeter<'a> {
     plan: &'a Plan,
-    flows: Vec<FlowPath>,
+    flows: Vec<FlowPath<'a>>,
     ready: Vec<PathSample>,
 }
 
 impl<'a> PathMeter<'a> {
     pub fn new(plan: &'a Plan) -> Self {
-        let mut flows: Vec<FlowPath> = plan.flows.iter().map(|_| FlowPath::default()).collect();
+        let mut flows: Vec<FlowPath<'a>> = plan.flows.iter().map(|_| FlowPath::default()).collect();
         for member in contests(plan).iter().flat_map(|contest| &contest.members) {
             let path = plan.flows[member.flow].hops();
             flows[member.flow].beyond = path.skip_while(|&hop| hop != member.held_at).collect();
+            flows[member.flow].startup = Some(Startup::new(plan, &plan.flows[member.flow], &plan[member.held_at]));
         }
         Self { plan, flows, ready: Vec::new() }
+    }
+
+    /// A packet has left a flow's sender.
+    pub fn departed(&mut self, flow: usize, at: Duration) {
+        self.flows[flow].startup.iter_mut().for_each(|startup| startup.departed(at));
     }
 
     /// A packet with so many bytes of TCP or UDP payload has reached a flow's receiver.
     pub fn arrived(&mut self, flow: usize, sent: Duration, at: Duration, payload: usize) {
         let (plan, delay) = (self.plan, at.saturating_sub(sent));
-        let propagation = self.flows[flow].beyond.iter().map(|&hop| plan[hop].phase_at(at).0.delay);
+        let propagation = self.flows[flow].beyond.iter().map(|&hop| plan[hop].conditions(at).delay);
         // Counted at this time, it lines up with the capacity that carried it.
         let passed = at.saturating_sub(propagation.sum::<Duration>() + plan.flows[flow].extra_rtt / 2);
         if passed > self.flows[flow].interval {
@@ -51,6 +60,7 @@ impl<'a> PathMeter<'a> {
             self.flows[flow].interval = plan.sample_interval * intervals as u32;
         }
         let path = &mut self.flows[flow];
+        path.startup.iter_mut().for_each(|startup| startup.arrived(sent, passed, delay, payload));
         path.bytes += payload as u64;
         path.recent.add(delay);
         if sent >= plan.warmup {
@@ -76,6 +86,7 @@ impl<'a> PathMeter<'a> {
     pub fn finish(&mut self, trial: &mut Trial, sink: &mut dyn Sink) -> Result<()> {
         for (flow, row) in trial.flows.iter_mut().enumerate() {
             self.end_interval(flow);
+            self.flows[flow].startup.iter().for_each(|startup| startup.fill(row));
             (row.delay_p50_ms, row.delay_p95_ms) =
                 (self.flows[flow].delays.quantile(0.5), self.flows[flow].delays.quantile(0.95));
         }

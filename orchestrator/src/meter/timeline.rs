@@ -10,6 +10,7 @@ use topologies::Plan;
 use super::fairness::Fairness;
 use super::flow::FlowMeter;
 use super::next_multiple;
+use super::replay::{Outcome, Replay};
 use crate::trial::Sink;
 
 /// The longest that the sink goes without hearing how far the trial is.
@@ -19,14 +20,16 @@ const TICK: Duration = Duration::from_millis(100);
 pub trait Flows {
     fn gauge(&mut self, flow: usize) -> &mut Measurements;
     fn stop(&mut self, flow: usize, now: Duration) -> Result<()>;
-    /// Waits for the flows, all stopped, to hand in the last of their output.
-    fn close(&mut self) {}
+    /// Waits for a flow to hand in the last of its output. All have been stopped.
+    fn close(&mut self, _flow: usize) {}
 }
 
 pub struct Timeline<'a> {
     plan: &'a Plan,
     meters: Vec<FlowMeter<'a>>,
     fairness: Fairness<'a>,
+    /// If any flow is an outside stack's, what it takes to measure fairness again.
+    replay: Option<Replay>,
     /// When the warm-up ends, until it has.
     warmup: Option<Duration>,
     running: usize,
@@ -41,6 +44,7 @@ impl<'a> Timeline<'a> {
             plan,
             meters,
             fairness: Fairness::new(plan),
+            replay: plan.has_stacks().then(|| Replay::new(plan)),
             warmup: Some(plan.warmup).filter(|warmup| !warmup.is_zero()),
             running: plan.flows.len(),
             next_sample: plan.sample_interval,
@@ -67,9 +71,14 @@ impl<'a> Timeline<'a> {
             .fold(self.plan.duration, Duration::min);
     }
 
+    fn observe(&mut self, now: Duration, flows: &mut impl Flows) {
+        self.fairness.observe(now, |flow| flows.gauge(flow).bytes);
+        self.replay.iter_mut().for_each(|replay| replay.observe(now, |flow| flows.gauge(flow).bytes));
+    }
+
     /// Does what has fallen due.
     pub fn advance(&mut self, now: Duration, flows: &mut impl Flows, sink: &mut dyn Sink) -> Result<()> {
-        self.fairness.observe(now, flows);
+        self.observe(now, flows);
         if self.warmup.take_if(|warmup| now >= *warmup).is_some() {
             for (flow, meter) in self.meters.iter_mut().enumerate() {
                 meter.end_warmup(flows.gauge(flow), sink)?;
@@ -96,7 +105,7 @@ impl<'a> Timeline<'a> {
             return Ok(());
         }
         self.running -= 1;
-        self.fairness.observe(now, flows);
+        self.observe(now, flows);
         flows.stop(flow, now)?;
         let measured = flows.gauge(flow);
         let end = measured.completed.or(measured.cut_short).unwrap_or(now).max(self.plan.flows[flow].start);
@@ -115,10 +124,26 @@ impl<'a> Timeline<'a> {
         for flow in 0..self.meters.len() {
             self.end_flow(flow, now, flows, sink)?;
         }
-        flows.close();
+        let mut courses = Vec::new();
         for (flow, meter) in self.meters.iter_mut().enumerate() {
-            meter.drain(flows.gauge(flow), sink)?;
-            meter.add_rows(flows.gauge(flow), trial);
+            flows.close(flow);
+            sink.tick(now)?;
+            let measured = flows.gauge(flow);
+            meter.drain(measured, sink)?;
+            let course = measured.course.take();
+            if let Some(course) = &course {
+                meter.replay(course, measured, sink)?;
+            }
+            meter.add_rows(measured, trial);
+            courses.push(Outcome {
+                end: meter.ended.unwrap_or(now),
+                bytes: measured.bytes,
+                began: measured.began,
+                course,
+            });
+        }
+        if let Some(replay) = &self.replay {
+            self.fairness = replay.fairness(self.plan, &courses);
         }
         self.fairness.fill(trial);
         trial.row.duration_s = now.min(self.plan.duration).as_secs_f64();

@@ -21,6 +21,11 @@ const LESS_LOAD: &str = "lower the rate; in a live run you can also lower --jobs
 /// this, it is invalid. `docs/validity.md` has the measurements behind both.
 const STALLED_FOR_CAUTION: f64 = 0.002;
 const STALLED_TOO_MUCH: f64 = 0.02;
+/// In user-mode Linux work takes next to no time, so a program that takes this share is waiting for the clock.
+/// Each hundredth costs about the trial's own length in real time.
+const SPINNING: f64 = 0.02;
+/// What a program may take there to start, and to make a handshake.
+const STARTING: Duration = Duration::from_millis(20);
 
 /// What the links' thread saw.
 #[derive(Default)]
@@ -52,6 +57,8 @@ pub struct FlowOutcome {
     pub saturated: Duration,
     /// For each flow, how long a socket buffer or its peer's window held it back.
     pub buffer_limited: Vec<Duration>,
+    /// For each flow, how long its outside programs could hardly keep up, and the time that the busier needed.
+    pub programs: Vec<(Duration, Duration)>,
 }
 
 /// What was seen of the host during a trial.
@@ -116,13 +123,21 @@ impl Evidence {
                 "give its path a rate, or use --engine live",
             );
         }
+        for (flow, (_, busy)) in plan.flows.iter().zip(&self.flows.programs).filter(|_| job.timing == Timing::Instant) {
+            let share = busy.saturating_sub(STARTING).as_secs_f64() / trial.row.duration_s;
+            trial.warnings.extend((share > SPINNING).then(|| format!(
+                "a program of flow {} waits in a busy loop for {:.1}% of the time, which makes virtual time crawl; --engine live may be faster",
+                flow.name,
+                share * 100.0
+            )));
+        }
         let Some(scale) = time_scale(plan) else { return };
         if let Some(lateness) = &self.links.lateness {
             judge_lateness("packets left the link", lateness, scale, trial);
         }
         judge_lateness("the flows' timers fired", &self.flows.lateness, scale, trial);
         self.judge_stalls(scale, trial);
-        self.judge_load(plan, trial);
+        self.judge_load(job, trial);
     }
 
     fn judge_stalls(&self, scale: Duration, trial: &mut Trial) {
@@ -168,9 +183,14 @@ impl Evidence {
     }
 
     /// Whether a thread or the host was ever too busy, whatever the flows achieved.
-    fn judge_load(&self, plan: &Plan, trial: &mut Trial) {
+    fn judge_load(&self, job: &Job, trial: &mut Trial) {
+        let (plan, timing) = (&job.plan, job.timing);
         let length = trial.row.duration_s;
-        for (thread, saturated) in [("links", self.links.saturated), ("flows", self.flows.saturated)] {
+        let threads = [("links", self.links.saturated), ("flows", self.flows.saturated)]
+            .map(|(name, time)| (name.to_owned(), time));
+        let programs = plan.flows.iter().zip(&self.flows.programs).filter(|_| timing != Timing::Instant);
+        let programs = programs.map(|(flow, &(saturated, _))| (format!("programs of flow {}", flow.name), saturated));
+        for (thread, saturated) in threads.into_iter().chain(programs) {
             let cause = format!(
                 "the CPU could hardly keep up with the {thread} for {:.1} s of {length:.1}",
                 saturated.as_secs_f64()
@@ -191,7 +211,11 @@ impl Evidence {
             let limited = self.flows.buffer_limited[index].as_secs_f64()
                 / (trial.flows[index].end_s - trial.flows[index].start_s);
             let rate = plan.path_rate(flow);
-            if limited > 0.1 {
+            let on_purpose = flow
+                .sysctl
+                .iter()
+                .any(|(name, _)| ["tcp_rmem", "tcp_wmem", "tcp_window_scaling"].iter().any(|end| name.ends_with(end)));
+            if limited > 0.1 && !on_purpose {
                 let cause = format!(
                     "socket buffers or the receive window held flow {} back for {:.0}% of its time",
                     flow.name,
@@ -274,6 +298,10 @@ mod tests {
         assert_eq!(verdict(|seen| seen.flows.saturated = Duration::from_millis(100)), (true, true));
         assert_eq!(verdict(|seen| seen.flows.saturated = Duration::from_secs(1)), (false, false));
         assert_eq!(verdict(|seen| seen.flows.buffer_limited[0] = Duration::from_secs(2)), (false, false));
+        assert_eq!(
+            verdict(|seen| seen.flows.programs = vec![(Duration::from_secs(1), Duration::ZERO)]),
+            (false, false)
+        );
         assert_eq!(verdict(|seen| seen.links.stray_drops = 1), (false, false));
         assert_eq!(verdict(|seen| seen.links.unobserved = 1), (false, false));
     }

@@ -154,6 +154,11 @@ impl Headers {
         })
     }
 
+    /// Whether it has a TCP or UDP header.
+    pub fn has_transport(&self) -> bool {
+        self.payload > self.transport
+    }
+
     /// The host that sent the packet, if it is addressed to that host's peer.
     pub fn flow_host(&self) -> Option<HostId> {
         net::host_at(self.source).filter(|host| net::host_at(self.destination) == Some(host.peer()))

@@ -27,7 +27,7 @@ pub fn build<'a>(plan: &Plan, deaf: bool, attach: impl Fn(usize) -> &'a Netlink)
         netlink.add_address(INTERFACE.index, address)?;
         netlink.add_gateway(INTERFACE.index, plan.ipv6)?;
         let algorithm = flow.traffic.cc().filter(|_| matches!(flow.traffic, Traffic::Command { .. }));
-        netlink.add_tcp_route(None, INTERFACE.index, plan.ipv6, algorithm)?;
+        netlink.add_tcp_route(None, INTERFACE.index, plan.ipv6, algorithm, flow.initial_window)?;
         tune_tcp(&netlink, plan, flow)?;
         Ok(Host { namespace: netlink.namespace.clone(), address })
     };
@@ -59,11 +59,10 @@ fn socket_buffer(plan: &Plan, flow: &Flow) -> u64 {
         return 16 << 20;
     }
     let holds = |hop: DirectionId| {
-        let direction = &plan[hop];
-        let phases = direction.phases.iter().map(|phase| {
-            rate.bytes_in(2 * (phase.delay + phase.jitter.scale())).saturating_add(phase.buffer.bytes(direction.mtu))
-        });
-        phases.max().unwrap_or(0)
+        let (direction, back) = (&plan[hop], &plan[hop.opposite()]);
+        let buffer = direction.phases.iter().map(|phase| phase.buffer.bytes(direction.mtu)).max().unwrap_or(0);
+        let bucket = direction.bucket().map_or(0, |bytes| bytes.0);
+        rate.bytes_in(direction.longest_delay() + back.longest_delay()).saturating_add(buffer + bucket)
     };
     let held = flow.hops().map(holds).fold(rate.bytes_in(flow.extra_rtt), u64::saturating_add);
     held.saturating_mul(8).clamp(16 << 20, 1_000_000_000)

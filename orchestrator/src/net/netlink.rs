@@ -149,17 +149,18 @@ impl Netlink {
 
     /// Sends packets for `destination`, or all packets, out of an interface that has a gateway.
     pub fn add_route(&self, destination: Option<IpAddr>, index: u32, ipv6: bool) -> Result<()> {
-        self.add_tcp_route(destination, index, ipv6, None)
+        self.add_tcp_route(destination, index, ipv6, None, None)
     }
 
-    /// The same, and TCP connections on it start with `algorithm`. Unlike a namespace's default, or
-    /// a program's own choice, that need not be one which the host allows to everyone.
+    /// The same, and TCP connections on it start with `algorithm` and a `window` of packets. Unlike a
+    /// namespace's default, or a program's own choice, the algorithm need not be one which the host allows to everyone.
     pub fn add_tcp_route(
         &self,
         destination: Option<IpAddr>,
         index: u32,
         ipv6: bool,
         algorithm: Option<&str>,
+        window: Option<u32>,
     ) -> Result<()> {
         let (prefix, length) = match (destination, ipv6) {
             (Some(address), _) => (address, if ipv6 { 128 } else { 32 }),
@@ -175,9 +176,10 @@ impl Netlink {
         }
 
         let mut route = route.build();
-        route.attributes.extend(algorithm.map(|name| {
-            RouteAttribute::Metrics(vec![RouteMetric::Other(DefaultNla::new(RTAX_CC_ALGO, format!("{name}\0").into()))])
-        }));
+        let algorithm =
+            algorithm.map(|name| RouteMetric::Other(DefaultNla::new(RTAX_CC_ALGO, format!("{name}\0").into())));
+        let metrics: Vec<_> = algorithm.into_iter().chain(window.map(RouteMetric::InitCwnd)).collect();
+        route.attributes.extend((!metrics.is_empty()).then_some(RouteAttribute::Metrics(metrics)));
         self.runtime.block_on(self.handle.route().add(route).execute()).context("adding a route")
     }
 

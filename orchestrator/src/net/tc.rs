@@ -1,6 +1,7 @@
 //! Traffic control over netlink. Each qdisc's file gives its options, laid out as in
 //! `include/uapi/linux/pkt_sched.h`. Whatever is set is read back from the kernel and compared.
 
+pub mod filter;
 pub mod leaf;
 pub mod netem;
 mod options;
@@ -79,7 +80,7 @@ impl Slot {
     /// Whether the kernel has the qdisc, or could load it. If so, it is now in this slot.
     pub fn try_create(&self, netlink: &Netlink, options: &Options) -> Result<bool> {
         match self.send(netlink, options, NLM_F_CREATE | NLM_F_EXCL) {
-            Err(error) if matches!(error.raw_os_error(), Some(libc::ENOENT | libc::EOPNOTSUPP)) => Ok(false),
+            Err(error) if is_missing(&error) => Ok(false),
             outcome => outcome.map(|()| true).with_context(|| format!("setting up the {} qdisc", options.kind)),
         }
     }
@@ -131,9 +132,19 @@ impl Slot {
         let here = |message: &&TcMessage| {
             message.header.index == self.interface as i32 && message.header.handle == self.handle
         };
-        let mut status = Status::default();
-        for attribute in &dump.iter().find(here).context("the kernel does not list a qdisc that was set up")?.attributes
-        {
+        dump.iter().find(here).map(Status::of).context("the kernel does not list a qdisc that was set up")
+    }
+}
+
+/// Whether a request failed because the kernel lacks what it names.
+fn is_missing(error: &std::io::Error) -> bool {
+    matches!(error.raw_os_error(), Some(libc::ENOENT | libc::EOPNOTSUPP))
+}
+
+impl Status {
+    fn of(message: &TcMessage) -> Self {
+        let mut status = Self::default();
+        for attribute in &message.attributes {
             match attribute {
                 // The crate keeps options that it does not know as one attribute, and splits the rest.
                 TcAttribute::Options(options) => match &options[..] {
@@ -154,7 +165,7 @@ impl Slot {
                 _ => {}
             }
         }
-        Ok(status)
+        status
     }
 }
 

@@ -1,10 +1,12 @@
 //! What the command line says about a study.
 
+use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::Args;
 
+use super::contest::Contest;
 use crate::engine::support::LinkChoice;
 use crate::trial::{Engine, word};
 
@@ -29,9 +31,23 @@ pub struct StudyArgs {
     /// Change a key, as in bottleneck.rate=50Mbit or flow.main.cc=bbr
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<String>,
+    /// The controllers, if it is an evaluation.
+    #[arg(skip)]
+    pub contest: Option<Contest>,
 }
 
 impl StudyArgs {
+    /// The words of a command that runs the same: those before its flags, and its targets.
+    pub fn command(&self) -> (Vec<String>, Vec<OsString>) {
+        let targets = self.targets.iter().map(|target| target.as_os_str());
+        match &self.contest {
+            Some(contest) => {
+                (contest.words(), targets.map(|target| ["--suite".as_ref(), target].join("=".as_ref())).collect())
+            }
+            None => (vec!["run".to_owned()], targets.map(OsString::from).collect()),
+        }
+    }
+
     /// Those that say what to run, without the engine and the targets.
     pub fn flags(&self) -> Vec<String> {
         let mut flags = Vec::new();
@@ -76,6 +92,14 @@ pub struct RunArgs {
     pub qlog: bool,
     #[command(flatten)]
     pub output: OutputArgs,
+}
+
+impl RunArgs {
+    /// Those that name the guest's kernel.
+    pub fn kernel_flags(&self) -> impl Iterator<Item = String> {
+        let paths = [("--kernel", &self.kernel), ("--modules", &self.modules)];
+        paths.into_iter().filter_map(|(flag, path)| Some(format!("{flag}={}", path.as_ref()?.display())))
+    }
 }
 
 /// How to present a report.

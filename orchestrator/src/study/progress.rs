@@ -1,7 +1,7 @@
 //! The progress of a run's trials.
 
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
@@ -13,6 +13,8 @@ use crate::console::{bar, say};
 const STEPS: u64 = 1000;
 /// Plain lines about work in progress come at most this often.
 const LINE_INTERVAL: Duration = Duration::from_secs(5);
+/// A guest is not yet called slow before so much real time has passed.
+const CRAWL_AFTER: Duration = Duration::from_secs(10);
 /// In a run of up to this many trials, each gets a plain line.
 const FEW: usize = 50;
 
@@ -21,12 +23,19 @@ pub struct Progress {
     total: usize,
     done: AtomicUsize,
     last_line: Mutex<Instant>,
+    told_of_crawl: AtomicBool,
 }
 
 impl Progress {
     pub fn new(total: usize) -> Self {
         let bar = bar(total as u64 * STEPS);
-        Self { bar, total, done: AtomicUsize::new(0), last_line: Mutex::new(Instant::now()) }
+        Self {
+            bar,
+            total,
+            done: AtomicUsize::new(0),
+            last_line: Mutex::new(Instant::now()),
+            told_of_crawl: false.into(),
+        }
     }
 
     pub fn begin(&self, case: &str, number: u32, length: Duration) -> TrialProgress<'_> {
@@ -34,7 +43,11 @@ impl Progress {
         if let Some(bar) = &self.bar {
             bar.set_message(name.clone());
         }
-        TrialProgress { all: self, name, length, steps: 0 }
+        TrialProgress { all: self, name, length, steps: 0, first_tick: None }
+    }
+
+    fn say(&self, line: &str) {
+        self.bar.as_ref().map_or_else(|| say(line), |bar| bar.println(line));
     }
 
     fn line_is_due(&self) -> bool {
@@ -60,6 +73,7 @@ pub struct TrialProgress<'a> {
     name: String,
     length: Duration,
     steps: u64,
+    first_tick: Option<Instant>,
 }
 
 impl TrialProgress<'_> {
@@ -82,11 +96,23 @@ impl TrialProgress<'_> {
         self.steps = steps;
     }
 
+    /// For a trial with outside programs in user-mode Linux, which has reached `now`. It speaks once in a run.
+    pub fn watch_for_crawl(&mut self, now: Duration) {
+        let real = self.first_tick.get_or_insert_with(Instant::now).elapsed();
+        if real > CRAWL_AFTER && real > 3 * now && !self.all.told_of_crawl.swap(true, Ordering::Relaxed) {
+            self.all.say(&format!(
+                "note: {} has taken {} s for {:.1} s of virtual time, which crawls while a program computes or waits in a busy loop; --engine live may be faster",
+                self.name,
+                real.as_secs(),
+                now.as_secs_f64()
+            ));
+        }
+    }
+
     /// `attempt` was invalid, and the trial starts again.
     pub fn retry(&self, attempt: &Trial) {
         let cause = attempt.problems.first().map_or("", |problem| &problem.cause);
-        let line = format!("{}: running it again, since {cause}", self.name);
-        self.all.bar.as_ref().map_or_else(|| say(&line), |bar| bar.println(&line));
+        self.all.say(&format!("{}: running it again, since {cause}", self.name));
     }
 
     pub fn finish(self, trial: &Trial) {

@@ -14,6 +14,7 @@ use crate::trial::{Sample, Sink};
 struct Watch<'a, 'p> {
     writer: TrialWriter,
     progress: &'a mut TrialProgress<'p>,
+    may_crawl: bool,
 }
 
 impl Sink for Watch<'_, '_> {
@@ -27,6 +28,9 @@ impl Sink for Watch<'_, '_> {
 
     fn tick(&mut self, now: Duration) -> Result<()> {
         self.progress.at(now);
+        if self.may_crawl {
+            self.progress.watch_for_crawl(now);
+        }
         Ok(())
     }
 
@@ -46,8 +50,9 @@ pub fn run(prepared: &Prepared, results: &Results, pending: &[(usize, u32)], job
     let run_one = |case: usize, number: u32| -> Result<()> {
         let (info, job) = (&results.manifest.cases[case], prepared.job(case, number));
         let (mut progress, mut earlier) = (progress.begin(&info.name, number, job.plan.duration), Vec::new());
+        let may_crawl = prepared.launcher.is_user_mode() && job.plan.has_commands();
         loop {
-            let mut watch = Watch { writer: results.begin_trial(info, number)?, progress: &mut progress };
+            let mut watch = Watch { writer: results.begin_trial(info, number)?, progress: &mut progress, may_crawl };
             let mut trial = prepared
                 .launcher
                 .run(job.clone(), &mut watch)
@@ -69,22 +74,36 @@ pub fn run(prepared: &Prepared, results: &Results, pending: &[(usize, u32)], job
             return Ok(());
         }
     };
+    side_by_side(&pending, jobs, |&(case, number)| run_one(case, number)).map(drop)
+}
+
+/// Does `work` on each item in turn, in so many threads. After an error or an interrupt no new one
+/// starts, and after an interrupt some results are missing.
+pub fn side_by_side<T: Sync, R: Send>(
+    items: &[T],
+    jobs: usize,
+    work: impl Fn(&T) -> Result<R> + Sync,
+) -> Result<Vec<R>> {
     let (next, failed) = (AtomicUsize::new(0), AtomicBool::new(false));
-    let work = || -> Result<()> {
-        while let Some(&(case, number)) = pending.get(next.fetch_add(1, Ordering::Relaxed)) {
-            if failed.load(Ordering::Relaxed) || interrupt::requested() {
-                break;
+    let take_turns = || -> Result<Vec<(usize, R)>> {
+        let mut done = Vec::new();
+        loop {
+            let index = next.fetch_add(1, Ordering::Relaxed);
+            if index >= items.len() || failed.load(Ordering::Relaxed) || interrupt::requested() {
+                return Ok(done);
             }
-            match run_one(case, number) {
+            match work(&items[index]) {
                 // A signal sent to every process, as Slurm's is, may end a trial's own first.
-                Err(_) if interrupt::requested() => break,
-                outcome => outcome.inspect_err(|_| failed.store(true, Ordering::Relaxed))?,
+                Err(_) if interrupt::requested() => return Ok(done),
+                outcome => done.push((index, outcome.inspect_err(|_| failed.store(true, Ordering::Relaxed))?)),
             }
         }
-        Ok(())
     };
-    std::thread::scope(|scope| {
-        let threads: Vec<_> = (0..jobs.min(pending.len())).map(|_| scope.spawn(work)).collect();
-        threads.into_iter().try_for_each(crate::sys::join)
-    })
+    let each: Vec<_> = std::thread::scope(|scope| {
+        let threads: Vec<_> = (0..jobs.min(items.len())).map(|_| scope.spawn(take_turns)).collect();
+        threads.into_iter().map(crate::sys::join).collect::<Result<_>>()
+    })?;
+    let mut all: Vec<_> = each.into_iter().flatten().collect();
+    all.sort_by_key(|(index, _)| *index);
+    Ok(all.into_iter().map(|(_, result)| result).collect())
 }

@@ -84,9 +84,3 @@ impl Ticks {
         }
     }
 }
-
-/// The TCP algorithms that are built in or loaded.
-pub fn tcp_algorithms() -> Vec<String> {
-    let listed = std::fs::read_to_string("/proc/sys/net/ipv4/tcp_available_congestion_control").unwrap_or_default();
-    listed.split_whitespace().map(str::to_owned).collect()
-}

@@ -5,6 +5,7 @@ use std::fs;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
+use nix::mount::{MsFlags, mount};
 use nix::sched::{CloneFlags, unshare};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::unistd::{Gid, User, getegid, geteuid, getgrouplist, getgroups, setegid, seteuid, setgid, setgroups, setuid};
@@ -67,6 +68,18 @@ pub fn isolate() -> Result<()> {
     enter_user_namespace().map_err(|error| {
         anyhow!("this user may not create network namespaces ({error:#}); run the same command with sudo, or use --engine sim or --engine guest, which need no privileges")
     })
+}
+
+/// Gives this process an empty `folder` in memory, which no other sees and which ends with it. There
+/// must be one thread, which has been through [`isolate`].
+pub fn own_folder(folder: &str) -> Result<()> {
+    let none = None::<&str>;
+    unshare(CloneFlags::CLONE_NEWNS)
+        .and_then(|()| mount(none, "/", none, MsFlags::MS_REC | MsFlags::MS_SLAVE, none))
+        .and_then(|()| {
+            mount(Some("scratch"), folder, Some("tmpfs"), MsFlags::MS_NOSUID | MsFlags::MS_NODEV, Some("mode=1777"))
+        })
+        .with_context(|| format!("mounting a private {folder} for the stacks' files"))
 }
 
 /// The user keeps their own number inside, so programs started there get no capabilities.

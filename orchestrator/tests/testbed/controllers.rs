@@ -15,7 +15,15 @@ fn options_are_checked_by_the_controller_at_their_line() {
         ("options = { rtt_virt_min = 25 }", "line 9: rtt_virt_min: "),
         ("options = 'fast'", "line 9: options: must be a table"),
         ("increase = 'rate-limited'", "line 9: increase: applies to reno, cubic and c4, but not to prague"),
-        ("[[flow]]; cc = 'c4'; options = { gain = 1 }", "line 11: c4 has no option \"gain\"; it takes none"),
+        (
+            "[[flow]]; cc = 'c4'; options = { fast_start = true }",
+            "line 11: c4 has no option \"fast_start\"; did you mean",
+        ),
+        ("[[flow]]; cc = 'c4'; options = { faster_start = 2 }", "line 11: faster_start: "),
+        (
+            "[[flow]]; cc = 'bbr'; transport = 'quic'; options = { gain = 1 }",
+            "line 12: bbr has no option \"gain\"; it takes none",
+        ),
         ("[[flow]]; cc = 'cubic'; options = { gain = 1 }", "line 11: options: does not apply to kernel TCP"),
         ("[[flow]]; cc = 'prage'; transport = 'quic'", "did you mean \"prague\"?"),
     ] {

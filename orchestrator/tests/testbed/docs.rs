@@ -25,9 +25,15 @@ fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
 fn every_toml_example_is_valid_alone_or_with_the_parts_it_leaves_out() {
     let lab = Lab::new(On::Sim);
     lab.write("lte.down", "1\n");
+    lab.write("delays.txt", "20\n");
+    lab.write("bus.log", "0 4.1\n60 3.2\n");
+    lab.write("ride.csv", "time_s,rate_mbps,rtt_ms,loss\n0,12,40,0\n");
+    let stacks = fs::read_to_string(root().join("docs/stacks.md")).unwrap();
+    let is_recipe = |example: &&str| example.starts_with("# my-quic.toml");
+    lab.write("my-quic.toml", blocks(&stacks, "toml").into_iter().find(is_recipe).unwrap());
     let mut count = 0;
     for (_, page) in pages() {
-        for example in blocks(&page, "toml") {
+        for example in blocks(&page, "toml").into_iter().filter(|example| !is_recipe(example)) {
             let link = if example.contains("[bottleneck]") || example.contains("[[link]]") {
                 ""
             } else {
@@ -66,6 +72,17 @@ fn every_command_is_one_that_exists() {
                         .for_each(|at| drop(rest.drain(at..at + 2)));
                     lab.call(&format!("submit --dry-run {}", shlex::try_join(rest).unwrap())).expect(0, "#!/bin/sh");
                 }
+                ["testbed", "evaluate", ref rest @ ..] => {
+                    let rest = rest.iter().copied().filter(|&word| word != "--slurm");
+                    lab.call(&format!("evaluate --slurm --dry-run {}", shlex::try_join(rest).unwrap()))
+                        .expect(0, "#!/bin/sh");
+                }
+                // It checks all else before its budget.
+                ["testbed", "search", ref rest @ ..] => {
+                    let rest = rest.iter().copied().take_while(|&word| word != "--budget");
+                    lab.call(&format!("search {} --budget 1", shlex::try_join(rest).unwrap()))
+                        .expect(2, "--budget must be at least");
+                }
                 ["testbed", "report" | "compare" | "merge", ..] => drop(
                     lab.call(&shlex::try_join(words[1..].to_vec()).unwrap()).expect(2, "opening the folder").status,
                 ),
@@ -74,7 +91,7 @@ fn every_command_is_one_that_exists() {
                 }
                 ["testbed", ..] => drop(lab.call(&shlex::try_join(words[1..].to_vec()).unwrap()).expect(0, "").status),
                 _ => assert!(
-                    ["cargo", "apt-get", "tar", ".ci/run"].contains(&words[0]),
+                    ["cargo", "apt-get", "tar", ".ci/run", "python3.12", "/opt/picoquic/bin/pip"].contains(&words[0]),
                     "{path:?}: nothing checks {line}"
                 ),
             }
@@ -98,7 +115,8 @@ fn every_link_leads_somewhere_and_every_column_is_described() {
     }
     use reports::Row;
     use reports::rows::*;
-    let page = fs::read_to_string(root().join("docs/results.md")).unwrap();
+    let page =
+        ["docs/results.md", "docs/evaluate.md"].map(|page| fs::read_to_string(root().join(page)).unwrap()).concat();
     let columns = [
         FlowRow::COLUMNS,
         LinkRow::COLUMNS,
@@ -106,6 +124,7 @@ fn every_link_leads_somewhere_and_every_column_is_described() {
         TrialRow::COLUMNS,
         SummaryRow::COLUMNS,
         VerdictRow::COLUMNS,
+        ScoreRow::COLUMNS,
         FlowSample::COLUMNS,
         LinkSample::COLUMNS,
         PathSample::COLUMNS,
@@ -115,6 +134,6 @@ fn every_link_leads_somewhere_and_every_column_is_described() {
         TransferSample::COLUMNS,
     ];
     for column in columns.concat() {
-        assert!(page.contains(&format!("`{column}`")), "docs/results.md lacks {column}");
+        assert!(page.contains(&format!("`{column}`")), "the docs lack {column}");
     }
 }

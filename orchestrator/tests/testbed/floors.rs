@@ -4,8 +4,21 @@ use std::fs;
 use std::path::Path;
 
 /// From the bottom up, as in `docs/development.md`.
-const ORDER: [&str; 12] =
-    ["error", "console", "sys", "net", "trial", "meter", "controllers", "flows", "links", "engine", "study", "cli"];
+const ORDER: [&str; 13] = [
+    "error",
+    "console",
+    "sys",
+    "net",
+    "trial",
+    "meter",
+    "controllers",
+    "stacks",
+    "flows",
+    "links",
+    "engine",
+    "study",
+    "cli",
+];
 
 /// The code of a module and of all below it.
 fn source(path: &Path) -> String {

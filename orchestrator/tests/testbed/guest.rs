@@ -136,11 +136,19 @@ guest_tests! {
     fn both_kinds_of_pie_agree_under_overload() {
         let [kernel, model] = BOTH.map(|on| {
             let lab = Lab::new(on);
-            lab.run(&(dumbbell(1.0, "rate = '4Mbit'; rtt = '20ms'; queue = 'pie'", &["transport = 'udp'; rate = '16Mbit'"]) + "[sweep]\nduration = ['3s', '10s']"), "").forward_links()
+            lab.run(&(dumbbell(1.0, "rate = '4Mbit'; rtt = '20ms'; queue = 'pie'", &["transport = 'udp'; rate = '16Mbit'"]) + "[sweep]\nduration = ['3s', '10s']"), "--repeat 5").forward_links()
         });
-        for ((kernel, model), column) in kernel.iter().zip(&model).flat_map(|pair| ["queue_p50_ms", "queue_p95_ms", "drops"].map(|column| (pair, column))) {
-            model.assert(column, kernel.get(column) * 0.9..kernel.get(column) * 1.1);
+        // A median moves by 5% either way from seed to seed.
+        for ((kernel, model), column) in kernel.chunks(5).zip(model.chunks(5)).flat_map(|pair| ["queue_p50_ms", "queue_p95_ms", "drops"].map(|column| (pair, column))) {
+            assert_in(column, mean(model, column) / mean(kernel, column), 0.9..1.1);
         }
+    }
+
+    fn tcp_s_bursts_on_a_fast_long_path_are_dropped_only_by_its_queue() {
+        let lab = Lab::new(KERNEL);
+        let out = lab.run(&dumbbell(14.0, "profile = 'geo-satellite'", &["cc = 'bbr'"]), "");
+        out.link().assert("drops", 1000.0..);
+        out.trial().assert("stray_drops", ..=0.0);
     }
 
     fn both_kinds_of_link_evict_alike_when_the_buffer_shrinks() {

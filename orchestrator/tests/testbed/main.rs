@@ -1,5 +1,7 @@
 //! The real binary, as a user runs it.
 
+mod answers;
+mod c4;
 mod controllers;
 mod docs;
 mod faults;
@@ -9,10 +11,12 @@ mod harness;
 mod input;
 mod live;
 mod machines;
+mod paths;
 mod pitfalls;
 mod properties;
 mod safety;
 mod sim;
+mod stacks;
 mod stalls;
 mod statistics;
 mod stock;

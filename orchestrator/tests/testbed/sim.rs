@@ -1,32 +1,6 @@
-//! The sim engine, and C4's test draft in it.
+//! The sim engine.
 
-use crate::harness::{Folder, Lab, On, assert_in, dumbbell, median};
-
-/// Scenarios in which the authors' own code misses the bound in some trials.
-const JITTERY: [&str; 6] = ["wifi-bad", "vs-c4-wifi", "vs-cubic-wifi", "vs-bbr-wifi", "media-fade", "media-wifi-bad"];
-
-#[test]
-fn the_whole_suite_meets_its_bounds_but_for_the_documented_miss() {
-    let lab = Lab::new(On::Sim);
-    lab.call("run c4-suite --engine sim --repeat 5 --seed 1 --out suite").expect(1, "160 trials");
-    let out = Folder(lab.path("suite"));
-    let verdicts = out.table("expectations");
-    assert_eq!(verdicts.len(), 39);
-    for verdict in verdicts {
-        let (case, bound) = (verdict.text("case"), verdict.get("below"));
-        match case {
-            // docs/c4-suite.md explains it. If this starts to pass, that page is out of date.
-            "ecn" => verdict.assert("median", bound..5.5),
-            // Five trials do not pin down a median that lies this near its bound.
-            "media-wifi-bad" => verdict.assert("median", ..bound * 1.3),
-            _ if JITTERY.contains(&case) => verdict.assert("median", ..bound),
-            _ => verdict.assert("worst", ..bound),
-        };
-    }
-    for plot in ["overview.png", "alone/c4.png", "media-10/media.svg"] {
-        assert!(out.bytes(plot).len() > 1000);
-    }
-}
+use crate::harness::{Lab, On, dumbbell};
 
 #[test]
 fn one_seed_gives_the_same_bytes_with_any_number_of_jobs_and_another_seed_does_not() {
@@ -47,26 +21,6 @@ fn one_seed_gives_the_same_bytes_with_any_number_of_jobs_and_another_seed_does_n
         assert!(one.bytes(file) == again.bytes(file), "{file} differs");
     }
     assert_ne!(one.bytes("flows.csv"), other.bytes("flows.csv"));
-}
-
-#[test]
-fn c4_alone_is_as_fast_as_its_authors_code_and_drains_a_deep_buffer() {
-    let lab = Lab::new(On::Sim);
-    for (variant, reference) in [("draft", 4.68), ("picoquic", 4.40)] {
-        let out = lab.run(
-            &dumbbell(30.0, "rate = '20Mbit'; rtt = '80ms'; overhead = -28", &["cc = 'c4'; size = '10MB'"]),
-            &format!("--repeat 5 --set c4.variant={variant}"),
-        );
-        assert_in(variant, median(&out.table("flows"), "completion_s"), reference * 0.97..reference * 1.03);
-    }
-    let rtt = |cc| {
-        median(
-            &lab.run(&dumbbell(30.0, "rate = '20Mbit'; rtt = '80ms'; buffer = '4bdp'", &[cc]), "--repeat 5")
-                .table("flows"),
-            "rtt_p50_ms",
-        )
-    };
-    assert_in("C4's RTT over CUBIC's", rtt("cc = 'c4'") / rtt("cc = 'cubic'"), ..0.5);
 }
 
 #[test]

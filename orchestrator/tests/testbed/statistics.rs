@@ -1,6 +1,6 @@
 //! Each statistic measures what its name says.
 
-use crate::harness::{Lab, On, Row, assert_in, dumbbell, mean, median, sum};
+use crate::harness::{Folder, Lab, On, Row, assert_in, dumbbell, mean, median, sum};
 use crate::pitfalls::{by_time, run_on};
 
 run_on! {
@@ -216,6 +216,31 @@ fn an_expectation_may_hold_in_only_a_share_of_the_trials() {
     for (bound, status, words) in [(19.5, 0, "19/20 (needs 95%)"), (18.5, 1, "18/20 (needs 95%)")] {
         lab.write("test.toml", format!("{experiment}below = {bound}"));
         lab.call("run test.toml --engine sim --repeat 20").expect(status, words);
+    }
+}
+
+#[test]
+fn a_known_miss_is_shown_apart_fails_nothing_and_is_flagged_once_it_passes() {
+    let lab = Lab::new(On::Sim);
+    let experiment = dumbbell(0.1, "rate = '1Mbit'; rtt = '20ms'", &["cc = 'c4'"]);
+    let run = |out: &str, rest: &str| {
+        lab.write("test.toml", format!("{experiment}[[expect]]\nmetric = 'seed'\n{rest}"));
+        lab.call(&format!("run test.toml --engine sim --seed 5 --out {out}"))
+    };
+    let missed = run("missed", "below = 2\nknown = 'the seed is <5>'");
+    for words in ["Known misses, which do not fail the run", "test: the seed is <5>", "0 of 1 expectation met; 1 known"]
+    {
+        missed.expect(0, words);
+    }
+    let out = Folder(lab.path("missed"));
+    let verdict = &out.table("expectations")[0];
+    assert_eq!([verdict.text("passed"), verdict.text("known")], ["false", "the seed is <5>"]);
+    assert!(!missed.text.contains("FAIL") && out.page().contains("test: the seed is &#60;5&#62;"));
+    lab.call("report missed").expect(0, "known miss");
+    run("met", "below = 9\nknown = 'why'").expect(0, "is marked as a known miss, but it passed");
+    run("other", "below = 2\nknown = 'why'\n[[expect]]\nmetric = 'seed'\nabove = 9").expect(1, "FAIL");
+    for bad in ["true", "' '"] {
+        run("bad", &format!("below = 2\nknown = {bad}")).expect(2, "known: must say why");
     }
 }
 

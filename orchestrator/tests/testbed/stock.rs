@@ -21,7 +21,7 @@ macro_rules! on_each_kernel {
     };
 }
 
-on_each_kernel!(the_main_job_runs_as_root the_main_job_runs_as_an_ordinary_user each_queue_works);
+on_each_kernel!(the_main_job_runs_as_root the_main_job_runs_as_an_ordinary_user each_queue_works the_policer_red_and_bleaching_work);
 
 /// Before 6.11 kernel links refuse UDP segmentation, and before 6.2 userspace links do.
 fn the_main_job_runs_as_root(version: &str) {
@@ -42,16 +42,16 @@ fn the_main_job_runs_as_root(version: &str) {
 fn the_main_job_runs_as_an_ordinary_user(version: &str) {
     let lab = Lab::new(On::Guest("kernel"));
     fs::copy(BINARY, lab.path("testbed")).unwrap();
-    // Its tap would overflow a socket buffer of the default size.
+    // Its tap would overflow a socket buffer of the default size, and long writes would hold up its link.
     lab.write("fast.toml", "duration = '0.6s'\n[bottleneck]\nrate = '100Mbit'\nrtt = '10ms'\n[[flow]]\ncc = 'cubic'");
     // It runs from a copy in the guest, since virtual time runs on while the host fetches a page.
     let run = |words: &str| format!("$TMPDIR/testbed run {words} --out $(mktemp -d)");
-    let main = |links| run(&format!("competition --set duration=1s --links {links} --strict --retries 2"));
+    let main = |links| run(&format!("competition --set duration=1s --links {links} --strict"));
     let script = [
         "test $(id -u) != 0 && cp testbed $TMPDIR".to_owned(),
         main("kernel"),
         main("userspace"),
-        run("fast.toml --links kernel"),
+        run("fast.toml --links kernel --strict"),
     ]
     .join(" && ");
     let outer = "duration = '60s'\nsample_interval = '60s'\n[bottleneck]\nrate = '1Mbit'\nrtt = '1s'\n[[flow]]\nname = 'x'\nreceiver = ['true']";
@@ -61,13 +61,8 @@ fn the_main_job_runs_as_an_ordinary_user(version: &str) {
     let inner = ["stdout", "stderr"].map(|stream| {
         fs::read_to_string(lab.path(&format!("out/samples/test/1/1-x.sender.{stream}"))).unwrap_or_default()
     });
-    // In QEMU the fast link can fall just over 1% short of its rate, which is no fault of the tap's.
-    let other_problem =
-        |line: &str| line.starts_with("INVALID") && !line.contains("% of its rate while it had a backlog");
     assert!(
-        said.status == Some(0)
-            && inner[0].matches("Results are in").count() == 3
-            && !inner[0].lines().any(other_problem),
+        said.status == Some(0) && inner[0].matches("none invalid").count() == 3,
         "{}\n{}\n{}",
         said.text,
         inner[0],
@@ -109,4 +104,26 @@ fn each_queue_works(version: &str) {
         let refused = format!("run l4s --engine guest --links kernel {}", stock_kernel(version));
         lab.call(&refused).expect(3, "has no dualpi2 qdisc");
     }
+}
+
+/// Each takes modules that no other link needs.
+fn the_policer_red_and_bleaching_work(version: &str) {
+    let lab = Lab::new(On::Guest("kernel"));
+    let links = [
+        "queue = { kind = 'policer', burst = '30kB' }",
+        "queue = 'red'\nbleach = true\naggregation = '8ms'\nduplicate = '1%'",
+    ];
+    let path = |(index, keys)| {
+        let ends = format!("from = 'a{index}'\nto = 'b{index}'");
+        format!(
+            "[[link]]\n{ends}\nrate = '2Mbit'\nrtt = '100ms'\n{keys}\n[[flow]]\n{ends}\ntransport = 'udp'\nrate = '3Mbit'\necn = 'ce'\n"
+        )
+    };
+    let out = lab.run(
+        &format!("duration = '1s'\n{}", links.iter().enumerate().map(path).collect::<String>()),
+        &stock_kernel(version),
+    );
+    out.forward_links()[0].assert("sent_bytes", 0.99 * 280e3..=1.01 * 280e3).assert("drops", 60.0..66.0);
+    out.forward_links()[1].assert("utilization", 0.8..1.01).assert("drops", 50.0..);
+    out.flow("flow2").assert("ce_marks", ..=0.0).assert("bytes", 150e3..);
 }

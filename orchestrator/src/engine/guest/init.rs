@@ -15,11 +15,15 @@ use super::image::Machine;
 use super::modules::Module;
 use crate::console::say;
 use crate::engine::worker::{self, Request};
+use crate::net::settings::GUEST_SYSFS;
 use crate::sys::{self, entropy};
 use crate::trial::SCRATCH;
 
 pub const ORDERS: &str = "/orders";
 pub const HOST_TAG: &str = "host";
+/// Limits of the whole kernel that a fast, long path passes: the packets of one burst that wait between two interfaces,
+/// and the pages that all TCP sockets may hold.
+const ROOM: [(&str, &str); 2] = [("core/netdev_max_backlog", "1000000"), ("ipv4/tcp_mem", "200000 220000 240000")];
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Orders {
@@ -73,6 +77,13 @@ fn serve(Orders { request, machine, directory, modules, seed }: Orders) -> Resul
     }
     attach("proc", "/proc", "proc", MsFlags::empty(), "")?;
     attach("dev", "/dev", "devtmpfs", MsFlags::empty(), "")?;
+    for (name, value) in ROOM {
+        fs::write(format!("/proc/sys/net/{name}"), value).with_context(|| format!("setting the guest's {name}"))?;
+    }
+    if !request.module_parameters().is_empty() {
+        fs::create_dir(GUEST_SYSFS)?;
+        attach("sys", GUEST_SYSFS, "sysfs", MsFlags::empty(), "")?;
+    }
     if let Some(directory) = &directory {
         fs::create_dir(SCRATCH)?;
         attach("scratch", SCRATCH, "tmpfs", MsFlags::empty(), "mode=1777")?;

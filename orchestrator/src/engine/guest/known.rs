@@ -28,7 +28,7 @@ pub fn learn(image: &Path) -> Result<()> {
     let guest = Guest::new(Some(image), None)?;
     let digest = guest.digest();
     let questions =
-        Questions { algorithms: Vec::new(), qdiscs: QDISCS.map(str::to_owned).into(), relayed_udp: (true, true) };
+        Questions { qdiscs: QDISCS.map(str::to_owned).into(), relayed_udp: (true, true), ..Questions::default() };
     let known = Known { digest, facts: Launcher::Guest(guest).ask(questions)? };
     Ok(fs::write(file_of(image), serde_json::to_vec(&known)?)?)
 }
@@ -39,5 +39,6 @@ pub fn recall(guest: &Guest, questions: &Questions) -> Option<Facts> {
     let Known { digest, facts } = serde_json::from_slice(&bytes).ok()?;
     let has_all = questions.algorithms.iter().all(|name| facts.algorithms.contains(name))
         && questions.qdiscs.iter().all(|name| facts.qdiscs.contains(name));
-    (digest == guest.digest() && has_all).then_some(facts)
+    let has_settings = !questions.sysctl.is_empty() || !questions.module_parameters.is_empty();
+    (digest == guest.digest() && has_all && !has_settings).then_some(facts)
 }

@@ -17,8 +17,8 @@ use crate::links::kernel::{self, QDISCS};
 
 /// Every guest needs these, unless its kernel has them built in.
 const BASICS: [&str; 4] = ["unix", "ipv6", "af_packet", "veth"];
-/// For the host's files.
-const SHARING: [&str; 3] = ["virtio_pci", "9pnet_virtio", "9p"];
+/// For outside commands: the host's files, and a look at their sockets.
+const SHARING: [&str; 4] = ["virtio_pci", "9pnet_virtio", "9p", "tcp_diag"];
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Module {
@@ -35,6 +35,15 @@ pub struct Modules {
 /// The kernel makes no difference between `-` and `_` in a module's name.
 fn normal(name: &str) -> String {
     name.replace('-', "_")
+}
+
+/// Those of one of [`QDISCS`]. That of checksums fails to load before one that it does not name.
+fn modules_of(qdisc: &str) -> Vec<String> {
+    match qdisc {
+        "police" => ["sch_htb", "cls_matchall", "act_police"].map(str::to_owned).into(),
+        "pedit" => ["sch_htb", "cls_matchall", "act_pedit", "crc32c_generic", "act_csum"].map(str::to_owned).into(),
+        _ => vec![format!("sch_{qdisc}")],
+    }
 }
 
 fn is_tcp_algorithm(name: &str) -> bool {
@@ -94,7 +103,7 @@ impl Modules {
         list(folder, &mut files)?;
         anyhow::ensure!(!files.is_empty(), "it holds no kernel module; name a folder such as /lib/modules/RELEASE");
         let mut wanted: Vec<String> = BASICS.iter().chain(&SHARING).map(|&name| name.to_owned()).collect();
-        wanted.extend(QDISCS.map(|qdisc| format!("sch_{qdisc}")));
+        wanted.extend(QDISCS.into_iter().flat_map(modules_of));
         wanted.extend(files.keys().filter(|name| is_tcp_algorithm(name)).cloned());
         let mut unpacked = BTreeMap::new();
         while let Some(name) = wanted.pop() {
@@ -120,12 +129,14 @@ impl Modules {
         let every_algorithm = self.unpacked.keys().filter(|name| is_tcp_algorithm(name)).cloned();
         match request {
             Request::Facts(questions) => {
-                names.extend(questions.qdiscs.iter().map(|qdisc| format!("sch_{qdisc}")).chain(every_algorithm));
+                names.extend(questions.qdiscs.iter().flat_map(|qdisc| modules_of(qdisc)).chain(every_algorithm));
             }
             // A program may choose any algorithm, or set up any queue.
-            Request::Trial(job) if job.plan.has_commands() => names.extend(self.unpacked.keys().cloned()),
+            Request::Trial(job) if job.plan.has_commands() => {
+                names.extend(QDISCS.into_iter().flat_map(modules_of).chain(self.unpacked.keys().cloned()));
+            }
             Request::Trial(job) => {
-                names.extend(kernel::needed(&job.plan).iter().map(|qdisc| format!("sch_{qdisc}")));
+                names.extend(kernel::needed(&job.plan).into_iter().flat_map(modules_of));
                 let mut algorithms = job.plan.flows.iter().filter_map(|flow| flow.traffic.cc());
                 let own = |algorithm: &str| format!("tcp_{}", normal(algorithm));
                 // A module is nearly always named after its algorithm, and Reno is always built in.
@@ -137,6 +148,7 @@ impl Modules {
                 }
             }
         }
+        names.extend(request.module_parameters().iter().filter_map(|(name, _)| name.split('.').next()).map(normal));
         let mut ordered = Vec::new();
         names.iter().for_each(|name| self.add(name, &mut Vec::new(), &mut ordered));
         ordered

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use agents::Measurements;
-use agents::live::{Agent, Clock, CommandAgent, DatagramAgent, Host, Registry, TcpAgent};
+use agents::live::{Agent, Clock, CommandAgent, DatagramAgent, Host, Registry, StackAgent, TcpAgent};
 use anyhow::{Context, Result};
 use nix::sys::epoll::EpollEvent;
 use reports::Trial;
@@ -14,7 +14,7 @@ use crate::flows::{self, Blueprint};
 use crate::meter::{FlowOutcome, Flows, PacketMeter, Timeline};
 use crate::sys::priority::{Priority, Rank};
 use crate::trial::alarm::{Alarm, WAKE_UP};
-use crate::trial::{Job, Links, Sink};
+use crate::trial::{Job, Links, Sink, Timing};
 
 pub struct Agents<'a> {
     plan: &'a Plan,
@@ -34,8 +34,8 @@ impl Flows for Agents<'_> {
         self.agents[flow].stop(now)
     }
 
-    fn close(&mut self) {
-        self.agents.iter_mut().for_each(|agent| agent.close());
+    fn close(&mut self, flow: usize) {
+        self.agents[flow].close();
     }
 }
 
@@ -45,6 +45,7 @@ impl<'a> Agents<'a> {
         let plan = &job.plan;
         let mut alarm = Alarm::new(job)?;
         let offload_mtu = (job.links == Links::Kernel || job.userspace_takes_udp_offload).then_some(plan.mtu as usize);
+        let pauses = job.links == Links::Kernel && job.timing == Timing::Real;
         let build = |(index, blueprint): (usize, Blueprint)| -> Result<Box<dyn Agent>> {
             let (hosts, registry) = (
                 HostId::of_flow(index).map(|host| &hosts[host.index()]),
@@ -53,12 +54,19 @@ impl<'a> Agents<'a> {
             // Servers take a while to start, and the parent must not take that for a hang.
             sink.tick(Duration::ZERO)?;
             let agent: Result<Box<dyn Agent>> = match blueprint {
-                Blueprint::Command(spec) => CommandAgent::new(spec, hosts).map(|agent| Box::new(agent) as _),
+                Blueprint::Command(spec, ecn) => {
+                    CommandAgent::with_ecn(spec, hosts, ecn).map(|agent| Box::new(agent) as _)
+                }
+                Blueprint::Stack(spec) => StackAgent::new(*spec, hosts).map(|agent| Box::new(agent) as _),
                 Blueprint::Datagram(flow) => {
                     DatagramAgent::with_ring(flow, hosts, offload_mtu, &registry, alarm.ring())
                         .map(|agent| Box::new(agent) as _)
                 }
-                Blueprint::Tcp(spec) => TcpAgent::new(spec, hosts, registry).map(|agent| Box::new(agent) as _),
+                Blueprint::Tcp(spec) => {
+                    let small = plan.flows[index].sysctl.iter().any(|(name, _)| name.ends_with(".tcp_wmem"));
+                    TcpAgent::new(spec, hosts, registry)
+                        .map(|agent| Box::new(agent.with_pauses(pauses).with_small_writes(small)) as _)
+                }
             };
             agent.with_context(|| format!("flow {}", plan.flows[index].name))
         };
@@ -123,8 +131,12 @@ impl<'a> Agents<'a> {
         now = clock.now();
         (outcome.saturated, outcome.stalls) = (priority.saturated, self.alarm.stalls);
         trial.row.partial = !timeline.is_over(now);
+        // What is left is no longer urgent, and reading a stack's log is long.
+        drop(priority);
         timeline.finish(now, self, trial, sink)?;
         outcome.buffer_limited = self.agents.iter_mut().map(|agent| agent.gauge().buffer_limited).collect();
+        outcome.programs =
+            self.agents.iter_mut().map(|agent| agent.gauge()).map(|seen| (seen.saturated, seen.busy)).collect();
         Ok(outcome)
     }
 }

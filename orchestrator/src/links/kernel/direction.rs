@@ -12,10 +12,10 @@ use rand_pcg::Pcg64Mcg;
 use rtnetlink::packet_route::tc::TcHandle;
 use topologies::DirectionId;
 
-use super::needs::{has_outage, is_cake, is_impaired, is_shaped};
+use super::needs::{has_outage, has_policer, is_cake, is_impaired, is_shaped};
 use super::{middle_port, node_port};
 use crate::net::netlink::Netlink;
-use crate::net::tc::{self, ETHERNET_HEADER, Slot, leaf, netem, shaper};
+use crate::net::tc::{self, ETHERNET_HEADER, Slot, filter, leaf, netem, shaper};
 use crate::sys::packet_socket::PacketSocket;
 use crate::trial::{Job, Timing};
 
@@ -48,7 +48,8 @@ pub struct Shaped {
 }
 
 impl Shaped {
-    pub fn create(job: &Job, id: DirectionId, node: &Netlink, middle: &Netlink) -> Result<Self> {
+    /// `middles` are the first and the last router inside the link, which may be the same.
+    pub fn create(job: &Job, id: DirectionId, node: &Netlink, [middle, last]: [&Netlink; 2]) -> Result<Self> {
         let spec = job.plan[id].clone();
         let (&phase, next_change) = spec.phase_at(Duration::ZERO);
         let interface = node_port(id);
@@ -58,6 +59,9 @@ impl Shaped {
             Timing::Counted => 50,
             Timing::Instant => 4,
         });
+        // HTB may go one packet into debt.
+        let bucket = spec.burst.map(|bytes| phase.rate.time_for(bytes.0 - u64::from(spec.full_packet())));
+        let burst = bucket.unwrap_or_default().max(burst);
         // Each qdisc goes under the one before. The first has the whole tree count IP bytes plus overhead.
         let mut under = (TcHandle::ROOT, Some(spec.overhead - ETHERNET_HEADER));
         let mut next_slot = |major| {
@@ -75,21 +79,27 @@ impl Shaped {
         }
         let rate = if phase.rate == Rate::ZERO { spec.peak_rate() } else { phase.rate };
         if is_shaped(&spec) {
-            shaper.insert(next_slot(SHAPER)).create(node, &shaper::htb())?;
+            let qdisc = *shaper.insert(next_slot(SHAPER));
+            qdisc.create(node, &shaper::htb())?;
+            let mut actions = if spec.mishaps.bleach { filter::bleach(job.plan.ipv6) } else { Vec::new() };
+            actions.extend(spec.bucket().filter(|_| has_policer(&spec)).map(|bytes| filter::police(rate, bytes.0)));
+            filter::attach(node, qdisc, job.plan.ipv6, &actions)?;
             let slot = Slot { interface, parent: tc::handle(SHAPER, 0), handle: tc::handle(SHAPER, 1), overhead: None };
-            slot.create(node, &shaper::htb_class(rate, burst))?;
+            slot.create(node, &shaper::htb_class(if spec.is_policed() { Rate::UNLIMITED } else { rate }, burst))?;
             class = Some(slot);
         }
         let leaf = next_slot(LEAF);
         leaf.create(node, &leaf::options(&spec, phase.buffer, rate, true).context("the kernel lacks this queue")?)?;
         let mut seeds = Pcg64Mcg::seed_from_u64(job.seed ^ (id.index() as u64) << 56);
-        let netem = is_impaired(&spec).then_some(Slot {
-            interface: middle_port(id),
-            parent: TcHandle::ROOT,
-            handle: tc::handle(1, 0),
-            overhead: None,
-        });
-        netem.map_or(Ok(()), |slot| slot.create(middle, &netem::options(&spec, &phase, seeds.next_u64())))?;
+        let root =
+            Slot { interface: middle_port(id), parent: TcHandle::ROOT, handle: tc::handle(1, 0), overhead: None };
+        let netem = is_impaired(&spec).then_some(root);
+        if let Some(slot) = netem {
+            slot.create(middle, &netem::with_slots(netem::options(&spec, &phase, seeds.next_u64()), spec.aggregation))?;
+        }
+        if spec.mishaps.follow_the_wire() {
+            root.create(last, &netem::aftermath(&spec.mishaps, seeds.next_u64()))?;
+        }
         let shaped = Self {
             spec,
             gate,
@@ -180,11 +190,13 @@ impl Shaped {
         let lossy = self.spec.phases.iter().any(|phase| phase.loss != Loss::NONE);
         let losses =
             self.netem.filter(|_| lossy).map(|slot| slot.status(middle)).transpose()?.map_or(0, |netem| netem.drops);
+        // What its filter drops never reaches the queue.
+        let policer = self.shaper.filter(|_| self.spec.is_policed()).map(|slot| slot.status(node)).transpose()?;
         // The kernel's counters of packets have 32 bits, and may wrap.
         let unwrap = |before: u64, now: u64| before + u64::from((now as u32).wrapping_sub(before as u32));
         self.counters = Counters {
             sent_bytes: leaf.bytes - self.evicted.1,
-            drops: unwrap(self.counters.drops, leaf.drops + self.evicted.0),
+            drops: unwrap(self.counters.drops, policer.map_or(leaf.drops, |shaper| shaper.drops) + self.evicted.0),
             marks: unwrap(self.counters.marks, leaf::marks(&self.spec.queue, &leaf.extra).unwrap_or(marks_seen)),
             losses: unwrap(self.counters.losses, losses),
         };

@@ -4,6 +4,7 @@ use std::mem::discriminant;
 use std::time::Duration;
 
 use anyhow::Result;
+use netem_profiles::trace::Varying;
 use netem_profiles::units::Time;
 use netem_profiles::{Direction, Jitter, Loss, Phase, PieSpec, QueueSpec, Rate};
 use reports::stats::distinct;
@@ -11,14 +12,23 @@ use rtnetlink::packet_route::tc::TcHandle;
 use topologies::{DirectionId, Plan};
 
 use crate::net::netlink::{End, Netlink};
-use crate::net::tc::{self, Options, Slot};
+use crate::net::tc::{self, Options, Slot, filter};
 use crate::sys::host;
 
-/// Every qdisc that a link may need.
-pub const QDISCS: [&str; 8] = ["htb", "tbf", "netem", "codel", "fq_codel", "pie", "cake", "dualpi2"];
+/// HTB adds no more tokens than this for one pause.
+const LONGEST_FILL: Duration = Duration::from_secs(60);
 
+/// Every qdisc that a link may need, and last the two actions.
+pub const QDISCS: [&str; 11] =
+    ["htb", "tbf", "netem", "codel", "fq_codel", "pie", "cake", "dualpi2", "red", "police", "pedit"];
+
+/// Whether it has an HTB, which also holds the filter that bleaches.
 pub fn is_shaped(link: &Direction) -> bool {
-    link.phases.iter().any(|phase| phase.rate != Rate::UNLIMITED)
+    link.mishaps.bleach || link.phases.iter().any(|phase| phase.rate != Rate::UNLIMITED)
+}
+
+pub fn has_policer(link: &Direction) -> bool {
+    link.is_policed() && link.phases[0].rate != Rate::UNLIMITED
 }
 
 pub fn is_cake(link: &Direction) -> bool {
@@ -30,7 +40,11 @@ pub fn has_outage(link: &Direction) -> bool {
 }
 
 pub fn is_impaired(link: &Direction) -> bool {
-    link.phases.iter().any(|phase| !phase.delay.is_zero() || phase.loss != Loss::NONE || phase.jitter != Jitter::None)
+    link.aggregation.is_some()
+        || link
+            .phases
+            .iter()
+            .any(|phase| !phase.delay.is_zero() || phase.loss != Loss::NONE || phase.jitter != Jitter::None)
 }
 
 /// Those of [`QDISCS`] that `plan` needs.
@@ -38,7 +52,12 @@ pub fn needed(plan: &Plan) -> Vec<&'static str> {
     let needs = |qdisc: &&str| match *qdisc {
         "htb" => plan.directions().any(is_shaped),
         "tbf" => plan.directions().any(has_outage),
-        "netem" => plan.directions().any(is_impaired) || plan.flows.iter().any(|flow| !flow.extra_rtt.is_zero()),
+        "police" => plan.directions().any(has_policer),
+        "pedit" => plan.directions().any(|link| link.mishaps.bleach),
+        "netem" => {
+            plan.directions().any(|link| is_impaired(link) || link.mishaps.follow_the_wire())
+                || plan.flows.iter().any(|flow| !flow.extra_rtt.is_zero())
+        }
         queue => plan.directions().any(|link| link.queue.name() == queue),
     };
     QDISCS.into_iter().filter(needs).collect()
@@ -70,7 +89,19 @@ pub fn inexpressible(plan: &Plan) -> Option<String> {
 /// Every field and every kind is named here, so that a new one does not compile until kernel links
 /// have it or refuse it. A new queue is refused until `net/tc/leaf.rs` knows it.
 fn lacking(link: &Direction) -> Option<String> {
-    let Direction { phases, trace, queue, period: _, overhead: _, mtu: _, reorder: _ } = link;
+    let Direction {
+        phases,
+        trace,
+        varying,
+        queue,
+        mishaps,
+        period: _,
+        overhead: _,
+        mtu: _,
+        reorder: _,
+        burst: _,
+        aggregation: _,
+    } = link;
     let in_phase = |&Phase { buffer, jitter, loss, at: _, rate: _, delay: _ }: &Phase| match (jitter, loss) {
         (Jitter::Wifi(_), _) => Some("Wi-Fi jitter"),
         _ if discriminant(&buffer) != discriminant(&phases[0].buffer) => {
@@ -79,8 +110,25 @@ fn lacking(link: &Direction) -> Option<String> {
         (Jitter::None | Jitter::Uniform(_) | Jitter::Normal(_), Loss::Random(_) | Loss::GilbertElliott { .. }) => None,
     };
     let ramp = matches!(queue, QueueSpec::DualPi2(spec) if !spec.ramp.is_zero());
-    let feature =
-        phases.iter().find_map(in_phase).or(trace.as_ref().map(|_| "a trace")).or(ramp.then_some("a marking ramp"));
+    let first = &phases[0];
+    let steady = phases.iter().all(|phase| phase.rate == first.rate);
+    let bucket = link.bucket().filter(|_| is_shaped(link));
+    let red = if let QueueSpec::Red(spec) = queue { Some(spec) } else { None };
+    let features = [
+        (trace.is_some() || *varying != Varying::default(), "a trace"),
+        (ramp, "a marking ramp"),
+        (!mishaps.drop.is_empty(), "the loss of chosen packets"),
+        (bucket.is_some() && !steady, "a token bucket whose rate changes"),
+        (
+            bucket.is_some_and(|bytes| first.rate.time_for(bytes.0) > LONGEST_FILL),
+            "a bucket that takes over a minute to fill",
+        ),
+        (has_policer(link) && first.rate.0 / 8 > u32::MAX.into(), "a policer of over 34 Gbit/s"),
+        // Each change empties it.
+        (red.is_some() && phases.iter().any(|phase| phase.buffer != first.buffer), "RED with a buffer that changes"),
+        (red.is_some_and(|red| red.max << red.weight_log >= 1 << 31), "RED with so small a weight for its max"),
+    ];
+    let feature = phases.iter().find_map(in_phase).or(features.iter().find(|(has, _)| *has).map(|(_, what)| *what));
     let has_queue = || tc::leaf::options(link, phases[0].buffer, phases[0].rate, true).is_some();
     feature.map(str::to_owned).or_else(|| (!has_queue()).then(|| format!("the queue {}", queue.name())))
 }
@@ -97,14 +145,19 @@ pub fn available(qdiscs: &[String]) -> Result<Vec<String>> {
             1500,
         )?;
         let options = match qdisc {
-            "htb" => tc::shaper::htb(),
+            "htb" | "police" | "pedit" => tc::shaper::htb(),
             "tbf" => tc::shaper::gate(true),
             "netem" => tc::netem::delay(Duration::ZERO),
+            "red" => tc::leaf::red(30_000, (3000, 9000), 0.02, 2, false),
             queue => Options::new(queue),
         };
-        if (Slot { interface: index, parent: TcHandle::ROOT, handle: tc::handle(1, 0), overhead: None })
-            .try_create(&near, &options)?
-        {
+        let actions = match qdisc {
+            "police" => vec![filter::police(Rate(1_000_000), 10_000)],
+            "pedit" => filter::bleach(false),
+            _ => Vec::new(),
+        };
+        let slot = Slot { interface: index, parent: TcHandle::ROOT, handle: tc::handle(1, 0), overhead: None };
+        if slot.try_create(&near, &options)? && filter::try_attach(&near, slot, false, &actions)? {
             found.push(qdisc.to_owned());
         }
     }

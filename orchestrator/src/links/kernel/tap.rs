@@ -73,7 +73,8 @@ fn ring_frames(job: &Job) -> usize {
     });
     // In real time it must outlast a stall too.
     let seconds = if job.timing == Timing::Real { 1.0 } else { 0.25 };
-    let frames = 4.0 * seconds * (2.0 * carried + beyond.sum::<f64>());
+    let buckets: u64 = plan.directions().filter_map(Direction::bucket).map(|bytes| bytes.0 / u64::from(plan.mtu)).sum();
+    let frames = 4.0 * seconds * (2.0 * carried + beyond.sum::<f64>()) + 16.0 * buckets as f64;
     (frames as usize).clamp(RING_FRAMES.0, RING_FRAMES.1)
 }
 
@@ -93,8 +94,8 @@ impl<'a> Taps<'a> {
         };
         let rings = nodes.iter().map(|node| PacketRing::open(&node.namespace, ring_frames(job)));
         let held = |link: &Direction| {
-            let longest =
-                link.phases.iter().map(|phase| phase.delay + 4 * phase.jitter.scale()).max().unwrap_or_default();
+            let longest = link.longest_delay()
+                + 3 * link.phases.iter().map(|phase| phase.jitter.scale()).max().unwrap_or_default();
             link.peak_rate().min(Rate(10_000_000_000)).bytes_in(longest) / u64::from(plan.mtu)
         };
         let most_on_wires = 50_000 + 4 * plan.directions().map(held).sum::<u64>();
@@ -181,8 +182,11 @@ impl Tracker<'_> {
             if arrival.outgoing {
                 let sent = self.on_path.remove(&key).map(|(sent, _)| sent);
                 packets.delivered(host, sent, arrival.at, headers.length - headers.payload);
-            } else if host.is_sender() {
-                self.on_path.insert(key, (arrival.at, headers.ecn));
+            } else {
+                if headers.has_transport() {
+                    packets.departed(host, arrival.at, 1);
+                }
+                self.on_path.extend(host.is_sender().then_some((key, (arrival.at, headers.ecn))));
             }
             packets.capture(host, arrival.at, [packet, &[]], headers.length)?;
         }
@@ -202,6 +206,7 @@ impl Tracker<'_> {
             return;
         }
         let (Some((entered, ecn)), Some(direction)) = (inside.remove(&key), direction) else { return };
+        let ecn = if self.plan[direction].mishaps.bleach { Ecn::NotEct } else { ecn };
         self.waits[direction.index()].waited(arrival.at.saturating_sub(entered), ecn.is_l4s());
         self.marks[direction.index()] += u64::from(headers.ecn != ecn);
         self.in_transit.insert(key, (arrival.at, headers.ecn));
@@ -211,6 +216,9 @@ impl Tracker<'_> {
     fn crossed(&mut self, direction: DirectionId, left: Duration, arrived: Duration, headers: &Headers) {
         let link = &self.plan[direction];
         let (phase, took) = (link.phase_at(left).0, arrived.saturating_sub(left));
+        if link.holds_packets() {
+            return;
+        }
         if phase.jitter != Jitter::None {
             self.waits[direction.index()].jittered(phase.delay, took);
         } else if link.phases.len() == 1 && is_impaired(link) {

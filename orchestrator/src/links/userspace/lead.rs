@@ -26,12 +26,15 @@ fn last_hops(plan: &Plan) -> Vec<usize> {
     plan.routes().iter().filter_map(|route| route.hops.last().copied()).collect()
 }
 
-/// The lead that `plan` allows. There is none if a last hop of one route leads to another's next queue.
+/// The lead that `plan` allows. There is none if a last hop of one route leads to another's next queue,
+/// or if a shorter wire would change a last hop's batches, or its delay comes from a trace.
 fn possible(plan: &Plan) -> Option<Duration> {
     let last = last_hops(plan);
     let leads_on = plan.routes().iter().any(|route| route.hops.iter().rev().skip(1).any(|hop| last.contains(hop)));
     let lead = last.iter().map(|&hop| plan.direction(hop).least_delay()).fold(LONGEST, Duration::min);
-    (!leads_on && lead >= SHORTEST).then_some(lead)
+    let fixed =
+        last.iter().map(|&hop| plan.direction(hop)).any(|way| way.aggregation.is_some() || way.varying.delay.is_some());
+    (!leads_on && !fixed && lead >= SHORTEST).then_some(lead)
 }
 
 fn timed_queue() -> Options {

@@ -73,6 +73,9 @@ impl<'a> Pump<'a> {
                 continue;
             };
             self.collect(arrival.at, session)?;
+            if frame.headers.has_transport() {
+                session.packets.departed(host, arrival.at, frame.segments());
+            }
             let frame = Rc::new(frame);
             for index in 0..frame.segments() {
                 let packet = Packet {

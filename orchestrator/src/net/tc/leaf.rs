@@ -5,7 +5,7 @@ use std::time::Duration;
 use netem_profiles::{CodelSpec, Direction, Limit, QueueSpec, Rate};
 
 use super::Options;
-use super::options::{attributes, number};
+use super::options::{attributes, chance, number};
 use super::shaper::bytes_a_second;
 use crate::sys::host;
 
@@ -24,8 +24,10 @@ pub fn options(link: &Direction, buffer: Limit, rate: Rate, fresh: bool) -> Opti
     let (Limit::Bytes(limit) | Limit::Packets(limit)) = buffer;
     let limit = limit as u32;
     Some(match link.queue {
-        QueueSpec::Fifo => Options::new(if matches!(buffer, Limit::Bytes(_)) { "bfifo" } else { "pfifo" })
-            .fields(None, &[("limit", limit)]),
+        QueueSpec::Fifo | QueueSpec::Policer { .. } => {
+            Options::new(if matches!(buffer, Limit::Bytes(_)) { "bfifo" } else { "pfifo" })
+                .fields(None, &[("limit", limit)])
+        }
         QueueSpec::Codel(spec) => codel("codel", spec, limit, 5),
         QueueSpec::FqCodel { codel: spec, flows, quantum } => {
             let options = codel("fq_codel", spec, limit, 7)
@@ -65,9 +67,21 @@ pub fn options(link: &Direction, buffer: Limit, rate: Rate, fresh: bool) -> Opti
             .near("coupling", 10, &[spec.coupling], 0)
             .near("drop_on_overload", 11, &[spec.drop_on_overload.into()], 0)
             .near("classic_protection", 13, &[spec.classic_protection], 0),
+        QueueSpec::Red(spec) => {
+            red(limit, (spec.min as u32, spec.max as u32), spec.probability, spec.weight_log, spec.ecn)
+        }
         #[allow(unreachable_patterns, reason = "a queue can be added to the model alone")]
         _ => return None,
     })
+}
+
+/// All is in bytes. The table of how the average decays while idle is never read under a shaper.
+pub fn red(limit: u32, (min, max): (u32, u32), probability: f64, weight_log: u8, ecn: bool) -> Options {
+    let packed = ("weight and flags", u32::from_ne_bytes([weight_log, 0, 0, ecn.into()]));
+    Options::new("red")
+        .fields(Some(1), &[("limit", limit), ("min", min), ("max", max), packed])
+        .unchecked(2, &[0; 256])
+        .u32("probability", 3, chance(probability))
 }
 
 /// The nearest to `tupdate` that PIE's timer can keep. It fires one tick after the time that it is
@@ -92,7 +106,7 @@ fn codel(kind: &'static str, spec: CodelSpec, limit: u32, ce_threshold: u16) -> 
 /// The packets that the qdisc has marked, from its own statistics.
 ///
 /// `None` where its count is not one of packets: dualpi2, and CoDel with a `ce_threshold`, count a
-/// packet twice if two rules mark it.
+/// packet twice if two rules mark it, and RED counts one that it then has no room for.
 pub fn marks(queue: &QueueSpec, statistics: &[u8]) -> Option<u64> {
     // Counted in words, in `tc_codel_xstats`, `tc_fq_codel_xstats` and `tc_pie_xstats`.
     const CODEL_ECN_MARK: usize = 6;
@@ -100,7 +114,7 @@ pub fn marks(queue: &QueueSpec, statistics: &[u8]) -> Option<u64> {
     const PIE_ECN_MARK: usize = 9;
     let word = |index: usize| number(statistics.get(4 * index..4 * index + 4)?);
     match queue {
-        QueueSpec::Fifo => Some(0),
+        QueueSpec::Fifo | QueueSpec::Policer { .. } => Some(0),
         QueueSpec::Codel(CodelSpec { ce_threshold: None, .. }) => word(CODEL_ECN_MARK),
         QueueSpec::FqCodel { codel: CodelSpec { ce_threshold: None, .. }, .. } => word(FQ_CODEL_ECN_MARK),
         QueueSpec::Pie(_) => word(PIE_ECN_MARK),

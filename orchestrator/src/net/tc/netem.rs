@@ -1,20 +1,23 @@
-//! netem, for delay, jitter and loss.
+//! netem: one for the wire, and another for what happens to packets after it.
 
 use std::sync::LazyLock;
 use std::time::Duration;
 
-use netem_profiles::{Direction, Jitter, Loss, Phase, Rate};
+use netem_profiles::{Direction, Jitter, Loss, Mishaps, Phase, Rate};
 use statrs::distribution::{ContinuousCDF, Normal};
 
-use super::options::attribute;
+use super::options::{attribute, chance};
 use super::{ETHERNET_HEADER, Options, shaper};
 
 const TCA_NETEM_DELAY_DIST: u16 = 2;
+const TCA_NETEM_REORDER: u16 = 3;
+const TCA_NETEM_CORRUPT: u16 = 4;
 const TCA_NETEM_LOSS: u16 = 5;
 const TCA_NETEM_RATE: u16 = 6;
 const TCA_NETEM_RATE64: u16 = 8;
 const TCA_NETEM_LATENCY64: u16 = 10;
 const TCA_NETEM_JITTER64: u16 = 11;
+const TCA_NETEM_SLOT: u16 = 12;
 const TCA_NETEM_PRNG_SEED: u16 = 14;
 const NETEM_LOSS_GE: u16 = 2;
 
@@ -28,13 +31,14 @@ fn table(quantile: impl Fn(f64) -> f64) -> Vec<u8> {
 static UNIFORM: LazyLock<Vec<u8>> = LazyLock::new(|| table(|share| 2.0 * share - 1.0));
 static NORMAL: LazyLock<Vec<u8>> = LazyLock::new(|| table(|share| Normal::standard().inverse_cdf(share)));
 
-fn chance(probability: f64) -> u32 {
-    (probability * f64::from(u32::MAX)).round() as u32
+fn impair(delay: Duration, jitter: Duration, random_loss: f64) -> Options {
+    with_head(delay, jitter, [("loss", chance(random_loss)), ("", 0), ("", 0)])
 }
 
-fn impair(delay: Duration, jitter: Duration, random_loss: f64) -> Options {
+/// `fields` are the loss, the gap and the duplicates.
+fn with_head(delay: Duration, jitter: Duration, fields: [(&'static str, u32); 3]) -> Options {
     // The default limit of 1,000 packets would drop what a long, fast wire holds.
-    let head = [("", 0), ("limit", i32::MAX as u32), ("loss", chance(random_loss)), ("", 0), ("", 0), ("", 0)];
+    let head = [&[("", 0), ("limit", i32::MAX as u32)][..], &fields, &[("", 0)]].concat();
     let nanos = |time: Duration| (time.as_nanos() as u64).to_ne_bytes();
     Options::new("netem").fields(None, &head).near("delay", TCA_NETEM_LATENCY64, &nanos(delay), 0).near(
         "jitter",
@@ -53,9 +57,10 @@ pub fn delay(delay: Duration) -> Options {
 ///
 /// Any rate also keeps packets in order. But at the link's own rate, those that a longer delay has
 /// held back could never catch up, so where the delay varies there is no serialization.
+/// Nor is there any behind a token bucket.
 pub fn serialization_rate(link: &Direction, phase: &Phase) -> Rate {
     let steady = link.phases.iter().all(|other| other.jitter == Jitter::None && other.delay == phase.delay);
-    if steady && phase.rate != Rate::ZERO { phase.rate } else { Rate::UNLIMITED }
+    if steady && phase.rate != Rate::ZERO && link.bucket().is_none() { phase.rate } else { Rate::UNLIMITED }
 }
 
 pub fn options(link: &Direction, phase: &Phase, seed: u64) -> Options {
@@ -91,5 +96,25 @@ pub fn options(link: &Direction, phase: &Phase, seed: u64) -> Options {
     options
         .fields(Some(TCA_NETEM_RATE), &fields)
         .unchecked(TCA_NETEM_RATE64, &rate.to_ne_bytes())
+        .unchecked(TCA_NETEM_PRNG_SEED, &seed.to_ne_bytes())
+}
+
+/// Adds aggregation. A later change without it leaves the slots running as they are.
+pub fn with_slots(options: Options, period: Option<Duration>) -> Options {
+    let Some(period) = period else { return options };
+    let nanos = (period.as_nanos() as u64).to_ne_bytes();
+    let halves = nanos.as_chunks().0.iter().map(|&word| ("slot", u32::from_ne_bytes(word)));
+    // `tc_netem_slot`: the least and the most time, and no limit or distribution.
+    let fields: Vec<_> = halves.clone().chain(halves).chain([("", 0); 6]).collect();
+    options.fields(Some(TCA_NETEM_SLOT), &fields)
+}
+
+/// Duplicates, corrupts and holds back packets. It has no rate, for which duplicates would queue.
+pub fn aftermath(mishaps: &Mishaps, seed: u64) -> Options {
+    // What netem calls reordered is what it does not delay.
+    let (held, delay) = mishaps.hold.unwrap_or_default();
+    with_head(delay, Duration::ZERO, [("", 0), ("gap", 1), ("duplicate", chance(mishaps.duplicate))])
+        .fields(Some(TCA_NETEM_REORDER), &[("reorder", chance(1.0 - held)), ("", 0)])
+        .fields(Some(TCA_NETEM_CORRUPT), &[("corrupt", chance(mishaps.corrupt)), ("", 0)])
         .unchecked(TCA_NETEM_PRNG_SEED, &seed.to_ne_bytes())
 }

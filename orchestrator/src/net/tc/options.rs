@@ -46,6 +46,11 @@ pub fn number(bytes: &[u8]) -> Option<u64> {
     }
 }
 
+/// A probability as a share of the largest 32-bit number.
+pub fn chance(probability: f64) -> u32 {
+    (probability * f64::from(u32::MAX)).round() as u32
+}
+
 impl Options {
     pub fn new(kind: &'static str) -> Self {
         Self { kind, head: Vec::new(), attributes: Vec::new(), checks: Vec::new() }

@@ -1,0 +1,108 @@
+//! `evaluate` and `search` on controllers with planted faults.
+//!
+//! Controllers are added in a program's `main`, so this test is that program too.
+
+use std::process::{Command, ExitCode};
+use std::time::Duration;
+
+use serde_json::Value;
+use testbed::controller::{Ack, Controller, Loss};
+
+const AS_TESTBED: &str = "PLANTED_AS_TESTBED";
+
+/// Keeps a megabyte in flight, whatever happens.
+struct Blind;
+
+impl Controller for Blind {
+    fn on_ack(&mut self, _: &Ack) {}
+
+    fn on_loss(&mut self, _: &Loss) {}
+
+    fn window(&self) -> u64 {
+        1_000_000
+    }
+}
+
+/// Its window is ten packets, and up to twenty times that on a path of between 61 and 65 ms.
+struct Faulty(Duration);
+
+impl Controller for Faulty {
+    fn on_ack(&mut self, ack: &Ack) {
+        self.0 = ack.min_rtt;
+    }
+
+    fn on_loss(&mut self, _: &Loss) {}
+
+    fn window(&self) -> u64 {
+        let nearness = (1.0 - (self.0.as_secs_f64() * 1e3 - 63.0).abs() / 2.0).max(0.0);
+        (15_000.0 * (1.0 + 19.0 * nearness)) as u64
+    }
+}
+
+fn testbed(folder: &tempfile::TempDir, words: &str) -> Value {
+    let mut command = Command::new(std::env::current_exe().unwrap());
+    let output = command.args(words.split(' ')).arg("--json").env(AS_TESTBED, "").current_dir(folder).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    serde_json::from_slice(&output.stdout).unwrap()
+}
+
+fn a_controller_that_ignores_congestion_is_worse_for_delay_and_harm() {
+    let suites = "rfc9743/buffer-depth,rfc9743/coexistence --set duration=10s --set flow.rival.cc=cubic";
+    let card = testbed(&tempfile::tempdir().unwrap(), &format!("evaluate blind --against bbr --suite {suites}"));
+    for (case, metric) in [("buffer-depth_16bdp", "flow.main.delay_p95_ms"), ("coexistence", "flow.rival.harm")] {
+        let row =
+            card["scorecard"].as_array().unwrap().iter().find(|row| row["case"] == case && row["metric"] == metric);
+        assert_eq!(row.unwrap()["verdict"], "worse", "{row:?}");
+    }
+}
+
+/// The delay has its peak where the fault is deepest and the rate is least. The fault shows in under 1% of the space,
+/// so whether either side touches it at all is luck, and it takes many seeds to compare them.
+fn a_search_finds_more_of_a_narrow_fault_than_random_points_do() {
+    use rand::{RngExt, SeedableRng};
+    const BUDGET: usize = 200;
+    const SEEDS: usize = 20;
+    let folder = tempfile::tempdir().unwrap();
+    let path = "duration = '1s'\n[bottleneck]\nrate = '10Mbit'\nrtt = '40ms'\nbuffer = '1MB'\n[[flow]]\nname = 'main'\ncc = 'faulty'\n";
+    let ranges = "[search]\nbottleneck.rtt = { from = '20ms', to = '190ms' }\nbottleneck.rate = { from = '5Mbit', to = '45Mbit' }";
+    std::fs::write(folder.path().join("space.toml"), format!("{path}{ranges}")).unwrap();
+    let (mut random, mut wins, mut sums) = (rand_pcg::Pcg64Mcg::seed_from_u64(1), 0, (0.0, 0.0));
+    for seed in 1..=SEEDS {
+        let points = std::fs::create_dir(folder.path().join(format!("r{seed}"))).map(|()| 0..BUDGET).unwrap();
+        for point in points {
+            let (rtt, rate) = (random.random_range(20.0..190.0), random.random_range(5.0..45.0));
+            let text = path.replace("40ms", &format!("{rtt:.2}ms")).replace("10Mbit", &format!("{rate:.2}Mbit"));
+            std::fs::write(folder.path().join(format!("r{seed}/{point}.toml")), text).unwrap();
+        }
+        // As a shard of an evaluation, it draws no plots.
+        let sampled =
+            testbed(&folder, &format!("evaluate faulty --against faulty --suite r{seed} --repeat 1 --shard 1/2"));
+        let rows = sampled["cases"].as_array().unwrap().iter().flat_map(|case| case["summary"].as_array().unwrap());
+        let delays: Vec<f64> =
+            rows.filter(|row| row["metric"] == "rtt_inflation").map(|row| row["max"].as_f64().unwrap()).collect();
+        let found = testbed(
+            &folder,
+            &format!("search space.toml --maximize flow.main.rtt_inflation --budget {BUDGET} --seed {seed}"),
+        );
+        assert!(
+            delays.len() == BUDGET && found["trials"].as_u64().unwrap() <= BUDGET as u64 && found["confirmed"] == true,
+            "{found}"
+        );
+        let (best, found) = (delays.into_iter().fold(0.0, f64::max), found["value"].as_f64().unwrap());
+        println!("  seed {seed}: the search found {found:.2}, and random points {best:.2}");
+        wins += usize::from(found > best);
+        sums = (sums.0 + found, sums.1 + best);
+    }
+    assert!(wins > SEEDS / 2 && sums.0 > 1.2 * sums.1, "{wins} wins, and sums of {sums:?}");
+}
+
+fn main() -> ExitCode {
+    if std::env::var_os(AS_TESTBED).is_some() {
+        let program = testbed::Testbed::new().controller("blind", "1", |_| Ok(Blind));
+        return program.controller("faulty", "1", |_| Ok(Faulty(Duration::ZERO))).main();
+    }
+    a_controller_that_ignores_congestion_is_worse_for_delay_and_harm();
+    a_search_finds_more_of_a_narrow_fault_than_random_points_do();
+    println!("test result: ok. 2 passed");
+    ExitCode::SUCCESS
+}

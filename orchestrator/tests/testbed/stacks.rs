@@ -1,0 +1,145 @@
+//! Outside stacks: their recipes, and what is measured of them.
+
+use crate::harness::{Folder, Lab, On, Row, assert_in, dumbbell, sum};
+
+const LINK: &str = "rate = '20Mbit'; rtt = '40ms'; buffer = '2bdp'";
+
+#[test]
+fn a_fault_in_a_recipe_or_its_flow_is_named_at_its_line() {
+    let lab = Lab::new(On::Sim);
+    let commands = "sender = ['true', '{cc}']\nreceiver = ['true', '{peer}', '{size}']\n";
+    let good = format!("{commands}algorithms = {{ a = 'A', b = 'B' }}");
+    for (recipe, flow, words) in [
+        ("sender = ['true']", "", "mine.toml: a stack's recipe needs the key \"receiver\""),
+        ("sender = ['true']\nreceiver = ['true', '{pear}']", "", "line 2: receiver: {pear} is no placeholder here"),
+        ("sender = ['true']\nreceiver = ['true']", "", "exactly one of the two commands must be the client"),
+        (commands, "", "{cc} needs this table"),
+        (&good, "", "mine has a, b"),
+        (&good, "cc = 'c'", "test.toml, line 8: cc: the stack mine has no \"c\""),
+        (&good, "cc = 'a'; rate = '1Mbit'", "rate: does not apply to the stack mine"),
+    ] {
+        lab.write("mine.toml", recipe);
+        lab.write("test.toml", dumbbell(1.0, LINK, &[&format!("stack = './mine.toml'; {flow}")]));
+        lab.call("check test.toml").expect(2, words);
+    }
+    lab.call("check stacks --set flow.main.stack=ngtcp").expect(2, "did you mean \"ngtcp2\"");
+    lab.call("run stacks --set flow.main.stack=ngtcp2 --engine sim").expect(2, "cannot run an outside stack");
+}
+
+#[test]
+fn a_missing_program_gets_its_command_before_any_traffic() {
+    let lab = Lab::new(On::Sim);
+    lab.write("mine.toml", "install = 'make mine'\nsender = ['no-such-server']\nreceiver = ['true', '{peer}']");
+    lab.write("test.toml", dumbbell(1.0, LINK, &["stack = './mine.toml'"]));
+    let words = "there is no program no-such-server. To install it: make mine";
+    lab.call("check test.toml").expect(0, words);
+    lab.call("run test.toml --out out").expect(2, words);
+    assert!(!lab.path("out").exists());
+}
+
+#[test]
+fn a_copy_of_each_built_in_recipe_is_a_recipe() {
+    let lab = Lab::new(On::Sim);
+    for name in ["iperf3", "ngtcp2", "picoquic", "tquic"] {
+        lab.call("list").expect(0, name);
+        lab.write("mine.toml", lab.call(&format!("show stack/{name}")).stdout);
+        lab.call("check stacks --set flow.main.stack=./mine.toml").expect(0, &format!("cubic in the stack {name}"));
+    }
+}
+
+/// A flow that was alone agrees with what the link saw.
+fn assert_true_to_the_link(out: &Folder, case: &str) -> Row {
+    let (flow, link) = (out.flow("a"), out.link());
+    let rtt = 40.0 + link.get("queue_p50_ms");
+    flow.assert("rtt_min_ms", 40.0..42.0).assert("rtt_p50_ms", 0.9 * rtt..1.1 * rtt);
+    flow.assert("bytes", 8e6..=8e6).assert("goodput_mbps", 16.0..19.3).assert("cwnd_mean_bytes", 1e5..4e5);
+    flow.assert("lost_packets", link.assert("drops", 1.0..).get("drops")..2.0 * link.get("drops") + 5.0);
+    assert!(flow.text("cc_version").contains(|c: char| c.is_ascii_digit()));
+    assert_eq!(sum(&out.samples(case, "flows", "a", 0.0), "bytes"), 8e6);
+    assert!(out.bytes("congestion.png").starts_with(b"\x89PNG"));
+    flow
+}
+
+fn alone(stack: &str) -> String {
+    dumbbell(10.0, LINK, &[&format!("name = 'a'; stack = '{stack}'; cc = 'cubic'; size = '8MB'")])
+}
+
+macro_rules! stack_tests {
+    ($(fn $name:ident() $body:block)*) => {$(
+        #[test]
+        #[ignore = "needs ngtcp2, aiopquic, iperf3 and the guest's kernel: make test-stacks"]
+        fn $name() $body
+    )*};
+}
+
+stack_tests! {
+    fn ngtcp2_and_iperf3_are_measured_truly_in_the_guest() {
+        for (stack, links) in [("ngtcp2", "kernel"), ("ngtcp2", "userspace"), ("iperf3", "kernel")] {
+            let lab = Lab::new(On::Guest(links));
+            assert_true_to_the_link(&lab.run(&alone(stack), ""), "test");
+        }
+    }
+
+    fn picoquic_is_measured_truly_and_agrees_with_its_own_figure() {
+        let lab = Lab::new(On::Live);
+        let out = lab.run(&alone("picoquic"), "");
+        let own: serde_json::Value = serde_json::from_slice(&out.bytes("samples/test/1/1-a.receiver.stdout")).unwrap();
+        let own = own["mbps"].as_f64().unwrap();
+        assert_true_to_the_link(&out, "test").assert("goodput_mbps", 0.97 * own..1.03 * own);
+    }
+
+    fn start_stop_and_count_mean_what_they_do_elsewhere() {
+        let lab = Lab::new(On::Guest("kernel"));
+        let flows = ["name = 'a'; stack = 'ngtcp2'; cc = 'bbr'; count = 2; start = '1s'; stop = '5s'", "cc = 'cubic'"];
+        let out = lab.run(&dumbbell(6.0, LINK, &flows), "--qlog");
+        assert_in("shares", sum(&out.table("flows"), "share"), 0.9999..1.0001);
+        for name in ["a-1", "a-2"] {
+            out.flow(name).assert("start_s", 1.0..1.01).assert("end_s", 5.0..5.01).assert("goodput_mbps", 1.0..19.3);
+            assert_eq!(out.flow(name).text("completion_s"), "");
+        }
+        assert!(out.bytes("samples/test/1/1-a-1.sqlog").starts_with(b"\x1e"));
+    }
+
+    fn an_outside_command_s_tcp_has_its_rtt_window_and_losses() {
+        let lab = Lab::new(On::Guest("kernel"));
+        let flow = "name = 'a'; cc = 'cubic'; sender = ['iperf3', '-c', '{peer}', '-t', '4']; receiver = ['iperf3', '-s', '-1']";
+        let out = lab.run(&dumbbell(6.0, LINK, &[flow]), "");
+        let (rtt, drops) = (40.0 + out.link().get("queue_p50_ms"), out.link().assert("drops", 1.0..).get("drops"));
+        out.flow("a").assert("rtt_p50_ms", 0.9 * rtt..1.1 * rtt).assert("lost_packets", 0.9 * drops..=1.1 * drops + 2.0);
+    }
+
+    fn a_stack_without_a_qlog_has_its_goodput_and_no_rtt() {
+        let lab = Lab::new(On::Guest("kernel"));
+        lab.write("mine.toml", lab.call("show stack/ngtcp2").stdout.replace("\"--qlog-dir={qlog}\", ", ""));
+        let [without, with] = ["./mine.toml", "ngtcp2"].map(|stack| lab.run(&alone(stack), "").flow("a"));
+        without.assert("goodput_mbps", 0.99 * with.get("goodput_mbps")..1.01 * with.get("goodput_mbps"));
+        assert_eq!(["rtt_p50_ms", "lost_packets", "cwnd_mean_bytes"].map(|column| without.text(column)), [""; 3]);
+    }
+
+    fn the_receiver_s_qlog_is_never_taken_for_the_sender_s() {
+        let lab = Lab::new(On::Guest("kernel"));
+        let both = lab.call("show stack/ngtcp2").stdout.replace("\"gtlsclient\",", "\"gtlsclient\", \"--qlog-dir={qlog}\",");
+        lab.write("mine.toml", &both);
+        let out = lab.run(&alone("./mine.toml"), "");
+        assert_true_to_the_link(&out, "test");
+        assert!(!out.page().contains("qlogs") && !out.page().contains("busy loop"));
+        lab.write("mine.toml", both.replacen("\"--qlog-dir={qlog}\", ", "", 1));
+        let out = lab.run(&alone("./mine.toml"), "");
+        assert_eq!(out.flow("a").assert("goodput_mbps", 16.0..19.3).text("cwnd_mean_bytes"), "");
+        assert!(out.page().contains("it is the receiver"));
+    }
+
+    fn a_program_that_spins_in_the_guest_is_said_to() {
+        let lab = Lab::new(On::Guest("kernel"));
+        let out = lab.run(&alone("picoquic"), "--set duration=700ms");
+        assert!(out.page().contains("makes virtual time crawl"));
+    }
+
+    fn a_program_that_cannot_keep_up_makes_a_live_trial_invalid() {
+        let lab = Lab::new(On::Live);
+        let sender = "['sh', '-c', 'iperf3 -c {peer} -t 2 & timeout 2 sh -c \"while :; do :; done\"; wait']";
+        lab.write("test.toml", dumbbell(4.0, LINK, &["name = 'a'; receiver = ['iperf3', '-s', '-1']"]) + &format!("sender = {sender}"));
+        let trial = lab.run_any("test.toml").trial();
+        assert!(trial.text("problem").contains("hardly keep up with the programs of flow a"), "{trial:?}");
+    }
+}
