@@ -18,8 +18,15 @@ const DEEPEST: i32 = 64;
 /// An error is a cause, without a place.
 type Outcome<T> = std::result::Result<T, String>;
 
+fn is_comment(line: &str) -> bool {
+    ["//", "/*", "#"].iter().any(|mark| line.trim_start().starts_with(mark))
+}
+
 pub(super) fn recognizes(text: &str) -> bool {
-    let start = text.trim_start();
+    let mut start = text.trim_start();
+    while is_comment(start) {
+        start = start.split_once('\n').map_or("", |(_, rest)| rest.trim_start());
+    }
     start.starts_with('{') || start.strip_prefix('[').is_some_and(|rest| rest.trim_start().starts_with(['{', '[']))
 }
 
@@ -27,6 +34,9 @@ pub(super) fn read(source: &str, text: &str, format: &Format) -> Result<Feed> {
     let file = Place::whole(source);
     if *format != Format::default() {
         return Err(file.error("Rattan's JSON has its own units; remove \"columns\", \"step\" and \"decimal\""));
+    }
+    if let Some(index) = text.lines().position(is_comment) {
+        return Err(file.at_line(index + 1).error("JSON has no comments; remove this line"));
     }
     // Brackets in text do not close any.
     let mut depths = text.split('"').step_by(2).flat_map(str::bytes).scan(0, |depth, byte| {

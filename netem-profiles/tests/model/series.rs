@@ -121,6 +121,8 @@ fn no_unit_is_guessed_and_each_refusal_has_its_line_and_its_remedy() {
         ("{ file = '0', offset = '2s' }", PLAIN, Some(1), "only 1.5 s long"),
         ("'0'", r#"{"NormalizedBwConfig": {}}"#, None, "\"NormalizedBwConfig\" cannot be read"),
         ("'0'", "{\n\"StaticBwConfig\":", Some(2), "not whole JSON"),
+        ("'0'", "// exported\n\n# today\n{}", Some(1), "JSON has no comments"),
+        ("'0'", "{\n  /* a rate */\n}", Some(2), "JSON has no comments"),
     ] {
         let error = read(&format!("trace = {key}; rtt = '10ms'"), &[text]).unwrap_err();
         assert!(error.place.line == line && error.message.contains(words), "{text:?}: {error}");
