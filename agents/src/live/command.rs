@@ -6,6 +6,7 @@
 mod diag;
 mod load;
 mod monitor;
+mod opens;
 mod path;
 mod process;
 mod sockets;
