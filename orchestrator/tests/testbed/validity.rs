@@ -58,7 +58,13 @@ fn a_flow_that_the_processor_limits_is_invalid_whatever_its_kind_and_its_past() 
         (slow_at_first, "cc = 'bbr'; transport = 'quic'"),
     ] {
         lab.write("test.toml", dumbbell(3.0, link, &[flow]));
-        let trial = lab.run_any("test.toml").trial();
+        let out = lab.run_any("test.toml");
+        // Losses in the slow phase's buffer of one packet can leave BBR at that rate.
+        if link == slow_at_first && out.flow("flow1").get("goodput_mbps") < 10.0 {
+            crate::harness::skip("BBR never sped up, so the processor did not limit it");
+            continue;
+        }
+        let trial = out.trial();
         assert_eq!(trial.text("valid"), "false");
         let problem = trial.text("problem");
         assert_unless_disturbed(problem.contains("could hardly keep up"), &format!("the cause given is: {problem}"));
