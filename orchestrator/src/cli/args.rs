@@ -134,7 +134,7 @@ pub struct SubmitArgs {
         "rfc9743, c4-later, bbr, or experiments of your own: files or folders [default: those three]"
     )),
     mut_arg("engine", |arg| arg.default_value("sim")),
-    mut_arg("repeat", |arg| arg.help("Trials for each scenario and controller [default: 5, or 3 where a flow can move over 500 MB]")),
+    mut_arg("repeat", |arg| arg.help("Trials for each scenario and controller [default: 5]")),
     mut_arg("all_plots", |arg| arg.help("Draw plots for every case, not only for those of the worst findings"))
 )]
 pub struct EvaluateArgs {

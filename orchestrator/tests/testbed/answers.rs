@@ -162,12 +162,10 @@ fn a_suite_of_one_s_own_gets_the_usual_metrics_and_an_unknown_controller_is_refu
 }
 
 #[test]
-fn a_heavy_scenario_gets_fewer_trials_unless_they_are_asked_for() {
+fn a_scenario_gets_five_trials_unless_another_number_is_asked_for() {
     let lab = Lab::new(On::Sim);
-    // The stream sends little, of the 625 MB that its link could carry.
-    lab.write("a.toml", dumbbell(1.0, "rate = '5Gbit'; rtt = '20ms'", &["cc = 'c4'; rate = '1Mbit'"]));
-    for (flags, pairs) in [("", 3.0), ("--set flow.flow1.size=1MB", 5.0), ("--repeat 4", 4.0), ("--set repeat=2", 2.0)]
-    {
+    lab.write("a.toml", dumbbell(1.0, "rate = '5Mbit'; rtt = '20ms'", &["cc = 'c4'; rate = '1Mbit'"]));
+    for (flags, pairs) in [("", 5.0), ("--repeat 4", 4.0), ("--set repeat=2", 2.0)] {
         let out = call(&lab, &format!("evaluate c4 --against reno --suite a.toml {flags}"), &format!("out{pairs}"));
         assert_eq!(out.table("scorecard")[0].get("pairs"), pairs);
     }

@@ -6,17 +6,15 @@ use netem_profiles::document::{Error, Node, Place, Result, Value};
 
 use super::{Case, Expander, Options, Study, apply_all, find_all};
 use crate::schema::Reader;
-use crate::{Catalog, Flow, Plan, Workload, overrides};
+use crate::{Catalog, Workload, overrides};
 
 /// The swept key that tells a scenario's cases apart.
 pub const CONTROLLER_KEY: &str = "controller";
 /// They belong to the controller that a file names, and not to its scenario.
 const OWN_KEYS: [&str; 7] = ["transport", "stack", "options", "variant", "c4", "remembered", "increase"];
 
-/// The trials of a scenario, and of one in which a flow can move over [`HEAVY`] bytes. The time for a trial grows
-/// faster than its bytes, and so one such scenario would take as long as dozens of others.
-const TRIALS: (u32, u32) = (5, 3);
-const HEAVY: f64 = 500e6;
+/// The least trials of a scenario, unless the command line gives their number.
+const TRIALS: u32 = 5;
 
 /// A controller, to take the place of the one that an experiment tests.
 #[derive(Clone, Debug, Default)]
@@ -160,7 +158,7 @@ impl Expander<'_, '_> {
         // Every workload can run with C4, so what is refused then is a fault of the file.
         let plain = self.read(experiment, &Entrant::new("c4").enter(&document)?, swept.to_vec())?.0;
         if !self.contest.repeat_is_set {
-            let trials = Value::Integer(usual_trials(&plain.plan).max(plain.plan.repeat).into());
+            let trials = Value::Integer(TRIALS.max(plain.plan.repeat).into());
             overrides::set(&mut document, "repeat", &Node { value: trials, place: place.clone() })?;
         }
         if plain.measures.is_empty() {
@@ -183,18 +181,6 @@ impl Expander<'_, '_> {
         }
         Ok(())
     }
-}
-
-fn usual_trials(plan: &Plan) -> u32 {
-    let is_heavy = |flow: &Flow| {
-        let end = flow.stop.unwrap_or(plan.duration).min(plan.duration);
-        let size = match flow.traffic.workload() {
-            Some(Workload::Download { size, .. }) => size.map(|size| size.0 as f64),
-            _ => None,
-        };
-        flow.hops().filter_map(|hop| plan[hop].capacity(flow.start, end)).chain(size).all(|bytes| bytes > HEAVY)
-    };
-    if plan.flows.iter().any(is_heavy) { TRIALS.1 } else { TRIALS.0 }
 }
 
 /// For an experiment that names none.
