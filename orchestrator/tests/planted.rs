@@ -93,7 +93,7 @@ fn a_search_finds_more_of_a_narrow_fault_than_random_points_do() {
         wins += usize::from(found > best);
         sums = (sums.0 + found, sums.1 + best);
     }
-    assert!(wins > SEEDS / 2 && sums.0 > 1.2 * sums.1, "{wins} wins, and sums of {sums:?}");
+    assert!(wins >= SEEDS * 4 / 5 && sums.0 > 1.2 * sums.1, "{wins} wins, and sums of {sums:?}");
 }
 
 fn main() -> ExitCode {

@@ -1,7 +1,8 @@
 //! Choosing points of a unit cube: some spread evenly, and the rest aimed.
 //!
 //! A Parzen estimator follows broad trends, but passes over a narrow peak that few points have touched. So other
-//! points are steps from the best ones, and once neither kind gains any more, the even spread goes on.
+//! points are steps from the best ones. Once neither kind gains any more, the even spread goes on, beside scans of each
+//! axis through the best point: what makes a metric bad there often makes a narrow fault show too.
 
 use anyhow::{Result, anyhow};
 use rand::{RngExt, SeedableRng};
@@ -11,9 +12,11 @@ use tpe::TpeOptimizer;
 /// Points are chosen this many at a time, however many jobs run them, so that a seed repeats a search.
 const BATCH: usize = 8;
 /// The search is stuck when so many points have not added this share to the best one's lead over the median.
-const PATIENCE: (usize, f64) = (3 * BATCH, 0.02);
+const PATIENCE: (usize, f64) = (2 * BATCH, 0.02);
 /// A point leads if no better one is this near on every axis. Steps are taken from so many of those.
 const LEADERS: (f64, usize) = (0.15, 3);
+/// A point counts as on a scan's line if it is this near on every other axis.
+const ON_LINE: f64 = 0.3;
 /// The shortest and the longest step along an axis.
 const STEPS: (f64, f64) = (0.002, 0.2);
 
@@ -24,6 +27,8 @@ pub enum Way {
     /// A step from the best point, or from another that leads.
     FromBest,
     FromOther,
+    /// The best point, with one value moved to where none has been tried.
+    Scan,
 }
 
 pub struct Optimizer {
@@ -33,10 +38,10 @@ pub struct Optimizer {
     axes: Vec<(TpeOptimizer, usize)>,
     /// The points that have a score, the best first.
     ranked: Vec<(f64, Vec<f64>)>,
-    /// How many points it has been told of, and how many it is to choose.
-    told: usize,
+    /// The points that it has chosen, and how many it is to choose.
+    chosen: Vec<Vec<f64>>,
     points: usize,
-    /// The first of those when it last gained, and the score then.
+    /// How many it had chosen when it last gained, and the score then.
     gain: Option<(usize, f64)>,
     random: Pcg64Mcg,
 }
@@ -54,21 +59,27 @@ impl Optimizer {
             _ => Ok((TpeOptimizer::new(tpe::histogram_estimator(), tpe::categorical_range(count)?), count)),
         };
         let axes = choices.iter().map(axis).collect::<Result<_>>()?;
-        Ok(Self { spread, axes, ranked: Vec::new(), told: 0, points, gain: None, random })
+        Ok(Self { spread, axes, ranked: Vec::new(), chosen: Vec::new(), points, gain: None, random })
     }
 
     /// The next points, of which it must then be told. There are none at the end.
     pub fn batch(&mut self) -> Result<Vec<(Way, Vec<f64>)>> {
         use Way::*;
-        let opening = self.points.div_ceil(3);
-        let ways = match self.gain.filter(|_| self.told >= opening) {
+        let (opening, done) = (self.points.div_ceil(4), self.chosen.len());
+        let ways = match self.gain.filter(|_| done >= opening) {
             None => [Spread; BATCH],
-            Some((gained, _)) if self.told < (gained + PATIENCE.0).max(opening + 2 * BATCH) => {
+            Some((gained, _)) if done < gained.max(opening) + PATIENCE.0 => {
                 [FromBest, Estimated, FromBest, FromOther, FromBest, Estimated, FromBest, FromBest]
             }
-            _ => [FromBest, FromOther, Spread, Spread, Spread, Spread, Spread, Spread],
+            _ => [FromBest, Spread, Spread, Spread, Scan, Scan, Scan, Scan],
         };
-        ways.into_iter().take(self.points - self.told).map(|way| Ok((way, self.choose(way)?))).collect()
+        let count = self.points - done;
+        let choose = |way| {
+            let point = self.choose(way)?;
+            self.chosen.push(point.clone());
+            Ok((way, point))
+        };
+        ways.into_iter().take(count).map(choose).collect()
     }
 
     fn choose(&mut self, way: Way) -> Result<Vec<f64>> {
@@ -91,18 +102,36 @@ impl Optimizer {
                 let which = self.random.random_range(1..LEADERS.1).min(leaders.len() - 1);
                 Ok(self.step_from(leaders[which]))
             }
+            Way::Scan => self.scan().map_or_else(|| self.choose(Way::Spread), Ok),
         }
+    }
+
+    /// The axes on which two points are `distance` or more apart, or have different choices.
+    fn apart(&self, a: &[f64], b: &[f64], distance: f64) -> impl Iterator<Item = usize> {
+        (0..a.len()).filter(move |&axis| match self.axes[axis].1 as f64 {
+            0.0 => (a[axis] - b[axis]).abs() >= distance,
+            count => (a[axis] * count).floor() != (b[axis] * count).floor(),
+        })
+    }
+
+    /// The middle of the widest gap on any line through the best point. There is none if every axis is a list.
+    fn scan(&self) -> Option<Vec<f64>> {
+        let mut best = self.ranked[0].1.clone();
+        let mut gaps = Vec::new();
+        for axis in (0..best.len()).filter(|&axis| self.axes[axis].1 == 0) {
+            let on_line = self.chosen.iter().filter(|point| self.apart(point, &best, ON_LINE).all(|on| on == axis));
+            let mut tried: Vec<f64> = on_line.map(|point| point[axis]).chain([0.0, 1.0]).collect();
+            tried.sort_by(f64::total_cmp);
+            gaps.extend(tried.windows(2).map(|ends| (ends[1] - ends[0], axis, ends[0].midpoint(ends[1]))));
+        }
+        let (_, axis, middle) = gaps.into_iter().max_by(|a, b| a.0.total_cmp(&b.0))?;
+        best[axis] = middle;
+        Some(best)
     }
 
     /// Their ranks.
     fn leaders(&self) -> Vec<usize> {
-        let near = |a: usize, b: usize| {
-            let each = self.ranked[a].1.iter().zip(&self.ranked[b].1).zip(&self.axes);
-            each.into_iter().all(|((a, b), (_, count))| match *count as f64 {
-                0.0 => (a - b).abs() < LEADERS.0,
-                count => (a * count).floor() == (b * count).floor(),
-            })
-        };
+        let near = |a: usize, b: usize| self.apart(&self.ranked[a].1, &self.ranked[b].1, LEADERS.0).next().is_none();
         (0..self.ranked.len()).filter(|&rank| !(0..rank).any(|better| near(rank, better))).take(LEADERS.1).collect()
     }
 
@@ -130,12 +159,11 @@ impl Optimizer {
             let value = if *count == 0 { *share } else { (share * *count as f64).floor() };
             estimator.tell(value, score.map_or(f64::MAX, |score| -score))?;
         }
-        self.told += 1;
         let Some(score) = score else { return Ok(()) };
         let at = self.ranked.partition_point(|(other, _)| *other >= score);
         let median = self.ranked.get(self.ranked.len() / 2).map_or(score, |(score, _)| *score);
         if self.gain.is_none_or(|(_, before)| score - before > PATIENCE.1 * (before - median)) {
-            self.gain = Some((self.told.next_multiple_of(BATCH), score));
+            self.gain = Some((self.chosen.len(), score));
         }
         self.ranked.insert(at, (score, shares.to_vec()));
         Ok(())
