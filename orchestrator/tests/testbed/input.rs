@@ -132,12 +132,11 @@ fn a_flow_that_can_deliver_nothing_is_warned_of_before_the_run_and_after() {
     }
     drop(lab);
     let lab = Lab::new(On::Live);
-    lab.write(
-        "test.toml",
-        dumbbell(1.0, "rate = '1Mbit'; rtt = '40ms'", &["name = 'a'; sender = ['true']; receiver = ['true']"]),
+    let out = lab.run(
+        &dumbbell(1.0, "rate = '1Mbit'; rtt = '40ms'", &["name = 'a'; sender = ['true']; receiver = ['true']"]),
+        "",
     );
-    // This trial ends within milliseconds, so one late wake-up makes it invalid. The warning is due either way.
-    assert!(lab.run_any("test.toml").page().contains("flow a delivered 0 bytes"));
+    assert!(out.page().contains("flow a delivered 0 bytes"));
 }
 
 #[test]

@@ -78,7 +78,7 @@ fn under_sudo_the_results_and_the_commands_belong_to_the_caller() {
         (b"1234\n".to_vec(), b"4321\n".to_vec())
     );
     // Without sudo there is no caller, and still no root.
-    assert_eq!(lab.run_any("test.toml").bytes("samples/test/1/1-x.sender.stdout"), b"65534\n");
+    assert_eq!(lab.run_named("test.toml").bytes("samples/test/1/1-x.sender.stdout"), b"65534\n");
 }
 
 #[test]

@@ -52,19 +52,13 @@ fn waiting_for_a_link_that_has_gaps_is_no_backlog() {
 #[test]
 fn a_flow_that_the_processor_limits_is_invalid_whatever_its_kind_and_its_past() {
     let lab = Lab::new(On::Live);
-    let slow_at_first = "rate = '2Mbit'; schedule = [{ at = '0.5s', rate = '20Gbit' }]; rtt = '5ms'";
+    let slow_at_first = "rate = '2Mbit'; schedule = [{ at = '0.5s', rate = '20Gbit' }]; rtt = '50ms'";
     for (link, flow) in [
         ("rate = '20Gbit'; rtt = '5ms'", "cc = 'c4'; rate = '15Gbit'"),
-        (slow_at_first, "cc = 'bbr'; transport = 'quic'"),
+        (slow_at_first, "cc = 'c4'"),
     ] {
         lab.write("test.toml", dumbbell(3.0, link, &[flow]));
-        let out = lab.run_any("test.toml");
-        // Losses in the slow phase's buffer of one packet can leave BBR at that rate.
-        if link == slow_at_first && out.flow("flow1").get("goodput_mbps") < 10.0 {
-            crate::harness::skip("BBR never sped up, so the processor did not limit it");
-            continue;
-        }
-        let trial = out.trial();
+        let trial = lab.run_any("test.toml").trial();
         assert_eq!(trial.text("valid"), "false");
         let problem = trial.text("problem");
         assert_unless_disturbed(problem.contains("could hardly keep up"), &format!("the cause given is: {problem}"));

@@ -72,6 +72,7 @@ impl Diag {
     }
 
     /// This walks the table that all namespaces share, which takes milliseconds on a host with much memory.
+    /// A kernel without preemption runs nothing else on that core meanwhile.
     fn list(&mut self) -> io::Result<Vec<Connection>> {
         let mut found = Vec::new();
         self.known.clear();

@@ -12,7 +12,12 @@ pub struct Opens {
 impl Opens {
     /// Of the calling thread's namespace.
     pub fn here() -> Self {
-        Self { counters: File::open("/proc/thread-self/net/snmp").ok(), before: [None; 2] }
+        Self::of(File::open("/proc/thread-self/net/snmp").ok())
+    }
+
+    /// The counters start at zero, so a host that never opens a connection never has a new one.
+    fn of(counters: Option<File>) -> Self {
+        Self { counters, before: [Some(0); 2] }
     }
 
     /// True whenever it cannot tell.
@@ -47,11 +52,11 @@ mod tests {
 
     #[test]
     fn connections_are_new_for_two_readings_and_always_if_they_cannot_be_counted() {
-        let mut opens = Opens { counters: None, before: [None; 2] };
+        let mut opens = Opens::of(None);
         let counts = [Some(0), Some(0), Some(0), Some(1), Some(1), Some(1), Some(1), None, None, None];
         assert_eq!(
             counts.map(|count| opens.note(count)),
-            [true, true, false, true, true, false, false, true, true, true]
+            [false, false, false, true, true, false, false, true, true, true]
         );
     }
 
