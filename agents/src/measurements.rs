@@ -45,8 +45,9 @@ pub struct Measurements {
     pub points: Vec<Point>,
     /// When an outside stack had started up, and began its download.
     pub began: Option<Duration>,
-    /// For how long outside programs could hardly keep up, and the time that the busier one needed.
+    /// For how long outside programs could hardly keep up.
     pub saturated: Duration,
+    /// The processor time that the busier one needed.
     pub busy: Duration,
     /// Each completes a sentence that begins with the flow's name.
     pub warnings: Vec<String>,

@@ -25,7 +25,7 @@ use noq_proto::{ConnectionHandle, DatagramEvent, EcnCodepoint, Endpoint, FourTup
 
 use crate::workload::Arrivals;
 use crate::{DatagramFlow, Measurements, Side, Transmit, ecn};
-pub use c4_controller::{c4_controller, from_c4};
+pub use c4_controller::from_c4;
 use config::Configs;
 use connection::{Application, Connection};
 pub(crate) use noq_controller::StackDetails;

@@ -245,8 +245,9 @@ fn fill(
         direction.phases.iter().map(|phase| phase.rate).filter(|&rate| rate != Rate::ZERO).min().unwrap_or(buffer_rate);
     warnings.extend(direction.queue.adapt(slowest, direction.full_packet()));
     let (buffer, packet) = (direction.phases[0].buffer.bytes(direction.full_packet()), direction.full_packet());
+    let least = direction.phases.iter().map(|phase| phase.buffer.bytes(packet)).fold(buffer, u64::min);
     if let QueueSpec::Red(red) = &mut direction.queue {
-        warnings.extend(red.fit(buffer, packet.into()).map_err(|cause| link.error("queue", cause))?);
+        warnings.extend(red.fit(buffer, least, packet.into()).map_err(|cause| link.error("queue", cause))?);
     }
     if matches!(direction.queue, QueueSpec::Cake(_)) && link.raw("buffer").is_some() {
         warnings.push("CAKE limits its memory and not its packets, so the buffer is only approximate".to_owned());

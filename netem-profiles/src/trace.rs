@@ -1,6 +1,7 @@
 //! Traces: Mahimahi's delivery opportunities, and time series of rate, delay and loss.
 
 mod columns;
+mod header;
 mod rattan;
 mod series;
 mod sheet;

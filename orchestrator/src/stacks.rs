@@ -41,7 +41,7 @@ fn write_script(recipe: &Recipe, scratch: &Path) -> Result<()> {
 
 /// What a flow without a size is given to send: more than its path can carry while it runs.
 fn ample(job: &Job, flow: &Flow) -> u64 {
-    let end = flow.stop.unwrap_or(job.plan.duration).min(job.plan.duration);
+    let end = job.plan.end_of(flow);
     let capacity = flow.hops().filter_map(|hop| job.plan[hop].capacity(flow.start, end)).reduce(f64::min);
     let bucket = flow.hops().filter_map(|hop| job.plan[hop].bucket()).max().map_or(0, |bytes| bytes.0);
     (1.1 * capacity.unwrap_or(0.0)) as u64 + bucket + 1_000_000
@@ -68,9 +68,7 @@ pub fn spec(
         Some(match name {
             "cc" => stack.algorithm()?.to_owned(),
             "size" => size.to_string(),
-            "duration" => {
-                (flow.stop.unwrap_or(plan.duration).min(plan.duration) - flow.start).as_secs_f64().ceil().to_string()
-            }
+            "duration" => (plan.end_of(flow) - flow.start).as_secs_f64().ceil().to_string(),
             "udp_payload" => (plan.mtu as usize - udp_overhead(plan.ipv6)).to_string(),
             "port" => PORT.to_string(),
             "certificate" => text(workspace.certificate()),
@@ -92,6 +90,8 @@ pub fn spec(
     (spec.qlog, spec.keep_qlog) = (recipe.qlog.as_ref().map(|place| fill(place, value).into()), job.qlog);
     spec.tcp_algorithm = stack.cc.clone().filter(|_| !recipe.quic);
     spec.ecn = matches!(flow.traffic, Traffic::Command { ecn: true, .. });
-    spec.base_rtt = plan.base_rtt(flow, flow.start);
+    (spec.base_rtt, spec.least_rtt) = (plan.base_rtt(flow, flow.start), plan.least_rtt(flow));
+    let back = flow.hops().map(|hop| plan[hop.opposite()].conditions(flow.start).delay);
+    spec.way_back = back.fold(flow.extra_rtt / 2, |sum, delay| sum + delay);
     Ok(spec)
 }

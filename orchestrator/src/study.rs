@@ -21,7 +21,7 @@ use crate::links::kernel;
 use crate::sys::{host, user};
 use crate::trial::stalls::Injection;
 use crate::trial::{Engine, Job, Links};
-pub use args::{OutputArgs, RunArgs, StudyArgs};
+pub use args::{GuestArgs, OutputArgs, RunArgs, StudyArgs};
 
 /// A result folder describes so many phases of a direction in words. Its plan has all.
 const RECORDED_PHASES: usize = 20;
@@ -106,7 +106,7 @@ impl Prepared {
         crate::stacks::resolve(&mut cases)?;
         let stalls = Injection::from_environment()?.filter(|_| args.study.engine != Engine::Sim);
         warnings.extend(stalls.map(Injection::warning));
-        let launcher = Launcher::new(args.study.engine, args.kernel.as_deref(), args.modules.as_deref())?;
+        let launcher = Launcher::new(args.study.engine, args.guest.kernel.as_deref(), args.guest.modules.as_deref())?;
         let facts = engine::support::examine(&cases, &launcher, args.study.links)?;
         let choose = |case| engine::support::choose_links(case, facts.as_ref(), args.study.links);
         let choices: Vec<_> = cases.iter().map(choose).collect::<Result<_>>()?;
@@ -179,8 +179,7 @@ impl Prepared {
 fn guest_command(args: &StudyArgs) -> String {
     let (command, targets) = args.command();
     let words = command.into_iter().chain(targets.iter().map(|target| target.to_string_lossy().into_owned()));
-    let words: Vec<String> = words.chain(args.flags()).map(|word| quote(&word)).collect();
-    format!("{} {} --engine guest", contest::program(), words.join(" "))
+    contest::command_line(words.chain(args.flags()).chain(["--engine", "guest"].map(str::to_owned)))
 }
 
 fn case_info(
@@ -218,9 +217,7 @@ fn path_limits(plan: &Plan, flow: &topologies::Flow) -> PathLimits {
     let least = |hop| milliseconds(plan[hop].least_delay());
     let mut limits = PathLimits::default();
     (limits.flow, limits.least_delay_ms) = (flow.name.clone(), flow.hops().map(least).sum());
-    limits.least_rtt_ms = limits.least_delay_ms
-        + flow.hops().map(|hop| least(hop.opposite())).sum::<f64>()
-        + milliseconds(flow.extra_rtt);
+    limits.least_rtt_ms = milliseconds(plan.least_rtt(flow));
     // A trace of opportunities has only a mean.
     let is_strict = flow.hops().all(|hop| plan[hop].bucket().is_none() && plan[hop].trace.is_none());
     limits.most_mbps = plan.path_rate(flow).mbps().filter(|_| is_strict);

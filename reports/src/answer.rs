@@ -16,7 +16,7 @@ pub struct Answer {
     range: (f64, f64),
     /// For harm: the goodputs that wait for the flows' cases alone, and what each of those has got.
     goodputs: Vec<Reading>,
-    alone: Vec<f64>,
+    alone: Vec<Spread>,
 }
 
 fn usual_measures(trial: &Trial) -> Vec<Measure> {
@@ -30,6 +30,13 @@ fn usual_measures(trial: &Trial) -> Vec<Measure> {
     });
     let of_trials = OF_TRIALS.map(|column| measure(column.to_owned(), column, vec![Subject::Trial]));
     of_flows.chain(of_trials.into_iter().filter(|_| trial.flows.len() > 1)).collect()
+}
+
+/// What flows get `alone` is measured too, so its spread adds to that of their `harm`.
+pub fn with_spread_alone(harm: Spread, alone: &[Spread]) -> Spread {
+    let deviation = alone.iter().filter_map(|alone| alone.stddev).fold(0.0, f64::hypot);
+    let added = (1.0 - harm.mean) * deviation / alone.iter().map(|alone| alone.mean).sum::<f64>();
+    Spread { stddev: harm.stddev.map(|stddev| stddev.hypot(added)), ..harm }
 }
 
 impl Answer {
@@ -55,11 +62,11 @@ impl Answer {
         measures.into_iter().map(answer).collect()
     }
 
-    /// A flow has a mean `goodput` when it runs alone.
-    pub fn add_alone(&mut self, flow: &Subject, goodput: f64) {
+    /// A flow has this `goodput` when it runs alone.
+    pub fn add_alone(&mut self, flow: &Subject, goodput: Spread) {
         self.alone.extend((self.measure.column == "harm" && self.measure.subjects.contains(flow)).then_some(goodput));
         if self.alone.len() == self.measure.subjects.len() {
-            let alone = self.alone.iter().sum();
+            let alone = self.alone.iter().map(|alone| alone.mean).sum();
             let harm =
                 |reading: &Reading| Some(Reading { value: self.measure.harm(reading.value, alone)?, ..*reading });
             self.readings = self.goodputs.iter().filter_map(harm).collect();
@@ -67,10 +74,30 @@ impl Answer {
     }
 
     pub fn spread(&self) -> Option<Spread> {
-        Spread::of(self.readings.iter().map(|reading| reading.value).collect())
+        let spread = Spread::of(self.readings.iter().map(|reading| reading.value).collect())?;
+        Some(if self.alone.is_empty() { spread } else { with_spread_alone(spread, &self.alone) })
     }
 
     pub fn interval(&self) -> Option<(f64, f64)> {
         metric::interval(self.range, &self.spread()?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rows::FlowRow;
+
+    #[test]
+    fn harm_is_as_uncertain_as_the_goodput_alone_even_if_that_beside_the_rival_is_steady() {
+        let flow = Subject::Flow(String::new());
+        let measure = Measure { column: "harm".to_owned(), subjects: vec![flow.clone()], ..Measure::default() };
+        let trial =
+            Trial { flows: vec![FlowRow { goodput_mbps: Some(5.0), ..FlowRow::default() }], ..Trial::default() };
+        let mut answer =
+            Answer::all(&CaseInfo { measures: vec![measure], ..CaseInfo::default() }, &[&trial; 3]).remove(0);
+        answer.add_alone(&flow, Spread::of(vec![8.0, 10.0, 12.0]).unwrap());
+        let spread = answer.spread().unwrap();
+        assert_eq!((spread.mean, spread.stddev), (0.5, Some(0.1)));
     }
 }

@@ -22,6 +22,8 @@ pub struct Exploration {
     pub unit: String,
     /// The most trials that it may run.
     pub budget: u64,
+    /// The points that are spread evenly before any is aimed. A greater budget keeps it, and so the points after them.
+    pub opening: usize,
     /// Where its trials ran.
     pub engine: String,
     /// What it varies.

@@ -37,7 +37,7 @@ pub fn file_name(text: &str) -> String {
     if name.starts_with(char::is_alphanumeric) { name } else { format!("_{name}") }
 }
 
-/// The same for a folder of plots, which must not take the name of one of a result folder's own files.
+/// A [`file_name`] for a folder of plots, which must not take the name of one of a result folder's own files.
 pub fn folder_name(text: &str) -> String {
     let name = file_name(text);
     let taken =

@@ -36,7 +36,7 @@ impl Grid {
     }
 }
 
-/// About four significant digits, and none after the point for a whole number.
+/// A value as reports show it: about four significant digits, and none after the point for a whole number.
 pub fn number(value: Option<f64>) -> String {
     match value {
         None => NOTHING.to_owned(),
@@ -194,9 +194,7 @@ pub fn answers(cases: &Experiment<'_>) -> Option<Grid> {
         }
     };
     for (case, totals) in cases.iter().filter(|(_, totals)| totals.trials > 0) {
-        let find = |name: &&str| {
-            totals.answers.iter().find(|answer| answer.measure.name == *name).map_or(NOTHING.to_owned(), cell)
-        };
+        let find = |name: &&str| totals.answer(name).map_or(NOTHING.to_owned(), cell);
         let trials = format!("{}/{}", totals.valid(), totals.trials);
         grid.rows.push([case.label()].into_iter().chain(measures.iter().map(find)).chain([trials]).collect());
     }
@@ -300,11 +298,10 @@ pub fn cautions(report: &Report<'_>) -> Vec<String> {
 
 /// The run in one sentence.
 pub fn headline(report: &Report<'_>) -> String {
-    let count = |number: usize, noun: &str| format!("{number} {noun}{}", if number == 1 { "" } else { "s" });
     let links = distinct(report.results.manifest.cases.iter().map(|case| case.links.as_str())).join(" and ");
     let mut parts = vec![format!(
         "{} on the {} engine with {links} links",
-        count(report.trials(), "trial"),
+        counted(report.trials(), "trial"),
         report.results.manifest.engine
     )];
     parts.push(match report.invalid_trials() {
@@ -314,17 +311,17 @@ pub fn headline(report: &Report<'_>) -> String {
     let total = |of: fn(&CaseSummary) -> usize| Some(report.cases.iter().map(of).sum::<usize>()).filter(|&sum| sum > 0);
     parts.extend(
         total(|case| case.retries)
-            .map(|retries| format!("{} invalid and run again", count(retries, "earlier attempt"))),
+            .map(|retries| format!("{} invalid and run again", counted(retries, "earlier attempt"))),
     );
     parts.extend(total(|case| case.cautioned).map(|trials| format!("delays may be inflated in {trials}")));
     let verdicts = || report.cases.iter().flat_map(|case| &case.verdicts);
     if verdicts().next().is_some() {
         let met = verdicts().filter(|verdict| verdict.passed).count();
-        parts.push(format!("{met} of {} met", count(verdicts().count(), "expectation")));
+        parts.push(format!("{met} of {} met", counted(verdicts().count(), "expectation")));
     }
     let known = |passed| verdicts().filter(|verdict| verdict.known.is_some() && verdict.passed == passed).count();
     parts.extend((known(false) > 0).then(|| format!("{} known to be missed", known(false))));
     parts.extend((known(true) > 0).then(|| format!("{} marked as a known miss NOW MET", known(true))));
-    parts.extend(total(|case| case.failed).map(|failed| format!("a command FAILED in {}", count(failed, "trial"))));
+    parts.extend(total(|case| case.failed).map(|failed| format!("a command FAILED in {}", counted(failed, "trial"))));
     parts.join("; ") + "."
 }

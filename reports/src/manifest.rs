@@ -121,7 +121,7 @@ pub struct PathLimits {
 }
 
 /// An expectation: `metric` must lie between the bounds for every subject.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Bound {
     /// The subjects in words.
     pub label: String,

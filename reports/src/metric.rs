@@ -39,7 +39,9 @@ const KINDS: &[(&str, &str, &str, Family, bool)] = &[
     ("bytes", "bytes delivered", "", Family::Speed, true),
     ("sent_bytes", "bytes sent", "", Family::Speed, true),
     ("transfers", "finished downloads", "", Family::Speed, true),
+    ("frames", "count of frames", "", Family::Speed, true),
     ("utilization", "utilization", "", Family::Speed, true),
+    ("share", "share", "", Family::Speed, true),
     ("completion_s", "completion time", "completion", Family::Speed, false),
     ("fct_p50_ms", "median time for a short download", "fct", Family::Speed, false),
     ("fct_p95_ms", "95th-percentile time for a short download", "", Family::Speed, false),
@@ -59,14 +61,15 @@ const KINDS: &[(&str, &str, &str, Family, bool)] = &[
     ("spurious_losses", "count of spurious losses", "", Family::Loss, false),
     ("frames_lost", "count of lost frames", "", Family::Loss, false),
     ("jain", "Jain's index", "", Family::Fairness, true),
-    ("share", "share", "", Family::Fairness, true),
     ("convergence_s", "time to converge", "convergence", Family::Fairness, false),
     ("harm", "harm", "", Family::Harm, false),
     ("ramp_up_s", "time to 90% of capacity", "", Family::StartUp, false),
     ("overshoot_queue_ms", "greatest queue in start-up", "", Family::StartUp, false),
     ("overshoot_lost_packets", "count of packets lost in start-up", "", Family::StartUp, false),
+    ("window_conforms", "conformance of the window", "", Family::Other, true),
 ];
-const FRACTIONS: [&str; 7] = ["jain", "share", "fair_share", "window_conforms", "cpu_steal", "stalled_share", "harm"];
+const FRACTIONS: [&str; 8] =
+    ["jain", "share", "fair_share", "utilization", "window_conforms", "cpu_steal", "stalled_share", "harm"];
 
 /// The least and the most that a column of `subject` can be in a case.
 pub(crate) fn range(case: &CaseInfo, subject: &Subject, column: &str) -> (f64, f64) {
@@ -80,7 +83,7 @@ pub(crate) fn range(case: &CaseInfo, subject: &Subject, column: &str) -> (f64, f
         (_, Some(path)) if column.ends_with("_ms") && (column.starts_with("rtt_") || column.starts_with("fct_p")) => {
             (path.least_rtt_ms, f64::MAX)
         }
-        _ if FRACTIONS.contains(&column) || column == "utilization" => (0.0, 1.0),
+        _ if FRACTIONS.contains(&column) => (0.0, 1.0),
         _ => (0.0, f64::MAX),
     }
 }
@@ -114,6 +117,8 @@ pub struct Measure {
 pub(crate) struct Reading {
     pub trial: u32,
     pub value: f64,
+    /// The part of it that no controller can change: the time before a download starts.
+    pub origin: f64,
     /// Whether it is a time that had not come when the trial ended, so that the true one is longer.
     pub unfinished: bool,
 }
@@ -131,7 +136,7 @@ impl Measure {
     }
 
     pub(crate) fn is_fraction(&self) -> bool {
-        FRACTIONS.contains(&self.column.as_str()) || self.column == "utilization"
+        FRACTIONS.contains(&self.column.as_str())
     }
 
     pub(crate) fn unit(&self) -> &'static str {
@@ -190,7 +195,9 @@ impl Measure {
             }
             _ => values.iter().sum::<f64>() / values.len() as f64,
         };
-        Some(Reading { trial: trial.number, value, unfinished: unfinished.contains(&true) })
+        let starts = self.subjects.iter().filter_map(|subject| trial.metric(subject, "start_s"));
+        let origin = if column == "completion_s" { starts.sum::<f64>() / self.subjects.len() as f64 } else { 0.0 };
+        Some(Reading { trial: trial.number, value, origin, unfinished: unfinished.contains(&true) })
     }
 
     /// From its flows' mean goodput, and the sum of what they get alone.
@@ -214,9 +221,41 @@ fn time_had(trial: &Trial, subject: &Subject, column: &str) -> Option<f64> {
         "completion_s" => Some(flow()?.end_s),
         "ramp_up_s" => flow().map(|row| row.end_s - row.start_s),
         "fct_p50_ms" | "fct_p95_ms" => flow()?.fct_longest_ms,
-        "convergence_s" => {
-            trial.row.jain.map(|_| trial.row.duration_s - trial.flows.iter().map(|row| row.start_s).fold(0.0, f64::max))
-        }
+        "convergence_s" => time_to_converge(trial),
         _ => None,
+    }
+}
+
+/// Convergence shows only once ten fair windows have followed it, while all the rivals still run.
+fn time_to_converge(trial: &Trial) -> Option<f64> {
+    let rivals = || trial.flows.iter().filter(|row| row.share.is_some() && row.fair_share < Some(1.0));
+    let end = rivals().map(|row| row.end_s).reduce(f64::min)?;
+    let start = rivals().map(|row| row.start_s).fold(0.0, f64::max);
+    let window = rivals().filter_map(|row| Some(row.rtt_min_ms? / 100.0)).fold(1.0, f64::max);
+    Some(end - start - 10.0 * window).filter(|&time| time > 0.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rows::FlowRow;
+
+    #[test]
+    fn flows_that_never_converged_had_their_overlap_less_ten_windows() {
+        let had = |lives: &[(f64, f64)], rtt: f64| {
+            let part = Some(1.0 / lives.len() as f64);
+            let row = |&(start_s, end_s): &(f64, f64)| FlowRow {
+                start_s,
+                end_s,
+                share: part,
+                fair_share: part,
+                rtt_min_ms: Some(rtt),
+                ..FlowRow::default()
+            };
+            time_to_converge(&Trial { flows: lives.iter().map(row).collect(), ..Trial::default() })
+        };
+        let two = [(0.0, 40.0), (5.0, 60.0)];
+        assert_eq!([20.0, 200.0, 600.0].map(|rtt| had(&two, rtt)), [Some(25.0), Some(15.0), None]);
+        assert_eq!(had(&two[..1], 20.0), None);
     }
 }

@@ -235,7 +235,7 @@ rows! {
         known: Option<String>,
     }
 
-    /// One metric of one scenario, of the candidate against one baseline.
+    /// One metric of one scenario, of the candidate against one baseline. `docs/evaluate.md` has its columns.
     #[non_exhaustive]
     ScoreRow in "scorecard.csv" {
         case: String,

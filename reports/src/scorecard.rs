@@ -53,6 +53,7 @@ impl Score {
             all.or(Spread::of(pairs.iter().map(|pair| pair[side].value).collect())).map(|spread| spread.mean)
         };
         let differences = Spread::of(pairs.iter().map(|[our, their]| our.value - their.value).collect());
+        let origin = theirs.readings.first().map_or(0.0, |reading| reading.origin);
         let row = ScoreRow {
             case: case.scenario(),
             metric: ours.measure.name.clone(),
@@ -60,7 +61,7 @@ impl Score {
             candidate_value: mean(0),
             baseline_value: mean(1),
             difference: differences.map(|spread| spread.mean),
-            least_difference: mean(1).map(|value| ours.measure.least_difference(value)),
+            least_difference: mean(1).map(|value| ours.measure.least_difference(value - origin)),
             pairs: pairs.len() as u64,
             unfinished: pairs.iter().filter(|pair| pair.iter().any(|reading| reading.unfinished)).count() as u64,
             ..ScoreRow::default()
@@ -137,13 +138,13 @@ impl Scorecard {
         // The candidate comes first in each scenario.
         for scenario in cases.chunk_by(|a, b| a.1.scenario() == b.1.scenario()) {
             let (ours, case) = scenario[0];
-            for (at, answer) in report.cases[ours].answers.iter().enumerate() {
+            for answer in &report.cases[ours].answers {
                 scores.extend(scenario[1..].iter().filter_map(|&(theirs, other)| {
                     Some(Score::new(
                         case,
                         other.controller()?,
                         [ours, theirs],
-                        [answer, report.cases[theirs].answers.get(at)?],
+                        [answer, report.cases[theirs].answer(&answer.measure.name)?],
                     ))
                 }));
             }
@@ -181,12 +182,17 @@ mod tests {
 
     /// Of completion times, where a negative one is of a download that had not finished by then.
     fn score(ours: &[f64], theirs: &[f64]) -> Score {
+        score_from(0.0, ours, theirs)
+    }
+
+    fn score_from(start_s: f64, ours: &[f64], theirs: &[f64]) -> Score {
         let subjects = vec![crate::Subject::Flow(String::new())];
         let measures = vec![Measure { column: "completion_s".to_owned(), subjects, ..Measure::default() }];
         let case = CaseInfo { measures, ..CaseInfo::default() };
         let [ours, theirs] = [ours, theirs].map(|times| {
             let row = |&time: &f64| FlowRow {
                 completion_s: (time > 0.0).then_some(time),
+                start_s,
                 end_s: time.abs(),
                 ..FlowRow::default()
             };
@@ -219,6 +225,12 @@ mod tests {
             [Verdict::Better, Verdict::Same, Verdict::Unsettled]
         );
         assert_eq!(verdicts(vec![score(&[99.0], &[1.0])]), [Verdict::Unsettled]);
+    }
+
+    #[test]
+    fn a_late_start_does_not_make_a_slower_download_the_same() {
+        let late = score_from(100.0, &[104.0; 3], &[102.0; 3]);
+        assert_eq!((late.row.least_difference, verdicts(vec![late])), (Some(0.1), vec![Verdict::Worse]));
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::answer::Answer;
+use crate::answer::{Answer, with_spread_alone};
 use crate::metric;
 use crate::rows::{FlowRow, SummaryRow, VerdictRow};
 use crate::stats::Spread;
@@ -127,21 +127,22 @@ impl CaseSummary {
         ) else {
             return;
         };
-        self.answers.iter_mut().for_each(|answer| answer.add_alone(&subject, alone.mean));
+        self.answers.iter_mut().for_each(|answer| answer.add_alone(&subject, *alone));
         let harm = |goodput: f64| 1.0 - goodput / alone.mean;
-        // The baseline is measured too, so its spread adds to that of the ratio.
-        let stddev = shared
-            .stddev
-            .map(|stddev| stddev.hypot(alone.stddev.unwrap_or(0.0) * shared.mean / alone.mean) / alone.mean);
         let spread = Spread {
             n: shared.n,
             mean: harm(shared.mean),
             median: harm(shared.median),
             min: harm(shared.max),
             max: harm(shared.min),
-            stddev,
+            stddev: shared.stddev.map(|stddev| stddev / alone.mean),
         };
-        self.metrics.push(Metric { subject, name: "harm", spread });
+        self.metrics.push(Metric { subject, name: "harm", spread: with_spread_alone(spread, &[*alone]) });
+    }
+
+    /// The answer for the measure of this name.
+    pub fn answer(&self, name: &str) -> Option<&Answer> {
+        self.answers.iter().find(|answer| answer.measure.name == name)
     }
 
     pub fn valid(&self) -> usize {

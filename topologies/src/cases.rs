@@ -11,6 +11,7 @@ use netem_profiles::document::{Error, FromNode, Node, Place, Result, Value};
 
 use crate::catalog::{Catalog, NamesOnly};
 use crate::overrides::{self, Refusal};
+use crate::schema::files::anchor_paths;
 use crate::source::{self, Source};
 use crate::{Measure, Plan, Rows, limits, schema};
 pub use axis::Axis;
@@ -53,6 +54,8 @@ pub struct Case {
     pub baseline_for: Option<String>,
     /// The file or the built-in that it comes from, as a command line would name it.
     pub source: String,
+    /// Each `key=value` that picks this case out of that source, with the command line's.
+    pub overrides: Vec<String>,
     /// What its experiment asks.
     pub question: Option<String>,
     /// The metrics that answer that.
@@ -95,6 +98,10 @@ fn apply_all(options: &Options, sources: &mut [Source], warnings: &mut Vec<Strin
     options.overrides.iter().try_for_each(|assignment| apply(assignment, sources, warnings))
 }
 
+fn seed_of(document: &Node) -> u64 {
+    document.get("seed").and_then(|seed| seed.label().parse().ok()).unwrap_or(1)
+}
+
 fn case_name(experiment: &str, swept: &[(String, String)]) -> String {
     swept.iter().fold(experiment.to_owned(), |name, (_, value)| format!("{name}_{value}"))
 }
@@ -111,6 +118,7 @@ fn apply(assignment: &str, sources: &mut [Source], warnings: &mut Vec<String>) -
     let (key, value) = (key.trim(), Node::from_argument(text, &place));
     let mut missed = Vec::new();
     for source in sources.iter_mut() {
+        source.overrides.push(assignment.to_owned());
         let mut sweep = match source.document.remove("sweep") {
             Some(sweep) => flatten("", sweep),
             None => Vec::new(),
@@ -120,7 +128,10 @@ fn apply(assignment: &str, sources: &mut [Source], warnings: &mut Vec<String>) -
         match key.strip_prefix("sweep.") {
             Some(swept) => sweep.push((swept.to_owned(), value.clone())),
             None => match overrides::set(&mut source.document, key, &value) {
-                Err(Refusal::NoSuchName(error)) => missed.push((source.name.clone(), error)),
+                Err(Refusal::NoSuchName(error)) => {
+                    source.overrides.pop();
+                    missed.push((source.name.clone(), error));
+                }
                 outcome => outcome?,
             },
         }
@@ -165,6 +176,8 @@ struct Expander<'a, 'r> {
     contest: Contest<'r>,
     /// Whether only the flows whose harm is a metric run alone.
     only_measured_harm: bool,
+    /// Those of the case that is being added.
+    overrides: Vec<String>,
     names: HashSet<String>,
     items: usize,
     trials: u64,
@@ -177,6 +190,7 @@ impl<'a, 'r> Expander<'a, 'r> {
             reader,
             contest: Contest::default(),
             only_measured_harm: false,
+            overrides: Vec::new(),
             names: HashSet::new(),
             items: 0,
             trials: 0,
@@ -184,7 +198,8 @@ impl<'a, 'r> Expander<'a, 'r> {
     }
 
     /// Of the keys that it sweeps, only those `wanted` are.
-    fn expand(&mut self, Source { name, mut document }: Source, wanted: impl Fn(&str) -> bool) -> Result<()> {
+    fn expand(&mut self, source: Source, wanted: impl Fn(&str) -> bool) -> Result<()> {
+        let Source { name, mut document, overrides: given } = source;
         // It is for `testbed search`, but a fault in it should show in `check`.
         document.remove("search").map(|table| Axis::read_all("", &table)).transpose()?;
         let sweep = document.remove("sweep");
@@ -212,10 +227,14 @@ impl<'a, 'r> Expander<'a, 'r> {
         let count = count as usize;
         for index in 0..count {
             let (mut document, mut swept, mut stride) = (document.clone(), Vec::new(), count);
+            self.overrides.clone_from(&given);
             for (key, values) in &axes {
                 stride /= values.len();
                 let value = &values[index / stride % values.len()];
                 overrides::set(&mut document, key, value)?;
+                let mut anchored = value.clone();
+                anchor_paths(key.rsplit('.').next().unwrap_or(key), &mut anchored);
+                self.overrides.push(format!("{key}={}", anchored.label()));
                 swept.push((key.clone(), value.label().replace(char::is_control, " ")));
             }
             match self.contest.entrants {
@@ -247,6 +266,7 @@ impl<'a, 'r> Expander<'a, 'r> {
                 .strip_prefix("built-in ")
                 .map_or(&**source, |name| name.trim_end_matches(".toml"))
                 .to_owned(),
+            overrides: self.overrides.clone(),
             question: read.question,
             measures: read.measures,
             measures_harm: document.get("harm").map(bool::from_node).transpose()? == Some(true),
@@ -318,6 +338,7 @@ fn baseline(case: &Case, flow: usize) -> Case {
         flow_places: vec![case.flow_places[flow].clone()],
         baseline_for: Some(case.name.clone()),
         source: case.source.clone(),
+        overrides: case.overrides.clone(),
         question: None,
         measures: Vec::new(),
         measures_harm: false,

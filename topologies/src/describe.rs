@@ -71,7 +71,7 @@ fn describe_phase(direction: &Direction, phase: &Phase) -> Vec<String> {
     ];
     parts.extend(direction.burst.map(|burst| format!("a token bucket of {burst}")));
     match direction.queue {
-        QueueSpec::Policer { burst } => parts.push(format!("policer with a bucket of {burst}")),
+        QueueSpec::Policer { burst, .. } => parts.push(format!("policer with a bucket of {burst}")),
         _ if direction.peak_rate() == Rate::UNLIMITED && direction.phases.len() == 1 => {}
         QueueSpec::Red(red) => parts.push(format!(
             "red of {} ({} up to {} between {} and {}, weight 1/{})",

@@ -16,6 +16,11 @@ impl From<Refusal> for Error {
     }
 }
 
+/// That of `key=value`.
+pub fn key_of(assignment: &str) -> &str {
+    assignment.split_once('=').map_or(assignment, |(key, _)| key).trim()
+}
+
 /// Sets `key` under `node`. An item of a list is addressed by its name, or all of them by `*`.
 pub fn set(node: &mut Node, key: &str, value: &Node) -> Result<(), Refusal> {
     let malformed = |message: String| Refusal::Malformed(value.error(message));

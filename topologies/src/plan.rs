@@ -286,6 +286,17 @@ impl Plan {
             + hops.map(|hop| self[hop].conditions(time).delay + self[hop].mishaps.usual_hold()).sum::<Duration>()
     }
 
+    /// The shortest that its round trip can ever be.
+    pub fn least_rtt(&self, flow: &Flow) -> Duration {
+        let hops = flow.hops().flat_map(|hop| [hop, hop.opposite()]);
+        flow.extra_rtt + hops.map(|hop| self[hop].least_delay()).sum::<Duration>()
+    }
+
+    /// When `flow` is stopped, unless it has finished by then.
+    pub fn end_of(&self, flow: &Flow) -> Duration {
+        flow.stop.unwrap_or(self.duration).min(self.duration)
+    }
+
     /// The fastest that `flow`'s path ever is.
     pub fn path_rate(&self, flow: &Flow) -> Rate {
         flow.hops().map(|hop| self[hop].peak_rate()).min().unwrap_or(Rate::UNLIMITED)

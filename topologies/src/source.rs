@@ -14,6 +14,8 @@ pub struct Source {
     /// The file's stem.
     pub name: String,
     pub document: Node,
+    /// Those from the command line that have named something in it.
+    pub overrides: Vec<String>,
 }
 
 /// The experiments that a command-line argument means. A file or folder wins over a built-in.
@@ -37,7 +39,7 @@ pub fn find(target: &Path, notes: &mut Vec<String>) -> Result<Vec<Source>> {
     notes.push(format!("there is no file {name} here, so the built-in of that name is used"));
     let parse = |(path, text): (&str, &str)| {
         let document = Node::parse(&format!("built-in {path}.toml"), text)?;
-        Ok(Source { name: path.rsplit('/').next().unwrap_or(path).to_owned(), document })
+        Ok(Source { name: path.rsplit('/').next().unwrap_or(path).to_owned(), document, overrides: Vec::new() })
     };
     found.into_iter().map(parse).collect()
 }
@@ -62,7 +64,11 @@ fn folder(path: &Path, place: &Place) -> Result<Vec<Source>> {
 
 fn file(path: &Path) -> Result<Source> {
     let name = path.file_stem().unwrap_or_default().to_string_lossy().replace(char::is_control, "_");
-    Ok(Source { name, document: Node::parse(&path.to_string_lossy(), &read_text(path, limits::FILE_BYTES)?)? })
+    Ok(Source {
+        name,
+        document: Node::parse(&path.to_string_lossy(), &read_text(path, limits::FILE_BYTES)?)?,
+        overrides: Vec::new(),
+    })
 }
 
 /// The text of a file of at most `limit` bytes.

@@ -160,6 +160,25 @@ fn a_flow_or_link_without_a_name_is_set_by_the_one_that_results_give_it() {
 }
 
 #[test]
+fn a_rate_beside_a_profile_replaces_only_the_traces_that_give_one() {
+    let study = |profile: &str| {
+        let text = b"[bottleneck]\nprofile = 'p.toml'\nrate = '1Mbit'\n[[flow]]\ncc = 'c4'";
+        let traces =
+            [("slots", &b"1\n2"[..]), ("rtt", b"time_s,rtt_ms\n0,9"), ("both", b"time_s,rate_mbps,loss\n0,5,0")];
+        load(&[&[("x.toml", &text[..]), ("p.toml", profile.as_bytes())][..], &traces].concat(), &[]).unwrap()
+    };
+    let link = study("trace = ['slots', 'rtt']").cases.remove(0).plan.links.remove(0).forward;
+    assert!(link.trace.is_none() && link.varying.delay.is_some() && link.phases[0].rate == Rate(1_000_000));
+    assert!(study("trace = 'both'\nrtt = '9ms'").warnings.concat().contains("that trace's delay or loss"));
+}
+
+#[test]
+fn ecn_cannot_be_off_for_a_flow_whose_kernel_would_use_it() {
+    assert_refused(&CLEAN.replace("\"cubic\"", "'dctcp'\nstack = 'iperf3'\necn = false"), "always uses ECN");
+    assert_refused(&format!("{CLEAN}sysctl = {{ 'net.ipv4.tcp_ecn' = 4 }}"), "turns ECN on");
+}
+
+#[test]
 fn a_key_that_a_profile_s_schedule_takes_back_gets_a_warning() {
     let text = "[bottleneck]\nprofile = 'leo-handover'\nrate = '10Mbit'\nloss = '1%'\n[[flow]]\ncc = 'c4'";
     let warnings = load(&[("x.toml", text.as_bytes())], &[]).unwrap().warnings;

@@ -8,21 +8,22 @@ mod load;
 mod monitor;
 mod opens;
 mod path;
+mod placeholders;
 mod process;
 mod sockets;
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use super::{Agent, Clock, Host, PORT};
+use super::{Agent, Clock, Host};
 use crate::Measurements;
 use crate::output::Outputs;
 use diag::Diag;
 use monitor::{Monitor, Subjects};
 pub use path::PathBytes;
+use placeholders::Placeholders;
 pub(super) use process::Ending;
 pub use process::Identity;
 use process::Process;
@@ -44,13 +45,15 @@ pub(super) struct Manner {
     /// Whether to watch their TCP connections, and whether those use ECN.
     pub tcp: bool,
     pub ecn: bool,
+    /// A stack's commands have more placeholders.
+    pub is_stack: bool,
 }
 
 #[derive(Clone, Debug)]
 pub struct CommandSpec {
     pub start: Duration,
-    /// The sender's and the receiver's. `{host}`, `{peer}`, `{sender}` and `{receiver}` stand for
-    /// addresses, and `{host_and_port}` and `{peer_and_port}` for the first two with [`PORT`].
+    /// The sender's and the receiver's. `{peer}`, `{sender}` and `{receiver}` stand for addresses. A stack also has
+    /// `{host}`, and `{host_and_port}` and `{peer_and_port}` with [`super::PORT`].
     pub commands: [Vec<String>; 2],
     pub identity: Identity,
     pub path: Arc<PathBytes>,
@@ -90,33 +93,20 @@ impl CommandAgent {
         Self::with_manner(
             spec,
             hosts,
-            Manner { listening: patience, linger: patience, ending: Ending::BRISK, tcp: true, ecn },
+            Manner { listening: patience, linger: patience, ending: Ending::BRISK, tcp: true, ecn, is_stack: false },
         )
     }
 
     pub(super) fn with_manner(spec: CommandSpec, hosts: [&Host; 2], manner: Manner) -> Result<Self> {
-        let names_peer = [0, 1].map(|side| {
-            let names = ["peer", "peer_and_port", ROLES[1 - side]];
-            spec.commands[side].iter().any(|word| names.iter().any(|name| word.contains(&format!("{{{name}}}"))))
-        });
-        let programs = [0, 1].map(|side| {
-            let address = |side: usize| hosts[side].address.to_string();
-            let with_port = |side: usize| SocketAddr::new(hosts[side].address, PORT).to_string();
-            let fill = |word: &String| {
-                word.replace("{peer}", &address(1 - side))
-                    .replace("{host}", &address(side))
-                    .replace("{peer_and_port}", &with_port(1 - side))
-                    .replace("{host_and_port}", &with_port(side))
-                    .replace("{sender}", &address(0))
-                    .replace("{receiver}", &address(1))
-            };
-            Program {
-                role: ROLES[side],
-                host: hosts[side].clone(),
-                arguments: spec.commands[side].iter().map(fill).collect(),
-                is_server: !names_peer[side] && names_peer[1 - side],
-                process: None,
-            }
+        let addresses = hosts.map(|host| host.address);
+        let known = [0, 1].map(|side| Placeholders::new(addresses, side, manner.is_stack));
+        let names_peer = [0, 1].map(|side| spec.commands[side].iter().any(|word| known[side].names_peer(word)));
+        let programs = [0, 1].map(|side| Program {
+            role: ROLES[side],
+            host: hosts[side].clone(),
+            arguments: spec.commands[side].iter().map(|word| known[side].fill(word)).collect(),
+            is_server: !names_peer[side] && names_peer[1 - side],
+            process: None,
         });
         // So that ping works without privileges. A kernel without the setting leaves ping to say so.
         let group = spec.identity.user.map_or(nix::unistd::getegid().as_raw(), |(_, group)| group);

@@ -46,6 +46,10 @@ pub struct StackSpec {
     pub keep_qlog: bool,
     /// The path's propagation delay, there and back.
     pub base_rtt: Duration,
+    /// The part of that which an ACK takes.
+    pub way_back: Duration,
+    /// The shortest that the round trip ever is.
+    pub least_rtt: Duration,
 }
 
 impl StackSpec {
@@ -61,6 +65,8 @@ impl StackSpec {
             qlog: None,
             keep_qlog: false,
             base_rtt: Duration::ZERO,
+            way_back: Duration::ZERO,
+            least_rtt: Duration::ZERO,
         }
     }
 }
@@ -86,6 +92,7 @@ impl StackAgent {
             ending: Ending::PATIENT,
             tcp: spec.tcp_algorithm.is_some(),
             ecn: spec.ecn,
+            is_stack: true,
         };
         let programs = CommandAgent::with_manner(spec.programs.clone(), hosts, manner)?;
         Ok(Self { spec, programs, arrived: Vec::new(), delivered_all: None, stopped: None })
@@ -152,8 +159,13 @@ impl StackAgent {
 
     fn read_qlog(&mut self, stopped: Duration, warnings: &mut Vec<String>) -> Option<Course> {
         let path = self.spec.programs.path.clone();
-        let timing =
-            qlog::Timing { first_sent: path.first_sent(Side::Sender)?, base_rtt: self.spec.base_rtt, until: stopped };
+        let timing = qlog::Timing {
+            first_sent: path.first_sent(Side::Sender)?,
+            base_rtt: self.spec.base_rtt,
+            way_back: self.spec.way_back,
+            least_rtt: self.spec.least_rtt,
+            until: stopped,
+        };
         let read = |place| {
             let mut logs = self.spec.workspace.find_logs(place)?;
             let ((size, file), course) = loop {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use super::c4_controller;
+use super::c4_controller::c4_controller;
 use super::media::Media;
 use super::noq_controller::NoqController;
 use crate::controller::{Controller, Opening};
@@ -101,7 +101,7 @@ pub enum Algorithm {
 }
 
 impl Algorithm {
-    /// The controller of a connection that is opening.
+    /// The controller of a connection that is opening. C4 goes by its `Config` alone.
     pub fn controller(self, opening: &Opening) -> Result<Box<dyn Controller>> {
         Ok(match self {
             Self::C4(config) => c4_controller(config, config.variant.into()),

@@ -64,6 +64,7 @@ queues! {
     cake: Cake(CakeSpec),
     dualpi2: DualPi2(DualPi2Spec),
     /// A token bucket that drops what it has no tokens for.
+    #[non_exhaustive]
     policer: Policer { burst: Bytes },
     /// Random Early Detection.
     red: Red(RedSpec),

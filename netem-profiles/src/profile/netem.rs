@@ -52,6 +52,14 @@ fn time(word: &str) -> Outcome<f64> {
     })
 }
 
+/// tc takes a bare one for nanoseconds, against its manual.
+fn slot_time(word: &str) -> Outcome<f64> {
+    match word.parse::<f64>() {
+        Ok(number) if number != 0.0 => Err(format!("the time \"{word}\" after \"slot\" needs its unit")),
+        _ => time(word),
+    }
+}
+
 fn share(word: &str) -> Outcome<f64> {
     let share = scaled(word, "a percentage", |unit| ["", "%"].contains(&unit).then_some(0.01))?;
     if share <= 1.0 { Ok(share) } else { Err(format!("\"{word}\" is over 100%")) }
@@ -104,12 +112,22 @@ impl<'a> Words<'a> {
 impl Line {
     fn parse(text: &str) -> Outcome<Self> {
         let text = text.replace("\\\n", " ").to_lowercase();
-        let all: Vec<&str> = text.split_whitespace().take_while(|word| !word.starts_with('#')).collect();
+        let all: Vec<&str> =
+            text.lines().flat_map(|line| line.split_whitespace().take_while(|word| !word.starts_with('#'))).collect();
+        if ["qdisc", "netem"].iter().any(|name| all.iter().filter(|word| *word == name).count() > 1) {
+            return Err(
+                "this has more than one qdisc; keep netem's line, and give the other values with the link's own keys"
+                    .to_owned(),
+            );
+        }
         if all.contains(&"qdisc") && !all.contains(&"netem") {
             return Err("this line is of another qdisc; give its values with the link's own keys, such as rate, burst and queue".to_owned());
         }
         // The rest of tc's command, or of what it shows, may come first.
         let start = all.iter().position(|word| *word == "netem").map_or(0, |at| at + 1);
+        if let Some(word) = all[..start].iter().find(|word| WORDS.contains(word)) {
+            return Err(format!("\"{word}\" must come after \"netem\""));
+        }
         let (mut words, mut line, mut seen) = (Words(all[start..].iter().peekable()), Self::default(), Vec::new());
         while let Some(&word) = words.0.next() {
             let word = [("latency", "delay"), ("drop", "loss")]
@@ -147,8 +165,8 @@ impl Line {
             "rate" => self.take_rate(words)?,
             "slot" => {
                 let least =
-                    words.optional(time)?.ok_or("\"slot distribution\" cannot be honoured; one fixed time can")?;
-                if words.optional(time)?.is_some_and(|most| most != least) {
+                    words.optional(slot_time)?.ok_or("\"slot distribution\" cannot be honoured; one fixed time can")?;
+                if words.optional(slot_time)?.is_some_and(|most| most != least) {
                     return Err("a \"slot\" between two times cannot be honoured; one fixed time can".to_owned());
                 }
                 self.slot = Some(least);

@@ -3,13 +3,12 @@
 use std::fmt::Debug;
 
 use super::columns::{Column, Quantity};
+use super::header::Header;
 use super::series::Builder;
 use super::text::{self, Mark, is_title, lines, starts_with_number};
 use super::{Feed, Format, LONGEST, MOST_ROWS, SHORTEST_STEP, file_name};
 use crate::document::{Place, Result};
 
-/// A header is looked for in so many lines.
-const MOST_PREAMBLE: usize = 200;
 const NO_VALUES: &str = "this header names no rate, delay or loss in a way that is known";
 
 /// The key that would describe a file.
@@ -19,83 +18,6 @@ pub(super) fn line_to_write(source: &str, columns: &[impl Debug], step: bool) ->
         file_name(source),
         if step { ", step = \"1s\"" } else { "" }
     )
-}
-
-struct Header<'a> {
-    line: usize,
-    names: Vec<&'a str>,
-    columns: Vec<Column>,
-}
-
-impl<'a> Header<'a> {
-    fn parse(line: usize, row: &'a str) -> Self {
-        let (row, mut names) = (row.trim_start_matches(['#', '%', '/']), Vec::new());
-        let delimiter = text::delimiter(row);
-        text::split(row, delimiter, &mut names);
-        // Spaces may be inside the names, as in "Rate (Mbit/s)".
-        if delimiter == ' ' && row.contains(['(', '[']) {
-            names = row.split_inclusive([')', ']']).map(str::trim).collect();
-        } else if delimiter == ' ' && matches!(Column::headed(row), Column::Of(..)) {
-            names = vec![row.trim()];
-        }
-        Self { line, columns: names.iter().map(|name| Column::headed(name)).collect(), names }
-    }
-
-    /// The line that names the most columns. It may be a comment, and a title above it may start with a number.
-    fn find(text: &'a str) -> Option<Self> {
-        let is_data = |row: &str| {
-            starts_with_number(row)
-                && !row.split('#').next().unwrap_or(row).contains(|c: char| c.is_alphabetic() && !"eE".contains(c))
-        };
-        let preamble = (1..).zip(text.lines()).take(MOST_PREAMBLE).take_while(|(_, row)| !is_data(row));
-        let candidates = preamble.filter(|(_, row)| !starts_with_number(row)).map(|(line, row)| Self::parse(line, row));
-        let known = |header: &Self| header.columns.iter().filter(|column| **column != Column::Other).count();
-        // Prose may have such a word among many.
-        let named = |header: &Self| header.names.iter().filter(|name| !name.is_empty()).count();
-        candidates
-            .filter(|header| {
-                known(header) > 1
-                    || (known(header) == 1
-                        && (named(header) == 1 || header.columns.iter().any(|column| matches!(column, Column::Of(..)))))
-            })
-            .max_by_key(known)
-    }
-
-    fn has_values(&self) -> bool {
-        self.columns
-            .iter()
-            .any(|column| !matches!(column, Column::Other | Column::Of(Quantity::Time, _) | Column::Vague("time_s")))
-    }
-
-    /// Names for its columns that would do.
-    fn examples(&self) -> Vec<String> {
-        let untimed = !self
-            .columns
-            .iter()
-            .any(|column| matches!(column, Column::Of(Quantity::Time, _) | Column::Vague("time_s")));
-        // One called just "seconds" is the time, and "ping_ms" is not.
-        let is_time = |at: usize, name: &str| at == 0 && untimed && (self.names.len() > 1 || !name.contains('_'));
-        let example = |(at, (name, column)): (usize, (&&str, &Column))| match *column {
-            Column::Of(..) => (*name).to_owned(),
-            Column::Vague(example) => example.to_owned(),
-            Column::Other => Column::example_for(name, is_time(at, name))
-                .filter(|_| !self.has_values() || is_time(at, name))
-                .unwrap_or("skip".to_owned()),
-        };
-        let used = self.names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
-        self.names[..used].iter().zip(&self.columns).enumerate().map(example).collect()
-    }
-
-    /// The same, if it has a name for each of `width` columns, and by its unit one of those is no time.
-    fn by_units(&self, width: usize) -> Option<Vec<String>> {
-        let is_value = |name: &String| ["rate_", "rtt_"].iter().any(|start| name.starts_with(start));
-        // Mahimahi's column may have any name that ends in its unit.
-        let may_be_slots =
-            |name: &str| !["rtt", "delay", "ping", "latency"].iter().any(|word| name.to_lowercase().contains(word));
-        Some(self.examples()).filter(|names| {
-            names.len() == width && names.iter().any(is_value) && !(names == &["rtt_ms"] && may_be_slots(self.names[0]))
-        })
-    }
 }
 
 /// How to read a file's rows.
@@ -111,7 +33,15 @@ struct Layout {
 pub(super) fn read(source: &str, text: &str, format: &Format, warnings: &mut Vec<String>) -> Result<Option<Feed>> {
     let (file, header) = (Place::whole(source), Header::find(text));
     let after = header.as_ref().map_or(0, |header| header.line);
-    let rows = lines(text).skip_while(move |&(line, row)| line <= after || (after == 0 && is_title(row)));
+    // A row may start with labels, which the user skips.
+    let labels = format.columns.iter().flatten().take_while(|name| Column::named(name) == Ok(Column::Other)).count();
+    let is_labelled = move |row: &str| {
+        let mut cells = Vec::new();
+        text::split(row, text::delimiter(row), &mut cells);
+        labels > 0 && cells.get(labels).is_some_and(|cell| starts_with_number(cell))
+    };
+    let rows =
+        lines(text).skip_while(move |&(line, row)| line <= after || (after == 0 && is_title(row) && !is_labelled(row)));
     let Some((line, first)) = rows.clone().next() else {
         let described = format.columns.is_some() || header.is_some_and(|header| header.has_values());
         return if described { Err(file.error("the trace has no rows of numbers")) } else { Ok(None) };

@@ -61,6 +61,11 @@ fn a_line_is_for_the_direction_that_it_is_written_on() {
 }
 
 #[test]
+fn a_comment_ends_with_its_line() {
+    assert_eq!(link(r#"netem = "delay 10ms # one way\nloss 1%""#), link("netem = 'delay 10ms loss 1%'"));
+}
+
+#[test]
 fn a_bdp_has_the_delay_that_most_packets_have() {
     let buffer = |line| link(&format!("rate = '10Mbit'; rtt = '40ms'; netem = '{line}'")).phases[0].buffer;
     assert_eq!(buffer("delay 20ms reorder 1%"), buffer("delay 20ms"));
@@ -95,6 +100,12 @@ fn what_cannot_be_honoured_is_refused_by_name() {
         ("delay 10 ms", "without a space"),
         ("tc qdisc add dev eth0 root tbf rate 1mbit", "another qdisc"),
         ("# delay 10ms", "sets nothing"),
+        ("slot 8000", "needs its unit"),
+        ("rate 1mbit netem delay 1ms", "\"rate\" must come after"),
+        (
+            "tc qdisc add dev a root tbf rate 1mbit && tc qdisc add dev a parent 1: netem delay 1ms",
+            "more than one qdisc",
+        ),
     ] {
         let message = refusal(&format!("netem = '{line}'"));
         assert!(message.starts_with("test, line 1: netem: ") && message.contains(name), "{line}: {message}");

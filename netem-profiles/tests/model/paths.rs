@@ -145,3 +145,10 @@ fn keys_that_cannot_work_are_refused() {
         assert!(message.contains(cause), "{keys}: {message}");
     }
 }
+
+#[test]
+fn red_warns_if_its_thresholds_outgrow_a_later_buffer() {
+    let keys =
+        "rate = '100Mbit'; rtt = '40ms'; buffer = '1bdp'; queue = 'red'; schedule = [{ at = '1s', rate = '10Mbit' }]";
+    assert!(crate::both_ways(keys).warnings.concat().contains("beyond its buffer of 50 kB"));
+}

@@ -7,7 +7,7 @@ use clap::{Args, Parser, Subcommand};
 
 use crate::engine::guest::image::Machine;
 use crate::engine::support::LinkChoice;
-use crate::study::{OutputArgs, RunArgs, StudyArgs};
+use crate::study::{GuestArgs, OutputArgs, RunArgs, StudyArgs};
 use crate::trial::Engine;
 
 /// What happens when these flows share this network?
@@ -195,12 +195,8 @@ pub struct SearchArgs {
     /// Trials to run side by side, which changes no result [default: one for each core]
     #[arg(long, value_name = "N")]
     pub jobs: Option<NonZeroUsize>,
-    /// The kernel for --engine guest
-    #[arg(long, value_name = "FILE")]
-    pub kernel: Option<PathBuf>,
-    /// The modules of a distribution's kernel
-    #[arg(long, value_name = "DIR")]
-    pub modules: Option<PathBuf>,
+    #[command(flatten)]
+    pub guest: GuestArgs,
     /// Print the outcome as JSON
     #[arg(long)]
     pub json: bool,

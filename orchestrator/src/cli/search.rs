@@ -3,9 +3,8 @@
 use anyhow::{Result, bail};
 use netem_profiles::trace::digest;
 use reports::exploration::{Exploration, Key, Stage};
-use reports::stats::Spread;
-use reports::{Folder, Measure, number};
-use topologies::{Axis, Case, Space};
+use reports::{Folder, number};
+use topologies::{Axis, Space};
 
 use super::args::SearchArgs;
 use super::exit::Exit;
@@ -13,14 +12,11 @@ use super::{print, run};
 use crate::console::say;
 use crate::engine::{Launcher, support};
 use crate::error::bad_input;
-use crate::study::search::bench::{Bench, Rig, cases_at};
+use crate::study::search::bench::{Bench, Rig, samples};
 use crate::study::search::{Budget, Find, Search};
 use crate::study::{self, contest};
 use crate::sys::{host, interrupt, user};
 use crate::trial::Engine;
-
-/// A ratio to a baseline must differ from the typical one by this share to be a finding.
-const LEAST_RATIO: f64 = 0.05;
 
 pub fn run(args: &SearchArgs) -> Result<Exit> {
     interrupt::install()?;
@@ -40,7 +36,7 @@ pub fn run(args: &SearchArgs) -> Result<Exit> {
     let budget = Budget::new(args.budget as usize, cost, space.axes.len())?;
     samples.iter().try_for_each(|case| support::check_anywhere(case, args.engine, args.links))?;
     crate::stacks::resolve(&mut samples)?;
-    let launcher = Launcher::new(args.engine, args.kernel.as_deref(), args.modules.as_deref())?;
+    let launcher = Launcher::new(args.engine, args.guest.kernel.as_deref(), args.guest.modules.as_deref())?;
     let facts = support::examine(&samples, &launcher, args.links)?;
 
     let relative = args.against.as_ref().map_or(String::new(), |baseline| format!(", over that with {baseline}"));
@@ -65,46 +61,21 @@ pub fn run(args: &SearchArgs) -> Result<Exit> {
         None => run::new_folder(&run::folder_name([&format!("{}-search", space.name)].into_iter(), &host::now()))?,
     };
     let _lock = folder.lock().map_err(bad_input)?;
-    let known =
-        earlier(&folder, &log, args.resume)?.probes.into_iter().map(|probe| ((probe.point.clone(), probe.seed), probe));
-    let jobs = args.jobs.map_or(host::cores(), usize::from);
-    let (seed, rig) = (space.seed(), Rig { launcher, facts, engine: args.engine, links: args.links, jobs });
-    let mut bench = Bench { space, baseline, rig, folder: &folder, log, known: known.collect(), trials_run: 0 };
+    let earlier = earlier(&folder, &log, args.resume)?;
+    log.opening = if earlier.probes.is_empty() { budget.opening() } else { earlier.opening };
+    let known = earlier.probes.into_iter().map(|probe| ((probe.point.clone(), probe.seed), probe));
     let sign = if args.maximize.is_some() { 1.0 } else { -1.0 };
-    let find = Search { bench: &mut bench, sign, seed }.run(&budget)?;
+    let jobs = args.jobs.map_or(host::cores(), usize::from);
+    let (seed, rig) = (space.seed(), Rig { launcher, facts, engine: args.engine, links: args.links, jobs, sign });
+    let mut bench = Bench { space, baseline, rig, folder: &folder, log, known: known.collect(), trials_run: 0 };
+    let find = Search { bench: &mut bench, seed }.run(&budget)?;
     present(
         args,
         &bench,
         &find,
-        is_finding(&find, sign, &study::measure(&samples[0].measures[0]), args.against.is_some()),
+        find.is_finding(sign, &study::measure(&samples[0].measures[0]), args.against.is_some()),
         &budget,
     )
-}
-
-/// The cases at both ends of each range and at each item of each list, and the most trials that a point takes.
-/// So a fault of the file shows before any trial.
-fn samples(space: &mut Space<'_>, baseline: Option<&topologies::Entrant>) -> Result<(Vec<Case>, usize)> {
-    let (axes, seed) = (space.axes.clone(), space.seed());
-    let (mut cases, mut cost) = (Vec::new(), 1);
-    for (index, axis) in axes.iter().enumerate() {
-        let ends = if axis.choices().is_empty() { vec![axis.at(0.0), axis.at(1.0)] } else { axis.choices().to_vec() };
-        for value in ends {
-            // A value may go with only some of the others'.
-            let with = |share: f64| {
-                let mut point: Vec<String> = axes.iter().map(|other| other.at(share)).collect();
-                point[index] = value.clone();
-                (point, seed)
-            };
-            let mut tried = cases_at(space, baseline, &with(0.5));
-            for share in [0.0, 1.0] {
-                tried = tried.or_else(|error| cases_at(space, baseline, &with(share)).or(Err(error)));
-            }
-            let sides = tried?.concat();
-            cost = cost.max(sides.len());
-            cases.extend(sides);
-        }
-    }
-    Ok((cases, cost))
 }
 
 fn key(axis: &Axis) -> Key {
@@ -136,17 +107,6 @@ fn earlier(folder: &Folder, wanted: &Exploration, resume: bool) -> Result<Explor
     }
 }
 
-/// Whether the whole interval on fresh seeds is beyond the typical value, by a difference that matters.
-fn is_finding(find: &Find, sign: f64, measure: &Measure, relative: bool) -> bool {
-    let least = if relative { LEAST_RATIO * find.typical } else { measure.least_difference(find.typical) };
-    let beyond = |values: Spread| {
-        let every = sign * (values.min - find.typical) > least && sign * (values.max - find.typical) > least;
-        // Five values that are all beyond the median would be so by chance once in 32 times.
-        Some(sign * (values.mean - find.typical) - values.margin95()? > least || (every && values.n >= 5))
-    };
-    find.values.and_then(beyond).unwrap_or(false)
-}
-
 fn present(args: &SearchArgs, bench: &Bench<'_>, find: &Find, confirmed: bool, budget: &Budget) -> Result<Exit> {
     let (folder, log) = (bench.folder, &bench.log);
     let on_fresh = find.values.map_or("no value on fresh seeds".to_owned(), |values| {
@@ -167,7 +127,8 @@ fn present(args: &SearchArgs, bench: &Bench<'_>, find: &Find, confirmed: bool, b
     let experiment = |stand_in| {
         user::as_caller(|| Ok(bench.space.experiment(&find.point, find.seed, budget.final_seeds, stand_in)?))
     };
-    let comment = [&outcome, verdict, &format!("It was found with --engine {}.", args.engine)]
+    let flags = args.guest.place(args.engine, args.links);
+    let comment = [&outcome, verdict, &format!("It was found with {}.", flags.join(" "))]
         .map(|line| line.replace(char::is_control, " "));
     folder.write("worst.toml", format!("# {}\n\n{}", comment.join("\n# "), experiment(None)?).as_bytes())?;
     let mut files = vec!["worst.toml"];
@@ -201,9 +162,8 @@ fn present(args: &SearchArgs, bench: &Bench<'_>, find: &Find, confirmed: bool, b
         return print(&format!("{whole:#}\n")).map(|()| Exit::Done);
     }
     let lines: String = settings().map(|(key, value)| format!("  {key} = {value}\n")).collect();
-    let files: Vec<String> =
-        files.iter().map(|name| study::quote(&folder.path().join(name).to_string_lossy())).collect();
-    let command = format!("{} run {} --engine {}", contest::program(), files.join(" "), args.engine);
+    let files = files.iter().map(|name| folder.path().join(name).to_string_lossy().into_owned());
+    let command = contest::command_line(["run".to_owned()].into_iter().chain(files).chain(flags));
     let ran = study::count(bench.trials_run as u64, "trial");
     print(&format!(
         "{outcome}\n{verdict}\n\n{lines}\nTo see it: {command}\n{ran} ran. Results are in {}\n",

@@ -46,13 +46,11 @@ fn run_flags(args: &RunArgs) -> Vec<OsString> {
         vec![format!("--engine={}", word(&study.engine)), format!("--jobs={}", args.jobs.map_or(1, usize::from))];
     flags.extend(study.flags());
     flags.extend((args.retries > 0).then(|| format!("--retries={}", args.retries)));
-    let paths = [("--kernel", &args.kernel), ("--modules", &args.modules)];
-    let kernel = paths.into_iter().filter_map(|(flag, path)| Some([flag.into(), path.as_ref()?.into()])).flatten();
     let targets = study.contest.is_none().then(|| "--".into()).into_iter().chain(study.command().1);
     flags
         .into_iter()
         .map(OsString::from)
-        .chain(kernel)
+        .chain(args.guest.flags())
         .chain(switches([("--pcap", args.pcap), ("--qlog", args.qlog)]))
         .chain(targets)
         .collect()

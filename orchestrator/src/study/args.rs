@@ -36,6 +36,10 @@ pub struct StudyArgs {
     pub contest: Option<Contest>,
 }
 
+fn links_flag(links: LinkChoice) -> Option<String> {
+    (links != LinkChoice::Auto).then(|| format!("--links={}", word(&links)))
+}
+
 impl StudyArgs {
     /// The words of a command that runs the same: those before its flags, and its targets.
     pub fn command(&self) -> (Vec<String>, Vec<OsString>) {
@@ -50,8 +54,7 @@ impl StudyArgs {
 
     /// Those that say what to run, without the engine and the targets.
     pub fn flags(&self) -> Vec<String> {
-        let mut flags = Vec::new();
-        flags.extend((self.links != LinkChoice::Auto).then(|| format!("--links={}", word(&self.links))));
+        let mut flags = Vec::from_iter(links_flag(self.links));
         flags.extend(self.repeat.map(|repeat| format!("--repeat={repeat}")));
         flags.extend(self.seed.map(|seed| format!("--seed={seed}")));
         flags.extend(self.set.iter().map(|assignment| format!("--set={assignment}")));
@@ -66,12 +69,8 @@ pub struct RunArgs {
     /// The result folder, which must be new or empty [default: a new one under results/]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
-    /// The kernel for --engine guest: user-mode Linux, or an image for QEMU [default: $TESTBED_KERNEL, or that of `testbed kernel build`]
-    #[arg(long, value_name = "FILE")]
-    pub kernel: Option<PathBuf>,
-    /// The modules of a distribution's kernel, as in /lib/modules/RELEASE
-    #[arg(long, value_name = "DIR")]
-    pub modules: Option<PathBuf>,
+    #[command(flatten)]
+    pub guest: GuestArgs,
     /// Trials to run side by side [default: 1 for live, otherwise one for each core]
     #[arg(long, value_name = "N")]
     pub jobs: Option<NonZeroUsize>,
@@ -94,11 +93,30 @@ pub struct RunArgs {
     pub output: OutputArgs,
 }
 
-impl RunArgs {
-    /// Those that name the guest's kernel.
-    pub fn kernel_flags(&self) -> impl Iterator<Item = String> {
+/// What a guest boots.
+#[derive(Clone, Debug, Args)]
+pub struct GuestArgs {
+    /// The kernel for --engine guest: user-mode Linux, or an image for QEMU [default: $TESTBED_KERNEL, or that of `testbed kernel build`]
+    #[arg(long, value_name = "FILE")]
+    pub kernel: Option<PathBuf>,
+    /// The modules of a distribution's kernel, as in /lib/modules/RELEASE
+    #[arg(long, value_name = "DIR")]
+    pub modules: Option<PathBuf>,
+}
+
+impl GuestArgs {
+    /// The flags that say where trials run.
+    pub fn place(&self, engine: Engine, links: LinkChoice) -> Vec<String> {
+        let paths = self.flags().map(|flag| flag.to_string_lossy().into_owned());
+        [format!("--engine={engine}")].into_iter().chain(links_flag(links)).chain(paths).collect()
+    }
+
+    /// Its own.
+    pub fn flags(&self) -> impl Iterator<Item = OsString> {
         let paths = [("--kernel", &self.kernel), ("--modules", &self.modules)];
-        paths.into_iter().filter_map(|(flag, path)| Some(format!("{flag}={}", path.as_ref()?.display())))
+        paths
+            .into_iter()
+            .filter_map(|(flag, path)| Some([flag.as_ref(), path.as_ref()?.as_os_str()].join("=".as_ref())))
     }
 }
 

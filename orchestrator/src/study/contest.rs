@@ -24,14 +24,11 @@ pub struct Contest {
     against: Vec<String>,
 }
 
-/// This program's name, which need not be `testbed` if it adds controllers.
-pub fn program() -> String {
+/// A shell's command for this program, whose name need not be `testbed` if it adds controllers.
+pub fn command_line(words: impl IntoIterator<Item = String>) -> String {
     let path = PathBuf::from(std::env::args_os().next().unwrap_or_default());
-    if path.file_name().is_some_and(|name| name == "testbed") {
-        "testbed".to_owned()
-    } else {
-        quote(&path.to_string_lossy())
-    }
+    let program = if path.ends_with("testbed") { "testbed".into() } else { path.to_string_lossy() };
+    words.into_iter().fold(quote(&program), |line, word| format!("{line} {}", quote(&word)))
 }
 
 /// From `CC`, or `STACK:CC`.
@@ -105,13 +102,13 @@ impl Contest {
 
     /// For a baseline's case, the command that sets the candidate against it in that scenario alone.
     pub fn rerun(&self, case: &Case, args: &RunArgs) -> Option<String> {
-        let ((key, label), setting) = case.swept.split_last()?;
+        let (key, label) = case.swept.last()?;
         let baseline =
             self.entrants[1..].iter().position(|entrant| key == CONTROLLER_KEY && entrant.label == *label)?;
         let mut words = self.words_against(&self.against[baseline]);
-        words.extend([format!("--suite={}", case.source), format!("--engine={}", args.study.engine)]);
-        words.extend(args.study.flags().into_iter().chain(args.kernel_flags()));
-        words.extend(setting.iter().map(|(key, value)| format!("--set={key}={value}")));
-        Some(format!("{} {}", program(), words.iter().map(|word| quote(word)).collect::<Vec<_>>().join(" ")))
+        words.push(format!("--suite={}", case.source));
+        words.extend(args.guest.place(args.study.engine, args.study.links));
+        words.extend(case.overrides.iter().map(|assignment| format!("--set={assignment}")));
+        Some(command_line(words))
     }
 }

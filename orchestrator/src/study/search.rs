@@ -4,6 +4,7 @@ pub mod bench;
 mod optimizer;
 
 use anyhow::{Result, bail};
+use reports::Measure;
 use reports::exploration::Stage;
 use reports::stats::{Spread, distinct};
 
@@ -16,6 +17,10 @@ const CONFIRMING: usize = 3;
 const SIMPLIFYING: usize = 2;
 /// A plainer point must keep this share of the best one's lead over the typical.
 const KEPT: f64 = 0.9;
+/// A ratio to a baseline must differ from the typical one by this share to be a finding.
+const LEAST_RATIO: f64 = 0.05;
+/// The score of a seed without a value.
+const NO_SCORE: f64 = -1e300;
 /// The seeds of each stage start this far apart.
 const SEED_STRIDE: u64 = 1_000_000;
 
@@ -47,6 +52,11 @@ impl Budget {
             final_seeds,
         })
     }
+
+    /// How many points to spread evenly before any is aimed.
+    pub fn opening(&self) -> usize {
+        optimizer::opening_of(self.exploring)
+    }
 }
 
 pub struct Find {
@@ -58,10 +68,21 @@ pub struct Find {
     pub typical: f64,
 }
 
+impl Find {
+    /// Whether the whole interval on fresh seeds is beyond the typical value, by a difference that matters.
+    pub fn is_finding(&self, sign: f64, measure: &Measure, relative: bool) -> bool {
+        let least = if relative { LEAST_RATIO * self.typical } else { measure.least_difference(self.typical) };
+        let beyond = |values: Spread| {
+            let every = sign * (values.min - self.typical) > least && sign * (values.max - self.typical) > least;
+            // Five values that are all beyond the median would be so by chance once in 32 times.
+            Some(sign * (values.mean - self.typical) - values.margin95()? > least || (every && values.n >= 5))
+        };
+        self.values.and_then(beyond).unwrap_or(false)
+    }
+}
+
 pub struct Search<'a, 'b> {
     pub bench: &'a mut Bench<'b>,
-    /// 1 to maximize, and -1 to minimize.
-    pub sign: f64,
     pub seed: u64,
 }
 
@@ -77,7 +98,7 @@ impl Search<'_, '_> {
             )));
         };
         let mut ranked: Vec<_> =
-            probes.iter().filter_map(|probe| Some((self.sign * probe.value?, probe.point.clone()))).collect();
+            probes.iter().filter_map(|probe| Some((self.bench.rig.sign * probe.value?, probe.point.clone()))).collect();
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         let mut finalists = Vec::new();
         for point in distinct(ranked.into_iter().map(|(_, point)| point)).into_iter().take(budget.finalists) {
@@ -86,8 +107,10 @@ impl Search<'_, '_> {
         let median = |scores: &[f64]| Spread::of(scores.to_vec()).map_or(f64::MIN, |spread| spread.median);
         finalists.sort_by(|a, b| median(&b.0).total_cmp(&median(&a.0)));
         let (scores, best) = finalists.swap_remove(0);
-        let level = self.sign * typical;
-        let point = self.simplify(best, level + KEPT * (mean(&scores[..SIMPLIFYING]) - level), budget.simplifying)?;
+        let level = self.bench.rig.sign * typical;
+        let scored: Vec<f64> = scores.into_iter().filter(|&score| score > NO_SCORE).take(SIMPLIFYING).collect();
+        let allowance = if scored.is_empty() { 0 } else { budget.simplifying };
+        let point = self.simplify(best, level + KEPT * (mean(&scored) - level), allowance)?;
         let values = self.values(Stage::Final, &point, budget.final_seeds)?;
         Ok(Find {
             point,
@@ -110,7 +133,8 @@ impl Search<'_, '_> {
     /// Each point has a seed of its own, so that no one seed's luck is what is found.
     fn explore(&mut self, points: usize) -> Result<()> {
         let choices: Vec<usize> = self.bench.space.axes.iter().map(|axis| axis.choices().len()).collect();
-        let (mut optimizer, mut seeds) = (Optimizer::new(&choices, points, self.seed)?, self.seed..);
+        let (mut optimizer, mut seeds) =
+            (Optimizer::new(&choices, points, self.bench.log.opening, self.seed)?, self.seed..);
         while let batch @ [_, ..] = &optimizer.batch()?[..] {
             let order = |((way, shares), seed): (&(Way, Vec<f64>), u64)| {
                 let point = self.bench.space.axes.iter().zip(shares).map(|(axis, &share)| axis.at(share)).collect();
@@ -118,7 +142,7 @@ impl Search<'_, '_> {
             };
             let orders: Vec<_> = batch.iter().zip(&mut seeds).map(order).collect();
             for ((_, shares), value) in batch.iter().zip(self.bench.measure(&orders)?) {
-                optimizer.tell(shares, value.map(|value| self.sign * value))?;
+                optimizer.tell(shares, value.map(|value| self.bench.rig.sign * value))?;
             }
         }
         Ok(())
@@ -135,7 +159,7 @@ impl Search<'_, '_> {
         Ok(self
             .values(stage, point, seeds)?
             .iter()
-            .map(|value| value.map_or(-1e300, |value| self.sign * value))
+            .map(|value| value.map_or(NO_SCORE, |value| self.bench.rig.sign * value))
             .collect())
     }
 

@@ -125,6 +125,23 @@ fn a_scorecard_has_a_row_for_each_scenario_metric_and_baseline_however_it_is_sha
 }
 
 #[test]
+fn each_scenario_s_command_runs_it_alone_whatever_was_set_and_swept() {
+    let lab = Lab::new(On::Sim);
+    fs::create_dir(lab.path("mine")).unwrap();
+    let text = |link, name| dumbbell(1.0, link, &[&format!("name = '{name}'; cc = 'c4'")]);
+    lab.write("mine/slots", "2\n4");
+    lab.write("mine/a.toml", text("rtt = '20ms'", "a") + "[sweep]\nbottleneck.trace = ['slots']");
+    lab.write("mine/b.toml", text("rate = '5Mbit'; rtt = '20ms'", "b"));
+    let whole = call(&lab, "evaluate c4 --against reno --suite mine --set flow.b.start=0.1s --repeat 2", "whole");
+    let page = whole.page();
+    let commands: Vec<&str> =
+        page.split("alone</summary><pre>testbed ").skip(1).filter_map(|rest| rest.split('<').next()).collect();
+    let differences = |out: &Folder| out.table("scorecard").iter().map(|row| row.get("difference")).collect::<Vec<_>>();
+    let alone = commands.iter().zip(["a", "b"]).flat_map(|(command, out)| differences(&call(&lab, command, out)));
+    assert_eq!(alone.collect::<Vec<_>>(), differences(&whole));
+}
+
+#[test]
 fn a_controller_against_itself_meets_other_seeds_and_gets_no_verdict() {
     let lab = Lab::new(On::Sim);
     let out = call(
@@ -192,6 +209,14 @@ fn a_search_repeats_and_resumes_and_its_find_is_an_ordinary_experiment() {
         .expect(2, "less than its --budget of 80");
     assert_eq!(fs::read(lab.path("resumed/explored.csv")).unwrap(), first.bytes("explored.csv"));
 
+    let explored = |out: &Folder| {
+        let probes = out.table("explored");
+        let explored = probes.iter().filter(|probe| ["spread", "aimed"].contains(&probe.text("stage")));
+        explored.map(|probe| probe.text("value").to_owned()).collect::<Vec<_>>()
+    };
+    let longer = call(&lab, &format!("{} --resume", SEARCH.replace("80", "130")), "resumed");
+    assert!(explored(&longer).starts_with(&explored(&first)));
+
     let (again, found) = (lab.run_named("first/worst.toml").table("flows"), outcome["value"].as_f64().unwrap());
     assert_in("the find", crate::harness::median(&again, "rtt_inflation"), found.max(10.0) - 1e-5..found + 1e-5);
 }
@@ -220,6 +245,9 @@ fn a_time_that_never_came_is_said_to_be_so_and_counts_as_no_more_than_is_known()
     lab.write("test.toml", text + "[search]\nbottleneck.rtt = { from = '10ms', to = '50ms' }");
     lab.call("search test.toml --maximize flow.main.completion_s --budget 20")
         .expect(0, "In 3 of them a time never came");
+    for goal in ["--minimize flow.main.completion_s", "--maximize flow.main.completion_s --against reno"] {
+        lab.call(&format!("search test.toml {goal} --budget 20")).expect(2, "sought to be short never came");
+    }
 
     let flow = "name = 'main'; cc = 'cubic'; arrivals = '2/s'; size = '1MB'";
     let out = lab.run(
@@ -239,6 +267,9 @@ guest_tests! {
 
     fn a_kernel_s_controller_is_evaluated_where_it_can_run() {
         let lab = Lab::new(On::Guest("kernel"));
+        let flow = "cc = 'cubic'; sysctl = { 'net.ipv4.tcp_sack' = 0 }";
+        lab.write("tuned.toml", dumbbell(1.0, "rate = '5Mbit'; rtt = '20ms'", &[flow]));
+        lab.call("evaluate vegas --against cubic --engine guest --suite tuned.toml --repeat 1").expect(0, "Against cubic");
         let said = lab.call("evaluate vegas --against cubic --engine guest --suite rfc9743/buffer-depth,c4-suite/media-10 --set duration=5s --repeat 4 --out out");
         said.expect(0, "vegas cannot run media-10").expect(0, "vegas is Linux");
         let rows = Folder(lab.path("out")).table("scorecard");

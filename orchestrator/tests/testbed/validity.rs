@@ -53,10 +53,7 @@ fn waiting_for_a_link_that_has_gaps_is_no_backlog() {
 fn a_flow_that_the_processor_limits_is_invalid_whatever_its_kind_and_its_past() {
     let lab = Lab::new(On::Live);
     let slow_at_first = "rate = '2Mbit'; schedule = [{ at = '0.5s', rate = '20Gbit' }]; rtt = '50ms'";
-    for (link, flow) in [
-        ("rate = '20Gbit'; rtt = '5ms'", "cc = 'c4'; rate = '15Gbit'"),
-        (slow_at_first, "cc = 'c4'"),
-    ] {
+    for (link, flow) in [("rate = '20Gbit'; rtt = '5ms'", "cc = 'c4'; rate = '15Gbit'"), (slow_at_first, "cc = 'c4'")] {
         lab.write("test.toml", dumbbell(3.0, link, &[flow]));
         let trial = lab.run_any("test.toml").trial();
         assert_eq!(trial.text("valid"), "false");

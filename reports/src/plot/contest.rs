@@ -17,7 +17,7 @@ pub fn figures(report: &Report<'_>, cases: &Experiment<'_>) -> Vec<(String, Figu
     let settings = distinct(cases.iter().map(|(case, _)| case.values()));
     let keys: Vec<&str> =
         first.swept[..first.swept.len().saturating_sub(1)].iter().map(|(key, _)| key.as_str()).collect();
-    let panel = |(at, answer): (usize, &crate::answer::Answer)| {
+    let panel = |answer: &crate::answer::Answer| {
         let measure = &answer.measure;
         let mut panel =
             Panel::new(Axis::new(keys.join(", "), Scale::Names(settings.clone())), Axis::linear(measure.unit()));
@@ -31,14 +31,15 @@ pub fn figures(report: &Report<'_>, cases: &Experiment<'_>) -> Vec<(String, Figu
             let column = settings.iter().position(|values| *values == case.values())?;
             let index = controllers.iter().position(|&label| case.controller() == Some(label))?;
             let place = estimate::place(column, index, controllers.len());
-            panel.marks.extend(estimate::marks(totals.answers.get(at)?, place, colour(index), case.controller()));
+            let Some(answer) = totals.answer(&measure.name) else { continue };
+            panel.marks.extend(estimate::marks(answer, place, colour(index), case.controller()));
         }
         Some(panel).filter(|panel| !panel.marks.is_empty())
     };
     let figure = Figure {
         title: first.experiment.clone(),
         subtitle: format!("{}; {} engine", estimate::KEY, report.results.manifest.engine),
-        panels: totals.answers.iter().enumerate().filter_map(panel).take(MOST_PANELS).collect(),
+        panels: totals.answers.iter().filter_map(panel).take(MOST_PANELS).collect(),
     };
     (!figure.panels.is_empty()).then(|| ("scores".to_owned(), figure)).into_iter().collect()
 }

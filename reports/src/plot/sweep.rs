@@ -61,7 +61,7 @@ impl<'a> Sweep<'a> {
     /// For each case that has a value: its column, its row, its answer and the mean.
     fn answers(&self, measure: &Measure) -> Vec<(usize, usize, &'a Answer, f64)> {
         let find = |&(column, row, totals): &(usize, usize, &'a CaseSummary)| {
-            let answer = totals.answers.iter().find(|answer| answer.measure.name == measure.name)?;
+            let answer = totals.answer(&measure.name)?;
             Some((column, row, answer, answer.spread()?.mean))
         };
         self.cells.iter().filter_map(find).collect()

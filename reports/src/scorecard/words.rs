@@ -96,7 +96,9 @@ impl Scorecard {
             format!("Against {baseline}: {better} better, {worse} worse, {same} the same, {unsettled} not settled.")
         };
         let few = self.scores.iter().filter(|score| score.row.pairs < 2).count();
-        let few = (few > 0).then(|| format!("{few} had fewer than the two valid trials that any verdict takes."));
+        let few = (few > 0).then(|| {
+            format!("{few} had fewer than the two valid trials, with a value on both sides, that any verdict takes.")
+        });
         self.evaluation.baselines.iter().map(tally).chain(few).collect()
     }
 

@@ -32,11 +32,13 @@ fn in_unit(text: &str, unit: &str) -> Option<f64> {
     let (number, own) = units::split(text).ok()?;
     let one = format!("1{unit}");
     let ratio = |size: fn(&str) -> Option<f64>| Some(size(text)? / size(&one)?);
-    (own.eq_ignore_ascii_case(unit) || (number == 0.0 && own.is_empty()))
+    (own == unit || (number == 0.0 && own.is_empty()))
         .then_some(number)
         .or_else(|| ratio(|text| Some(units::parse_rate(text).ok()?.0 as f64)))
         .or_else(|| ratio(|text| Some(units::parse_duration(text).ok()?.as_secs_f64())))
         .or_else(|| ratio(|text| Some(units::parse_bytes(text).ok()?.0 as f64)))
+        // Last, since a capital may mean bytes.
+        .or_else(|| own.eq_ignore_ascii_case(unit).then_some(number))
 }
 
 impl Range {
@@ -155,5 +157,13 @@ impl Axis {
         };
         all.dedup();
         all.into_iter().take_while(|other| self.number(other) != self.number(value)).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_unit_s_case_counts_where_it_tells_bytes_from_bits() {
+        assert_eq!((super::in_unit("1MB/s", "Mb/s"), super::in_unit("2BDP", "bdp")), (Some(8.0), Some(2.0)));
     }
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use netem_profiles::document::{Error, Node, Place, Result, Value};
 
-use super::{Case, Expander, Options, Study, apply_all, find_all};
+use super::{Case, Expander, Options, Study, apply_all, find_all, seed_of};
 use crate::schema::Reader;
 use crate::{Catalog, Workload, overrides};
 
@@ -73,8 +73,7 @@ impl Entrant {
             overrides::set(flow, &format!("options.{}", key.trim()), &Node::from_argument(value, &place))?;
         }
         if self.seed_shift > 0 {
-            let seed = document.get("seed").and_then(|seed| seed.label().parse().ok()).unwrap_or(1_i64);
-            let shifted = Value::Integer(seed.saturating_add_unsigned(self.seed_shift));
+            let shifted = Value::Integer((seed_of(&document) as i64).saturating_add_unsigned(self.seed_shift));
             overrides::set(&mut document, "seed", &Node { value: shifted, place })?;
         }
         Ok(document)
@@ -109,14 +108,14 @@ pub fn load_contest(
     let mut expander = Expander::new(study, &mut reader);
     (expander.contest.entrants, expander.only_measured_harm) = (entrants, true);
     expander.contest.repeat_is_set =
-        options.overrides.iter().any(|assignment| assignment.split('=').next().map(str::trim) == Some("repeat"));
+        options.overrides.iter().any(|assignment| overrides::key_of(assignment) == "repeat");
     for mut source in sources {
         let flow = tested_name(&mut source.document);
         let chosen = OWN_KEYS.iter().chain(&["cc"]).map(|key| format!("flow.{flow}.{key}")).collect::<Vec<_>>();
         let is_own = |key: &str| chosen.iter().any(|own| key == own || key.starts_with(&format!("{own}.")));
-        let key_of =
-            |set: &'_ str| set.split('=').next().unwrap_or_default().trim().trim_start_matches("sweep.").to_owned();
-        if let Some(set) = options.overrides.iter().find(|set| is_own(&key_of(set))) {
+        if let Some(set) =
+            options.overrides.iter().find(|set| is_own(overrides::key_of(set).trim_start_matches("sweep.")))
+        {
             return Err(Place::whole(&format!("--set {set}")).error(
                 "each controller takes that flow's place, so this would have no effect; use --option, --stack or --against, or for C4's variant --set c4.variant",
             ));
@@ -155,8 +154,10 @@ impl Expander<'_, '_> {
         place: &Place,
     ) -> Result<()> {
         let scenario = super::case_name(experiment, swept);
-        // Every workload can run with C4, so what is refused then is a fault of the file.
-        let plain = self.read(experiment, &Entrant::new("c4").enter(&document)?, swept.to_vec())?.0;
+        // Every workload can run with C4, if without TCP's settings, so what is refused then is a fault of the file.
+        let mut plain = Entrant::new("c4").enter(&document)?;
+        tested(&mut plain).and_then(|flow| flow.remove("sysctl"));
+        let plain = self.read(experiment, &plain, swept.to_vec())?.0;
         if !self.contest.repeat_is_set {
             let trials = Value::Integer(TRIALS.max(plain.plan.repeat).into());
             overrides::set(&mut document, "repeat", &Node { value: trials, place: place.clone() })?;

@@ -5,8 +5,8 @@ use std::path::Path;
 use netem_profiles::document::{Node, Place, Result, Value};
 
 use super::axis::Axis;
-use super::{Case, Entrant, Expander, Options, Study, apply_all, find_all};
-use crate::schema::{Reader, files::path_of};
+use super::{Case, Entrant, Expander, Options, Study, apply_all, find_all, seed_of};
+use crate::schema::{Reader, files::anchor_paths};
 use crate::source::Source;
 use crate::{Catalog, overrides};
 
@@ -36,7 +36,7 @@ impl<'a> Space<'a> {
         let mut notes = Vec::new();
         let mut sources = find_all(&[target.to_owned()], &mut notes)?;
         apply_all(options, &mut sources, &mut notes)?;
-        let Ok([Source { name, mut document }]) = <[Source; 1]>::try_from(sources) else {
+        let Ok([Source { name, mut document, .. }]) = <[Source; 1]>::try_from(sources) else {
             return Err(
                 Place::whole(&target.to_string_lossy()).error("a search takes one experiment, and this is a folder")
             );
@@ -49,9 +49,7 @@ impl<'a> Space<'a> {
         }
         let mut axes = Axis::read_all("", &table)?;
         // A value from the command line pins a key, as it does in a sweep.
-        axes.retain(|axis| {
-            !options.overrides.iter().any(|set| set.split('=').next().is_some_and(|key| key.trim() == axis.key))
-        });
+        axes.retain(|axis| !options.overrides.iter().any(|set| overrides::key_of(set) == axis.key));
         if !(1..=MOST_AXES).contains(&axes.len()) {
             return Err(table.error(format!("a search needs from 1 to {MOST_AXES} keys that --set has not pinned")));
         }
@@ -90,7 +88,7 @@ impl<'a> Space<'a> {
 
     /// The file's seed.
     pub fn seed(&self) -> u64 {
-        self.document.get("seed").and_then(|seed| seed.label().parse().ok()).unwrap_or(1)
+        seed_of(&self.document)
     }
 
     /// Values of an axis that would be plainer than that of `point`, the plainest first.
@@ -107,21 +105,5 @@ impl<'a> Space<'a> {
         let mut document = self.at(point, seed, repeat, stand_in)?;
         anchor_paths("", &mut document);
         Ok(document.to_toml())
-    }
-}
-
-/// Makes the names of files absolute. `key` is the one that `node` is under.
-fn anchor_paths(key: &str, node: &mut Node) {
-    let names_file =
-        ["trace", "file"].contains(&key) || (["profile", "stack"].contains(&key) && node.label().contains(['.', '/']));
-    let path =
-        names_file.then(|| std::path::absolute(path_of(node).ok()?).ok().filter(|path| path.is_file())).flatten();
-    match (&mut node.value, path) {
-        (Value::Text(text), Some(path)) => *text = path.to_string_lossy().into_owned(),
-        (Value::List(items), _) => items.iter_mut().for_each(|item| anchor_paths(key, item)),
-        (Value::Table(entries), _) if key != "options" => {
-            entries.iter_mut().for_each(|(key, child)| anchor_paths(key, child))
-        }
-        _ => {}
     }
 }

@@ -32,30 +32,60 @@ pub fn path_of(node: &Node) -> Result<PathBuf> {
     }
 }
 
+/// Makes the names of files absolute. `key` is the one that `node` is under.
+pub fn anchor_paths(key: &str, node: &mut Node) {
+    let names_file =
+        ["trace", "file"].contains(&key) || (["profile", "stack"].contains(&key) && node.label().contains(['.', '/']));
+    let path =
+        names_file.then(|| std::path::absolute(path_of(node).ok()?).ok().filter(|path| path.is_file())).flatten();
+    match (&mut node.value, path) {
+        (Value::Text(text), Some(path)) => *text = path.to_string_lossy().into_owned(),
+        (Value::List(items), _) => items.iter_mut().for_each(|item| anchor_paths(key, item)),
+        (Value::Table(entries), _) if key != "options" => {
+            entries.iter_mut().for_each(|(key, child)| anchor_paths(key, child))
+        }
+        _ => {}
+    }
+}
+
 impl Files {
     /// Lays the keys of `over` on top of those of `base`. The reverse direction merges key by key.
-    fn overlay(&mut self, base: Node, mut over: Node) -> Result<Node> {
+    fn overlay(&mut self, base: Node, mut over: Node, warnings: &mut Vec<String>) -> Result<Node> {
         let traced = over.get("trace").map(|node| Feed::from_key(node, |file, format| self.trace(file, format)));
         let traced = traced.transpose()?.unwrap_or_default();
         let has = |key| over.get(key).is_some();
+        let base = if has("rate") && !has("trace") { self.without_traced_rate(base, warnings) } else { base };
         let own_delay = has("rtt") || has("delay") || traced.varying.delay.is_some();
         // These would undo the key that was written to replace them.
-        let replaced = [
-            ("trace", has("rate")),
-            ("rate", traced.has_rate()),
-            ("rtt", own_delay),
-            ("delay", own_delay),
-            ("period", has("schedule")),
-        ];
+        let replaced =
+            [("rate", traced.has_rate()), ("rtt", own_delay), ("delay", own_delay), ("period", has("schedule"))];
         let (Value::Table(inherited), Value::Table(own)) = (base.value, &mut over.value) else { return Ok(over) };
         for (key, node) in inherited {
             match own.iter_mut().find(|(name, _)| *name == key) {
-                Some((_, mine)) if key == "reverse" => *mine = self.overlay(node, mine.clone())?,
+                Some((_, mine)) if key == "reverse" => *mine = self.overlay(node, mine.clone(), warnings)?,
                 None if !replaced.contains(&(&key, true)) => own.push((key, node)),
                 _ => {}
             }
         }
         Ok(over)
+    }
+
+    /// Keeps only those of its traces that give no rate.
+    fn without_traced_rate(&mut self, mut keys: Node, warnings: &mut Vec<String>) -> Node {
+        let Some(trace) = keys.remove("trace") else { return keys };
+        let mut kept = if let Value::List(items) = &trace.value { items.clone() } else { vec![trace.clone()] };
+        kept.retain(|item| {
+            let Ok(feed) = Feed::from_key(item, |file, format| self.trace(file, format)) else { return false };
+            if feed.has_rate() && (feed.varying.delay.is_some() || feed.varying.loss.is_some()) {
+                warnings
+                    .push("\"rate\" replaces the profile's trace, and with it that trace's delay or loss".to_owned());
+            }
+            !feed.has_rate()
+        });
+        if let (Value::Table(entries), false) = (&mut keys.value, kept.is_empty()) {
+            entries.push(("trace".to_owned(), Node { value: Value::List(kept), ..trace }));
+        }
+        keys
     }
 
     /// A link's keys, with those of its profile, and of that one's, filled in underneath.
@@ -79,7 +109,7 @@ impl Files {
                     |key| format!("\"{key}\" holds only until the schedule of the profile {} sets it", name.label()),
                 ));
             }
-            keys = self.overlay(profile, keys)?;
+            keys = self.overlay(profile, keys, warnings)?;
         }
         Err(link.get("profile").unwrap_or(link).error(format!(
             "profiles name each other in a circle, or beyond the limit of {} deep",

@@ -118,7 +118,7 @@ pub fn read(
 /// A warning for each group of flows that can give no figure, by their times and their paths.
 pub fn hopeless(plan: &Plan) -> Vec<String> {
     let why = |flow: &Flow| {
-        let end = flow.stop.unwrap_or(plan.duration).min(plan.duration);
+        let end = plan.end_of(flow);
         if end <= plan.warmup {
             return Some("it stops within the warm-up, so it will have no goodput, delay or share".to_owned());
         }

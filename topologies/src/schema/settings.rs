@@ -82,8 +82,10 @@ pub fn sysctl(flow: &Table<'_>, transport: &str) -> Result<Vec<(String, String)>
         })
     })?;
     // With these values a host asks for ECN, and with the others at most agrees to it.
-    let asks =
-        settings.iter().find(|(name, _)| name == "net.ipv4.tcp_ecn").map(|(_, value)| ["1", "3"].contains(&&**value));
+    let asks = settings
+        .iter()
+        .find(|(name, _)| name == "net.ipv4.tcp_ecn")
+        .map(|(_, value)| ["1", "3", "4"].contains(&&**value));
     let Some(asks) = asks else { return Ok(settings) };
     match (asks, flow.get::<bool>("ecn")?.unwrap_or(false)) {
         (true, false) => {

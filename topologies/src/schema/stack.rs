@@ -44,7 +44,7 @@ pub fn read(table: &Table<'_>, files: &mut Files) -> Result<Option<(Traffic, Sta
         return Err(table.error("cc", format!("the stack {name} has no \"{cc}\"; {}", suggest(cc, &names))));
     }
     let kernel_cc = cc.clone().filter(|_| !recipe.quic);
-    let ecn = table.get("ecn")?.unwrap_or(matches!(kernel_cc.as_deref(), Some("dctcp" | "prague")));
+    let ecn = traffic::tcp_ecn(table, kernel_cc.as_deref().unwrap_or_default())?;
     let [sender, receiver] = recipe.commands.clone();
     let stack = Stack { recipe, cc, size: workload::size(table)?, version: None };
     Ok(Some((Traffic::Command { sender, receiver, cc: kernel_cc, ecn }, stack)))

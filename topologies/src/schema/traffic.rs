@@ -131,10 +131,18 @@ pub fn read(table: &Table<'_>, defaults: &Defaults<'_>, lifetime: Duration) -> R
     match cc.as_str() {
         "c4" => Err(table
             .error(if of_stack.is_some() { "stack" } else { "transport" }, "C4 runs over QUIC only; remove this key")),
-        "dctcp" | "prague" if !ecn => Err(table.error("ecn", format!("{cc} always uses ECN"))),
         _ => {
+            let ecn = tcp_ecn(table, &cc)?;
             Ok(Traffic::Tcp { cc: if cc == "newreno" { "reno".to_owned() } else { cc }, ecn, receive_window, workload })
         }
+    }
+}
+
+/// Whether a flow with the kernel's `cc` uses ECN.
+pub fn tcp_ecn(table: &Table<'_>, cc: &str) -> Result<bool> {
+    match (table.get("ecn")?, ["dctcp", "prague"].contains(&cc)) {
+        (Some(false), true) => Err(table.error("ecn", format!("{cc} always uses ECN"))),
+        (ecn, always) => Ok(ecn.unwrap_or(always)),
     }
 }
 

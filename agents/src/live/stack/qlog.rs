@@ -22,7 +22,9 @@ use events::{Event, Kind, Layout, either, frames, whole};
 /// The most that is read of a log, and the most that is kept of one.
 const MOST_READ: u64 = 8 << 30;
 const MOST_KEPT: u64 = 512 << 20;
-/// Longer names of states are cut, and more states than this have none.
+/// Longer names of states are cut.
+const LONGEST_NAME: usize = 32;
+/// Further states have no name.
 const MOST_STATES: usize = 32;
 /// RFC 9000's default. Some stacks log the field as it is on the wire, which is not a time.
 const MOST_ACK_DELAY: f64 = 25.0;
@@ -45,7 +47,10 @@ impl std::fmt::Display for OfReceiver {
 pub struct Timing {
     /// When the first packet in it left.
     pub first_sent: Duration,
+    /// As in [`super::StackSpec`].
     pub base_rtt: Duration,
+    pub way_back: Duration,
+    pub least_rtt: Duration,
     /// When the flow was stopped.
     pub until: Duration,
 }
@@ -187,7 +192,7 @@ impl Reader {
         // Behind a hole that only the log has, nothing would ever be in order again.
         let bytes = if self.damaged > 0 { self.delivery.arrived } else { self.delivery.in_order };
         let held = self.layout.as_ref().and_then(|layout| layout.milliseconds(&frame["ack_delay"])).unwrap_or(0.0);
-        let way_back = self.timing.base_rtt / 2 + duration(if held <= MOST_ACK_DELAY { held } else { 0.0 });
+        let way_back = self.timing.way_back + duration(if held <= MOST_ACK_DELAY { held } else { 0.0 });
         let (last, known) = self.course.delivered.last().copied().unwrap_or_default();
         let arrival = at.saturating_sub(way_back).max(last);
         if bytes > known {
@@ -216,7 +221,7 @@ impl Reader {
     }
 
     fn name_state(&mut self, name: &str) -> Option<&'static str> {
-        let name: String = name.chars().filter(|c| !c.is_control()).take(MOST_STATES).collect();
+        let name: String = name.chars().filter(|c| !c.is_control()).take(LONGEST_NAME).collect();
         if !self.states.contains(&name.as_str()) && self.states.len() < MOST_STATES {
             self.states.push(name.clone().leak());
         }
@@ -237,9 +242,9 @@ impl Reader {
                 .push(format!("has a qlog with {} damaged or unfinished record(s), which are left out", self.damaged));
         }
         // Whole milliseconds may be rounded down.
-        let (least, base) = (self.now.rtt_min, self.timing.base_rtt);
+        let (least, base, floor) = (self.now.rtt_min, self.timing.base_rtt, self.timing.least_rtt / 2);
         if let Some(least) =
-            least.filter(|&least| least + Duration::from_millis(2) < base / 2 || least > 200 * base.max(RTT_INTERVAL))
+            least.filter(|&least| least + Duration::from_millis(2) < floor || least > 200 * base.max(RTT_INTERVAL))
         {
             warnings.push(format!(
                 "has no RTT: its qlog's least is {least:?} on a path of {base:?}, so that is not in milliseconds"

@@ -46,8 +46,13 @@ pub(super) fn read(node: &Node) -> Result<QueueSpec> {
 }
 
 impl RedSpec {
-    /// Fills in the defaults of tc. Gives a warning, or the cause of an error.
-    pub(crate) fn fit(&mut self, buffer: u64, packet: u64) -> std::result::Result<Option<String>, String> {
+    /// Fills in the defaults of tc, by the first `buffer`. Gives a warning, or the cause of an error.
+    pub(crate) fn fit(
+        &mut self,
+        buffer: u64,
+        least_buffer: u64,
+        packet: u64,
+    ) -> std::result::Result<Option<String>, String> {
         if self.max == 0 {
             self.max = if self.min == 0 { buffer / 4 } else { 3 * self.min };
         }
@@ -65,8 +70,8 @@ impl RedSpec {
             self.weight_log =
                 (1..=20).find(|&log| allows(0.5_f64.powi(log.into()))).unwrap_or(if burst < 2.0 { 1 } else { 20 });
         }
-        Ok((self.max > buffer)
-            .then(|| format!("RED's max of {} is beyond its buffer of {}", Bytes(self.max), Bytes(buffer))))
+        Ok((self.max > least_buffer)
+            .then(|| format!("RED's max of {} is beyond its buffer of {}", Bytes(self.max), Bytes(least_buffer))))
     }
 }
 

@@ -27,6 +27,8 @@ pub struct Rig {
     pub engine: Engine,
     pub links: LinkChoice,
     pub jobs: usize,
+    /// 1 to maximize, and -1 to minimize.
+    pub sign: f64,
 }
 
 pub struct Bench<'a> {
@@ -44,6 +46,32 @@ pub struct Bench<'a> {
 pub fn cases_at(space: &mut Space<'_>, baseline: Option<&Entrant>, (point, seed): &Order) -> Result<Vec<Vec<Case>>> {
     let entrants = [None].into_iter().chain(baseline.map(Some));
     user::as_caller(|| entrants.map(|entrant| Ok(space.cases(point, *seed, entrant)?)).collect())
+}
+
+/// The cases at both ends of each range and at each item of each list, and the most trials that a point takes.
+/// So a fault of the file shows before any trial.
+pub fn samples(space: &mut Space<'_>, baseline: Option<&Entrant>) -> Result<(Vec<Case>, usize)> {
+    let (axes, seed) = (space.axes.clone(), space.seed());
+    let (mut cases, mut cost) = (Vec::new(), 1);
+    for (index, axis) in axes.iter().enumerate() {
+        let ends = if axis.choices().is_empty() { vec![axis.at(0.0), axis.at(1.0)] } else { axis.choices().to_vec() };
+        for value in ends {
+            // A value may go with only some of the others'.
+            let with = |share: f64| {
+                let mut point: Vec<String> = axes.iter().map(|other| other.at(share)).collect();
+                point[index] = value.clone();
+                (point, seed)
+            };
+            let mut tried = cases_at(space, baseline, &with(0.5));
+            for share in [0.0, 1.0] {
+                tried = tried.or_else(|error| cases_at(space, baseline, &with(share)).or(Err(error)));
+            }
+            let sides = tried?.concat();
+            cost = cost.max(sides.len());
+            cases.extend(sides);
+        }
+    }
+    Ok((cases, cost))
 }
 
 impl Rig {
@@ -72,12 +100,16 @@ impl Rig {
     /// Against a baseline it is their ratio, where each counts as no less than the least difference that matters.
     fn outcome(&self, sides: &[Vec<Case>]) -> Result<Result<Value, String>> {
         let values: Vec<_> = sides.iter().map(|cases| self.value(cases)).collect::<Result<_>>()?;
-        Ok(values.into_iter().collect::<Result<Vec<_>, _>>().map(|values| match &values[..] {
+        // Such a time is too short, which must not make a point seem more extreme than it is.
+        let flatters =
+            |values: &[(Value, Measure)]| values.get(usize::from(self.sign > 0.0)).is_some_and(|side| side.0.1);
+        Ok(values.into_iter().collect::<Result<Vec<_>, _>>().and_then(|values| match &values[..] {
+            values if flatters(values) => Err("a time that is sought to be short never came".to_owned()),
             [((ours, cut), measure), ((theirs, cut_too), _)] => {
                 let floor = measure.least_difference(0.0).max(1e-9);
-                (ours.max(floor) / theirs.max(floor), cut | cut_too)
+                Ok((ours.max(floor) / theirs.max(floor), cut | cut_too))
             }
-            _ => values[0].0,
+            _ => Ok(values[0].0),
         }))
     }
 }

@@ -38,17 +38,23 @@ pub struct Optimizer {
     axes: Vec<(TpeOptimizer, usize)>,
     /// The points that have a score, the best first.
     ranked: Vec<(f64, Vec<f64>)>,
-    /// The points that it has chosen, and how many it is to choose.
+    /// The points that it has chosen, how many it is to choose, and how many of those before it aims.
     chosen: Vec<Vec<f64>>,
     points: usize,
+    opening: usize,
     /// How many it had chosen when it last gained, and the score then.
     gain: Option<(usize, f64)>,
     random: Pcg64Mcg,
 }
 
+/// How many of so many points to spread evenly at first.
+pub fn opening_of(points: usize) -> usize {
+    points.div_ceil(4)
+}
+
 impl Optimizer {
     /// `choices` has the length of each axis's list, or zero for a range.
-    pub fn new(choices: &[usize], points: usize, seed: u64) -> Result<Self> {
+    pub fn new(choices: &[usize], points: usize, opening: usize, seed: u64) -> Result<Self> {
         let mut random = Pcg64Mcg::seed_from_u64(seed);
         // Steps of the square roots of primes (Richtmyer's sequence) leave no wide gap along any axis.
         let primes = (2u32..).filter(|&number| (2..number).all(|divisor| number % divisor != 0));
@@ -59,13 +65,13 @@ impl Optimizer {
             _ => Ok((TpeOptimizer::new(tpe::histogram_estimator(), tpe::categorical_range(count)?), count)),
         };
         let axes = choices.iter().map(axis).collect::<Result<_>>()?;
-        Ok(Self { spread, axes, ranked: Vec::new(), chosen: Vec::new(), points, gain: None, random })
+        Ok(Self { spread, axes, ranked: Vec::new(), chosen: Vec::new(), points, opening, gain: None, random })
     }
 
     /// The next points, of which it must then be told. There are none at the end.
     pub fn batch(&mut self) -> Result<Vec<(Way, Vec<f64>)>> {
         use Way::*;
-        let (opening, done) = (self.points.div_ceil(4), self.chosen.len());
+        let (opening, done) = (self.opening, self.chosen.len());
         let ways = match self.gain.filter(|_| done >= opening) {
             None => [Spread; BATCH],
             Some((gained, _)) if done < gained.max(opening) + PATIENCE.0 => {
@@ -179,7 +185,7 @@ mod tests {
     fn wins(axes: usize, height: impl Fn(&[f64]) -> f64) -> usize {
         let mut random = Pcg64Mcg::seed_from_u64(1);
         let wins = |&seed: &u64| {
-            let mut optimizer = Optimizer::new(&vec![0; axes], 160, seed).unwrap();
+            let mut optimizer = Optimizer::new(&vec![0; axes], 160, opening_of(160), seed).unwrap();
             while let batch @ [_, ..] = &optimizer.batch().unwrap()[..] {
                 batch.iter().for_each(|(_, point)| optimizer.tell(point, Some(height(point))).unwrap());
             }

@@ -43,8 +43,19 @@ fn version_0_3() -> String {
 }
 
 fn course(text: &str) -> Result<(Course, Vec<String>)> {
-    let (timing, mut warnings) = (Timing { first_sent: ms(1000), base_rtt: ms(40), until: ms(9000) }, Vec::new());
+    course_on(text, [40, 20, 40].map(ms))
+}
+
+fn course_on(text: &str, [base_rtt, way_back, least_rtt]: [Duration; 3]) -> Result<(Course, Vec<String>)> {
+    let (timing, mut warnings) =
+        (Timing { first_sent: ms(1000), base_rtt, way_back, least_rtt, until: ms(9000) }, Vec::new());
     Ok((read_from(|| Ok(text.as_bytes()), timing, &mut warnings)?, warnings))
+}
+
+#[test]
+fn a_path_may_be_shorter_on_the_way_back_and_shorter_later_on() {
+    let (course, warnings) = course_on(&version_0_3(), [400, 5, 40].map(ms)).unwrap();
+    assert_eq!((course.delivered[0], warnings), ((ms(1037), 1000), Vec::new()));
 }
 
 #[test]
