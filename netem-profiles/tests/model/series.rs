@@ -71,13 +71,13 @@ fn a_user_names_what_a_file_does_not_and_several_files_feed_one_link() {
 
 #[test]
 fn labels_and_comments_cost_no_rows() {
-    let rates = |key: &str, text| course(&read(&format!("trace = {key}; rtt = 0"), &[text]).unwrap().forward);
+    let rates = |key: &str, text| course(&read(&format!("trace = {key}; rtt = '9ms'"), &[text]).unwrap().forward);
     let (plain, labelled) =
         (rates("'0'", "time_s,rate_mbps\n0,4\n1,2"), "{ file = '0', columns = ['skip', 'time_s', 'rate_mbps'] }");
     assert_eq!(rates("'0'", "cell,time_s,rate_mbps\na,0,4\n# cell,time_s,rate_mbps\nb,1,2"), plain);
     assert_eq!(rates("'0'", "time_s,rate_mbps,cell\n0,4,a\n# time_s,rate_mbps,cell\n1,2,b"), plain);
     assert_eq!(rates(labelled, "bus ride\na,0,4\nb,1,2"), plain);
-    let twice = read("trace = '0'; rtt = 0", &["time_s,rate_mbps,cell\n0,4,a\ntime_s,rate_mbps,cell\n1,2,b"]);
+    let twice = read("trace = '0'; rtt = '9ms'", &["time_s,rate_mbps,cell\n0,4,a\ntime_s,rate_mbps,cell\n1,2,b"]);
     assert_eq!(twice.unwrap_err().place.line, Some(3));
     for comment in ["# a link without loss", "# rate and delay of a tram"] {
         assert!(read("trace = '0'; rtt = '9ms'", &[&format!("{comment}\n1\n2")]).unwrap().forward.trace.is_some());

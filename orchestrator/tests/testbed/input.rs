@@ -60,10 +60,10 @@ fn every_built_in_experiment_is_listed_and_valid() {
     let list = lab.call("list").stdout;
     for (name, _) in topologies::builtin::FILES {
         assert!(list.contains(name));
-        assert!(
-            !lab.call(&format!("check {name}")).expect(0, "Valid").text.contains("warning"),
-            "{name} has a warning"
-        );
+        let said = lab.call(&format!("check {name}"));
+        // A stack that is not installed is no fault of the file.
+        let is_of_file = |line: &&str| line.contains("warning") && !line.contains("To install it");
+        assert_eq!(said.expect(0, "Valid").text.lines().find(is_of_file), None, "{name}");
     }
 }
 

@@ -77,7 +77,7 @@ impl Optimizer {
             Some((gained, _)) if done < gained.max(opening) + PATIENCE.0 => {
                 [FromBest, Estimated, FromBest, FromOther, FromBest, Estimated, FromBest, FromBest]
             }
-            _ => [FromBest, Spread, Spread, Spread, Scan, Scan, Scan, Scan],
+            _ => [FromBest, FromBest, Spread, Spread, Spread, Scan, Scan, Scan],
         };
         let count = self.points - done;
         let choose = |way| {
