@@ -64,10 +64,13 @@ fn build(encrypt: bool) -> Result<Pair> {
     )]
     let mut provider = rustls::crypto::ring::default_provider();
     provider.cipher_suites = vec![rustls::crypto::ring::cipher_suite::TLS13_AES_128_GCM_SHA256];
-    // Both ends take the first.
-    if let (Some(real), false) = (provider.kx_groups.first_mut(), encrypt) {
-        *real = Box::leak(Box::new(NoExchange { group: real.name(), share: real.start()?.pub_key().to_vec() }));
+    // The default, P-384, takes milliseconds of the flows' thread for each connection.
+    let mut exchange = rustls::crypto::ring::kx_group::X25519;
+    if !encrypt {
+        let share = exchange.start()?.pub_key().to_vec();
+        exchange = Box::leak(Box::new(NoExchange { group: exchange.name(), share }));
     }
+    provider.kx_groups = vec![exchange];
     let provider = Arc::new(provider);
     let versions = [&rustls::version::TLS13];
     let mut server = rustls::ServerConfig::builder_with_provider(provider.clone())
