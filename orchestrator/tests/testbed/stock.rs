@@ -35,6 +35,8 @@ fn the_main_job_runs_as_root(version: &str) {
         );
         assert!(out.page().contains("Guest: QEMU") && out.page().contains("HZ=250"));
         assert_in("total goodput", sum(&flows, "goodput_mbps"), 10.0..19.4);
+        // HTB's burst of 50 µs must not stand in netem while the link is busy.
+        assert!(links != "kernel" || out.trial().get("late_p50_ms") < 0.05, "{}", out.trial().text("late_p50_ms"));
     }
 }
 

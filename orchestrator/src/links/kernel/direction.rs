@@ -36,6 +36,7 @@ pub struct Shaped {
     burst: Duration,
     leaf: Slot,
     netem: Option<Slot>,
+    catches_up: bool,
     phase: Phase,
     /// The last that was not zero.
     rate: Rate,
@@ -93,9 +94,10 @@ impl Shaped {
         let mut seeds = Pcg64Mcg::seed_from_u64(job.seed ^ (id.index() as u64) << 56);
         let root =
             Slot { interface: middle_port(id), parent: TcHandle::ROOT, handle: tc::handle(1, 0), overhead: None };
-        let netem = is_impaired(&spec).then_some(root);
+        let (netem, catches_up) = (is_impaired(&spec).then_some(root), job.timing != Timing::Instant);
         if let Some(slot) = netem {
-            slot.create(middle, &netem::with_slots(netem::options(&spec, &phase, seeds.next_u64()), spec.aggregation))?;
+            let options = netem::options(&spec, &phase, catches_up, seeds.next_u64());
+            slot.create(middle, &netem::with_slots(options, spec.aggregation))?;
         }
         if spec.mishaps.follow_the_wire() {
             root.create(last, &netem::aftermath(&spec.mishaps, seeds.next_u64()))?;
@@ -108,6 +110,7 @@ impl Shaped {
             burst,
             leaf,
             netem,
+            catches_up,
             phase,
             rate,
             next_change,
@@ -153,7 +156,8 @@ impl Shaped {
         let old = std::mem::replace(&mut self.phase, new);
         self.next_change = end;
         let mut changes = Vec::new();
-        changes.extend(self.netem.map(|slot| (slot, middle, netem::options(&self.spec, &new, self.seeds.next_u64()))));
+        let mut impairments = || netem::options(&self.spec, &new, self.catches_up, self.seeds.next_u64());
+        changes.extend(self.netem.map(|slot| (slot, middle, impairments())));
         changes.extend(
             self.class
                 .filter(|_| new.rate != old.rate && new.rate != Rate::ZERO)

@@ -63,7 +63,9 @@ pub fn serialization_rate(link: &Direction, phase: &Phase) -> Rate {
     if steady && phase.rate != Rate::ZERO && link.bucket().is_none() { phase.rate } else { Rate::UNLIMITED }
 }
 
-pub fn options(link: &Direction, phase: &Phase, seed: u64) -> Options {
+/// Where work takes time, a packet may be held up on its way to netem. On a busy link all that follow would then stay as
+/// late, so `catches_up` makes netem a hundredth faster than the shaper.
+pub fn options(link: &Direction, phase: &Phase, catches_up: bool, seed: u64) -> Options {
     let mut options = match phase.loss {
         Loss::Random(loss) => impair(phase.delay, phase.jitter.scale(), loss),
         Loss::GilbertElliott { p, r, bad_loss, good_loss } => {
@@ -84,7 +86,8 @@ pub fn options(link: &Direction, phase: &Phase, seed: u64) -> Options {
     let rate = if link.reorder && phase.jitter != Jitter::None {
         0
     } else {
-        shaper::bytes_a_second(serialization_rate(link, phase))
+        let Rate(rate) = serialization_rate(link, phase);
+        shaper::bytes_a_second(Rate(rate.saturating_add(if catches_up { rate / 100 } else { 0 })))
     };
     let fields = [
         ("rate", rate.try_into().unwrap_or(u32::MAX)),
