@@ -10,6 +10,7 @@ pub(super) struct Header<'a> {
     pub line: usize,
     pub names: Vec<&'a str>,
     pub columns: Vec<Column>,
+    delimiter: char,
 }
 
 impl<'a> Header<'a> {
@@ -23,7 +24,7 @@ impl<'a> Header<'a> {
         } else if delimiter == ' ' && matches!(Column::headed(row), Column::Of(..)) {
             names = vec![row.trim()];
         }
-        Self { line, columns: names.iter().map(|name| Column::headed(name)).collect(), names }
+        Self { line, columns: names.iter().map(|name| Column::headed(name)).collect(), names, delimiter }
     }
 
     /// The line that names the most columns. It may be a comment, and a title above it may start with a number.
@@ -74,6 +75,13 @@ impl<'a> Header<'a> {
                 .iter()
                 .zip(cells)
                 .all(|(column, cell)| *column == Column::Other || cell.replace(',', ".").parse::<f64>().is_ok())
+    }
+
+    /// What parts the cells of the first row. Its own marks may be part of a label.
+    pub fn delimiter_of(&self, row: &str) -> char {
+        let mut cells = Vec::new();
+        text::split(row, self.delimiter, &mut cells);
+        if self.has_values() && self.fits(&cells) && cells.len() > 1 { self.delimiter } else { text::delimiter(row) }
     }
 
     pub fn has_values(&self) -> bool {

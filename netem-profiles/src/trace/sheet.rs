@@ -49,7 +49,8 @@ pub(super) fn read(source: &str, text: &str, format: &Format, warnings: &mut Vec
     warnings.extend(text::title_warning(&file_name(source), text, line).filter(|_| header.is_none()));
     // The line above the numbers may name them, in words that are not known here.
     let above = lines(text).take_while(|&(other, _)| other < line).last().map(|(line, row)| Header::parse(line, row));
-    let (mut delimiter, mut cells) = (text::delimiter(first), Vec::new());
+    let mut delimiter = header.as_ref().map_or_else(|| text::delimiter(first), |header| header.delimiter_of(first));
+    let mut cells = Vec::new();
     text::split(first, delimiter, &mut cells);
     let width = cells.iter().filter(|cell| !cell.is_empty()).count();
     let describe = |place: Place, cause: &str, names: &[String]| {
@@ -201,6 +202,7 @@ impl Layout {
         let needed = wanted.last().map_or(0, |(at, ..)| at + 1);
         wanted.sort_by_key(|(_, quantity, _)| *quantity != Quantity::Time);
         let (mut cells, mut clock, mut count) = (Vec::new(), Clock::default(), 0);
+        let mut labels: Vec<usize> = (0..self.columns.len()).filter(|&at| self.columns[at] == Column::Other).collect();
         for (line, row) in rows {
             let refuse = |cause: String| self.file.at_line(line).error(cause);
             text::split(row, self.delimiter, &mut cells);
@@ -214,6 +216,14 @@ impl Layout {
                 return Err(refuse(format!(
                     "this row has {filled} cell(s), for {} column(s){hint}",
                     self.columns.len()
+                )));
+            }
+            let summary = |at: &usize| cells.get(*at).filter(|cell| text::names_a_summary(cell));
+            // A column that starts with such a word uses it for something else.
+            labels.retain(|at| count > 0 || summary(at).is_none());
+            if let Some(label) = labels.iter().find_map(summary) {
+                return Err(refuse(format!(
+                    "the row \"{label}\" seems to sum up the others; remove it or put a # before it, or else rename it"
                 )));
             }
             if count == MOST_ROWS {

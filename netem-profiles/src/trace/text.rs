@@ -21,6 +21,25 @@ fn is_missing(row: &str) -> bool {
             .any(|known| word.eq_ignore_ascii_case(known))
 }
 
+/// Whether a cell is the label that a spreadsheet's row of totals or averages has.
+pub(super) fn names_a_summary(cell: &str) -> bool {
+    const WORDS: [&str; 12] = [
+        "total",
+        "totals",
+        "grand total",
+        "subtotal",
+        "sum",
+        "average",
+        "avg",
+        "mean",
+        "median",
+        "summe",
+        "gesamt",
+        "somme",
+    ];
+    WORDS.iter().any(|word| cell.trim_end_matches(':').eq_ignore_ascii_case(word))
+}
+
 /// A warning for the lines above line `first`, which are no comments and have been taken for a title.
 pub(super) fn title_warning(name: &str, text: &str, first: usize) -> Option<String> {
     let (line, row) = lines(text).next().filter(|&(line, _)| line < first)?;

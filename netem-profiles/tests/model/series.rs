@@ -71,11 +71,14 @@ fn a_user_names_what_a_file_does_not_and_several_files_feed_one_link() {
 
 #[test]
 fn labels_and_comments_cost_no_rows() {
-    let rates = |key: &str, text| course(&read(&format!("trace = {key}; rtt = '9ms'"), &[text]).unwrap().forward);
+    let rates = |key: &str, text: &str| course(&read(&format!("trace = {key}; rtt = '9ms'"), &[text]).unwrap().forward);
     let (plain, labelled) =
         (rates("'0'", "time_s,rate_mbps\n0,4\n1,2"), "{ file = '0', columns = ['skip', 'time_s', 'rate_mbps'] }");
     assert_eq!(rates("'0'", "cell,time_s,rate_mbps\na,0,4\n# cell,time_s,rate_mbps\nb,1,2"), plain);
     assert_eq!(rates("'0'", "time_s,rate_mbps,cell\n0,4,a\n# time_s,rate_mbps,cell\n1,2,b"), plain);
+    for label in ["a;b", "a\tb", "a|b", "mean"] {
+        assert_eq!(rates("'0'", &format!("cell,time_s,rate_mbps\n{label},0,4\n{label},1,2")), plain, "{label}");
+    }
     assert_eq!(rates(labelled, "bus ride\na,0,4\nb,1,2"), plain);
     let twice = read("trace = '0'; rtt = '9ms'", &["time_s,rate_mbps,cell\n0,4,a\ntime_s,rate_mbps,cell\n1,2,b"]);
     assert_eq!(twice.unwrap_err().place.line, Some(3));
@@ -115,6 +118,8 @@ fn no_unit_is_guessed_and_each_refusal_has_its_line_and_its_remedy() {
         ("'0'", "time_s,rate_mbps\n0,5,1,5", Some(2), "decimal commas need quotes"),
         (one, "0,12\n1,13", Some(1), "2 cell(s), for 1 column(s)"),
         ("'0'", "time_s,rate_mbps\n1,5\n0,5", Some(3), "never decrease"),
+        ("'0'", "cell,time_s,rate_mbps\na,0,5\nb,1,2\nTotal,1,7", Some(4), "the row \"Total\" seems to sum up"),
+        ("'0'", "time_s,rate_mbps,note\n0,5,\n2,2,\n2,3.5,average:", Some(4), "seems to sum up"),
         ("'0'", "time_s,rate_mbps\n0,5\nTotal,5", Some(3), "\"Total\" in column 1 is not a plain number"),
         ("'0'", "time_s,rate_mbps\n0,5\n1", Some(3), "1 cell(s)"),
         ("'0'", "time_s,rate_mbps,loss\n0,5,2", Some(2), "loss_pct"),
