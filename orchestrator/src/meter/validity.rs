@@ -196,7 +196,8 @@ impl Evidence {
                 saturated.as_secs_f64()
             );
             // One busy interval can be many handshakes at once, which delay only the flows' starts.
-            if saturated.as_secs_f64() > STALLED_TOO_MUCH * length && saturated >= 2 * REVIEW_PERIOD {
+            // Two may come to a little under twice the period.
+            if saturated.as_secs_f64() > STALLED_TOO_MUCH * length && saturated > REVIEW_PERIOD.mul_f64(1.9) {
                 trial.reject(cause, LESS_LOAD);
             } else if !saturated.is_zero() {
                 trial.row.caution.get_or_insert(cause);

@@ -137,9 +137,12 @@ stack_tests! {
 
     fn a_program_that_cannot_keep_up_makes_a_live_trial_invalid() {
         let lab = Lab::new(On::Live);
-        let sender = "['sh', '-c', 'iperf3 -c {peer} -t 2 & timeout 2 sh -c \"while :; do :; done\"; wait']";
+        // It is busy to the end, since a calm interval at the full rate would show that it can keep up.
+        let sender = "['sh', '-c', 'timeout 4 sh -c \"while :; do :; done\" & iperf3 -c {peer} -t 2; kill $!']";
         lab.write("test.toml", dumbbell(4.0, LINK, &["name = 'a'; receiver = ['iperf3', '-s', '-1']"]) + &format!("sender = {sender}"));
         let trial = lab.run_any("test.toml").trial();
-        assert!(trial.text("problem").contains("hardly keep up with the programs of flow a"), "{trial:?}");
+        let seconds = trial.text("problem").split("hardly keep up with the programs of flow a for ").nth(1);
+        let seconds = seconds.and_then(|rest| rest.split(' ').next()?.parse::<f64>().ok());
+        assert!(seconds.is_some_and(|seconds| seconds > 1.0), "{trial:?}");
     }
 }

@@ -14,6 +14,20 @@ const MOST_LOAD: f64 = 0.85;
 /// Fewer bytes in an interval than this say nothing of what each costs.
 const LEAST_BYTES: u64 = 20_000;
 
+/// The most time that any one thread has needed in an interval.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Need {
+    time: Duration,
+    /// A thread has ended and taken its account with it, or what arrives is left over from a program that has.
+    may_be_more: bool,
+}
+
+impl Need {
+    pub fn greater(self, other: Self) -> Self {
+        Self { time: self.time.max(other.time), may_be_more: self.may_be_more || other.may_be_more }
+    }
+}
+
 /// The intervals in which a pair of programs was fully busy.
 ///
 /// One that paces in a busy loop is so without being short of time. An interval is put down to that
@@ -32,14 +46,14 @@ pub struct Strain {
 
 impl Strain {
     /// In a `period` the busier program `needed` so long, and so many `bytes` arrived.
-    pub fn note(&mut self, period: Duration, needed: Duration, bytes: u64) {
-        let (load, rate) = (needed.div_duration_f64(period), bytes as f64 / period.as_secs_f64());
-        self.busy += needed;
+    pub fn note(&mut self, period: Duration, needed: Need, bytes: u64) {
+        let (load, rate) = (needed.time.div_duration_f64(period), bytes as f64 / period.as_secs_f64());
+        self.busy += needed.time;
         match (load > MOST_LOAD, bytes >= LEAST_BYTES) {
             (true, true) if rate >= self.pace / 2.0 => self.kept_pace.push((period, rate)),
             (true, _) => return self.fell_behind += period,
-            (false, true) => self.ability = self.ability.max(rate * MOST_LOAD / load.max(0.05)),
-            (false, false) => {}
+            (false, true) if !needed.may_be_more => self.ability = self.ability.max(rate * MOST_LOAD / load.max(0.05)),
+            (false, _) => {}
         }
         self.pace = rate;
     }
@@ -56,8 +70,9 @@ impl Strain {
 pub struct Load(HashMap<i32, Duration>);
 
 impl Load {
-    /// The most time that any one thread has needed since the last call.
-    pub fn busiest(&mut self, program: Pid) -> Duration {
+    /// Since the last call. There is no `program` before its start or after its end.
+    pub fn busiest(&mut self, program: Option<Pid>) -> Need {
+        let Some(program) = program else { return Need { time: Duration::ZERO, may_be_more: !self.0.is_empty() } };
         let before = std::mem::take(&mut self.0);
         let mut processes = vec![program.as_raw()];
         while let Some(process) = processes.pop().filter(|_| self.0.len() < MOST_THREADS) {
@@ -75,7 +90,10 @@ impl Load {
             }
         }
         let since = |(id, needed): (&i32, &Duration)| Some(needed.saturating_sub(*before.get(id)?));
-        self.0.iter().filter_map(since).max().unwrap_or_default()
+        Need {
+            time: self.0.iter().filter_map(since).max().unwrap_or_default(),
+            may_be_more: before.keys().any(|id| !self.0.contains_key(id)),
+        }
     }
 }
 
@@ -92,7 +110,9 @@ mod tests {
     /// Of intervals of 100 ms, each with its milliseconds of work and its kilobytes.
     fn saturated(intervals: &[(u64, u64)]) -> u128 {
         let (mut strain, ms) = (Strain::default(), Duration::from_millis);
-        intervals.iter().for_each(|&(needed, kilobytes)| strain.note(ms(100), ms(needed), kilobytes * 1000));
+        for &(needed, kilobytes) in intervals {
+            strain.note(ms(100), Need { time: ms(needed), may_be_more: false }, kilobytes * 1000);
+        }
         strain.saturated().as_millis()
     }
 
@@ -102,5 +122,15 @@ mod tests {
         assert_eq!(saturated(&[(100, 250), (100, 250)]), 200);
         assert_eq!(saturated(&[(50, 500), (100, 1000), (100, 1000)]), 200);
         assert_eq!(saturated(&[(15, 250), (100, 60), (100, 60), (100, 0)]), 300);
+    }
+
+    #[test]
+    fn what_arrives_after_a_program_has_ended_shows_nothing_of_its_ability() {
+        let (mut strain, mut load, period) = (Strain::default(), Load::default(), Duration::from_millis(100));
+        assert!(!load.busiest(None).may_be_more);
+        load.busiest(Some(Pid::this()));
+        strain.note(period, Need { time: period, may_be_more: false }, 250_000);
+        strain.note(period, load.busiest(None), 250_000);
+        assert_eq!(strain.saturated(), period);
     }
 }

@@ -8,7 +8,7 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use super::diag::Diag;
-use super::load::{Load, Strain};
+use super::load::{Load, Need, Strain};
 use super::path::PathBytes;
 use super::process::Running;
 use super::sockets::Sockets;
@@ -105,8 +105,8 @@ impl Subjects {
         {
             return;
         }
-        let needed = |(program, load): (&Running, &mut Load)| Some(load.busiest(program.pid()?));
-        let busiest = self.programs.iter().zip(loads).filter_map(needed).max().unwrap_or_default();
+        let needed = |(program, load): (&Running, &mut Load)| load.busiest(program.pid());
+        let busiest = self.programs.iter().zip(loads).map(needed).fold(Need::default(), Need::greater);
         let bytes = self.path.bytes();
         if let Some((then, before)) = reviewed.replace((now, bytes)) {
             lock(seen).strain.note(now - then, busiest, bytes - before);
