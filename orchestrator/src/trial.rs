@@ -130,11 +130,12 @@ impl Job {
     pub fn vary_starts(&mut self) {
         let mut phases = Pcg64Mcg::seed_from_u64(self.seed ^ u64::from_be_bytes(*b"phases.."));
         let rates: Vec<Rate> = self.plan.flows.iter().map(|flow| self.plan.path_rate(flow)).collect();
-        for (flow, rate) in self.plan.flows.iter_mut().zip(&rates) {
+        let ends: Vec<Duration> = self.plan.flows.iter().map(|flow| self.plan.end_of(flow)).collect();
+        for ((flow, rate), end) in self.plan.flows.iter_mut().zip(&rates).zip(ends) {
             // On a slow link, rivals that start within a millisecond always queue in the same order.
             let rivals = self.engine == Engine::Guest && rates.len() > 1;
             let widest = if rivals { rate.time_for(START_PACKETS * u64::from(self.plan.mtu)) } else { Duration::ZERO };
-            let room = flow.stop.unwrap_or(self.plan.duration).min(self.plan.duration) - flow.start;
+            let room = end - flow.start;
             flow.start += START_PHASE.max(widest).min(room / 2).mul_f64(phases.random());
         }
     }

@@ -1,8 +1,10 @@
 //! What each result column means to a reader, and how to read an experiment's own from a trial.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
 
-use crate::stats::Spread;
+use crate::stats::{FAIR_WINDOWS, Spread, fairness_window};
 use crate::{CaseInfo, Subject, Trial};
 
 /// The columns of a scorecard's grid.
@@ -226,13 +228,14 @@ fn time_had(trial: &Trial, subject: &Subject, column: &str) -> Option<f64> {
     }
 }
 
-/// Convergence shows only once ten fair windows have followed it, while all the rivals still run.
+/// Convergence shows only once enough fair windows have followed it, while all the rivals still run.
 fn time_to_converge(trial: &Trial) -> Option<f64> {
     let rivals = || trial.flows.iter().filter(|row| row.share.is_some() && row.fair_share < Some(1.0));
     let end = rivals().map(|row| row.end_s).reduce(f64::min)?;
     let start = rivals().map(|row| row.start_s).fold(0.0, f64::max);
-    let window = rivals().filter_map(|row| Some(row.rtt_min_ms? / 100.0)).fold(1.0, f64::max);
-    Some(end - start - 10.0 * window).filter(|&time| time > 0.0)
+    let rtts = rivals().filter_map(|row| Duration::try_from_secs_f64(row.rtt_min_ms? / 1e3).ok());
+    let window = fairness_window(rtts.max().unwrap_or_default());
+    Some(end - start - FAIR_WINDOWS as f64 * window.as_secs_f64()).filter(|&time| time > 0.0)
 }
 
 #[cfg(test)]

@@ -95,6 +95,14 @@ impl Histogram {
     }
 }
 
+/// Flows have converged only once so many windows in a row were fair.
+pub const FAIR_WINDOWS: usize = 10;
+
+/// The time over which fairness is judged: at least a second, and at least ten round trips.
+pub fn fairness_window(longest_rtt: Duration) -> Duration {
+    (10 * longest_rtt).max(Duration::from_secs(1))
+}
+
 /// Jain's fairness index: 1 for equal shares, 1/n if one takes all. `None` if all are zero.
 pub fn jain(values: &[f64]) -> Option<f64> {
     let squares: f64 = values.iter().map(|value| value * value).sum();

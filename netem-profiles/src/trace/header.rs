@@ -13,6 +13,11 @@ pub(super) struct Header<'a> {
     delimiter: char,
 }
 
+/// With either decimal mark, since the file's own is not yet known. A missing value, written NaN, counts.
+fn is_number(cell: &str) -> bool {
+    cell.replace(',', ".").parse::<f64>().is_ok()
+}
+
 impl<'a> Header<'a> {
     pub fn parse(line: usize, row: &'a str) -> Self {
         let (row, mut names) = (row.trim_start_matches(['#', '%', '/']), Vec::new());
@@ -34,7 +39,7 @@ impl<'a> Header<'a> {
             let (bare, mut cells) = (row.split('#').next().unwrap_or(row), Vec::new());
             text::split(bare, text::delimiter(bare), &mut cells);
             let has_words = bare.contains(|c: char| c.is_alphabetic() && !"eE".contains(c));
-            let numbers = cells.iter().filter(|cell| cell.replace(',', ".").parse::<f64>().is_ok()).count();
+            let numbers = cells.iter().filter(|cell| is_number(cell)).count();
             let is_data = starts_with_number(row) && (!has_words || (numbers > 1 && !is_title(row)));
             if is_data || candidates.iter().any(|(header, _)| header.fits(&cells)) {
                 width = cells.len();
@@ -70,11 +75,7 @@ impl<'a> Header<'a> {
     /// Whether a row has a cell for each of its names, and a number under each that is known.
     fn fits(&self, cells: &[&str]) -> bool {
         cells.len() == self.columns.len()
-            && self
-                .columns
-                .iter()
-                .zip(cells)
-                .all(|(column, cell)| *column == Column::Other || cell.replace(',', ".").parse::<f64>().is_ok())
+            && self.columns.iter().zip(cells).all(|(column, cell)| *column == Column::Other || is_number(cell))
     }
 
     /// What parts the cells of the first row. Its own marks may be part of a label.

@@ -16,7 +16,6 @@ use crate::error::bad_input;
 use crate::study;
 use crate::study::{OutputArgs, RunArgs};
 use crate::sys::host;
-use crate::trial::word;
 
 const DEFAULT_SHARDS: u64 = 16;
 
@@ -42,8 +41,7 @@ fn output_flags(output: &OutputArgs) -> impl Iterator<Item = OsString> {
 /// What every shard is told, apart from its number and its folder.
 fn run_flags(args: &RunArgs) -> Vec<OsString> {
     let study = &args.study;
-    let mut flags =
-        vec![format!("--engine={}", word(&study.engine)), format!("--jobs={}", args.jobs.map_or(1, usize::from))];
+    let mut flags = vec![format!("--engine={}", study.engine), format!("--jobs={}", args.jobs.map_or(1, usize::from))];
     flags.extend(study.flags());
     flags.extend((args.retries > 0).then(|| format!("--retries={}", args.retries)));
     let targets = study.contest.is_none().then(|| "--".into()).into_iter().chain(study.command().1);

@@ -3,16 +3,15 @@
 use std::time::Duration;
 
 use reports::Trial;
-use reports::stats::{jain, jain_within};
+use reports::stats::{FAIR_WINDOWS, fairness_window, jain, jain_within};
 use topologies::Plan;
 
 use super::bottlenecks::{Contest, Member, contests};
 
 /// A window is fair if Jain's index in it is at least this.
 const FAIR: f64 = 0.9;
-/// Flows have converged at the first of so many fair windows in a row, if from there on at least this
+/// Flows have converged at the first of [`FAIR_WINDOWS`] in a row, if from there on at least this
 /// share of the windows are fair, and there are never so many unfair ones in a row.
-const HOLD: usize = 10;
 const FAIR_SHARE_AFTER: f64 = 0.9;
 const RELAPSE: usize = 5;
 /// A shorter overlap than so many round trips, or so many full packets a flow, shows only who
@@ -34,7 +33,6 @@ struct Group {
     from: Duration,
     measured_from: Duration,
     longest_rtt: Duration,
-    /// At least a second, and at least ten round trips.
     window: Duration,
     next_window: Duration,
     /// Their byte counts from `measured_from` on, since a flow's end may be noticed well after it came.
@@ -57,7 +55,7 @@ fn against_fair(bytes: &[f64], members: &[Member]) -> Vec<f64> {
 
 /// The windows that passed before the flows converged.
 fn converged_after(fair: &[bool]) -> Option<usize> {
-    let first = fair.windows(HOLD).position(|run| !run.contains(&false))?;
+    let first = fair.windows(FAIR_WINDOWS).position(|run| !run.contains(&false))?;
     let rest = &fair[first..];
     let mostly = rest.iter().filter(|&&fair| fair).count() as f64 >= FAIR_SHARE_AFTER * rest.len() as f64;
     (mostly && rest.windows(RELAPSE).all(|run| run.contains(&true))).then_some(first)
@@ -137,7 +135,7 @@ impl Group {
             from,
             measured_from: from.max(plan.warmup),
             longest_rtt,
-            window: (10 * longest_rtt).max(Duration::from_secs(1)),
+            window: fairness_window(longest_rtt),
             next_window: from,
             history: Vec::new(),
             latest: None,

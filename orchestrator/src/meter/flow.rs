@@ -145,7 +145,7 @@ impl<'a> FlowMeter<'a> {
 
     pub fn end(&mut self, now: Duration, measured: &mut Measurements, sink: &mut dyn Sink) -> Result<()> {
         self.ended = Some(now);
-        self.sample(now.min(self.flow.stop.unwrap_or(Duration::MAX)).min(self.plan.duration), now, measured, sink)
+        self.sample(now.min(self.plan.end_of(self.flow)), now, measured, sink)
     }
 
     /// Measures a flow that has ended as if it ran its `course` now.

@@ -85,7 +85,7 @@ impl<'a> Timeline<'a> {
             }
         }
         for flow in 0..self.meters.len() {
-            if self.meters[flow].flow.stop.unwrap_or(Duration::MAX).min(self.plan.duration) <= now {
+            if self.plan.end_of(self.meters[flow].flow) <= now {
                 self.end_flow(flow, now, flows, sink)?;
             }
         }
