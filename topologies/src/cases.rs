@@ -201,8 +201,11 @@ impl<'a, 'r> Expander<'a, 'r> {
     fn expand(&mut self, source: Source, wanted: impl Fn(&str) -> bool) -> Result<()> {
         let Source { name, mut document, overrides: given } = source;
         // It is for `testbed search`, but a fault in it should show in `check`.
-        document.remove("search").map(|table| Axis::read_all("", &table)).transpose()?;
+        let searched = document.remove("search").map(|table| Axis::read_unpinned(&table, &given)).transpose()?;
         let sweep = document.remove("sweep");
+        if let Some(axes) = searched.filter(|_| sweep.is_none() && self.contest.entrants.is_empty()) {
+            Axis::try_each(&axes, |point| self.reader.read(&Axis::apply(&axes, &point, &document)?).map(drop))?;
+        }
         let place = sweep.as_ref().map_or_else(|| document.place.clone(), |sweep| sweep.place.clone());
         let mut axes = Vec::new();
         for (key, node) in

@@ -236,6 +236,10 @@ fn luck_is_no_finding_and_a_metric_can_be_relative() {
     lab.call("search test.toml --maximize jain --set 'search.bottleneck.rat=[1]'").expect(2, "did you mean \"rate\"");
     lab.call("search test.toml --maximize jain --set 'search.bottleneck.rtt={from=\"1ms\",to=\"9MB\"}'")
         .expect(2, "not a quantity of the kind");
+    for (set, cause) in [("rat=[1]", "did you mean \"rate\""), ("queue=[\"fifo\",\"codl\"]", "did you mean \"codel\"")]
+    {
+        lab.call(&format!("check test.toml --set 'search.bottleneck.{set}'")).expect(2, cause);
+    }
 }
 
 #[test]

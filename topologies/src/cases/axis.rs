@@ -3,13 +3,15 @@
 use netem_profiles::document::{Node, Place, Result, Table, Value, choose};
 use netem_profiles::units;
 
+use crate::overrides;
+
 /// A value is known by its text, as `--set` would take it.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Axis {
     /// The dotted key.
     pub key: String,
-    pub(super) place: Place,
+    place: Place,
     values: Values,
 }
 
@@ -87,8 +89,15 @@ impl Range {
 }
 
 impl Axis {
+    /// The keys of a `[search]` table. A value from the command line pins a key, as it does in a sweep.
+    pub(super) fn read_unpinned(table: &Node, pinned: &[String]) -> Result<Vec<Self>> {
+        let mut axes = Self::read_all("", table)?;
+        axes.retain(|axis| !pinned.iter().any(|set| overrides::key_of(set) == axis.key));
+        Ok(axes)
+    }
+
     /// Every key of the table, quoted or not.
-    pub(super) fn read_all(prefix: &str, node: &Node) -> Result<Vec<Self>> {
+    fn read_all(prefix: &str, node: &Node) -> Result<Vec<Self>> {
         let values = match &node.value {
             Value::List(items) if !items.is_empty() && !prefix.is_empty() => {
                 Values::List(items.iter().map(Node::label).collect())
@@ -116,6 +125,37 @@ impl Axis {
             return Err(node.error(format!("a search chooses the {prefix} itself")));
         }
         Ok(vec![Self { key: prefix.to_owned(), place: node.place.clone(), values }])
+    }
+
+    /// What `read` makes of a point with each end of each range, and with each item of each list.
+    /// A value may go with only some of the other axes' values, so it has three tries.
+    pub fn try_each<T, E>(
+        axes: &[Self],
+        mut read: impl FnMut(Vec<String>) -> std::result::Result<T, E>,
+    ) -> std::result::Result<Vec<T>, E> {
+        let mut all = Vec::new();
+        for (index, axis) in axes.iter().enumerate() {
+            let ends =
+                if axis.choices().is_empty() { vec![axis.at(0.0), axis.at(1.0)] } else { axis.choices().to_vec() };
+            for value in ends {
+                let mut with = |share: f64| {
+                    let mut point: Vec<String> = axes.iter().map(|other| other.at(share)).collect();
+                    point[index] = value.clone();
+                    read(point)
+                };
+                all.push(with(0.5).or_else(|error| with(0.0).or_else(|_| with(1.0)).or(Err(error)))?);
+            }
+        }
+        Ok(all)
+    }
+
+    /// A copy of `document` with the values of `point`.
+    pub(super) fn apply(axes: &[Self], point: &[String], document: &Node) -> Result<Node> {
+        let mut document = document.clone();
+        for (axis, value) in axes.iter().zip(point) {
+            overrides::set(&mut document, &axis.key, &Node::from_argument(value, &axis.place))?;
+        }
+        Ok(document)
     }
 
     /// The items of a list. A range has none.

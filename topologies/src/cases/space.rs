@@ -47,9 +47,7 @@ impl<'a> Space<'a> {
         if let Some(sweep) = document.get("sweep") {
             return Err(sweep.error("a search takes one case; move these keys to [search], or pin them with --set"));
         }
-        let mut axes = Axis::read_all("", &table)?;
-        // A value from the command line pins a key, as it does in a sweep.
-        axes.retain(|axis| !options.overrides.iter().any(|set| overrides::key_of(set) == axis.key));
+        let axes = Axis::read_unpinned(&table, &options.overrides)?;
         if !(1..=MOST_AXES).contains(&axes.len()) {
             return Err(table.error(format!("a search needs from 1 to {MOST_AXES} keys that --set has not pinned")));
         }
@@ -66,10 +64,7 @@ impl<'a> Space<'a> {
     }
 
     fn at(&self, point: &[String], seed: u64, repeat: usize, stand_in: Option<&Entrant>) -> Result<Node> {
-        let mut document = self.document.clone();
-        for (axis, value) in self.axes.iter().zip(point) {
-            overrides::set(&mut document, &axis.key, &Node::from_argument(value, &axis.place))?;
-        }
+        let mut document = Axis::apply(&self.axes, point, &self.document)?;
         for (key, number) in [("seed", seed as i64), ("repeat", repeat as i64)] {
             let value = Node { value: Value::Integer(number), place: document.place.clone() };
             overrides::set(&mut document, key, &value)?;

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use anyhow::{Result, bail};
 use reports::exploration::{Exploration, Probe, Stage};
 use reports::{Folder, Measure, Trial};
-use topologies::{Case, Entrant, Space};
+use topologies::{Axis, Case, Entrant, Space};
 
 use crate::console::say;
 use crate::engine::Launcher;
@@ -52,26 +52,8 @@ pub fn cases_at(space: &mut Space<'_>, baseline: Option<&Entrant>, (point, seed)
 /// So a fault of the file shows before any trial.
 pub fn samples(space: &mut Space<'_>, baseline: Option<&Entrant>) -> Result<(Vec<Case>, usize)> {
     let (axes, seed) = (space.axes.clone(), space.seed());
-    let (mut cases, mut cost) = (Vec::new(), 1);
-    for (index, axis) in axes.iter().enumerate() {
-        let ends = if axis.choices().is_empty() { vec![axis.at(0.0), axis.at(1.0)] } else { axis.choices().to_vec() };
-        for value in ends {
-            // A value may go with only some of the others'.
-            let with = |share: f64| {
-                let mut point: Vec<String> = axes.iter().map(|other| other.at(share)).collect();
-                point[index] = value.clone();
-                (point, seed)
-            };
-            let mut tried = cases_at(space, baseline, &with(0.5));
-            for share in [0.0, 1.0] {
-                tried = tried.or_else(|error| cases_at(space, baseline, &with(share)).or(Err(error)));
-            }
-            let sides = tried?.concat();
-            cost = cost.max(sides.len());
-            cases.extend(sides);
-        }
-    }
-    Ok((cases, cost))
+    let points = Axis::try_each(&axes, |point| cases_at(space, baseline, &(point, seed)).map(|sides| sides.concat()))?;
+    Ok((points.concat(), points.iter().map(Vec::len).fold(1, usize::max)))
 }
 
 impl Rig {
