@@ -97,7 +97,8 @@ impl<'a> Reader<'a> {
         }
         let mut warnings = Vec::new();
         links::read(&root, &mut plan, &mut self.files, &mut warnings)?;
-        let flow_places = flow::read(&root, &mut plan, &mut self.files, self.options.prefer_quic, self.catalog)?;
+        let flow_places =
+            flow::read(&root, &mut plan, &mut self.files, self.options.prefer_quic, self.catalog, &mut warnings)?;
         warnings.extend(flow::hopeless(&plan));
         for node in root.list("expect")? {
             plan.expectations.push(expect::read(node, &plan, &self.options.columns)?);

@@ -179,6 +179,19 @@ fn ecn_cannot_be_off_for_a_flow_whose_kernel_would_use_it() {
 }
 
 #[test]
+fn a_flow_that_names_two_variants_is_told_which_runs() {
+    let warnings = |other: &str| {
+        let text =
+            format!("[bottleneck]\nprofile = 'cable'\n[[flow]]\ncc = 'c4'\nvariant = 'draft'\nc4.variant = '{other}'");
+        load(&[("x.toml", text.as_bytes())], &[]).unwrap().warnings.concat()
+    };
+    assert!(
+        warnings("picoquic").contains("flow flow1: \"variant\" and \"c4.variant\" differ, and \"variant\" is taken")
+    );
+    assert_eq!(warnings("draft"), "");
+}
+
+#[test]
 fn a_key_that_a_profile_s_schedule_takes_back_gets_a_warning() {
     let text = "[bottleneck]\nprofile = 'leo-handover'\nrate = '10Mbit'\nloss = '1%'\n[[flow]]\ncc = 'c4'";
     let warnings = load(&[("x.toml", text.as_bytes())], &[]).unwrap().warnings;

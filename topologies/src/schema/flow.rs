@@ -21,6 +21,7 @@ pub fn read(
     files: &mut Files,
     prefer_quic: bool,
     catalog: &dyn Catalog,
+    warnings: &mut Vec<String>,
 ) -> Result<Vec<Place>> {
     let defaults = traffic::Defaults::read(root, plan, prefer_quic, catalog)?;
     let keys = [KEYS, traffic::KEYS].concat();
@@ -45,6 +46,7 @@ pub fn read(
                 None => Ok(()),
             };
         claim(&group)?;
+        warnings.extend(traffic::overruled_variant(&table)?.map(|cause| format!("flow {group}: {cause}")));
         let (from, to, path) = read_path(&table, plan)?;
         // A flow that a sweep leaves out is still checked.
         for member in 0..count.max(1) {

@@ -69,6 +69,12 @@ fn c4_table(parent: &Table<'_>) -> Result<Option<C4Variant>> {
     parent.raw("c4").map_or(Ok(None), |node| variant(&Table::open(node, "[c4]", &["variant"])?))
 }
 
+/// A warning, if a flow names two variants.
+pub fn overruled_variant(table: &Table<'_>) -> Result<Option<&'static str>> {
+    let differ = variant(table)?.zip(c4_table(table)?).is_some_and(|(own, other)| own != other);
+    Ok(differ.then_some("\"variant\" and \"c4.variant\" differ, and \"variant\" is taken; keep only one"))
+}
+
 /// Refuses the traffic keys outside `allowed`, since they would be ignored.
 pub fn only(table: &Table<'_>, allowed: &[&str], what: &str) -> Result<()> {
     let others: Vec<&str> = KEYS.iter().copied().filter(|key| !allowed.contains(key)).collect();
