@@ -57,10 +57,12 @@ fn grid(out: &mut String, report: &Report<'_>, card: &Scorecard) -> fmt::Result 
         write!(out, "<table><tr><th></th>")?;
         families.iter().try_for_each(|family| write!(out, "<th>{}</th>", family.name()))?;
         for scenario in rows {
-            let name = Text(&scenario[0].row.case);
+            let name = Text(&scenario[0].row.case).to_string();
+            // A narrow screen may break it after a key's parts, and not inside a word.
+            let breakable = name.replace('=', "=<wbr>").replace('_', "_<wbr>").replace('/', "/<wbr>");
             write!(
                 out,
-                "</tr>\n<tr><th><a href=\"#e{}\" title=\"{name}\">{name}</a></th>",
+                "</tr>\n<tr><th><a href=\"#e{}\" title=\"{name}\">{breakable}</a></th>",
                 section_of(report, &scenario[0])
             )?;
             families.iter().try_for_each(|&family| cell(out, card, scenario, family))?;
