@@ -134,7 +134,7 @@ pub struct SubmitArgs {
         "rfc9743, c4-later, bbr, or experiments of your own: files or folders [default: those three]"
     )),
     mut_arg("engine", |arg| arg.default_value("sim")),
-    mut_arg("repeat", |arg| arg.help("Trials for each scenario and controller [default: 5]")),
+    mut_arg("repeat", |arg| arg.help("Trials for each scenario and controller [default: 5, or a file's `repeat` if that is more]")),
     mut_arg("all_plots", |arg| arg.help("Draw plots for every case, not only for those of the worst findings"))
 )]
 pub struct EvaluateArgs {
@@ -175,7 +175,7 @@ pub struct SearchArgs {
     #[arg(long, value_name = "N", default_value_t = 300, value_parser = clap::value_parser!(u32).range(1..=20_000))]
     pub budget: u32,
     /// Where trials run: sim or guest
-    #[arg(long, value_enum, default_value_t = Engine::Sim, ignore_case = true)]
+    #[arg(long, value_enum, default_value_t = Engine::Sim, ignore_case = true, hide_possible_values = true)]
     pub engine: Engine,
     /// What shapes the links
     #[arg(long, value_enum, default_value_t = LinkChoice::Auto, ignore_case = true)]
