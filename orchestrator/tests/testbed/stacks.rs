@@ -136,11 +136,16 @@ stack_tests! {
     }
 
     fn a_program_that_cannot_keep_up_makes_a_live_trial_invalid() {
-        let lab = Lab::new(On::Live);
-        // It is busy to the end, since a calm interval at the full rate would show that it can keep up.
-        let sender = "['sh', '-c', 'timeout 4 sh -c \"while :; do :; done\" & iperf3 -c {peer} -t 2; kill $!']";
-        lab.write("test.toml", dumbbell(4.0, LINK, &["name = 'a'; receiver = ['iperf3', '-s', '-1']"]) + &format!("sender = {sender}"));
-        let trial = lab.run_any("test.toml").trial();
+        let run = |script: &str| {
+            let lab = Lab::new(On::Live);
+            let text = dumbbell(4.0, LINK, &["name = 'a'; receiver = ['iperf3', '-s', '-1']"]);
+            lab.write("test.toml", text + &format!("sender = ['sh', '-c', '{script}']"));
+            lab.run_any("test.toml").trial()
+        };
+        let trial = run("iperf3 -c {peer} -t 2 & timeout 2 sh -c \"while :; do :; done\"; wait");
+        assert!(trial.text("problem").contains("hardly keep up with the programs of flow a"), "{trial:?}");
+        // Busy to the end, it has no calm interval to excuse the rest.
+        let trial = run("timeout 4 sh -c \"while :; do :; done\" & iperf3 -c {peer} -t 2; kill $!");
         let seconds = trial.text("problem").split("hardly keep up with the programs of flow a for ").nth(1);
         let seconds = seconds.and_then(|rest| rest.split(' ').next()?.parse::<f64>().ok());
         assert!(seconds.is_some_and(|seconds| seconds > 1.0), "{trial:?}");
