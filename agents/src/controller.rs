@@ -17,6 +17,13 @@ use crate::quic::StackDetails;
 /// One acknowledgement brings up to three calls, in this order: [`Self::on_spurious_loss`],
 /// [`Self::on_loss`] and [`Self::on_ack`]. The sender then asks again what it may send.
 pub trait Controller: Any + Send {
+    /// The handshake is over. This comes once, before every other event.
+    fn on_handshake(&mut self, _handshake: &Handshake) {}
+
+    /// Nothing is in flight, and the sender is about to send whatever it has. This may come many times in
+    /// one pause. It is the last chance to shrink a window that has gone stale (RFC 5681, section 4.1).
+    fn on_idle(&mut self, _now: Duration) {}
+
     /// A packet has left.
     fn on_sent(&mut self, _sent: &Sent) {}
 
@@ -31,6 +38,10 @@ pub trait Controller: Any + Send {
 
     /// Packets that were declared lost have been acknowledged. [`Self::on_ack`] never has those.
     fn on_spurious_loss(&mut self, _spurious: &SpuriousLoss) {}
+
+    /// No acknowledgement has come in time (RFC 9002, section 6.2). The probes follow as [`Sent`] packets,
+    /// whatever the window and the pacer allow.
+    fn on_probe_timeout(&mut self, _timeout: &ProbeTimeout) {}
 
     /// The most bytes that may be in flight. Less than one packet is an error.
     fn window(&self) -> u64;
@@ -50,6 +61,18 @@ pub trait Controller: Any + Send {
     /// pacing rate, from two packets to 64 kB.
     fn quantum(&self) -> Option<u64> {
         None
+    }
+
+    /// Whether the pacer waits until a whole quantum may leave, as TCP does with segmentation offload.
+    /// Otherwise each packet leaves as soon as the pacing rate allows it.
+    fn sends_in_bursts(&self) -> bool {
+        false
+    }
+
+    /// Whether the controller is sending less than the path can carry on purpose, as BBR does in ProbeRTT.
+    /// Packets are then marked as application limited, so that their [`RateSample`]s can be set aside.
+    fn is_holding_back(&self) -> bool {
+        false
     }
 
     /// The codepoint of the packets that leave next. A controller that starts with `NotEct` never uses ECN.
@@ -119,6 +142,16 @@ impl Opening {
     }
 }
 
+/// What the handshake has shown of the path.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Handshake {
+    /// When it ended.
+    pub now: Duration,
+    /// Its least RTT sample. `None` if none of the sender's packets has been acknowledged.
+    pub rtt: Option<Duration>,
+}
+
 /// One of the packets that an [`Ack`] or a [`Loss`] is about.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
@@ -127,8 +160,16 @@ pub struct Packet {
     pub number: u64,
     /// Its size.
     pub bytes: u64,
-    /// Known only of those that are acknowledged.
-    pub(crate) sent_at: Duration,
+    /// When it left.
+    pub sent_at: Duration,
+    /// The bytes that were in flight once it had left.
+    pub tx_in_flight: u64,
+    /// The bytes that have been declared lost since it left. A lost packet counts itself.
+    pub lost: u64,
+    /// As [`Sent::app_limited`] was.
+    pub app_limited: bool,
+    /// As [`Sent::window_limited`] was.
+    pub window_limited: bool,
 }
 
 /// A packet that has left.
@@ -143,6 +184,48 @@ pub struct Sent {
     pub bytes: u64,
     /// The bytes in flight, this packet's included.
     pub flight: u64,
+    /// Whether the application limited it: the sender had run out of data with room in its window, and
+    /// what was in flight then has not all been delivered. That is so for a connection's first flight.
+    pub app_limited: bool,
+    /// Whether it filled the window, so that no further packet fits.
+    pub window_limited: bool,
+}
+
+/// A delivery rate sample, as sections 2.3 and 4.1 of draft-ietf-ccwg-bbr define it.
+///
+/// "The packet" is the newest that the acknowledgement covers. A packet that was declared lost and then
+/// acknowledged counts as delivered.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct RateSample {
+    /// `delivered` over `interval`. `None` if the interval is shorter than the least RTT, and so unreliable.
+    pub delivery_rate: Option<f64>,
+    /// Whether the packet was application limited; see [`Sent::app_limited`].
+    pub is_app_limited: bool,
+    /// The longer of `send_elapsed` and `ack_elapsed`.
+    pub interval: Duration,
+    /// The time that it took to send the bytes in `delivered`.
+    pub send_elapsed: Duration,
+    /// The time that it took to have the bytes in `delivered` acknowledged.
+    pub ack_elapsed: Duration,
+    /// The bytes delivered since the packet left.
+    pub delivered: u64,
+    /// The bytes delivered before the packet left.
+    pub prior_delivered: u64,
+    /// The bytes delivered since the last sample.
+    pub newly_acked: u64,
+    /// The bytes declared lost since the last sample.
+    pub newly_lost: u64,
+    /// The bytes that were in flight once the packet had left.
+    pub tx_in_flight: u64,
+    /// The bytes declared lost since the packet left.
+    pub lost: u64,
+    /// All the bytes that the connection has delivered: the draft's `C.delivered`.
+    pub total_delivered: u64,
+    /// All the bytes that the connection has declared lost: the draft's `C.lost`.
+    pub total_lost: u64,
+    /// The bytes that are still in flight: the draft's `C.inflight`.
+    pub inflight: u64,
 }
 
 /// What one acknowledgement says.
@@ -184,6 +267,8 @@ pub struct Ack {
     pub ce_packets: u64,
     /// The same for packets that arrived with ECT(0) or ECT(1).
     pub ect_packets: u64,
+    /// The whole rate sample, as BBR uses it.
+    pub rate_sample: RateSample,
     pub(crate) stack: StackDetails,
 }
 
@@ -219,6 +304,18 @@ pub struct SpuriousLoss {
     pub numbers: Vec<u64>,
     /// Whether no recent loss is left, so that a reduction can be undone.
     pub all: bool,
+}
+
+/// A time without any acknowledgement, although packets are in flight.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct ProbeTimeout {
+    /// When the timer expired.
+    pub now: Duration,
+    /// How many have expired since the last [`Ack`], this one included.
+    pub count: u32,
+    /// The bytes in flight, without the probes.
+    pub flight: u64,
 }
 
 /// A controller's state and values at one moment.

@@ -22,7 +22,7 @@ use anyhow::{Context, Result};
 use clap::Parser;
 
 use crate::console::say;
-use crate::controllers::Registry;
+use crate::controllers::{self, Registry};
 use crate::engine;
 use args::{Cli, Command};
 use exit::Exit;
@@ -36,7 +36,13 @@ pub fn main(controllers: Registry) -> ExitCode {
 }
 
 fn dispatch() -> Result<Exit> {
-    match Cli::parse().command {
+    let command = Cli::parse().command;
+    if !matches!(command, Command::GuestInit | Command::Worker) {
+        for note in controllers::installed().notes() {
+            say(&format!("note: {note}"));
+        }
+    }
+    match command {
         Command::Run(args) => run::run(&args),
         Command::Evaluate(args) => evaluate::run(args),
         Command::Search(args) => search::run(&args),

@@ -1,6 +1,9 @@
 //! The QUIC controllers that this program has: its own, and those that its `main` has added.
 
+mod bbr;
+mod noq;
 mod setup;
+mod tcp;
 
 use std::sync::OnceLock;
 
@@ -8,7 +11,7 @@ use agents::controller::{Codepoint, Controller, Opening};
 use agents::quic::MakeController;
 use anyhow::{Context, Result, ensure};
 use netem_profiles::document::{self, Node};
-use topologies::{Catalog, Flow, QuicCc, Registered, Traffic};
+use topologies::{Baseline, Catalog, Flow, Increase, QuicCc, Registered, Traffic};
 
 pub use setup::Setup;
 
@@ -22,19 +25,32 @@ macro_rules! built_in {
 
 built_in! {
     c4,
-    noq,
+    cubic,
+    bbr3,
+    bbr1,
+    reno,
     prague,
 }
 
 type Make = Box<dyn Fn(&Setup<'_>) -> Result<Box<dyn Controller>> + Send + Sync>;
 
+/// No program can register one of these. Any other built-in gives way to a program's own controller of its
+/// name, since that program may be older than the built-in.
+const RESERVED: [&str; 5] = ["c4", "cubic", "bbr", "reno", "prague"];
+
 struct Entry {
     name: String,
     version: String,
+    /// A plan knows a baseline by this, and every other controller by its name.
+    baseline: Option<Baseline>,
     make: Make,
 }
 
-pub struct Registry(Vec<Entry>);
+pub struct Registry {
+    built_in: Vec<Entry>,
+    /// Those that the program's `main` has added.
+    own: Vec<Entry>,
+}
 
 /// A trial's process and a guest run this same program, and so come to the same registry.
 static INSTALLED: OnceLock<Registry> = OnceLock::new();
@@ -43,49 +59,105 @@ pub fn installed() -> &'static Registry {
     INSTALLED.get_or_init(Registry::built_in)
 }
 
+impl Entry {
+    fn new<C: Controller>(
+        name: &str,
+        version: &str,
+        make: impl Fn(&Setup<'_>) -> Result<C> + Send + Sync + 'static,
+    ) -> Self {
+        Self::boxed(name, version, Box::new(move |setup| Ok(Box::new(make(setup)?))))
+    }
+
+    fn boxed(name: &str, version: &str, make: Make) -> Self {
+        Self { name: name.to_owned(), version: version.to_owned(), baseline: None, make }
+    }
+}
+
 impl Registry {
     pub fn built_in() -> Self {
-        let mut registry = Self(Vec::new());
-        BUILT_IN.iter().for_each(|register| register(&mut registry));
+        let mut registry = Self { built_in: Vec::new(), own: Vec::new() };
+        for register in BUILT_IN {
+            register(&mut registry);
+        }
         registry
     }
 
+    /// Adds a controller of the program's own.
     pub fn add<C: Controller>(
         &mut self,
         name: &str,
         version: &str,
         make: impl Fn(&Setup<'_>) -> Result<C> + Send + Sync + 'static,
     ) {
-        self.add_boxed(name, version, Box::new(move |setup| Ok(Box::new(make(setup)?))));
+        self.own.push(Entry::new(name, version, make));
     }
 
-    fn add_boxed(&mut self, name: &str, version: &str, make: Make) {
-        self.0.push(Entry { name: name.to_owned(), version: version.to_owned(), make });
+    fn add_built_in(&mut self, entry: Entry) {
+        self.built_in.push(entry);
+    }
+
+    fn add_baseline<C: Controller>(&mut self, baseline: Baseline, make: fn(&Setup<'_>) -> Result<C>) {
+        let version = QuicCc::Baseline(baseline, Increase::Default).version();
+        self.add_built_in(Entry { baseline: Some(baseline), ..Entry::new(baseline.name(), &version, make) });
     }
 
     /// Makes these the program's controllers.
     pub fn install(self) -> Result<()> {
-        for (index, Entry { name, version, .. }) in self.0.iter().enumerate() {
+        for (index, Entry { name, version, .. }) in self.own.iter().enumerate() {
             ensure!(
                 Registered::new(name, version).is_some(),
                 "cannot register the controller {name:?}: a name has up to 15 small letters, digits, _ and -, and a version up to 64 bytes"
             );
-            let taken = self.0[..index].iter().any(|other| other.name == *name) || QuicCc::is_alias(name);
-            ensure!(!taken, "cannot register the controller {name:?}: there is one of that name already");
+            let is_reserved = RESERVED.contains(&name.as_str()) || QuicCc::is_alias(name);
+            let is_repeated = self.own[..index].iter().any(|other| other.name == *name);
+            ensure!(
+                !is_reserved && !is_repeated,
+                "cannot register the controller {name:?}: there is one of that name already"
+            );
         }
         INSTALLED.set(self).ok().context("the controllers have been set already")
     }
 
+    /// Whether the program has added a controller of this name.
+    pub fn is_own(&self, name: &str) -> bool {
+        self.own.iter().any(|entry| entry.name == name)
+    }
+
+    /// A note for each built-in that has given way to a controller of the program's own.
+    pub fn notes(&self) -> Vec<String> {
+        let displaced = self.built_in.iter().filter(|entry| self.is_own(&entry.name));
+        displaced
+            .map(|Entry { name, version, .. }| {
+                format!("\"{name}\" is this program's own controller, and not the built-in of that name ({version})")
+            })
+            .collect()
+    }
+
+    /// The controllers that a flow can name.
+    fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.built_in.iter().filter(|entry| !self.is_own(&entry.name)).chain(&self.own)
+    }
+
     /// Each name, with its version.
     pub fn list(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.0.iter().map(|entry| (&*entry.name, &*entry.version))
+        self.entries().map(|entry| (&*entry.name, &*entry.version))
+    }
+
+    fn construct(&self, setup: &Setup<'_>) -> Result<Box<dyn Controller>> {
+        let name = setup.cc.name();
+        let entry = match setup.cc {
+            QuicCc::Cubic(_) | QuicCc::Reno(_) | QuicCc::Bbr => return noq::make(setup),
+            QuicCc::Baseline(baseline, _) => self.built_in.iter().find(|entry| entry.baseline == Some(baseline)),
+            QuicCc::C4 { .. } | QuicCc::Registered(_) => self.entries().find(|entry| entry.name == name),
+        };
+        let entry = entry.with_context(|| format!("this program has no controller {name}"))?;
+        (entry.make)(setup)
     }
 
     fn make(&self, cc: QuicCc, options: &Node, opening: &Opening) -> Result<Box<dyn Controller>> {
         let name = cc.name();
-        let entry = self.0.iter().find(|entry| entry.name == name);
         let setup = Setup::new(cc, options, opening);
-        let controller = (entry.with_context(|| format!("this program has no controller {name}"))?.make)(&setup)?;
+        let controller = self.construct(&setup)?;
         setup.refuse_unread()?;
         let (asked, actual) = (opening.initial_window(), controller.window());
         ensure!(
@@ -120,7 +192,8 @@ impl Catalog for Registry {
     }
 
     fn find(&self, name: &str) -> Option<Registered> {
-        self.list().find(|&(known, _)| known == name).and_then(|(name, version)| Registered::new(name, version))
+        let entry = self.entries().find(|entry| entry.name == name && entry.baseline.is_none())?;
+        Registered::new(&entry.name, &entry.version)
     }
 
     fn check(&self, cc: QuicCc, options: &Node, mtu: u64) -> document::Result<bool> {

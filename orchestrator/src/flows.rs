@@ -35,7 +35,7 @@ pub fn blueprints(job: &Job, packets: &PacketMeter) -> Result<Vec<Blueprint>> {
         Ok(match &flow.traffic {
             Traffic::Tcp { cc, ecn, receive_window, workload } => Blueprint::Tcp(TcpSpec {
                 start,
-                algorithm: cc.clone(),
+                algorithm: crate::sys::bbr::kernel_name(cc).to_owned(),
                 ecn: *ecn,
                 downloads: downloads(workload)?,
                 receive_window: receive_window.map(|window| window.0),

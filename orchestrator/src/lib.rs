@@ -28,7 +28,10 @@ struct Walkthrough;
 
 /// All that writing a controller takes.
 pub mod controller {
-    pub use agents::controller::{Ack, Codepoint, Controller, Delivery, Growth, Loss, Packet, Sent, SpuriousLoss};
+    pub use agents::controller::{
+        Ack, Codepoint, Controller, Delivery, Growth, Handshake, Loss, Packet, ProbeTimeout, RateSample, Sent,
+        SpuriousLoss,
+    };
     pub use anyhow::{Error, Result, bail, ensure};
     pub use netem_profiles::units::{Bytes, Fraction, Rate};
 

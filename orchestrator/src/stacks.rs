@@ -12,6 +12,7 @@ use topologies::{Flow, HostId, Traffic};
 
 use crate::net::address_of;
 use crate::net::headers::udp_overhead;
+use crate::sys::bbr;
 use crate::trial::{Job, SCRATCH};
 pub use probe::{TO_INSTALL, missing_program, resolve, version};
 
@@ -66,7 +67,8 @@ pub fn spec(
     let text = |path: PathBuf| path.to_string_lossy().into_owned();
     let value = |name: &str| {
         Some(match name {
-            "cc" => stack.algorithm()?.to_owned(),
+            "cc" if recipe.quic => stack.algorithm()?.to_owned(),
+            "cc" => bbr::kernel_name(stack.algorithm()?).to_owned(),
             "size" => size.to_string(),
             "duration" => (plan.end_of(flow) - flow.start).as_secs_f64().ceil().to_string(),
             "udp_payload" => (plan.mtu as usize - udp_overhead(plan.ipv6)).to_string(),
@@ -88,7 +90,9 @@ pub fn spec(
     let mut spec = StackSpec::new(CommandSpec { start: flow.start, commands, identity, path }, workspace.clone());
     (spec.size, spec.endless) = (stack.size.map(|size| size.0), stack.size.is_none() && recipe.takes_size());
     (spec.qlog, spec.keep_qlog) = (recipe.qlog.as_ref().map(|place| fill(place, value).into()), job.qlog);
-    spec.tcp_algorithm = stack.cc.clone().filter(|_| !recipe.quic);
+    if !recipe.quic {
+        spec.tcp_algorithm = stack.cc.as_deref().map(|cc| bbr::kernel_name(cc).to_owned());
+    }
     spec.ecn = matches!(flow.traffic, Traffic::Command { ecn: true, .. });
     (spec.base_rtt, spec.least_rtt) = (plan.base_rtt(flow, flow.start), plan.least_rtt(flow));
     let back = flow.hops().map(|hop| plan[hop.opposite()].conditions(flow.start).delay);

@@ -1,5 +1,6 @@
 //! Thin wrappers of the operating system. All of this crate's `unsafe` is here.
 
+pub mod bbr;
 pub mod entropy;
 pub mod host;
 pub mod interrupt;

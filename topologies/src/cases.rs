@@ -248,6 +248,17 @@ impl<'a, 'r> Expander<'a, 'r> {
         Ok(())
     }
 
+    /// A contest names its own controllers, so its flow under test needs no note.
+    fn note_replaced_bbr(&mut self, document: &Node, groups: &[String]) {
+        for group in groups {
+            let is_entrant = !self.contest.entrants.is_empty() && *group == contest::tested_name(&mut document.clone());
+            let note = self.reader.note_on_bbr(group);
+            if !is_entrant && !self.study.notes.contains(&note) {
+                self.study.notes.push(note);
+            }
+        }
+    }
+
     /// A case, and the warnings about it.
     fn read(&mut self, experiment: &str, document: &Node, swept: Vec<(String, String)>) -> Result<(Case, Vec<String>)> {
         let name = case_name(experiment, &swept);
@@ -255,6 +266,7 @@ impl<'a, 'r> Expander<'a, 'r> {
             true => error,
             false => Error { message: format!("{} (in case {name})", error.message), ..error },
         })?;
+        self.note_replaced_bbr(document, &read.replaced_bbr);
         let warnings = read.warnings.iter().map(|warning| format!("{name}: {warning}")).collect();
         let source = &document.place.source;
         let case = Case {

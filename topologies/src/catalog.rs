@@ -59,7 +59,7 @@ pub(crate) struct NamesOnly;
 
 impl Catalog for NamesOnly {
     fn names(&self) -> Vec<&str> {
-        vec!["c4", "cubic", "bbr", "reno", "prague"]
+        vec!["c4", "cubic", "bbr", "bbr1", "reno", "prague"]
     }
 
     fn find(&self, name: &str) -> Option<Registered> {

@@ -5,7 +5,7 @@ use std::fmt;
 use netem_profiles::units::{Fraction, Time};
 use netem_profiles::{Bytes, Direction, Jitter, Loss, Phase, QueueSpec, Rate};
 
-use crate::{C4Variant, Expectation, Flow, Increase, Plan, QuicCc, Rows, Traffic, Workload};
+use crate::{Baseline, C4Variant, Expectation, Flow, Increase, Plan, QuicCc, Rows, Traffic, Workload};
 
 impl Plan {
     /// One line for each direction of each link.
@@ -49,6 +49,9 @@ impl Plan {
         parts.extend(flow.options.lines().filter(|line| !line.is_empty()).map(str::to_owned));
         parts.extend(flow.initial_window.map(|packets| format!("a first window of {packets} packets")));
         parts.extend(flow.sysctl.iter().map(|(name, value)| format!("{name} = {value}")));
+        if flow.sender_qdisc.is_some() {
+            parts.push("paced by fq".to_owned());
+        }
         parts.extend(flow.ack_frequency.map(|packets| format!("an ACK for every {packets} packets")));
         parts.extend(flow.loss_thresholds.packets.map(|packets| format!("packet threshold {packets}")));
         parts.extend(flow.loss_thresholds.time.map(|rtts| format!("time threshold {rtts} RTTs")));
@@ -103,17 +106,19 @@ fn describe_direction(direction: &Direction) -> String {
 impl QuicCc {
     /// Which version of the algorithm runs: the `cc_version` column.
     pub fn version(&self) -> String {
-        let (name, increase) = match *self {
-            Self::C4 { variant, rate_limited, .. } => (
-                if variant == C4Variant::Draft { "draft" } else { "picoquic" },
-                if rate_limited { Increase::RateLimited } else { Increase::Default },
-            ),
-            Self::Cubic(increase) => ("noq 1.6 CUBIC", increase),
-            Self::Reno(increase) => ("noq 1.6 NewReno", increase),
-            Self::Bbr => ("noq 1.6 BBRv3", Increase::Default),
-            Self::Registered(ref registered) => (registered.version(), Increase::Default),
+        let name = match self {
+            Self::C4 { variant: C4Variant::Draft, .. } => "draft",
+            Self::C4 { variant: C4Variant::Picoquic, .. } => "picoquic",
+            Self::Cubic(_) => "noq 1.6 CUBIC",
+            Self::Reno(_) => "noq 1.6 NewReno",
+            Self::Bbr => "noq 1.6 BBRv3",
+            Self::Registered(registered) => registered.version(),
+            Self::Baseline(Baseline::Cubic, _) => "testbed CUBIC",
+            Self::Baseline(Baseline::Reno, _) => "testbed Reno",
+            Self::Baseline(Baseline::Bbr1, _) => "testbed BBRv1",
+            Self::Baseline(Baseline::Bbr3, _) => "testbed BBRv3",
         };
-        match increase {
+        match self.increase() {
             Increase::Default => name.to_owned(),
             Increase::RateLimited => format!("{name} + rate-limited increase"),
             Increase::Unconstrained => format!("{name} + unconstrained increase"),

@@ -72,6 +72,17 @@ pub struct Flow {
     /// Settings for its two hosts, by their dotted names.
     #[serde(default)]
     pub sysctl: Vec<(String, String)>,
+    /// The qdisc on a TCP sender's own interface, if it has one.
+    #[serde(default)]
+    pub sender_qdisc: Option<SenderQdisc>,
+}
+
+/// A qdisc on a TCP sender's own interface.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum SenderQdisc {
+    /// `fq` with its defaults, which paces every algorithm.
+    Fq,
 }
 
 impl Flow {
@@ -134,15 +145,46 @@ pub enum QuicCc {
         remembered: Option<(Bytes, Duration)>,
         rate_limited: bool,
     },
+    /// noq's own CUBIC.
     Cubic(Increase),
+    /// noq's own NewReno.
     Reno(Increase),
+    /// noq's own BBRv3.
     Bbr,
     /// Any other of the program's [`Catalog`](crate::Catalog).
     Registered(Registered),
+    /// One of the testbed's own models of a deployed controller.
+    Baseline(Baseline, Increase),
+}
+
+/// A controller that behaves over QUIC as its namesake does over Linux's TCP.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Baseline {
+    /// RFC 9438.
+    Cubic,
+    /// RFC 5681.
+    Reno,
+    /// BBR version 1, which mainline Linux has.
+    Bbr1,
+    /// BBR version 3, as Google's Linux has it.
+    Bbr3,
+}
+
+impl Baseline {
+    /// The flow's `cc`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Cubic => "cubic",
+            Self::Reno => "reno",
+            Self::Bbr1 => "bbr1",
+            Self::Bbr3 => "bbr",
+        }
+    }
 }
 
 impl QuicCc {
-    /// Other names of the stack's algorithms, each with the usual one.
+    /// Other names of the built-in algorithms, each with the usual one.
     pub(crate) const ALIASES: [(&str, &str); 3] = [("newreno", "reno"), ("bbr3", "bbr"), ("bbrv3", "bbr")];
 
     /// The `cc` column.
@@ -153,6 +195,16 @@ impl QuicCc {
             Self::Reno(_) => "reno",
             Self::Bbr => "bbr",
             Self::Registered(registered) => registered.name(),
+            Self::Baseline(baseline, _) => baseline.name(),
+        }
+    }
+
+    /// The flow's `increase`.
+    pub fn increase(&self) -> Increase {
+        match *self {
+            Self::C4 { rate_limited: true, .. } => Increase::RateLimited,
+            Self::Cubic(increase) | Self::Reno(increase) | Self::Baseline(_, increase) => increase,
+            Self::C4 { .. } | Self::Bbr | Self::Registered(_) => Increase::Default,
         }
     }
 

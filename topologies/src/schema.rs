@@ -50,6 +50,8 @@ pub struct Reader<'a> {
 pub struct Read {
     pub plan: Plan,
     pub flow_places: Vec<Place>,
+    /// The groups of flows whose `bbr` is our BBRv3 only because the engine has no kernel.
+    pub replaced_bbr: Vec<String>,
     pub warnings: Vec<String>,
     pub question: Option<String>,
     pub measures: Vec<measure::Measure>,
@@ -58,6 +60,19 @@ pub struct Read {
 impl<'a> Reader<'a> {
     pub fn new(options: &'a Options, catalog: &'a dyn Catalog) -> Self {
         Self { options, catalog, files: files::Files::default() }
+    }
+
+    /// For a group of flows in [`Read::replaced_bbr`].
+    pub fn note_on_bbr(&self, group: &str) -> String {
+        // The built-in still answers to its longer name in a program that has taken the usual one.
+        let version_1 = if self.catalog.find("bbr1").is_some() { "bbrv1" } else { "bbr1" };
+        let setting = format!("flow.{group}.cc={version_1}");
+        let quoted = shlex::try_quote(&setting).unwrap_or_default();
+        let is_plain = group.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
+        format!(
+            "flow {group}: sim runs BBRv3 for \"bbr\". On the other engines it is the kernel's, and mainline Linux has BBRv1. For BBRv1 here, add --set {}",
+            if is_plain { &setting } else { &*quoted }
+        )
     }
 
     pub fn read(&mut self, document: &Node) -> Result<Read> {
@@ -97,14 +112,14 @@ impl<'a> Reader<'a> {
         }
         let mut warnings = Vec::new();
         links::read(&root, &mut plan, &mut self.files, &mut warnings)?;
-        let flow_places =
+        let flows =
             flow::read(&root, &mut plan, &mut self.files, self.options.prefer_quic, self.catalog, &mut warnings)?;
         warnings.extend(flow::hopeless(&plan));
         for node in root.list("expect")? {
             plan.expectations.push(expect::read(node, &plan, &self.options.columns)?);
         }
         let (question, measures) = (measure::question(&root)?, measure::read_all(&root, &plan, &self.options.columns)?);
-        Ok(Read { plan, flow_places, warnings, question, measures })
+        Ok(Read { plan, flow_places: flows.places, replaced_bbr: flows.replaced_bbr, warnings, question, measures })
     }
 }
 

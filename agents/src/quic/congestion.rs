@@ -5,6 +5,7 @@ mod events;
 mod feedback;
 mod pacing;
 mod port;
+mod rate_sampler;
 mod recording;
 
 use std::time::{Duration, Instant};
@@ -15,12 +16,13 @@ use c4::Sampler;
 use super::noq_controller::NoqController;
 use super::qlog::{Metrics, Qlog};
 use crate::conformance::Conformance;
-use crate::controller::{Ack, Codepoint, Controller, Loss, SpuriousLoss, as_a};
+use crate::controller::{Ack, Codepoint, Controller, Handshake, Loss, SpuriousLoss, as_a};
 use crate::{Measurements, ecn};
 use feedback::{AckDelay, AppLimited, EcnFeedback, GivenUp};
 use pacing::{Pacing, UNPACED};
 pub use port::Port;
 use port::{Limits, News};
+use rate_sampler::RateSampler;
 use recording::Recording;
 
 /// RFC 9002, section 6.2.2.
@@ -33,7 +35,9 @@ pub struct Congestion {
     news: Vec<News>,
     /// `None` for noq's own algorithms; see [`NoqController`].
     pacing: Option<Pacing>,
+    /// C4's samples, which are an [`Ack`]'s `delivery_rate`, `peak_rate` and `delivery`.
     sampler: Sampler,
+    rate_sampler: RateSampler,
     app_limited: AppLimited,
     ecn: EcnFeedback,
     given_up: GivenUp,
@@ -49,6 +53,12 @@ pub struct Congestion {
     /// What the controller last asked for, and whether it has ever asked for no ECN.
     codepoint: (Codepoint, bool),
     smoothed_rtt: Duration,
+    /// The least RTT sample, those of the handshake included.
+    min_rtt: Option<Duration>,
+    /// Whether one of noq's timers has expired since the last probe.
+    timer_expired: bool,
+    /// The probe timeouts since the last acknowledgement.
+    probe_timeouts: u32,
     /// When the pacer will let a waiting packet go.
     wake_at: Duration,
     /// The events that are being put together.
@@ -72,6 +82,7 @@ impl Congestion {
             news: Vec::new(),
             pacing: paced_here.then(|| Pacing::new(&*controller, INITIAL_RTT, mtu)).transpose().context(MISBEHAVED)?,
             sampler: Sampler::default(),
+            rate_sampler: RateSampler::new(),
             app_limited: AppLimited::default(),
             ecn: EcnFeedback::default(),
             given_up: GivenUp::default(),
@@ -85,6 +96,9 @@ impl Congestion {
             sent_bytes: 0,
             codepoint: (Codepoint::NotEct, false),
             smoothed_rtt: INITIAL_RTT,
+            min_rtt: None,
+            timer_expired: false,
+            probe_timeouts: 0,
             wake_at: Duration::MAX,
             ack: Ack { min_rtt: Duration::MAX, ..Ack::default() },
             loss: Loss::default(),
@@ -100,10 +114,33 @@ impl Congestion {
     }
 
     /// From here on, packets carry application data.
-    pub fn on_established(&mut self) {
+    pub fn on_established(&mut self, now: Duration) {
         self.established = true;
         // noq says nothing of the handshake's packets that it now forgets.
         self.flight = self.flight.min(self.sent_bytes);
+        self.controller.on_handshake(&Handshake { now, rtt: self.min_rtt });
+    }
+
+    /// One of noq's timers has expired. If a probe follows, it was the probe timer.
+    pub fn on_timer(&mut self) {
+        self.timer_expired = true;
+    }
+
+    /// The application has nothing to send, and neither the window nor the receiver is the cause.
+    pub fn on_out_of_data(&mut self) {
+        if self.first_sent.is_some() && !self.is_window_full() {
+            self.rate_sampler.mark_app_limited();
+        }
+    }
+
+    /// The controller's window, with the room that it gives to a last packet.
+    fn usable_window(&self) -> u64 {
+        let overhang = if self.controller.lets_last_packet_overhang() { self.mtu - 1 } else { 0 };
+        self.controller.window().saturating_add(overhang)
+    }
+
+    fn is_window_full(&self) -> bool {
+        self.flight + self.mtu > self.usable_window()
     }
 
     /// The bytes in flight, and all bytes sent so far.
@@ -133,7 +170,7 @@ impl Congestion {
     fn set_limits(&self) -> Result<()> {
         let window = self.controller.window();
         ensure!(window >= self.mtu, "its window is {window} bytes, and must hold a packet of {}", self.mtu);
-        let window = window.saturating_add(if self.controller.lets_last_packet_overhang() { self.mtu - 1 } else { 0 });
+        let window = self.usable_window();
         self.port.set(match &self.pacing {
             Some(pacing) => {
                 let budget = if self.established { pacing.budget() } else { u64::MAX };
@@ -153,6 +190,9 @@ impl Congestion {
 
     /// noq is about to be asked for packets.
     pub fn before_send(&mut self, now: Duration) -> Result<()> {
+        if self.established && self.flight == 0 {
+            self.controller.on_idle(now);
+        }
         let codepoint = self.controller.ecn();
         self.codepoint = (codepoint, self.codepoint.1 || codepoint == Codepoint::NotEct);
         self.update_pacing(now).and_then(|()| self.set_limits()).with_context(|| misbehaved_at(now))
@@ -196,6 +236,7 @@ impl Congestion {
     pub fn digest(&mut self, now: Duration, smoothed_rtt: Duration, measured: &mut Measurements) -> Result<()> {
         self.smoothed_rtt = smoothed_rtt;
         if let Some(least_rtt) = self.collect(now, measured) {
+            self.min_rtt = Some(self.min_rtt.map_or(least_rtt, |known| known.min(least_rtt)));
             self.recording.rtt(now, least_rtt, smoothed_rtt, measured);
         }
         let acknowledged = !self.ack.packets.is_empty();

@@ -41,6 +41,11 @@ pub trait Application: Send {
         false
     }
 
+    /// Whether a sender has data that its stream would not take, as when the receiver's window is full.
+    fn is_waiting_to_write(&self) -> bool {
+        false
+    }
+
     /// Whether a receiver is sure to have only ACKs to send.
     fn only_acknowledges(&self) -> bool {
         false
@@ -129,7 +134,7 @@ impl Connection {
                     _,
                 ) => {}
                 (Event::ConnectionLost { reason }, _) => bail!("the QUIC connection failed: {reason}"),
-                (Event::Connected, Some(congestion)) => congestion.on_established(),
+                (Event::Connected, Some(congestion)) => congestion.on_established(now),
                 (event, _) => self.application.on_event(now, event, &mut self.quic, measured)?,
             }
         }
@@ -157,6 +162,9 @@ impl Connection {
         if timed_out {
             self.settled = false;
             self.quic.handle_timeout(instant);
+            if let Some(congestion) = &mut self.congestion {
+                congestion.on_timer();
+            }
             self.digest(now, measured)?;
         }
         let progress = self.congestion.as_ref().map(Congestion::progress).unwrap_or_default();
@@ -178,6 +186,9 @@ impl Connection {
         self.settled = match (&mut self.congestion, &sent) {
             (Some(congestion), _) => {
                 let blocked = congestion.after_send(now, sent.is_some(), known, measured);
+                if sent.is_none() && !blocked && !self.application.is_waiting_to_write() {
+                    congestion.on_out_of_data();
+                }
                 if sent.is_some() { self.settled } else { blocked }
             }
             // After a timeout there may be a second probe.

@@ -124,6 +124,8 @@ pub struct Sender {
     written: u64,
     /// After filling the stream, the count of bytes sent at which to fill it again.
     refill_at: u64,
+    /// Whether data is on offer that the stream has not taken.
+    stream_was_full: bool,
     /// Whether only [`Self::lead`] ever stops a write, and neither a pause nor the receiver.
     free: bool,
 }
@@ -131,7 +133,7 @@ pub struct Sender {
 impl Sender {
     pub fn new(supply: Supply, flow_controlled: bool) -> Self {
         let free = !flow_controlled && supply.on_off.is_none();
-        Self { supply, serving: None, written: 0, refill_at: 0, free }
+        Self { supply, serving: None, written: 0, refill_at: 0, stream_was_full: false, free }
     }
 
     /// How far writing runs ahead of sending: little if the application must be able to pause,
@@ -178,10 +180,15 @@ impl Application for Sender {
                 quic.send_stream(id).finish()?;
             }
         }
+        self.stream_was_full = offered > 0;
         Ok(began.saturating_add(again))
     }
 
     fn has_more_than(&self, offset: u64) -> bool {
         self.free && self.written > offset
+    }
+
+    fn is_waiting_to_write(&self) -> bool {
+        self.stream_was_full
     }
 }

@@ -141,9 +141,10 @@ pub struct EvaluateArgs {
     /// The candidate: a QUIC controller, one of the kernel's, or one of --stack
     pub cc: String,
     /// The baselines, each as CC or STACK:CC. The candidate's own name stands for it on other seeds
-    #[arg(long, value_name = "CC", value_delimiter = ',', default_value = "cubic,bbr")]
+    /// [default: cubic,bbr,bbr1 in sim, otherwise cubic,bbr]
+    #[arg(long, value_name = "CC", value_delimiter = ',')]
     pub against: Vec<String>,
-    /// The candidate's stack: kernel, noq, a built-in recipe or a recipe's file
+    /// The candidate's stack: kernel, quic, noq, a built-in recipe or a recipe's file
     #[arg(long)]
     pub stack: Option<String>,
     /// An option for the candidate, as in gain=0.125

@@ -24,7 +24,8 @@ pub fn list() -> Result<Exit> {
     text.extend(crate::controllers::installed().list().map(|(name, version)| line(name, version)));
     text += "\nStacks (stack = \"NAME\" in a flow; testbed show stack/NAME):\n";
     text += &line("kernel", "The kernel's TCP, as with transport = \"tcp\".");
-    text += &line("noq", "The QUIC that this program has, as with transport = \"quic\".");
+    text += &line("quic", "This program's QUIC with the controllers above, as with transport = \"quic\".");
+    text += &line("noq", "The same QUIC, but cubic, reno and bbr are the noq library's own.");
     text.extend(RECIPES.iter().map(|(name, file)| line(name, file)));
     print(&text).map(|()| Exit::Done)
 }
@@ -37,7 +38,7 @@ pub fn show(name: &str) -> Result<Exit> {
     if let Some(text) = experiment.map(|(_, text)| text).or(profile).or(recipe.map(|(_, text)| text)) {
         return print(text).map(|()| Exit::Done);
     }
-    if ["kernel", "noq"].contains(&name.trim_start_matches("stack/")) {
+    if ["kernel", "quic", "noq"].contains(&name.trim_start_matches("stack/")) {
         return Err(bad_input(format!("{name} is this program's own, and has no recipe; try stack/ngtcp2")));
     }
     let files: Vec<&str> = builtin::folder(name).into_iter().map(|(name, _)| name).collect();

@@ -79,18 +79,23 @@ fn namespaces() -> Result<bool> {
         QDISCS.into_iter().filter(|qdisc| !facts.qdiscs.iter().any(|present| present == qdisc)).collect();
     let lacking =
         |missing: &[&str]| if missing.is_empty() { String::new() } else { format!("; lacks {}", missing.join(", ")) };
-    let remedy = "none is needed but for CAKE, since --links auto falls back on the link model. For the real qdiscs, use --engine guest, or install the kernel's extra modules";
+    let remedy = "none is needed but for CAKE and sender_qdisc, since --links auto falls back on the link model. For the real qdiscs, use --engine guest, or install the kernel's extra modules";
     finding(
         "qdiscs",
         &format!("has {}{}", facts.qdiscs.join(", "), lacking(&missing)),
         Some(remedy).filter(|_| !missing.is_empty()),
     )?;
 
+    let with_version = |name: &String| match facts.bbr_versions.get(name) {
+        Some(version) => format!("{name} (BBRv{version})"),
+        None => name.clone(),
+    };
+    let algorithms: Vec<String> = agents::live::tcp_algorithms().iter().map(with_version).collect();
     let missing: Vec<&str> = facts.missing_algorithms.keys().map(String::as_str).collect();
     let remedy = "`sudo modprobe tcp_NAME`, or --engine guest with a kernel that has them (TCP Prague needs the L4S team's; Prague over QUIC needs none)";
     finding(
         "TCP",
-        &format!("has {}{}", agents::live::tcp_algorithms().join(", "), lacking(&missing)),
+        &format!("has {}{}", algorithms.join(", "), lacking(&missing)),
         Some(remedy).filter(|_| !missing.is_empty()),
     )?;
     Ok(true)

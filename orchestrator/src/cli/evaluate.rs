@@ -11,6 +11,7 @@ use crate::study::contest::{self, Contest};
 pub fn run(args: EvaluateArgs) -> Result<Exit> {
     let EvaluateArgs { cc, against, stack, option, slurm, mut batch } = args;
     let study = &mut batch.run.study;
+    let against = if against.is_empty() { contest::usual_baselines(study.engine) } else { against };
     study.contest = Some(Contest::new(&cc, stack.as_deref(), &option, &against)?);
     study.targets = contest::targets(&study.targets);
     match &batch {

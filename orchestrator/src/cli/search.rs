@@ -30,9 +30,11 @@ pub fn run(args: &SearchArgs) -> Result<Exit> {
     let options = study::options(args.engine, &args.set, None, args.seed);
     let mut space =
         user::as_caller(|| Ok(Space::load(&args.target, (flag, metric), &options, crate::controllers::installed())?))?;
-    space.notes.iter().for_each(|note| say(&format!("note: {note}")));
     let baseline = args.against.as_deref().map(contest::entrant).transpose()?;
     let (mut samples, cost) = samples(&mut space, baseline.as_ref())?;
+    for note in &space.notes {
+        say(&format!("note: {note}"));
+    }
     let budget = Budget::new(args.budget as usize, cost, space.axes.len())?;
     samples.iter().try_for_each(|case| support::check_anywhere(case, args.engine, args.links))?;
     crate::stacks::resolve(&mut samples)?;

@@ -6,10 +6,10 @@ use agents::quic::from_c4;
 use anyhow::{Result, bail};
 use topologies::{C4Variant, QuicCc};
 
-use super::{Registry, Setup};
+use super::{Entry, Registry, Setup};
 
 pub fn register(registry: &mut Registry) {
-    registry.add_boxed("c4", "draft, or picoquic", Box::new(make));
+    registry.add_built_in(Entry::boxed("c4", "draft, or picoquic", Box::new(make)));
 }
 
 fn make(setup: &Setup<'_>) -> Result<Box<dyn Controller>> {

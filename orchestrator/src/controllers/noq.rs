@@ -1,19 +1,13 @@
-//! The QUIC stack's own algorithms, with the flow's key `increase`.
+//! noq's own algorithms, for a flow with `stack = "noq"`.
 
 use agents::controller::Controller;
 use agents::quic::{self, Algorithm};
 use anyhow::{Result, bail};
 use topologies::{Increase, QuicCc};
 
-use super::{Registry, Setup};
+use super::Setup;
 
-pub fn register(registry: &mut Registry) {
-    for cc in [QuicCc::Cubic(Increase::Default), QuicCc::Bbr, QuicCc::Reno(Increase::Default)] {
-        registry.add_boxed(cc.name(), &cc.version(), Box::new(make));
-    }
-}
-
-fn make(setup: &Setup<'_>) -> Result<Box<dyn Controller>> {
+pub fn make(setup: &Setup<'_>) -> Result<Box<dyn Controller>> {
     let convert = |increase| match increase {
         Increase::Default => quic::Increase::Stack,
         Increase::RateLimited => quic::Increase::RateLimited,

@@ -6,10 +6,10 @@ use std::time::Duration;
 use agents::controller::{Ack, Codepoint, Controller, Loss, Sent, SpuriousLoss};
 use anyhow::Result;
 
-use super::{Registry, Setup};
+use super::{Entry, Registry, Setup};
 
 pub fn register(registry: &mut Registry) {
-    registry.add("prague", "draft of July 2022", Prague::new);
+    registry.add_built_in(Entry::new("prague", "draft of July 2022", Prague::new));
 }
 
 /// The least window, in packets.

@@ -8,14 +8,15 @@ use std::sync::mpsc;
 
 use anyhow::{Context, Result};
 use reports::Trial;
-use topologies::HostId;
+use topologies::{HostId, Plan};
 
+use super::support::kernel_algorithm;
 use super::worker::Uplink;
 use crate::links::{self, EndOnDrop, Over, Session};
 use crate::meter::{Evidence, LinkOutcome, PacketMeter};
 use crate::net::{drops, settings};
-use crate::sys;
 use crate::sys::host::{self, Ticks};
+use crate::sys::{self, bbr};
 use crate::trial::Job;
 use agents::Agents;
 
@@ -62,9 +63,22 @@ pub fn run(job: &Job, mut uplink: Uplink) -> Result<Trial> {
         trial.flows[host.flow()].sysctl = settings::record(actual);
         trial.warnings.extend(settings::changes(&plan.flows[host.flow()].sysctl, actual));
     }
+    name_bbr_versions(plan, &mut trial);
     trial.row.module_parameters = settings::record(&parameters);
     trial.warnings.extend(settings::changes(&plan.module_parameters, &parameters));
     trial.row.kernel = Some(host::kernel());
     Evidence { links: link_outcome, flows, ticks, cpu_time }.judge(job, &mut trial);
     Ok(trial)
+}
+
+/// Adds the version of the kernel's BBR to the `cc_version` of each flow that has used it.
+fn name_bbr_versions(plan: &Plan, trial: &mut Trial) {
+    for (flow, row) in plan.flows.iter().zip(&mut trial.flows) {
+        let Some(algorithm) = kernel_algorithm(&flow.traffic) else { continue };
+        let Some(version) = bbr::version(bbr::kernel_name(algorithm)) else { continue };
+        row.cc_version = Some(match &row.cc_version {
+            Some(stack) => format!("{stack}, BBRv{version}"),
+            None => format!("BBRv{version}"),
+        });
+    }
 }

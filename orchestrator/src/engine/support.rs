@@ -16,6 +16,7 @@ use crate::error::bad_input;
 use crate::links::kernel;
 use crate::net::headers::udp_overhead;
 use crate::net::settings::{self, Setting};
+use crate::sys::bbr;
 use crate::trial::{Engine, Links};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -56,13 +57,19 @@ pub struct Facts {
     /// Each setting asked about that it does not take, with a message that says so.
     #[serde(default)]
     pub refused: Vec<(Setting, String)>,
+    /// Each algorithm asked about that is BBR, with its version.
+    #[serde(default)]
+    pub bbr_versions: BTreeMap<String, u8>,
 }
 
 impl Questions {
     /// Runs in a worker, inside its own namespace.
     pub fn answer(&self) -> Result<Facts> {
-        let missing =
-            |name: &String| agents::live::check_algorithm(name).err().map(|error| (name.clone(), format!("{error:#}")));
+        let missing = |name: &String| {
+            let error = agents::live::check_algorithm(bbr::kernel_name(name)).err()?;
+            let over_quic = if name == "bbr1" { ". For the testbed's own BBRv1, set transport = \"quic\"" } else { "" };
+            Some((name.clone(), format!("{error:#}{over_quic}")))
+        };
         let (qdiscs, (may, will)) = (kernel::available(&self.qdiscs)?, self.relayed_udp);
         let mut refused = Vec::new();
         for (setting, of_module) in
@@ -78,6 +85,7 @@ impl Questions {
         }
         Ok(Facts {
             refused,
+            bbr_versions: self.algorithms.iter().filter_map(|name| Some((name.clone(), bbr::version(name)?))).collect(),
             kernel: crate::sys::host::kernel(),
             hz: crate::sys::host::hz(),
             missing_algorithms: self.algorithms.iter().filter_map(missing).collect(),
@@ -90,7 +98,7 @@ impl Questions {
     }
 }
 
-fn kernel_algorithm(traffic: &Traffic) -> Option<&str> {
+pub fn kernel_algorithm(traffic: &Traffic) -> Option<&str> {
     traffic.cc().filter(|_| matches!(traffic, Traffic::Tcp { .. } | Traffic::Command { .. }))
 }
 
@@ -160,7 +168,8 @@ pub fn examine(cases: &[Case], launcher: &Launcher, choice: LinkChoice) -> Resul
         }
     }
     let owned = |names: Vec<&str>| names.into_iter().map(str::to_owned).collect();
-    let questions = Questions {
+    let paced_by_fq = flows().find(|(flow, _)| flow.sender_qdisc.is_some());
+    let mut questions = Questions {
         relayed_udp: (
             flows().any(|(flow, _)| matches!(flow.transport(), "quic" | "udp")),
             choice == LinkChoice::Userspace || cases.iter().any(|case| kernel::inexpressible(&case.plan).is_some()),
@@ -172,12 +181,22 @@ pub fn examine(cases: &[Case], launcher: &Launcher, choice: LinkChoice) -> Resul
             cases.iter().filter(|_| choice != LinkChoice::Userspace).flat_map(|case| kernel::needed(&case.plan)),
         )),
     };
+    if paced_by_fq.is_some() {
+        questions.qdiscs.push("fq".to_owned());
+    }
     let recalled = launcher.guest().and_then(|guest| known::recall(guest, &questions));
     let facts = recalled.map_or_else(|| launcher.ask(questions), Ok)?;
     for (flow, place) in flows() {
         if let Some(message) = kernel_algorithm(&flow.traffic).and_then(|name| facts.missing_algorithms.get(name)) {
             return Err(place.error(format!("cc: {message}")).into());
         }
+    }
+    if let Some((flow, place)) = paced_by_fq
+        && !facts.qdiscs.iter().any(|qdisc| qdisc == "fq")
+    {
+        let cause = format!("Linux {} has no fq qdisc", facts.kernel);
+        let remedy = "--engine guest has it, on a kernel from `testbed kernel build`";
+        return Err(place.error(format!("flow {}: sender_qdisc: {cause}; {remedy}", flow.name)).into());
     }
     if let Some((setting, cause)) = facts.refused.first() {
         return Err(match flows().find(|(flow, _)| flow.sysctl.contains(setting)) {

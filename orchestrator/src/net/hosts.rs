@@ -2,9 +2,11 @@
 
 use agents::live::Host;
 use anyhow::Result;
+use rtnetlink::packet_route::tc::TcHandle;
 use topologies::{DirectionId, Flow, HostId, Plan, Traffic};
 
 use super::netlink::{End, Netlink};
+use super::tc::{Options, Slot, handle};
 use super::{address_of, port_of};
 
 pub const INTERFACE: End<'static> = End { index: 1000, name: "eth0", deaf: false };
@@ -27,8 +29,14 @@ pub fn build<'a>(plan: &Plan, deaf: bool, attach: impl Fn(usize) -> &'a Netlink)
         netlink.add_address(INTERFACE.index, address)?;
         netlink.add_gateway(INTERFACE.index, plan.ipv6)?;
         let algorithm = flow.traffic.cc().filter(|_| matches!(flow.traffic, Traffic::Command { .. }));
+        let algorithm = algorithm.map(crate::sys::bbr::kernel_name);
         netlink.add_tcp_route(None, INTERFACE.index, plan.ipv6, algorithm, flow.initial_window)?;
         tune_tcp(&netlink, plan, flow)?;
+        if host.is_sender() && flow.sender_qdisc.is_some() {
+            let root =
+                Slot { interface: INTERFACE.index, parent: TcHandle::ROOT, handle: handle(1, 0), overhead: None };
+            root.create(&netlink, &Options::new("fq"))?;
+        }
         Ok(Host { namespace: netlink.namespace.clone(), address })
     };
     plan.hosts().map(build_one).collect()

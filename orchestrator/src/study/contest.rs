@@ -8,6 +8,7 @@ use topologies::{CONTROLLER_KEY, Case, Entrant};
 
 use super::{RunArgs, quote};
 use crate::error::bad_input;
+use crate::trial::Engine;
 
 /// Each suite's name, and its built-in folders. All three run unless `--suite` names some.
 const SUITES: [(&str, &[&str]); 3] =
@@ -45,6 +46,15 @@ pub fn entrant(text: &str) -> Result<Entrant> {
         (entrant.label, entrant.stack) = (format!("{name}:{}", entrant.cc), Some(stack.to_owned()));
     }
     Ok(entrant)
+}
+
+/// The baselines unless `--against` names some. The other engines have only their kernel's BBR.
+pub fn usual_baselines(engine: Engine) -> Vec<String> {
+    let mut names = vec!["cubic".to_owned(), "bbr".to_owned()];
+    if engine == Engine::Sim && !crate::controllers::installed().is_own("bbr1") {
+        names.push("bbr1".to_owned());
+    }
+    names
 }
 
 /// The files and folders that `--suite` stands for.

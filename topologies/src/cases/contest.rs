@@ -40,7 +40,7 @@ pub(super) fn tested(document: &mut Node) -> Option<&mut Node> {
     flows.get_mut(main.unwrap_or(0))
 }
 
-fn tested_name(document: &mut Node) -> String {
+pub(super) fn tested_name(document: &mut Node) -> String {
     tested(document).and_then(|flow| flow.get("name")).map_or("flow1".to_owned(), |name| name.label().trim().to_owned())
 }
 
@@ -58,7 +58,7 @@ impl Entrant {
         let kept = flow
             .get("remembered")
             .cloned()
-            .filter(|_| is_same && self.stack.as_deref().is_none_or(|stack| stack == "noq"));
+            .filter(|_| is_same && self.stack.as_deref().is_none_or(|stack| ["quic", "noq"].contains(&stack)));
         OWN_KEYS.iter().for_each(|key| drop(flow.remove(key)));
         let text = |text: &String| Node { value: Value::Text(text.clone()), place: place.clone() };
         for (key, value) in
@@ -156,7 +156,10 @@ impl Expander<'_, '_> {
         let scenario = super::case_name(experiment, swept);
         // Every workload can run with C4, if without TCP's settings, so what is refused then is a fault of the file.
         let mut plain = Entrant::new("c4").enter(&document)?;
-        tested(&mut plain).and_then(|flow| flow.remove("sysctl"));
+        if let Some(flow) = tested(&mut plain) {
+            flow.remove("sysctl");
+            flow.remove("sender_qdisc");
+        }
         let plain = self.read(experiment, &plain, swept.to_vec())?.0;
         if !self.contest.repeat_is_set {
             let trials = Value::Integer(TRIALS.max(plain.plan.repeat).into());

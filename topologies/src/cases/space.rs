@@ -19,7 +19,7 @@ pub struct Space<'a> {
     pub name: String,
     /// The keys of its `[search]`.
     pub axes: Vec<Axis>,
-    /// Choices that were made for the user.
+    /// Choices that were made for the user. [`Self::cases`] can add to them.
     pub notes: Vec<String>,
     document: Node,
     reader: Reader<'a>,
@@ -78,6 +78,11 @@ impl<'a> Space<'a> {
         let mut expander = Expander::new(Study::default(), &mut self.reader);
         expander.only_measured_harm = true;
         expander.add(&self.name, &document, Vec::new(), 1, &document.place)?;
+        for note in expander.study.notes {
+            if stand_in.is_none() && !self.notes.contains(&note) {
+                self.notes.push(note);
+            }
+        }
         Ok(expander.study.cases)
     }
 

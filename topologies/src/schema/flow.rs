@@ -3,18 +3,27 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use netem_profiles::document::{FromNode, Node, Place, Result, Table, Value, suggest};
+use netem_profiles::document::{FromNode, Node, Place, Result, Table, Value, choose, suggest};
 use netem_profiles::profile::MAX_RTT;
 use netem_profiles::units::Time;
 use netem_profiles::{Direction, Loss, Rate};
 
 use super::files::Files;
 use super::{name, settings, stack, traffic};
-use crate::{Catalog, Flow, LossThresholds, Plan, Traffic, limits, routes};
+use crate::{Catalog, Flow, LossThresholds, Plan, SenderQdisc, Traffic, limits, routes};
 
-const KEYS: &[&str] = &["name", "count", "from", "to", "start", "stop", "extra_rtt", "initial_window", "sysctl"];
+const KEYS: &[&str] =
+    &["name", "count", "from", "to", "start", "stop", "extra_rtt", "initial_window", "sysctl", "sender_qdisc"];
 
-/// Fills in the plan's flows, and returns where each names its algorithm.
+/// What reading the flows has found, beyond the plan.
+pub struct Found {
+    /// Where each flow names its algorithm.
+    pub places: Vec<Place>,
+    /// The groups whose `bbr` is our BBRv3 only because the engine has no kernel.
+    pub replaced_bbr: Vec<String>,
+}
+
+/// Fills in the plan's flows.
 pub fn read(
     root: &Table<'_>,
     plan: &mut Plan,
@@ -22,10 +31,11 @@ pub fn read(
     prefer_quic: bool,
     catalog: &dyn Catalog,
     warnings: &mut Vec<String>,
-) -> Result<Vec<Place>> {
+) -> Result<Found> {
     let defaults = traffic::Defaults::read(root, plan, prefer_quic, catalog)?;
     let keys = [KEYS, traffic::KEYS].concat();
     let mut places = Vec::new();
+    let mut replaced_bbr = Vec::new();
     let mut taken: HashMap<String, Place> = HashMap::new();
     for (index, node) in root.list("flow")?.iter().enumerate() {
         let table = Table::open(node, "[[flow]]", &keys)?;
@@ -47,6 +57,9 @@ pub fn read(
             };
         claim(&group)?;
         warnings.extend(traffic::overruled_variant(&table)?.map(|cause| format!("flow {group}: {cause}")));
+        if count > 0 && traffic::replaces_kernel_bbr(&table, &defaults)? {
+            replaced_bbr.push(group.clone());
+        }
         let (from, to, path) = read_path(&table, plan)?;
         // A flow that a sweep leaves out is still checked.
         for member in 0..count.max(1) {
@@ -91,8 +104,10 @@ pub fn read(
                 stack,
                 initial_window: table.within::<i64>("initial_window", 1..=10_000)?.map(|packets| packets as u32),
                 sysctl: Vec::new(),
+                sender_qdisc: None,
             };
             flow.sysctl = settings::sysctl(&table, flow.transport())?;
+            flow.sender_qdisc = sender_qdisc(&table, flow.transport())?;
             if flow.transport() == "udp" {
                 table.forbid(&["initial_window"], "UDP has no window")?;
             } else if flow.transport() == "quic" && flow.stack.is_some() {
@@ -114,7 +129,20 @@ pub fn read(
             .node
             .error("the experiment needs at least one [[flow]]; `testbed show competition` prints an example"));
     }
-    Ok(places)
+    Ok(Found { places, replaced_bbr })
+}
+
+fn sender_qdisc(table: &Table<'_>, transport: &str) -> Result<Option<SenderQdisc>> {
+    let Some(node) = table.raw("sender_qdisc") else { return Ok(None) };
+    let qdisc = choose(node, &[("fq", Some(SenderQdisc::Fq)), ("none", None)])?;
+    match transport {
+        "quic" if qdisc.is_some() => Err(table.error(
+            "sender_qdisc",
+            "applies to the kernel's TCP, on the live or guest engine; over QUIC, cubic and reno are paced alike by options = { pacing = true }",
+        )),
+        "udp" if qdisc.is_some() => Err(table.error("sender_qdisc", "applies to the kernel's TCP, and not to UDP")),
+        _ => Ok(qdisc),
+    }
 }
 
 /// A warning for each group of flows that can give no figure, by their times and their paths.

@@ -7,12 +7,22 @@ use super::{traffic, workload};
 use crate::stack::Stack;
 use crate::{QuicCc, Traffic};
 
-/// The two stacks of the testbed's own flows, each with its transport.
-pub const OWN: [(&str, &str); 2] = [("kernel", "tcp"), ("noq", "quic")];
+/// The stacks of the testbed's own flows, each with its transport. `quic` and `noq` differ only in whose
+/// CUBIC, Reno and BBR they run.
+pub const OWN: [(&str, &str); 3] = [("kernel", "tcp"), ("quic", "quic"), ("noq", "quic")];
+
+fn name(table: &Table<'_>) -> Option<String> {
+    Some(table.raw("stack")?.label().trim().to_lowercase())
+}
+
+/// Whether the flow asks for noq's own algorithms.
+pub fn is_noq(table: &Table<'_>) -> bool {
+    name(table).is_some_and(|name| name == "noq")
+}
 
 /// The transport, if the flow names one of the testbed's own stacks.
 pub fn own_transport(table: &Table<'_>) -> Option<&'static str> {
-    let name = table.raw("stack")?.label().trim().to_lowercase();
+    let name = name(table)?;
     OWN.iter().find(|(own, _)| *own == name).map(|(_, transport)| *transport)
 }
 

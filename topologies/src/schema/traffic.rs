@@ -7,7 +7,7 @@ use netem_profiles::{Bytes, Rate};
 
 use super::{stack, workload};
 use crate::catalog::is_algorithm_name;
-use crate::{C4Variant, Catalog, Increase, Plan, QuicCc, Traffic};
+use crate::{Baseline, C4Variant, Catalog, Increase, Plan, QuicCc, Traffic};
 
 pub const KEYS: &[&str] = &[
     "stack",
@@ -90,9 +90,25 @@ pub fn algorithm(table: &Table<'_>) -> Result<Option<String>> {
     Ok(cc)
 }
 
+/// Whether `cc` means a QUIC controller in a flow that names no transport, on an engine with a kernel.
+fn implies_quic(cc: &str, catalog: &dyn Catalog) -> bool {
+    match cc {
+        // A program's own controller of this name comes before the kernel's, and the built-in one after.
+        "bbr1" => catalog.find(cc).is_some(),
+        _ => catalog.names().contains(&cc) && !KERNELS_FIRST.contains(&cc),
+    }
+}
+
+/// Whether the flow is our BBRv3 only because its engine has no kernel, whose `bbr` may be another version.
+pub fn replaces_kernel_bbr(table: &Table<'_>, defaults: &Defaults<'_>) -> Result<bool> {
+    let chooses_transport =
+        ["transport", "stack", "media", "sender", "receiver"].iter().any(|key| table.raw(key).is_some());
+    Ok(defaults.prefer_quic && !chooses_transport && algorithm(table)?.is_some_and(|cc| cc == "bbr"))
+}
+
 pub fn read(table: &Table<'_>, defaults: &Defaults<'_>, lifetime: Duration) -> Result<Traffic> {
     let cc = algorithm(table)?;
-    let only_quic = |cc: &str| defaults.catalog.names().contains(&cc) && !KERNELS_FIRST.contains(&cc);
+    let only_quic = |cc: &str| implies_quic(cc, defaults.catalog);
     let implied = if table.raw("sender").or(table.raw("receiver")).is_some() {
         "command"
     } else if table.raw("probe").is_some() {
@@ -173,6 +189,7 @@ fn read_quic_cc(table: &Table<'_>, cc: &str, variant: C4Variant, catalog: &dyn C
     if cc != "c4" {
         table.forbid(&["remembered"], "only C4 has careful resume")?;
     }
+    let is_noq = stack::is_noq(table);
     match cc {
         "c4" => {
             let remembered = table.raw("remembered").map(|node| -> Result<_> {
@@ -185,22 +202,38 @@ fn read_quic_cc(table: &Table<'_>, cc: &str, variant: C4Variant, catalog: &dyn C
                 rate_limited: increase == Increase::RateLimited,
             })
         }
-        "cubic" => Ok(QuicCc::Cubic(increase)),
-        "reno" => Ok(QuicCc::Reno(increase)),
-        _ => match (cc, catalog.find(cc)) {
-            ("bbr", _) | (_, Some(_)) if increase != Increase::Default => {
-                Err(table.error("increase", format!("applies to reno, cubic and c4, but not to {cc}")))
+        "cubic" if is_noq => Ok(QuicCc::Cubic(increase)),
+        "reno" if is_noq => Ok(QuicCc::Reno(increase)),
+        "cubic" => Ok(QuicCc::Baseline(Baseline::Cubic, increase)),
+        "reno" => Ok(QuicCc::Baseline(Baseline::Reno, increase)),
+        _ => {
+            let found = other_quic_cc(table, cc, catalog)?;
+            if increase != Increase::Default {
+                return Err(table.error("increase", format!("applies to reno, cubic and c4, but not to {cc}")));
             }
-            ("bbr", _) => Ok(QuicCc::Bbr),
-            (_, Some(registered)) => Ok(QuicCc::Registered(registered)),
-            (_, None) => Err(table.error(
-                "cc",
-                format!(
-                    "QUIC has no \"{cc}\" (the kernel's algorithms need TCP, on the live or guest engine); {}",
-                    suggest(cc, &catalog.names())
-                ),
-            )),
-        },
+            Ok(found)
+        }
+    }
+}
+
+/// A controller that takes no `increase`.
+fn other_quic_cc(table: &Table<'_>, cc: &str, catalog: &dyn Catalog) -> Result<QuicCc> {
+    let is_noq = stack::is_noq(table);
+    match (cc, catalog.find(cc)) {
+        ("bbr", _) if is_noq => Ok(QuicCc::Bbr),
+        ("bbr", _) => Ok(QuicCc::Baseline(Baseline::Bbr3, Increase::Default)),
+        (_, Some(registered)) => Ok(QuicCc::Registered(registered)),
+        ("bbr1" | "bbrv1", None) if is_noq => {
+            Err(table.error("stack", "noq has no BBRv1 of its own; for the testbed's, write stack = \"quic\""))
+        }
+        ("bbr1" | "bbrv1", None) => Ok(QuicCc::Baseline(Baseline::Bbr1, Increase::Default)),
+        (_, None) => Err(table.error(
+            "cc",
+            format!(
+                "QUIC has no \"{cc}\" (the kernel's algorithms need TCP, on the live or guest engine); {}",
+                suggest(cc, &catalog.names())
+            ),
+        )),
     }
 }
 

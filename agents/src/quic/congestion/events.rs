@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::Congestion;
 use super::port::News;
 use crate::Measurements;
-use crate::controller::{Packet, Sent};
+use crate::controller::{Packet, ProbeTimeout, Sent};
 use crate::quic::frames::Space;
 use crate::quic::noq_controller::{NoqController, StackDetails};
 
@@ -28,12 +28,13 @@ impl Congestion {
                     self.sent_bytes += if of_handshake { 0 } else { u64::from(bytes) };
                     self.sent(now, number, bytes.into());
                 }
+                News::Probe => self.probe(now),
                 News::SentAck { number } => self.ack_delay.on_sent_ack(now, number),
                 News::Acked { sent, bytes, number, rtt } => {
                     let sent_at = sent - self.epoch;
                     last_sent = last_sent.max(Some(sent_at));
                     self.ack.stack.rtt = Some(rtt);
-                    self.acked(Packet { number, bytes, sent_at });
+                    self.acked(now, Packet { number, bytes, sent_at, ..Packet::default() });
                 }
                 News::EndAcks { flight, idle, largest } => {
                     self.flight = flight;
@@ -42,7 +43,7 @@ impl Congestion {
                 }
                 News::Lost { bytes, number } => {
                     measured.lost_packets.iter_mut().for_each(|total| *total += 1);
-                    self.lost(now, Packet { number, bytes: bytes.into(), sent_at: Duration::ZERO });
+                    self.lost(now, Packet { number, bytes: bytes.into(), ..Packet::default() });
                 }
                 News::EndLosses { sent, persistent } => {
                     (self.loss.sent_at, self.loss.persistent) = (sent - self.epoch, persistent);
@@ -62,7 +63,12 @@ impl Congestion {
                         self.ack_delay.on_frame(largest, delay);
                     }
                 }
-                News::AckRange { low, high } => self.spurious.numbers.extend(self.given_up.acknowledge(low, high)),
+                News::AckRange { low, high } => {
+                    for late in self.given_up.acknowledge(low, high) {
+                        self.spurious.numbers.push(late.number);
+                        self.rate_sampler.on_delivered(now, late.bytes);
+                    }
+                }
                 News::Packet(packet) => self.recording.qlog.iter_mut().for_each(|qlog| qlog.packet(now, &packet)),
             }
         }
@@ -70,35 +76,54 @@ impl Congestion {
         last_sent.map(|sent_at| now - sent_at)
     }
 
+    /// noq sends two probes for each timeout, and the controller hears of the first.
+    fn probe(&mut self, now: Duration) {
+        if std::mem::take(&mut self.timer_expired) && self.established {
+            self.probe_timeouts += 1;
+            self.controller.on_probe_timeout(&ProbeTimeout { now, count: self.probe_timeouts, flight: self.flight });
+        }
+    }
+
     fn sent(&mut self, now: Duration, number: u64, bytes: u64) {
         self.flight += bytes;
+        let sent = Sent {
+            now,
+            number,
+            bytes,
+            flight: self.flight,
+            app_limited: self.rate_sampler.is_app_limited(),
+            window_limited: self.is_window_full(),
+        };
         if self.established {
+            self.rate_sampler.on_sent(&sent);
             self.first_sent.get_or_insert(now);
             self.sampler.on_sent(now, number, bytes.saturating_sub(self.controller.uncounted_bytes()));
             self.app_limited.on_sent(number);
             self.pacing.iter_mut().for_each(|pacing| pacing.on_sent(bytes));
         }
         if self.established || self.hears_handshake() {
-            self.controller.on_sent(&Sent { now, number, bytes, flight: self.flight });
+            self.controller.on_sent(&sent);
         }
         self.recording.window(&*self.controller, self.flight);
     }
 
-    fn acked(&mut self, packet: Packet) {
+    fn acked(&mut self, now: Duration, mut packet: Packet) {
         let sampled = self.first_sent.is_some_and(|first| packet.sent_at >= first);
         if sampled {
             self.sampler.on_acked(packet.number);
+            packet = self.rate_sampler.on_acked(now, packet.number).unwrap_or(packet);
         }
         if sampled || self.hears_handshake() {
             self.ack.packets.push(packet);
         }
     }
 
-    fn lost(&mut self, now: Duration, packet: Packet) {
+    fn lost(&mut self, now: Duration, mut packet: Packet) {
         self.flight = self.flight.saturating_sub(packet.bytes);
         let sampled = self.sampler.on_lost(packet.number);
         if sampled {
-            self.given_up.add(now, packet.number);
+            self.given_up.add(now, &packet);
+            packet = self.rate_sampler.on_lost(packet.number).unwrap_or(packet);
         }
         if sampled || self.hears_handshake() {
             self.loss.packets.push(packet);
@@ -139,7 +164,14 @@ impl Congestion {
             ack.delivery = self.sampler.delivery();
             ack.app_limited = self.app_limited.on_acked(number);
         }
+        ack.rate_sample = self.rate_sampler.generate(self.min_rtt.unwrap_or_default()).unwrap_or_default();
+        self.probe_timeouts = 0;
+        // The flight that the controller has held back is still under way when it stops doing so.
+        let was_holding_back = self.controller.is_holding_back();
         self.controller.on_ack(ack);
+        if was_holding_back || self.controller.is_holding_back() {
+            self.rate_sampler.mark_app_limited();
+        }
         self.recording.point(&*self.controller, ack, measured);
         ack.packets.clear();
         (ack.ce_packets, ack.ect_packets) = (0, 0);

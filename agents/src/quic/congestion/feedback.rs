@@ -4,6 +4,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use crate::controller::Packet;
 use crate::quic::frames::{EcnCounts, Space};
 
 /// The receiver's ECN counts, of which each space has its own.
@@ -19,31 +20,43 @@ impl EcnFeedback {
     }
 }
 
+/// A packet that was declared lost.
+pub struct LostPacket {
+    pub number: u64,
+    pub bytes: u64,
+    declared_at: Duration,
+}
+
 /// Packets that were declared lost, and may yet be acknowledged.
 #[derive(Default)]
 pub struct GivenUp {
-    /// In order, each with when it was given up on.
-    packets: VecDeque<(u64, Duration)>,
+    /// In the order of their numbers.
+    packets: VecDeque<LostPacket>,
 }
 
 impl GivenUp {
     /// No packet is held up for longer than this after a later one has been acknowledged.
     const PATIENCE: Duration = Duration::from_secs(10);
 
-    pub fn add(&mut self, now: Duration, number: u64) {
-        self.packets.insert(self.packets.partition_point(|&(other, _)| other < number), (number, now));
+    pub fn add(&mut self, now: Duration, packet: &Packet) {
+        let lost = LostPacket { number: packet.number, bytes: packet.bytes, declared_at: now };
+        self.packets.insert(self.index_of(packet.number), lost);
     }
 
-    /// The lowest that may still come.
+    /// The lowest number that may still come.
     pub fn first(&mut self, now: Duration) -> Option<u64> {
-        while self.packets.pop_front_if(|(_, since)| now > *since + Self::PATIENCE).is_some() {}
-        self.packets.front().map(|&(number, _)| number)
+        while self.packets.pop_front_if(|packet| now > packet.declared_at + Self::PATIENCE).is_some() {}
+        self.packets.front().map(|packet| packet.number)
     }
 
-    /// Takes out those from `low` to `high`.
-    pub fn acknowledge(&mut self, low: u64, high: u64) -> impl Iterator<Item = u64> {
-        let [start, end] = [low, high + 1].map(|bound| self.packets.partition_point(|&(number, _)| number < bound));
-        self.packets.drain(start..end).map(|(number, _)| number)
+    /// Takes out the packets from `low` to `high`.
+    pub fn acknowledge(&mut self, low: u64, high: u64) -> impl Iterator<Item = LostPacket> {
+        self.packets.drain(self.index_of(low)..self.index_of(high + 1))
+    }
+
+    /// Where the packet with this number is, or would be.
+    fn index_of(&self, number: u64) -> usize {
+        self.packets.partition_point(|packet| packet.number < number)
     }
 }
 

@@ -23,6 +23,8 @@ pub enum News {
         number: u64,
         of_handshake: bool,
     },
+    /// The packet that is being sent is a probe.
+    Probe,
     /// A packet after the handshake that asks for no ACK, of which noq says nothing.
     SentAck {
         number: u64,
@@ -179,8 +181,13 @@ impl Port {
         let mut only_acks = space == Space::Data;
         for frame in frames::read(payload) {
             only_acks &= matches!(frame, Frame::Ack(_) | Frame::Other { name: "padding", .. });
-            if let Frame::Stream { offset, length, .. } = frame {
-                self.0.stream_offset.store(self.stream_offset().max(offset + length), Relaxed);
+            match frame {
+                Frame::Stream { offset, length, .. } => {
+                    self.0.stream_offset.store(self.stream_offset().max(offset + length), Relaxed);
+                }
+                // noq does not tell of a probe timeout. On a fixed path, only its probes have this frame.
+                Frame::Other { name: "immediate_ack", .. } => self.post(News::Probe),
+                _ => {}
             }
         }
         if only_acks {

@@ -18,9 +18,9 @@ use crate::sys::host;
 /// HTB adds no more tokens than this for one pause.
 const LONGEST_FILL: Duration = Duration::from_secs(60);
 
-/// Every qdisc that a link may need, and last the two actions.
-pub const QDISCS: [&str; 11] =
-    ["htb", "tbf", "netem", "codel", "fq_codel", "pie", "cake", "dualpi2", "red", "police", "pedit"];
+/// Every qdisc that a link or a sender may need, and last the two actions.
+pub const QDISCS: [&str; 12] =
+    ["htb", "tbf", "netem", "codel", "fq_codel", "pie", "cake", "dualpi2", "red", "fq", "police", "pedit"];
 
 /// Whether it has an HTB, which also holds the filter that bleaches.
 pub fn is_shaped(link: &Direction) -> bool {
@@ -47,7 +47,7 @@ pub fn is_impaired(link: &Direction) -> bool {
             .any(|phase| !phase.delay.is_zero() || phase.loss != Loss::NONE || phase.jitter != Jitter::None)
 }
 
-/// Those of [`QDISCS`] that `plan` needs.
+/// Those of [`QDISCS`] that `plan`'s links need.
 pub fn needed(plan: &Plan) -> Vec<&'static str> {
     let needs = |qdisc: &&str| match *qdisc {
         "htb" => plan.directions().any(is_shaped),

@@ -1,0 +1,83 @@
+//! Startup and Drain (sections 5.3.1 and 5.3.2).
+
+use agents::controller::{Ack, RateSample};
+
+use super::loss::is_inflight_too_high;
+use super::{Bbr3, State};
+use crate::controllers::tcp::recovery::Phase;
+
+/// The bandwidth has reached a plateau when it has not grown by this factor in so many rounds.
+const FULL_BW_GROWTH: f64 = 1.25;
+const FULL_BW_ROUNDS: u32 = 3;
+/// `BBRStartupFullLossCnt`.
+const STARTUP_FULL_LOSS_COUNT: u32 = 6;
+
+/// The search for a plateau in the delivery rate, in Startup and in ProbeBW_UP (section 5.3.1.2).
+#[derive(Default)]
+pub struct FullBw {
+    baseline: f64,
+    rounds_without_growth: u32,
+}
+
+impl FullBw {
+    /// `ResetFullBW`, with this sample's rate as the one to beat.
+    pub fn starting_at(sample: &RateSample) -> Self {
+        Self { baseline: sample.delivery_rate.unwrap_or(0.0), rounds_without_growth: 0 }
+    }
+
+    /// `BBR.full_bw_now`.
+    pub fn is_on_plateau(&self) -> bool {
+        self.rounds_without_growth >= FULL_BW_ROUNDS
+    }
+}
+
+impl Bbr3 {
+    /// `CheckFullBWReached`. Google's code looks for growth in every sample, and the draft in a round's first.
+    pub(super) fn check_full_bw_reached(&mut self, sample: &RateSample) {
+        if self.full_bw.is_on_plateau() || sample.is_app_limited {
+            return;
+        }
+        if sample.delivery_rate.is_some_and(|rate| rate >= self.full_bw.baseline * FULL_BW_GROWTH) {
+            self.full_bw = FullBw::starting_at(sample);
+        } else if self.round.started {
+            self.full_bw.rounds_without_growth += 1;
+            self.full_bw_reached |= self.full_bw.is_on_plateau();
+        }
+    }
+
+    /// `CheckStartupHighLoss` (section 5.3.1.3). Google's code counts the ACKs that show a loss, and the
+    /// draft the ranges that are lost.
+    pub(super) fn check_startup_high_loss(&mut self, sample: &RateSample) {
+        if self.full_bw_reached {
+            return;
+        }
+        if sample.newly_lost > 0 {
+            self.loss_round.loss_events += 1;
+        }
+        if !self.loss_round.started {
+            return;
+        }
+        let has_many_losses = std::mem::take(&mut self.loss_round.loss_events) >= STARTUP_FULL_LOSS_COUNT;
+        let in_recovery = self.recovery.phase() == Phase::Recovery;
+        if has_many_losses && in_recovery && is_inflight_too_high(sample.lost, sample.tx_in_flight) {
+            self.undo.state = Some(State::Startup);
+            self.full_bw_reached = true;
+            self.inflight_longterm = self.inflight(self.max_bw.get()).max(self.loss_round.inflight_latest);
+        }
+    }
+
+    /// `CheckStartupDone`. Google's code also forgets Startup's losses here.
+    pub(super) fn check_startup_done(&mut self) {
+        if self.state == State::Startup && self.full_bw_reached {
+            self.state = State::Drain;
+            self.loss_round.reset_congestion_signals();
+        }
+    }
+
+    /// `CheckDrainDone`. The draft also ends Drain after three rounds, and Google's code does not.
+    pub(super) fn check_drain_done(&mut self, ack: &Ack) {
+        if self.state == State::Drain && ack.rate_sample.inflight as f64 <= self.inflight(self.max_bw.get()) {
+            self.start_probe_bw_down(ack.now);
+        }
+    }
+}
