@@ -76,6 +76,13 @@ pub fn summary(report: &Report<'_>) -> String {
             blocks.push(rest.to_text(MAX_LINES));
         }
     }
+    // A case's own table and a scorecard give the versions themselves.
+    if !detailed
+        && report.scorecard.is_none()
+        && let Some(versions) = crate::bbr::key(&report.cases)
+    {
+        blocks.push(format!("In this run, {versions}.\n"));
+    }
     if !verdicts.rows.is_empty() {
         blocks.push(verdicts.to_text(MAX_LINES));
     }

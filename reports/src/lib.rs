@@ -5,6 +5,7 @@
 #![forbid(unsafe_code)]
 
 mod answer;
+mod bbr;
 mod build;
 mod compare;
 pub mod console;

@@ -186,7 +186,7 @@ impl Manifest {
     /// Why trials of the two must not be mixed, if there is a reason.
     pub fn difference(&self, other: &Self) -> Option<String> {
         let names = |manifest: &Self| manifest.cases.iter().map(|case| case.name.clone()).collect::<Vec<_>>();
-        let plan = |case: &CaseInfo| case.plan.as_ref().map(|plan| plan.get().to_owned());
+        let plan = |case: &CaseInfo| case.plan.as_deref().map(settings_of);
         if self.testbed_version != other.testbed_version {
             Some(format!("testbed's version differs ({} and {})", self.testbed_version, other.testbed_version))
         } else if self.engine != other.engine {
@@ -228,6 +228,30 @@ impl Manifest {
     pub fn swept_keys(&self) -> Vec<&str> {
         crate::stats::distinct(self.cases.iter().flat_map(|case| &case.swept).map(|(key, _)| key.as_str()))
     }
+}
+
+/// A plan without the keys that are not set, so that a key which is new in this release makes no difference.
+fn settings_of(plan: &serde_json::value::RawValue) -> serde_json::Value {
+    fn drop_unset(value: &mut serde_json::Value) {
+        match value {
+            serde_json::Value::Object(fields) => {
+                fields.retain(|_, field| !field.is_null());
+                for field in fields.values_mut() {
+                    drop_unset(field);
+                }
+            }
+            serde_json::Value::Array(items) => {
+                for item in items {
+                    drop_unset(item);
+                }
+            }
+            _ => {}
+        }
+    }
+    // JSON that is nested too deeply to parse is compared as text.
+    let mut settings = serde_json::from_str(plan.get()).unwrap_or_else(|_| plan.get().into());
+    drop_unset(&mut settings);
+    settings
 }
 
 /// A swept list or table without its punctuation.

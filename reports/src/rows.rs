@@ -260,3 +260,10 @@ impl ControllerSample {
     /// The name of a value that every controller has: the largest RTT sample since its last.
     pub const RTT: &str = "rtt_sample_ms";
 }
+
+impl FlowRow {
+    /// Whether its algorithm is one of the noq library's.
+    pub(crate) fn is_noqs_own(&self) -> bool {
+        self.cc_version.as_ref().is_some_and(|version| version.starts_with("noq"))
+    }
+}

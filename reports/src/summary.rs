@@ -156,6 +156,12 @@ impl CaseSummary {
             .map(|metric| &metric.spread)
     }
 
+    /// The flow that an evaluation tests: the one named `main`, or else the first.
+    pub fn tested_flow(&self) -> Option<&FlowRow> {
+        let flows = self.flows();
+        flows.iter().find(|row| row.group == "main").or(flows.first())
+    }
+
     /// The median over the valid trials or, if there is none, the value in the trial shown.
     pub fn typical(&self, subject: &Subject, name: &str) -> Option<f64> {
         if self.valid() > 0 {

@@ -56,9 +56,13 @@ fn figure(cases: &[Case<'_>], engine: &str) -> Option<Figure> {
         panel.heading = (settings.len() > 2).then(|| format!("dots: {}", pair.join("; rings: ")));
         panel
     };
+    let mut subtitle = format!("a mark for each valid trial; {engine} engine, {} links", first.links);
+    if let Some(versions) = crate::bbr::key(cases.iter().map(|&(_, totals)| totals)) {
+        subtitle += &format!("; {versions}");
+    }
     Some(Figure {
         title: format!("Throughput against delay: {}", first.experiment),
-        subtitle: format!("a mark for each valid trial; {engine} engine, {} links", first.links),
+        subtitle,
         panels: settings.chunks(2).take(MOST_PANELS).map(panel).collect(),
     })
 }

@@ -5,7 +5,7 @@ use super::estimate;
 use super::figure::{Figure, Panel};
 use super::palette::colour;
 use crate::stats::distinct;
-use crate::{Experiment, Report};
+use crate::{Experiment, Report, bbr};
 
 const MOST_PANELS: usize = 6;
 
@@ -32,7 +32,8 @@ pub fn figures(report: &Report<'_>, cases: &Experiment<'_>) -> Vec<(String, Figu
             let index = controllers.iter().position(|&label| case.controller() == Some(label))?;
             let place = estimate::place(column, index, controllers.len());
             let Some(answer) = totals.answer(&measure.name) else { continue };
-            panel.marks.extend(estimate::marks(answer, place, colour(index), case.controller()));
+            let label = bbr::with_version(controllers[index], totals);
+            panel.marks.extend(estimate::marks(answer, place, colour(index), Some(&label)));
         }
         Some(panel).filter(|panel| !panel.marks.is_empty())
     };

@@ -6,17 +6,20 @@ use anyhow::Result;
 use super::figure::{Figure, Mark, Panel, Shape};
 use super::palette::{INK, colour, tint};
 use super::series::{Bins, CaseData, simplified};
-use crate::rows::{C4Sample, ControllerSample};
+use crate::rows::{C4Sample, ControllerSample, FlowRow};
 use crate::stats::distinct;
 
 /// Each shade's place in the palette and its strength, with the states that always have it.
-const SHADES: [(usize, f64, &[&str]); 6] = [
-    (4, 0.35, &["initial", "slow_start"]),
-    (5, 0.12, &["cruising", "congestion_avoidance"]),
-    (2, 0.35, &["pushing"]),
+const SHADES: [(usize, f64, &[&str]); 9] = [
+    (4, 0.35, &["initial", "slow_start", "startup"]),
+    (5, 0.12, &["cruising", "congestion_avoidance", "probe_bw", "probe_bw_cruise"]),
+    (2, 0.35, &["pushing", "probe_bw_up"]),
     (3, 0.4, &["recovery"]),
-    (0, 0.25, &[]),
-    (1, 0.25, &[]),
+    (0, 0.25, &["probe_bw_down"]),
+    (1, 0.25, &["drain"]),
+    (6, 0.3, &["probe_rtt"]),
+    (7, 0.4, &["probe_bw_refill"]),
+    (1, 0.55, &["timeout"]),
 ];
 /// About one for each pixel.
 const COLUMNS: usize = 1400;
@@ -65,6 +68,10 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
     Ok(traces.figure("Controllers' states and values"))
 }
 
+fn is_baseline(row: &FlowRow) -> bool {
+    row.is_noqs_own() || row.cc_version.as_ref().is_some_and(|version| version.starts_with("testbed "))
+}
+
 /// The title of the panel that a value goes in, and what to multiply the value by.
 fn panel_for(name: &str) -> (&str, f64) {
     match name.rsplit_once('_') {
@@ -89,10 +96,9 @@ impl<'d> Traces<'d> {
                     && rows[flow].cc.as_deref().is_some_and(wanted)
             })
             .collect();
-        // The first of each controller comes before the second of any, and the stack's own come last.
+        // The first of each controller comes before the second of any, and the baselines come last.
         let earlier = |flow: usize| rows[..flow].iter().filter(|row| row.cc == rows[flow].cc).count();
-        let stacks = |flow: usize| rows[flow].cc_version.as_ref().is_some_and(|version| version.starts_with("noq"));
-        flows.sort_by_cached_key(|&flow| (earlier(flow), stacks(flow)));
+        flows.sort_by_cached_key(|&flow| (earlier(flow), is_baseline(&rows[flow])));
         let flows = flows.into_iter().take(MOST_FLOWS).map(|flow| Trace { flow, ..Trace::default() }).collect();
         Self { data, states: Vec::new(), flows }
     }
@@ -134,7 +140,8 @@ impl<'d> Traces<'d> {
     fn panel(&self, trace: &Trace, title: &str, names: &[&str]) -> Panel {
         let (row, series) = (&self.data.trial.flows[trace.flow], &self.data.flows[trace.flow]);
         let mut panel = self.data.time_panel(title);
-        panel.heading = Some(format!("{} ({})", row.flow, row.cc.as_deref().unwrap_or_default()));
+        let algorithm = crate::bbr::version(row).or(row.cc.as_deref()).unwrap_or_default();
+        panel.heading = Some(format!("{} ({algorithm})", row.flow));
         panel.marks = self.bands(trace, row.end_s);
         panel.marks.extend(match title {
             RATE => Some(Mark::reference(simplified(series.capacity.means()), "capacity, base RTT")),
@@ -161,7 +168,9 @@ impl<'d> Traces<'d> {
             start = end;
         }
         let own = |state: &String| SHADES.iter().find(|shade| shade.2.contains(&state.as_str()));
-        let mut free = SHADES.iter().filter(|&shade| self.states.iter().all(|state| own(state) != Some(shade))).cycle();
+        let free = SHADES.iter().filter(|&shade| self.states.iter().all(|state| own(state) != Some(shade)));
+        // With none free, a shade that is used twice is better than a state that is not drawn.
+        let mut free = free.chain(&SHADES).cycle();
         let band = |(state, boxes)| {
             let &(index, strength, _) = own(state).or_else(|| free.next())?;
             Some(Mark::new(Shape::Boxes(boxes), tint(colour(index), strength)).labelled(state))

@@ -108,11 +108,15 @@ pub struct Family {
 /// Gives each flow its colour, the same in every plot.
 pub fn families(flows: &[FlowRow]) -> Vec<Family> {
     let kind = |row: &FlowRow| {
-        [row.cc.as_deref(), Some(row.stack.as_ref().unwrap_or(&row.transport.to_uppercase()))]
-            .into_iter()
-            .flatten()
-            .collect::<Vec<_>>()
-            .join(", ")
+        let carrier = match &row.stack {
+            Some(stack) => stack.clone(),
+            None if row.is_noqs_own() => "noq".to_owned(),
+            None => row.transport.to_uppercase(),
+        };
+        match crate::bbr::version(row).or(row.cc.as_deref()) {
+            Some(algorithm) => format!("{algorithm}, {carrier}"),
+            None => carrier,
+        }
     };
     let keys: [&dyn Fn(&FlowRow) -> String; 3] =
         [&|row| format!("{} ({})", row.flow, kind(row)), &|row| format!("{} ({})", row.group, kind(row)), &kind];

@@ -132,7 +132,11 @@ pub fn figures(report: &Report<'_>, cases: &Experiment<'_>) -> Vec<(String, Figu
     };
     let invalid: usize = cases.iter().map(|(_, totals)| totals.invalid).sum();
     let left_out = if invalid > 0 { format!(", {invalid} invalid left out") } else { String::new() };
-    let ran = format!("{}{left_out}; {} engine", crate::grid::counted(case.repeat as usize, "trial"), manifest.engine);
+    let trials = crate::grid::counted(case.repeat as usize, "trial");
+    let mut ran = format!("{trials}{left_out}; {} engine", manifest.engine);
+    if let Some(versions) = crate::bbr::key(cases.iter().map(|&(_, totals)| totals)) {
+        ran += &format!("; {versions}");
+    }
     let all = || {
         cases
             .iter()

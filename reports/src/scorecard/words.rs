@@ -5,6 +5,7 @@ use crate::Report;
 use crate::grid::{Grid, counted, number};
 use crate::metric::Family;
 use crate::stats::distinct;
+use crate::summary::CaseSummary;
 
 /// So many findings are put into words.
 pub const FINDINGS: usize = 8;
@@ -72,7 +73,11 @@ impl Score {
 
 impl Scorecard {
     pub fn title(&self) -> String {
-        format!("{} against {}", self.evaluation.candidate, self.evaluation.baselines.join(" and "))
+        let baselines = match &self.evaluation.baselines[..] {
+            [others @ .., last] if !others.is_empty() => format!("{} and {last}", others.join(", ")),
+            few => few.concat(),
+        };
+        format!("{} against {baselines}", self.evaluation.candidate)
     }
 
     pub fn families(&self) -> Vec<Family> {
@@ -130,14 +135,7 @@ impl Scorecard {
         let line = |label: &String| {
             let cases =
                 report.cases().filter(|(case, _)| case.baseline_for.is_none() && case.controller() == Some(label));
-            let flows = cases.filter_map(|(_, totals)| {
-                let (trial, flows) = (totals.shown.as_ref()?, totals.flows());
-                let row = flows.iter().find(|row| row.group == "main").or(flows.first())?;
-                let version =
-                    row.cc_version.clone().or(trial.row.kernel.as_ref().map(|kernel| format!("Linux {kernel}")))?;
-                Some(format!("{version} over {}", row.transport.to_uppercase()))
-            });
-            let all: Vec<String> = flows.collect();
+            let all: Vec<String> = cases.filter_map(|(_, totals)| implementation(totals)).collect();
             let each = |what: &String| {
                 format!("{what} in {}", counted(all.iter().filter(|other| *other == what).count(), "scenario"))
             };
@@ -145,4 +143,17 @@ impl Scorecard {
         };
         [&self.evaluation.candidate].into_iter().chain(&self.evaluation.baselines).map(line).collect()
     }
+}
+
+/// What the flow under test was, as in "BBRv1 of Linux 7.3.8 over TCP".
+fn implementation(totals: &CaseSummary) -> Option<String> {
+    let row = totals.tested_flow()?;
+    let kernel = totals.shown.as_ref()?.row.kernel.as_ref();
+    let is_kernels = row.transport == "tcp" && row.stack.is_none();
+    let version = match (&row.cc_version, kernel) {
+        (Some(version), Some(kernel)) if is_kernels => format!("{version} of Linux {kernel}"),
+        (Some(version), _) => version.clone(),
+        (None, kernel) => format!("Linux {}", kernel?),
+    };
+    Some(format!("{version} over {}", row.transport.to_uppercase()))
 }

@@ -1,6 +1,9 @@
 //! HyStart as Linux has it (Ha and Rhee, "Taming the elephants", 2011).
 //!
 //! It ends slow start when a round's ACKs come in a train that lasts half an RTT, or when the RTT rises.
+//!
+//! In slow start, Linux's receiver acknowledges every segment, and QUIC's every second one. So an ACK
+//! for several packets counts here as two ACKs, evenly spaced.
 
 use std::time::Duration;
 
@@ -59,14 +62,15 @@ impl HyStart {
         if sender.cwnd < LOW_WINDOW {
             return false;
         }
-        let train_is_long = self.train_is_long(ack.now, sender);
-        let delay_has_risen = self.delay_has_risen(ack.rtt, sender.min_rtt);
+        let acks = if ack.packets.len() > 1 { 2 } else { 1 };
+        let train_is_long = self.train_is_long(ack.now, acks, sender);
+        let delay_has_risen = self.delay_has_risen(ack.rtt, acks, sender.min_rtt);
         self.found = train_is_long || delay_has_risen;
         self.found
     }
 
-    fn train_is_long(&mut self, now: Duration, sender: &Sender) -> bool {
-        if now > self.last_ack + ACK_SPACING {
+    fn train_is_long(&mut self, now: Duration, acks: u32, sender: &Sender) -> bool {
+        if now > self.last_ack + acks * ACK_SPACING {
             return false;
         }
         self.last_ack = now;
@@ -77,10 +81,10 @@ impl HyStart {
         now > self.round_start + threshold
     }
 
-    fn delay_has_risen(&mut self, rtt: Duration, min_rtt: Duration) -> bool {
+    fn delay_has_risen(&mut self, rtt: Duration, acks: u32, min_rtt: Duration) -> bool {
         self.round_min_rtt = self.round_min_rtt.min(rtt);
-        if self.samples < MIN_SAMPLES {
-            self.samples += 1;
+        self.samples = self.samples.saturating_add(acks);
+        if self.samples <= MIN_SAMPLES {
             return false;
         }
         self.round_min_rtt > min_rtt + (min_rtt / 8).clamp(MIN_DELAY_RISE, MAX_DELAY_RISE)
