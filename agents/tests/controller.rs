@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use agents::controller::{Ack, Codepoint, Controller, Loss, Sent, SpuriousLoss};
+use agents::controller::{Ack, Codepoint, Controller, Handshake, Loss, ProbeTimeout, Sent, SpuriousLoss};
 use agents::quic::{Content, QuicFlow, Settings};
 use agents::workload::{Downloads, Supply};
 use agents::{DatagramFlow, Side, ecn};
@@ -16,6 +16,8 @@ const FIRST: usize = 20;
 
 #[derive(Default)]
 struct Heard {
+    handshakes: Vec<Handshake>,
+    probe_timeouts: Vec<ProbeTimeout>,
     sent: Vec<Sent>,
     acks: Vec<Ack>,
     losses: Vec<Loss>,
@@ -28,9 +30,30 @@ struct Listener {
     window: u64,
     pacing_rate: Option<f64>,
     pauses_ecn: bool,
+    /// The packets of each burst, if it sends in bursts.
+    burst: Option<u64>,
+    holds_back: bool,
 }
 
 impl Controller for Listener {
+    fn on_handshake(&mut self, handshake: &Handshake) {
+        let mut heard = self.heard.lock().unwrap();
+        assert!(heard.sent.is_empty());
+        heard.handshakes.push(*handshake);
+    }
+
+    fn on_probe_timeout(&mut self, timeout: &ProbeTimeout) {
+        self.heard.lock().unwrap().probe_timeouts.push(*timeout);
+    }
+
+    fn sends_in_bursts(&self) -> bool {
+        self.burst.is_some()
+    }
+
+    fn is_holding_back(&self) -> bool {
+        self.holds_back
+    }
+
     fn on_sent(&mut self, sent: &Sent) {
         self.heard.lock().unwrap().sent.push(*sent);
     }
@@ -56,7 +79,7 @@ impl Controller for Listener {
     }
 
     fn quantum(&self) -> Option<u64> {
-        Some(0)
+        Some(self.burst.unwrap_or(0) * u64::from(MTU))
     }
 
     fn ecn(&self) -> Codepoint {
@@ -75,7 +98,14 @@ enum Fate {
 
 /// A packet in each millisecond, with room for all.
 fn steady() -> Listener {
-    Listener { heard: Arc::default(), pauses_ecn: false, window: 1_000_000, pacing_rate: Some(1000.0 * f64::from(MTU)) }
+    Listener {
+        heard: Arc::default(),
+        pauses_ecn: false,
+        burst: None,
+        holds_back: false,
+        window: 1_000_000,
+        pacing_rate: Some(1000.0 * f64::from(MTU)),
+    }
 }
 
 fn settings(supply: Supply) -> Settings {
@@ -216,4 +246,80 @@ fn a_controller_can_leave_ecn_and_come_back() {
     let unmarkable: i64 = heard.acks.iter().map(|ack| ack.packets.len() as i64 - ack.ect_packets as i64).sum();
     // The counts also have the few packets that asked for no ACK, or left during the handshake.
     assert!((97..=100).contains(&unmarkable), "{unmarkable}");
+}
+
+#[test]
+fn the_handshake_gives_its_rtt_once_before_any_packet() {
+    let (_, heard) = run(settings(Supply::default()), steady(), |_, _| Fate::Arrives).unwrap();
+    let [handshake] = heard.handshakes[..] else { panic!("{:?}", heard.handshakes) };
+    assert_eq!((handshake.now, handshake.rtt), (30 * MS, Some(20 * MS)));
+    assert!(heard.probe_timeouts.is_empty());
+}
+
+#[test]
+fn each_probe_timeout_is_heard_once_and_waits_twice_as_long_as_the_last() {
+    // A window of twenty packets is lost, and so are the two probes of each of three timeouts.
+    let fate =
+        |side, count| if side == Side::Sender && (100..126).contains(&count) { Fate::Lost } else { Fate::Arrives };
+    let listener = Listener { window: 20 * u64::from(MTU), ..steady() };
+    let (_, heard) = run(settings(Supply::default()), listener, fate).unwrap();
+    let timeouts = &heard.probe_timeouts;
+    assert_eq!(timeouts.iter().map(|timeout| timeout.count).collect::<Vec<_>>(), [1, 2, 3, 4]);
+    assert_eq!(timeouts[3].now - timeouts[2].now, 2 * (timeouts[2].now - timeouts[1].now));
+    assert!(heard.losses.iter().all(|loss| loss.now > timeouts[3].now));
+}
+
+#[test]
+fn a_packet_says_whether_the_window_the_application_or_neither_limited_it() {
+    let limits = |supply, listener| {
+        let (_, heard) = run(settings(supply), listener, |_, _| Fate::Arrives).unwrap();
+        let late = &heard.sent[100..];
+        [late.iter().any(|sent| sent.window_limited), late.iter().any(|sent| sent.app_limited)]
+    };
+    let small_window = Listener { window: 10 * u64::from(MTU), ..steady() };
+    let slow = Supply { rate: Some(200_000.0), on_off: None };
+    assert_eq!(limits(Supply::default(), steady()), [false, false]);
+    assert_eq!(limits(Supply::default(), small_window), [true, false]);
+    assert_eq!(limits(slow, steady()), [false, true]);
+    assert_eq!(limits(Supply::default(), Listener { holds_back: true, ..steady() }), [false, true]);
+}
+
+#[test]
+fn a_sender_that_the_receiver_holds_back_is_not_application_limited() {
+    let mut settings = settings(Supply::default());
+    settings.receive_window = Some(10_000);
+    let (_, heard) = run(settings, steady(), |_, _| Fate::Arrives).unwrap();
+    assert!(heard.sent.len() < 1000 && heard.sent[100..].iter().all(|sent| !sent.app_limited));
+}
+
+#[test]
+fn a_rate_sample_has_the_flight_and_the_losses_since_its_packet_left() {
+    let fate = |side, count| if side == Side::Sender && count == 500 { Fate::Lost } else { Fate::Arrives };
+    let (_, heard) = run(settings(Supply::default()), steady(), fate).unwrap();
+    let [loss] = &heard.losses[..] else { panic!("{:?}", heard.losses) };
+    let sent = |number| heard.sent.iter().find(|sent| sent.number == number).unwrap();
+    let packet = loss.packets[0];
+    assert_eq!((packet.sent_at, packet.tx_in_flight), (sent(packet.number).now, sent(packet.number).flight));
+    assert_eq!(packet.lost, 1472);
+
+    // A packet that left at the very moment of the loss may have left before or after it.
+    for ack in heard.acks.iter().filter(|ack| ack.now > 200 * MS && ack.sent_at != loss.now) {
+        let sample = ack.rate_sample;
+        let spans_loss = ack.sent_at < loss.now && loss.now <= ack.now;
+        assert_eq!(sample.tx_in_flight, sent(ack.number).flight);
+        assert_eq!(sample.lost, if spans_loss { 1472 } else { 0 });
+        assert_eq!(sample.newly_lost, if ack.now == loss.now { 1472 } else { 0 });
+        if ack.now < packet.sent_at {
+            assert!((sample.delivery_rate.unwrap() / 1_472_000.0 - 1.0).abs() < 1e-3, "{sample:?}");
+        }
+    }
+}
+
+#[test]
+fn bursts_leave_whole_and_keep_the_rate() {
+    let listener = Listener { burst: Some(4), ..steady() };
+    let (_, heard) = run(settings(Supply::default()), listener, |_, _| Fate::Arrives).unwrap();
+    let bursts: Vec<&[Sent]> = heard.sent.chunk_by(|a, b| a.now == b.now).skip(10).collect();
+    assert!(bursts.len() > 470 && bursts.iter().all(|burst| burst.len() == 4));
+    assert!(bursts.windows(2).all(|pair| (pair[1][0].now - pair[0][0].now).abs_diff(4 * MS) < MS / 1000));
 }

@@ -96,13 +96,31 @@ fn a_search_finds_more_of_a_narrow_fault_than_random_points_do() {
     assert!(wins >= SEEDS * 4 / 5 && sums.0 > 1.2 * sums.1, "{wins} wins, and sums of {sums:?}");
 }
 
+fn a_programs_own_controller_wins_over_a_newer_built_in_of_its_name() {
+    let folder = tempfile::TempDir::new().unwrap();
+    let check = |flags: &[&str]| {
+        let mut command = Command::new(std::env::current_exe().unwrap());
+        command.args(["check", "competition"]).args(flags).env(AS_TESTBED, "").current_dir(&folder);
+        let output = command.output().unwrap();
+        String::from_utf8([output.stderr, output.stdout].concat()).unwrap()
+    };
+    // It runs over QUIC unasked, as any registered controller does.
+    let own = check(&["--set", "flow.bbr.cc=bbr1"]);
+    assert!(own.contains("bbr1 (older than the built-in) over QUIC"), "{own}");
+    assert!(own.contains("note: \"bbr1\" is this program's own controller"), "{own}");
+    assert!(check(&["--engine", "sim"]).contains("--set flow.bbr.cc=bbrv1"));
+    assert!(check(&["--engine", "sim", "--set", "flow.bbr.cc=bbrv1"]).contains("(testbed BBRv1) over QUIC"));
+}
+
 fn main() -> ExitCode {
     if std::env::var_os(AS_TESTBED).is_some() {
         let program = testbed::Testbed::new().controller("blind", "1", |_| Ok(Blind));
+        let program = program.controller("bbr1", "older than the built-in", |_| Ok(Blind));
         return program.controller("faulty", "1", |_| Ok(Faulty(Duration::ZERO))).main();
     }
     a_controller_that_ignores_congestion_is_worse_for_delay_and_harm();
     a_search_finds_more_of_a_narrow_fault_than_random_points_do();
-    println!("test result: ok. 2 passed");
+    a_programs_own_controller_wins_over_a_newer_built_in_of_its_name();
+    println!("test result: ok. 3 passed");
     ExitCode::SUCCESS
 }

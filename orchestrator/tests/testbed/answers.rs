@@ -101,7 +101,7 @@ fn a_scorecard_has_a_row_for_each_scenario_metric_and_baseline_however_it_is_sha
     let lab = Lab::new(On::Sim);
     let whole = call(&lab, &format!("evaluate c4 {SMALL}"), "whole");
     let rows = whole.table("scorecard");
-    assert_eq!(rows.len(), (2 * 3 + 2) * 2);
+    assert_eq!(rows.len(), (2 * 3 + 2) * 3);
     assert!(whole.bytes("scorecard.csv").starts_with(b"case,metric,baseline,candidate_value,baseline_value,verdict,"));
     let worse = rows.iter().find(|row| row.text("verdict") == "worse").unwrap();
     assert!(worse.get("ci_low") > worse.get("least_difference") && worse.get("pairs") == 5.0);
@@ -111,7 +111,7 @@ fn a_scorecard_has_a_row_for_each_scenario_metric_and_baseline_however_it_is_sha
     }
     assert_eq!(call(&lab, "merge 1 2", "merged").bytes("scorecard.csv"), whole.bytes("scorecard.csv"));
     lab.call(&format!("evaluate c4 {SMALL} --slurm --shards 2 --dry-run"))
-        .expect(0, "evaluate c4 '--against=cubic,bbr' --resume --shard");
+        .expect(0, "evaluate c4 '--against=cubic,bbr,bbr1' --resume --shard");
 
     // The command under the first finding gives that finding's values again.
     let said = lab.call("report whole");
@@ -172,7 +172,7 @@ fn a_suite_of_one_s_own_gets_the_usual_metrics_and_an_unknown_controller_is_refu
         ["flow.flow1.completion_s", "flow.flow1.delay_p95_ms"]
     );
     lab.call("evaluate c4 --suite mine --set flow.flow1.variant=picoquic").expect(2, "would have no effect");
-    lab.call("evaluate c4 --suite mine --repeat 1").expect(0, "4 had fewer than the two valid trials");
+    lab.call("evaluate c4 --suite mine --repeat 1").expect(0, "6 had fewer than the two valid trials");
     lab.call("evaluate c5 --suite mine").expect(2, "QUIC has no \"c5\"");
     lab.call("evaluate c4 --against cubik --suite mine").expect(2, "did you mean \"cubic\"");
     lab.call("evaluate prague --option gian=1 --suite mine").expect(2, "did you mean \"gain\"");

@@ -1,6 +1,7 @@
 //! The real binary, as a user runs it.
 
 mod answers;
+mod baselines;
 mod c4;
 mod controllers;
 mod docs;

@@ -65,8 +65,8 @@ fn short_flows_arrive_at_their_rate_and_take_their_round_trips() {
             ),
             "",
         );
-        // One round trip to connect, and one to ask and be answered. Pacing spreads 8 kB over half of one more.
-        let (median, quickest_time) = if on == On::Sim { (80.0..97.0, 83.0..84.0) } else { (80.0..110.0, 80.0..90.0) };
+        // One round trip to connect, and one to ask and be answered. CUBIC sends its first window at once.
+        let (median, quickest_time) = if on == On::Sim { (80.0..82.0, 80.0..81.0) } else { (80.0..110.0, 80.0..90.0) };
         let count = out.flow("a").assert("transfers", 150.0..250.0).assert("fct_p50_ms", median).get("transfers");
         let finished: Vec<_> = out
             .samples("test", "transfers", "a", 0.0)

@@ -245,18 +245,15 @@ impl<A: Avoidance> LossBased<A> {
         }
     }
 
-    /// Linux grows a window that has been full. In slow start it is enough that half of it has been used.
-    fn is_cwnd_limited(&self) -> bool {
-        let half_used = self.cwnd < 2.0 * self.segments(self.usage.max_flight()).ceil();
-        self.usage.is_cwnd_limited() || (self.in_slow_start() && half_used)
-    }
-
-    /// The largest window to which the flow's `increase` lets this one grow.
+    /// The largest window to which the flow's `increase` lets this one grow. By default, as in Linux, only a
+    /// window that has been full grows freely. Slow start may reach twice the flight in any case.
     fn growth_limit(&self) -> f64 {
         match self.increase {
-            Increase::Default if !self.is_cwnd_limited() => self.cwnd,
+            Increase::Unconstrained => f64::INFINITY,
             Increase::RateLimited => self.segments(self.max_flight.limit(self.present_growth())),
-            Increase::Default | Increase::Unconstrained => f64::INFINITY,
+            Increase::Default if self.usage.is_cwnd_limited() => f64::INFINITY,
+            Increase::Default if self.in_slow_start() => 2.0 * self.segments(self.usage.max_flight()),
+            Increase::Default => self.cwnd,
         }
     }
 
@@ -323,7 +320,10 @@ impl<A: Avoidance> Controller for LossBased<A> {
         let sample = &ack.rate_sample;
         self.flight = sample.inflight;
         self.smoothed_rtt = Some(ack.smoothed_rtt);
-        self.was_restored &= sample.newly_acked > ack.bytes;
+        // An undo has come with this acknowledgement only if it covers packets that were declared lost.
+        if sample.newly_acked == ack.bytes {
+            self.was_restored = false;
+        }
         self.usage.on_ack(ack);
         if self.avoidance.trusts_rtt(ack.now) {
             self.min_rtt = self.min_rtt.min(ack.rtt);

@@ -1,0 +1,240 @@
+//! Our CUBIC, Reno, BBRv1 and BBRv3: what their names mean, and each rule against its specification.
+
+mod agreement;
+
+use crate::harness::{Folder, Lab, On, Row, assert_in, dumbbell};
+
+/// 50 packets in flight fill this path.
+const PATH: &str = "rate = '12Mbit'; rtt = '50ms'";
+const PACKET: f64 = 1472.0;
+
+/// Runs the flow `a` alone in `sim`, sampled in each millisecond.
+fn alone(lab: &Lab, seconds: f64, link: &str, flow: &str) -> Folder {
+    lab.run(&dumbbell(seconds, link, &[&format!("name = 'a'; {flow}")]), "--set sample_interval=1ms")
+}
+
+/// The flow's states in their order, each once for each stay.
+fn states(out: &Folder) -> Vec<String> {
+    let mut states: Vec<String> =
+        out.samples("test", "controller", "a", 0.0).iter().map(|row| row.text("state").to_owned()).collect();
+    states.dedup();
+    states
+}
+
+/// The values that the controller has reported under `name`, without repeats.
+fn values(out: &Folder, name: &str) -> Vec<f64> {
+    let rows = out.samples("test", "controller", "a", 0.0);
+    let mut values: Vec<f64> = rows.iter().filter(|row| row.text("name") == name).map(|row| row.get("value")).collect();
+    values.dedup();
+    values
+}
+
+/// Each sample that has a window, from `from` seconds on.
+fn samples(out: &Folder, from: f64) -> Vec<Row> {
+    out.samples("test", "flows", "a", from).into_iter().filter(|row| !row.text("cwnd_bytes").is_empty()).collect()
+}
+
+fn packets(row: &Row) -> f64 {
+    row.get("cwnd_bytes") / PACKET
+}
+
+#[test]
+fn each_name_and_stack_gives_its_own_implementation() {
+    let lab = Lab::new(On::Sim);
+    for (keys, version) in [
+        ("cc = 'cubic'", "testbed CUBIC"),
+        ("cc = 'newreno'; stack = 'quic'", "testbed Reno"),
+        ("cc = 'bbr'; transport = 'quic'", "testbed BBRv3"),
+        ("cc = 'bbr1'", "testbed BBRv1"),
+        ("cc = 'cubic'; stack = 'noq'", "noq 1.6 CUBIC"),
+        ("cc = 'reno'; stack = 'noq'", "noq 1.6 NewReno"),
+        ("cc = 'bbrv3'; stack = 'noq'", "noq 1.6 BBRv3"),
+    ] {
+        assert_eq!(alone(&lab, 0.3, PATH, keys).flow("a").text("cc_version"), version);
+    }
+    lab.call("check test.toml --set flow.a.cc=bbr1").expect(2, "noq has no BBRv1");
+}
+
+/// The figures are those of release 345f464.
+#[test]
+fn noq_s_own_controllers_c4_and_prague_give_the_released_results() {
+    let schedule = "schedule = [{ at = '4s', loss = '100%' }, { at = '5s', loss = '0.1%' }]";
+    let link = format!("rate = '20Mbit'; rtt = '40ms'; loss = '0.2%'; jitter = '2ms'; queue = 'fq_codel'; {schedule}");
+    let flows = ["name = 'main'; cc = 'cubic'; stack = 'noq'", "cc = 'c4'; on = '1s'; off = '500ms'", "cc = 'prague'"];
+    let lab = Lab::new(On::Sim);
+    let out = lab.run(&dumbbell(10.0, &link, &flows), "--set 'sweep.flow.main.cc=[\"cubic\", \"reno\", \"bbr\"]'");
+    let bytes: Vec<u64> = out.table("flows").iter().map(|flow| flow.get("bytes") as u64).collect();
+    assert_eq!(bytes, [6370078, 7481428, 6668063, 5926652, 7379975, 6538447, 7628210, 5904919, 6450634]);
+}
+
+#[test]
+fn sim_says_when_its_bbr_is_not_the_kernel_s() {
+    let lab = Lab::new(On::Sim);
+    lab.call("check competition --engine sim").expect(0, "add --set flow.bbr.cc=bbr1");
+    for flags in ["--engine guest", "--engine sim --set flow.bbr.cc=bbr1", "--engine sim --set flow.bbr.stack=quic"] {
+        let said = lab.call(&format!("check competition {flags}"));
+        assert!(!said.expect(0, "Valid").text.contains("sim runs BBRv3"), "{flags}");
+    }
+}
+
+#[test]
+fn a_scorecard_in_sim_has_three_baselines_and_says_which_bbr_each_is() {
+    let lab = Lab::new(On::Sim);
+    let command = "evaluate c4 --suite bbr-paths/start-up --set duration=1s --repeat 2";
+    let said = lab.call(&format!("{command} --out usual"));
+    said.expect(0, "c4 against cubic, bbr and bbr1")
+        .expect(0, "bbr is testbed BBRv3")
+        .expect(0, "bbr1 is testbed BBRv1");
+    assert!(!said.text.contains("sim runs BBRv3"));
+    let said = lab.call(&format!("{command} --against quic:cubic,noq:cubic --out named"));
+    said.expect(0, "quic:cubic is testbed CUBIC").expect(0, "noq:cubic is noq 1.6 CUBIC");
+}
+
+#[test]
+fn sender_qdisc_is_for_the_kernel_s_tcp() {
+    let lab = Lab::new(On::Sim);
+    let set = "--set flow.cubic.sender_qdisc";
+    lab.call(&format!("check competition {set}=fq")).expect(0, "paced by fq");
+    lab.call(&format!("check competition {set}=fq --engine sim")).expect(2, "options = { pacing = true }");
+    lab.call(&format!("check competition {set}=sfq")).expect(2, "fq");
+}
+
+#[test]
+fn a_loss_takes_reno_to_a_half_and_cubic_to_seven_tenths_by_proportional_rate_reduction() {
+    let lab = Lab::new(On::Sim);
+    for (cc, beta) in [("reno", 0.5), ("cubic", 717.0 / 1024.0)] {
+        let keys = format!("cc = '{cc}'; options = {{ hystart = 'off' }}");
+        let out = alone(&lab, 0.9, &format!("{PATH}; buffer = '1000p'; drop = [100]"), &keys);
+        assert_eq!(states(&out), ["slow_start", "recovery", "congestion_avoidance"]);
+
+        let all = samples(&out, 0.0);
+        let recovery: Vec<f64> = all.iter().filter(|row| row.text("state") == "recovery").map(packets).collect();
+        let before = all.iter().take_while(|row| row.text("state") != "recovery").map(packets).fold(0.0, f64::max);
+        let ssthresh = values(&out, "ssthresh_bytes")[0] / PACKET;
+        assert_eq!(ssthresh, (before * beta).floor(), "{cc}");
+        // The window comes down over the round trip, and not at once.
+        assert!(recovery.windows(2).all(|pair| pair[0] - pair[1] <= 3.0), "{cc}: {recovery:?}");
+        assert_in("the window at first", recovery[0], before - 5.0..=before);
+        assert_in("the window at last", recovery[recovery.len() - 1], ssthresh - 1.0..=ssthresh + 2.0);
+    }
+}
+
+#[test]
+fn reno_gains_a_packet_in_each_round_trip_and_cubic_regains_its_window_after_k() {
+    // The link is so fast that the RTT stays at 100 ms.
+    let link = "rate = '1Gbit'; rtt = '100ms'; drop = [300]";
+    let lab = Lab::new(On::Sim);
+    let reno = alone(&lab, 7.0, link, "cc = 'reno'");
+    let gain = packets(&samples(&reno, 6.5)[0]) - packets(&samples(&reno, 1.5)[0]);
+    assert_in("Reno's gain in 50 round trips", gain, 48.0..=51.0);
+
+    let cubic = alone(&lab, 9.0, link, "cc = 'cubic'; options = { hystart = 'off' }");
+    let w_max = values(&cubic, "w_max_bytes")[0] / PACKET;
+    let avoidance: Vec<Row> =
+        samples(&cubic, 0.0).into_iter().filter(|row| row.text("state") == "congestion_avoidance").collect();
+    let k = (w_max * 0.3 / 0.4).cbrt();
+    for share in [0.5, 1.0] {
+        let t = share * k;
+        let row = avoidance.iter().find(|row| row.get("time_s") >= avoidance[0].get("time_s") + t).unwrap();
+        let w_cubic = 0.4 * (t - k).powi(3) + w_max;
+        assert_in("CUBIC's window", packets(row), w_cubic - 3.0..=w_cubic + 3.0);
+    }
+}
+
+#[test]
+fn both_kinds_of_hystart_end_slow_start_before_a_deep_buffer_overflows() {
+    let lab = Lab::new(On::Sim);
+    let run = |kind| {
+        let keys = format!("cc = 'cubic'; options = {{ hystart = '{kind}' }}");
+        alone(&lab, 4.0, &format!("{PATH}; buffer = '16bdp'"), &keys)
+    };
+    let linux = run("linux");
+    assert_eq!(states(&linux), ["slow_start", "congestion_avoidance"]);
+    // The ACKs of a window of half the path's make a train of half an RTT, and the window doubles meanwhile.
+    assert_in("ssthresh", values(&linux, "ssthresh_bytes")[0] / PACKET, 50.0..=70.0);
+    assert_eq!(states(&run("hystart++")), ["slow_start", "conservative_slow_start", "congestion_avoidance"]);
+    run("off").link().assert("drops", 100.0..);
+    lab.call("check test.toml --engine sim --set flow.a.options.hystart=on").expect(2, "hystart++");
+}
+
+#[test]
+fn a_pause_takes_the_window_back_to_its_first_unless_that_is_turned_off() {
+    let lab = Lab::new(On::Sim);
+    let restart_window = |after_idle| {
+        let keys = format!("cc = 'cubic'; on = '1s'; off = '3s'; options = {{ slow_start_after_idle = {after_idle} }}");
+        let out = alone(&lab, 4.2, &format!("{PATH}; buffer = '4bdp'"), &keys);
+        let sending = samples(&out, 3.0).into_iter().find(|row| row.get("flight_bytes") > 0.0).unwrap();
+        sending.get("flight_bytes") / PACKET
+    };
+    assert_in("the first flight", restart_window(true), 9.9..=10.0);
+    assert_in("the first flight", restart_window(false), 50.0..);
+}
+
+#[test]
+fn a_spurious_loss_is_undone() {
+    let lab = Lab::new(On::Sim);
+    for cc in ["cubic", "reno", "bbr", "bbr1"] {
+        let link = format!("{PATH}; buffer = '2bdp'; reorder = {{ share = '0.5%', delay = '10ms' }}");
+        let out = alone(&lab, 10.0, &link, &format!("cc = '{cc}'"));
+        // As real losses, these would hold Reno to 17 packets, a third of the link.
+        out.flow("a").assert("spurious_losses", 20.0..).assert("goodput_mbps", 10.0..);
+    }
+}
+
+#[test]
+fn a_silence_of_over_an_rto_leaves_a_window_of_one_packet_and_a_shorter_one_does_not() {
+    let lab = Lab::new(On::Sim);
+    for cc in ["cubic", "reno", "bbr", "bbr1"] {
+        for (until, times_out) in [("2.02s", false), ("3s", true)] {
+            let link =
+                format!("{PATH}; schedule = [{{ at = '2s', loss = '100%' }}, {{ at = '{until}', loss = '0%' }}]");
+            let out = alone(&lab, 8.0, &link, &format!("cc = '{cc}'"));
+            let least = samples(&out, 2.0).iter().map(packets).fold(f64::MAX, f64::min);
+            assert_eq!(least == 1.0, times_out, "{cc} until {until}: {least}");
+            assert_in("the window afterwards", packets(&samples(&out, 7.9)[0]), 25.0..);
+        }
+    }
+}
+
+#[test]
+fn a_mark_reduces_the_window_once_in_a_round_trip_without_any_loss() {
+    let lab = Lab::new(On::Sim);
+    let out = alone(&lab, 10.0, &format!("{PATH}; buffer = '10bdp'; queue = 'fq_codel'"), "cc = 'cubic'; ecn = true");
+    out.flow("a").assert("lost_packets", ..=0.0).assert("ce_marks", 3.0..).assert("rtt_p95_ms", ..65.0);
+    assert!(states(&out).contains(&"cwr".to_owned()));
+}
+
+#[test]
+fn bbr_finds_the_path_and_goes_through_its_states_in_order() {
+    let lab = Lab::new(On::Sim);
+    let link = format!("{PATH}; buffer = '4bdp'");
+    let version_3 = alone(&lab, 6.0, &link, "cc = 'bbr'");
+    let cycle = ["probe_bw_down", "probe_bw_cruise", "probe_bw_refill", "probe_bw_up", "probe_bw_down"];
+    assert_eq!(states(&version_3)[..2], ["startup", "drain"]);
+    assert_eq!(states(&version_3)[2..7], cycle);
+    assert!(states(&version_3).contains(&"probe_rtt".to_owned()));
+
+    let version_1 = alone(&lab, 11.0, &link, "cc = 'bbr1'");
+    assert_eq!(states(&version_1), ["startup", "drain", "probe_bw", "probe_rtt", "probe_bw"]);
+    assert!(samples(&version_1, 0.0).iter().all(|row| row.text("state") != "probe_rtt" || packets(row) == 4.0));
+
+    for out in [version_1, version_3] {
+        // 1,472 of every 1,500 bytes.
+        assert_in("the bandwidth", *values(&out, "bandwidth_mbps").last().unwrap(), 11.7..11.9);
+        assert_in("the least RTT", *values(&out, "min_rtt_ms").last().unwrap(), 50.0..53.0);
+    }
+}
+
+#[test]
+fn bbr1_keeps_to_a_policer_s_rate_and_makes_room_for_batched_acks() {
+    let lab = Lab::new(On::Sim);
+    let policer = "rate = '5Mbit'; rtt = '50ms'; queue = { kind = 'policer', burst = '200kB' }";
+    let policed = alone(&lab, 5.0, policer, "cc = 'bbr1'");
+    let rows = policed.samples("test", "controller", "a", 0.0);
+    let row = rows.iter().find(|row| row.text("state") == "policed" && row.text("name") == "bandwidth_mbps").unwrap();
+    row.assert("value", 4.4..5.4);
+
+    // A batch holds three times what the path does, so a window of two BDP could not fill the link.
+    let batched = "rate = '12Mbit'; rtt = '10ms'; buffer = '200p'; reverse = { aggregation = '30ms' }";
+    alone(&lab, 8.0, batched, "cc = 'bbr1'").flow("a").assert("goodput_mbps", 10.5..);
+}
