@@ -92,7 +92,7 @@ pub struct Bbr1 {
 impl Bbr1 {
     /// `BBRInit` (section 4.3.1).
     pub fn new(setup: &Setup<'_>) -> Result<Self> {
-        let initial_cwnd = setup.initial_window() as f64;
+        let initial_cwnd = setup.tcp_initial_window() as f64;
         Ok(Self {
             smss: setup.mtu() as f64,
             initial_cwnd,
@@ -302,14 +302,15 @@ impl Bbr1 {
 
     /// `BBRModulateCwndForRecovery`, and the steps on entering and leaving recovery (section 4.2.3.4).
     fn modulate_cwnd_for_recovery(&mut self, sample: &RateSample) {
-        let conserved = (sample.inflight + sample.newly_acked) as f64;
+        // Linux counts packets, so even a small one that is delivered makes room for another.
+        let conserved = sample.inflight as f64 + (sample.newly_acked as f64).max(self.smss);
         self.cwnd = (self.cwnd - sample.newly_lost as f64).max(self.smss);
 
         let phase = self.recovery.phase();
         if phase == Phase::Recovery && self.previous_phase != Phase::Recovery {
             self.packet_conservation = true;
             self.round.restart(sample.total_delivered);
-            self.cwnd = conserved.max(self.smss);
+            self.cwnd = conserved;
         } else if phase == Phase::Open && self.previous_phase != Phase::Open {
             self.packet_conservation = false;
             self.restore_cwnd();
@@ -351,7 +352,11 @@ impl Bbr1 {
     }
 
     /// A needless recovery has slowed the flow, so its samples prove neither a full pipe nor a policer.
+    /// That rule stops once Linux would have no more of them, or Startup would never end on a path that reorders.
     fn undo(&mut self) {
+        if self.recovery.has_learned_reordering() {
+            return;
+        }
         self.full_bw = 0.0;
         self.full_bw_count = 0;
         self.policer = Policer::default();

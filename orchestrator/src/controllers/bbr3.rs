@@ -131,7 +131,7 @@ pub struct Bbr3 {
 impl Bbr3 {
     /// `OnInit` (section 5.2.1).
     pub fn new(setup: &Setup<'_>) -> Result<Self> {
-        let initial_cwnd = setup.initial_window() as f64;
+        let initial_cwnd = setup.tcp_initial_window() as f64;
         Ok(Self {
             smss: setup.mtu() as f64,
             initial_cwnd,

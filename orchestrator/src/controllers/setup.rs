@@ -37,6 +37,11 @@ impl<'a> Setup<'a> {
         self.opening.initial_window()
     }
 
+    /// The first window in bytes: the flow's `initial_window`, or else Linux's ten segments of any size.
+    pub(super) fn tcp_initial_window(&self) -> u64 {
+        u64::from(self.opening.initial_packets.unwrap_or(10)) * self.mtu()
+    }
+
     /// For all of a controller's randomness, so that a trial's seed repeats it.
     pub fn seed(&self) -> u64 {
         self.opening.seed

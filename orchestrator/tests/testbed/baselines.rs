@@ -238,3 +238,38 @@ fn bbr1_keeps_to_a_policer_s_rate_and_makes_room_for_batched_acks() {
     let batched = "rate = '12Mbit'; rtt = '10ms'; buffer = '200p'; reverse = { aggregation = '30ms' }";
     alone(&lab, 8.0, batched, "cc = 'bbr1'").flow("a").assert("goodput_mbps", 10.5..);
 }
+
+#[test]
+fn bbr_leaves_startup_though_the_path_reorders_or_the_receiver_holds_a_call_back() {
+    let lab = Lab::new(On::Sim);
+    let reordering = format!("{PATH}; buffer = '8bdp'; reorder = {{ share = '2%', delay = '15ms' }}");
+    let call = "receive_window = '10kB'; media.tracks = [{ name = 'v', fps = 30, group = 300, key_frame = '30kB', frame = '30kB' }]";
+    for cc in ["bbr", "bbr1"] {
+        for (link, keys) in [(reordering.as_str(), ""), (PATH, call)] {
+            let states = states(&alone(&lab, 4.0, link, &format!("cc = '{cc}'; {keys}")));
+            assert!(states.iter().any(|state| state.starts_with("probe_bw")), "{cc} on {link}: {states:?}");
+        }
+    }
+}
+
+#[test]
+fn one_loss_does_not_hold_up_a_flow_of_small_packets() {
+    let lab = Lab::new(On::Sim);
+    let voice = "media.tracks = [{ name = 'voice', datagrams = true, fps = 200, frame = '40B' }]";
+    for cc in ["cubic", "reno", "bbr", "bbr1"] {
+        let out = alone(&lab, 4.0, "rate = '10Mbit'; rtt = '160ms'; drop = [300]", &format!("cc = '{cc}'; {voice}"));
+        // The path takes 80 ms, and a frame may wait for the next ACK, which comes for every second one.
+        out.table("media")[0].assert("frames_lost", 1.0..=1.0).assert("delay_max_ms", ..92.0);
+    }
+}
+
+#[test]
+fn the_first_window_is_ten_packets_of_any_size() {
+    let lab = Lab::new(On::Sim);
+    for cc in ["cubic", "reno", "bbr", "bbr1"] {
+        let experiment =
+            dumbbell(1.0, "rate = '1Gbit'; rtt = '100ms'", &[&format!("name = 'a'; cc = '{cc}'; size = '80kB'")]);
+        // One round trip to connect, and one to ask and be answered.
+        lab.run(&experiment, "--set mtu=9000").flow("a").assert("completion_s", 0.2..0.21);
+    }
+}

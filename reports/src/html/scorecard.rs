@@ -85,7 +85,7 @@ pub fn opening(out: &mut String, report: &Report<'_>, card: &Scorecard) -> fmt::
         "<p class=\"key\">{}<br>{}. A cell has a sign for each of {}, in that order; if its metrics disagree, worse comes first.</p>",
         Text(&card.tallies().join(" ")),
         key.join(", "),
-        Text(&card.evaluation.baselines.join(", "))
+        Text(&card.versioned_baselines(report).join(", "))
     )?;
     grid(out, report, card)?;
     let findings = card.findings(report, FINDINGS);

@@ -149,9 +149,11 @@ impl<'d> Traces<'d> {
             BYTES => Some(Mark::line(series.cwnd.means(), INK).labelled("window")),
             _ => None,
         });
+        // Every point has an RTT sample. A value that a point lacks, such as a bound that is not set, has no line there.
+        let rtt_samples = trace.values.iter().find(|(name, _)| name == ControllerSample::RTT).map(|(_, bins)| bins);
         for (name, bins) in trace.values.iter().filter(|(name, _)| panel_for(name).0 == title) {
             panel.marks.push(match names.iter().position(|known| known == name) {
-                Some(index) => Mark::line(bins.means(), colour(index)).labelled(name),
+                Some(index) => Mark::line(bins.means_among(rtt_samples.unwrap_or(bins)), colour(index)).labelled(name),
                 None => Mark::new(Shape::Dots(bins.maxima()), INK).labelled("RTT samples (largest in 50 ms)"),
             });
         }

@@ -65,6 +65,12 @@ impl Bins {
         (0..self.len()).filter_map(|index| self.mean(index)).collect()
     }
 
+    /// The means, with a break in the line wherever `others` has a value and this has none.
+    pub fn means_among(&self, others: &Self) -> Vec<Point> {
+        let gap = |index| others.mean(index).map(|_| (f64::NAN, f64::NAN));
+        (0..self.len()).filter_map(|index| self.mean(index).or_else(|| gap(index))).collect()
+    }
+
     pub fn maxima(&self) -> Vec<Point> {
         self.cells.iter().filter(|cell| cell.2 > 0.0).map(|&(times, _, count, max)| (times / count, max)).collect()
     }

@@ -80,6 +80,18 @@ impl Scorecard {
         format!("{} against {baselines}", self.evaluation.candidate)
     }
 
+    /// Each baseline's label, with its version if it is a BBR.
+    pub fn versioned_baselines(&self, report: &Report<'_>) -> Vec<String> {
+        let versioned = |label: &String| {
+            let mut cases = report.cases().filter(|(case, _)| case.baseline_for.is_none());
+            match cases.find(|(case, _)| case.controller() == Some(label)) {
+                Some((_, totals)) => crate::bbr::with_version(label, totals),
+                None => label.clone(),
+            }
+        };
+        self.evaluation.baselines.iter().map(versioned).collect()
+    }
+
     pub fn families(&self) -> Vec<Family> {
         let mut families = distinct(self.scores.iter().map(|score| score.measure.kind().family));
         families.sort();

@@ -96,4 +96,8 @@ impl Application for Sender {
         }
         Ok(self.serving.iter().map(Serving::next_frame).min().unwrap_or(Duration::MAX))
     }
+
+    fn is_waiting_to_write(&self) -> bool {
+        self.serving.iter().any(|serving| serving.written < serving.batch.bytes(serving.made))
+    }
 }

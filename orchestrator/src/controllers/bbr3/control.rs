@@ -58,7 +58,7 @@ impl Bbr3 {
         self.quantization_budget(self.bdp_multiple(bw, 1.0))
     }
 
-    /// `TargetInflight` (section 5.3.3.8.3).
+    /// `TargetInflight` (section 5.3.3.8.3). Google's code adds the quantization budget to the draft's plain BDP.
     pub(super) fn target_inflight(&self) -> f64 {
         self.inflight(self.bw()).min(self.cwnd)
     }

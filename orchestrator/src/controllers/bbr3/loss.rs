@@ -164,7 +164,8 @@ impl Bbr3 {
         }
     }
 
-    /// `SaveStateUponLoss` (section 5.5.11.1).
+    /// `SaveStateUponLoss` (section 5.5.11.1). Google's code saves once in a recovery, and the draft also at
+    /// the first loss of each round.
     fn save_state_upon_loss(&mut self) {
         self.save_cwnd();
         self.undo = Undo {
@@ -180,14 +181,17 @@ impl Bbr3 {
     pub(super) fn handle_spurious_loss_detection(&mut self) {
         self.restore_cwnd();
         self.loss_round.is_loss_in_round = false;
-        self.full_bw = FullBw::default();
+        // Otherwise no plateau could be found on a path that reorders.
+        if !self.recovery.has_learned_reordering() {
+            self.full_bw = FullBw::default();
+        }
         self.bw_shortterm = self.bw_shortterm.max(self.undo.bw_shortterm);
         self.inflight_shortterm = self.inflight_shortterm.max(self.undo.inflight_shortterm);
         self.inflight_longterm = self.inflight_longterm.max(self.undo.inflight_longterm);
 
         match self.undo.state.take() {
             Some(State::Startup) => {
-                self.full_bw_reached = false;
+                self.full_bw_reached = self.full_bw.is_on_plateau();
                 if self.state != State::ProbeRtt {
                     self.state = State::Startup;
                 }

@@ -87,13 +87,15 @@ impl Bbr3 {
                 self.probe.is_bw_probe_sample = true;
                 self.start_probe_bw_up(&ack.rate_sample);
             }
-            State::ProbeBwUp => {
-                if self.is_time_to_go_down(inflight, &ack.rate_sample) {
-                    self.probe.prev_probe_too_high = false;
-                    self.start_probe_bw_down(ack.now);
-                }
-            }
+            State::ProbeBwUp => self.check_probe_done(ack, inflight),
             _ => {}
+        }
+    }
+
+    fn check_probe_done(&mut self, ack: &Ack, inflight: f64) {
+        if self.is_time_to_go_down(inflight, &ack.rate_sample) {
+            self.probe.prev_probe_too_high = false;
+            self.start_probe_bw_down(ack.now);
         }
     }
 

@@ -74,7 +74,7 @@ impl Bbr3 {
         }
     }
 
-    /// `CheckDrainDone`. The draft also ends Drain after three rounds, and Google's code does not.
+    /// `CheckDrainDone`. Google's code goes by `max_bw`, where the draft has `bw` and a limit of three rounds.
     pub(super) fn check_drain_done(&mut self, ack: &Ack) {
         if self.state == State::Drain && ack.rate_sample.inflight as f64 <= self.inflight(self.max_bw.get()) {
             self.start_probe_bw_down(ack.now);

@@ -116,7 +116,7 @@ impl<A: Avoidance> LossBased<A> {
             HyStartKind::Off => SlowStartExit::None,
         };
         let smss = setup.mtu();
-        let initial_window = (setup.initial_window() / smss) as f64;
+        let initial_window = (setup.tcp_initial_window() / smss) as f64;
         Ok(Self {
             avoidance,
             smss,
@@ -133,7 +133,7 @@ impl<A: Avoidance> LossBased<A> {
             undo: Undo::default(),
             was_restored: false,
             usage: WindowUsage::default(),
-            max_flight: MaxFlight::new(setup.initial_window()),
+            max_flight: MaxFlight::new(setup.tcp_initial_window()),
             offload: Offload::new(smss),
             flight: 0,
             next_packet: 0,
@@ -217,7 +217,7 @@ impl<A: Avoidance> LossBased<A> {
         }
     }
 
-    /// HyStart++ is only for a connection's first slow start (RFC 9406, section 4.2).
+    /// HyStart++ is only for a connection's first slow start (RFC 9406, section 4.3).
     fn active_plus_plus(&self) -> Option<&HyStartPlusPlus> {
         match &self.slow_start_exit {
             SlowStartExit::PlusPlus(plus_plus) if self.ssthresh.is_infinite() => Some(plus_plus),

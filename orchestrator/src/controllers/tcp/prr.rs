@@ -37,8 +37,8 @@ impl Prr {
             let slow_start = if progress.is_safe { 1.0 } else { 0.0 };
             (conserved + slow_start).min(ssthresh - inflight)
         };
-        // The first retransmission always leaves at once.
-        let least = if self.prr_out == 0.0 { 1.0 } else { 0.0 };
+        // The first retransmission always leaves at once. A small packet needs the room of a whole segment.
+        let least = if self.prr_out == 0.0 || snd_cnt > 0.0 { 1.0 } else { 0.0 };
         (inflight + snd_cnt.round().max(least)).max(1.0)
     }
 }

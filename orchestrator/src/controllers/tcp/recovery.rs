@@ -8,6 +8,10 @@ use agents::controller::{Ack, Loss, ProbeTimeout, Sent, SpuriousLoss};
 use super::holes::Holes;
 use super::rto::Rto;
 
+/// With each spurious recovery, Linux waits another quarter of an RTT for a late packet, up to a whole RTT
+/// (RFC 8985, section 6.2).
+const UNDOS_TO_LEARN_REORDERING: u32 = 4;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Phase {
     #[default]
@@ -52,6 +56,8 @@ pub struct Recovery {
     first_probe: u64,
     /// Whether the present silence has had its timeout.
     timed_out: bool,
+    /// The recoveries that have been undone because their losses proved spurious.
+    undos: u32,
 }
 
 impl Recovery {
@@ -61,6 +67,11 @@ impl Recovery {
 
     pub fn rto(&self) -> Duration {
         self.rto.get()
+    }
+
+    /// Whether Linux would by now have stopped taking the path's reordering for loss. QUIC never stops.
+    pub fn has_learned_reordering(&self) -> bool {
+        self.undos > UNDOS_TO_LEARN_REORDERING
     }
 
     /// The oldest packet whose data is lost and not repaired.
@@ -186,6 +197,7 @@ impl Recovery {
         }
         self.unproven_losses = None;
         self.phase = Phase::Open;
+        self.undos = self.undos.saturating_add(1);
         true
     }
 }
