@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::harness::{BINARY, Lab, On, assert_in, stock_kernel, sum};
+use crate::harness::{BINARY, Lab, On, assert_in, dumbbell, stock_kernel, sum};
 
 macro_rules! on_each_kernel {
     ($($name:ident)*) => {$(
@@ -21,7 +21,10 @@ macro_rules! on_each_kernel {
     };
 }
 
-on_each_kernel!(the_main_job_runs_as_root the_main_job_runs_as_an_ordinary_user each_queue_works the_policer_red_and_bleaching_work);
+on_each_kernel!(
+    the_main_job_runs_as_root the_main_job_runs_as_an_ordinary_user a_sender_gets_fq each_queue_works
+    the_policer_red_and_bleaching_work
+);
 
 /// Before 6.11 kernel links refuse UDP segmentation, and before 6.2 userspace links do.
 fn the_main_job_runs_as_root(version: &str) {
@@ -70,6 +73,14 @@ fn the_main_job_runs_as_an_ordinary_user(version: &str) {
         inner[0],
         inner[1]
     );
+}
+
+/// No link of this path needs `fq`, so only the flow can have asked for its module.
+fn a_sender_gets_fq(version: &str) {
+    let lab = Lab::new(On::Guest("kernel"));
+    let flow = "cc = 'cubic'; initial_window = 100; size = '130kB'; sender_qdisc = 'fq'";
+    let experiment = dumbbell(3.0, "rate = '30Mbit'; rtt = '200ms'; buffer = '30p'", &[flow]);
+    lab.run(&experiment, &stock_kernel(version)).link().assert("drops", ..=0.0);
 }
 
 fn each_queue_works(version: &str) {

@@ -137,6 +137,9 @@ impl Modules {
             }
             Request::Trial(job) => {
                 names.extend(kernel::needed(&job.plan).into_iter().flat_map(modules_of));
+                if job.plan.flows.iter().any(|flow| flow.sender_qdisc.is_some()) {
+                    names.extend(modules_of("fq"));
+                }
                 let mut algorithms = job.plan.flows.iter().filter_map(|flow| flow.traffic.cc());
                 let own = |algorithm: &str| format!("tcp_{}", normal(algorithm));
                 // A module is nearly always named after its algorithm, and Reno is always built in.
