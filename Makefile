@@ -46,7 +46,7 @@ test-slurm:
 		test --workspace --locked --test testbed -- --ignored slurm
 
 # cargo fmt does not find the modules that a macro lists.
-LISTED = orchestrator/src/controllers/*.rs netem-profiles/src/model/queue/*.rs
+LISTED = agents/src/controllers/*.rs netem-profiles/src/model/queue/*.rs
 
 lint:
 	$(CARGO) fmt --all --check

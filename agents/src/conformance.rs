@@ -37,6 +37,7 @@ impl Conformance {
     }
 
     pub fn report(&self, measured: &mut Measurements) {
-        (measured.window_limit, measured.window_conforms) = (self.limit, self.conforms);
+        measured.window_limit = self.limit;
+        measured.window_conforms = self.conforms;
     }
 }

@@ -10,8 +10,6 @@ use std::time::Duration;
 pub use c4::Delivery;
 pub use c4::rate_limited::Growth;
 
-use crate::quic::StackDetails;
-
 /// The congestion controller of one connection.
 ///
 /// One acknowledgement brings up to three calls, in this order: [`Self::on_spurious_loss`],
@@ -269,7 +267,6 @@ pub struct Ack {
     pub ect_packets: u64,
     /// The whole rate sample, as BBR uses it.
     pub rate_sample: RateSample,
-    pub(crate) stack: StackDetails,
 }
 
 /// Packets that have been declared lost at one moment.
@@ -332,7 +329,10 @@ pub struct Point {
     pub rtt_sample: Duration,
 }
 
-/// The controller, if it is a `T`.
-pub(crate) fn as_a<T: Controller>(controller: &dyn Controller) -> Option<&T> {
-    (controller as &dyn Any).downcast_ref()
+impl Point {
+    /// The value of this name, if the controller has reported one.
+    pub fn value(&self, name: &str) -> Option<f64> {
+        let (_, value) = self.values.iter().find(|(known, _)| *known == name)?;
+        Some(*value)
+    }
 }

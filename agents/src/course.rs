@@ -1,8 +1,6 @@
-//! The course of a flow that can be measured only once it is over.
+//! The timeline of a flow that can be measured only once it is over.
 
 use std::time::Duration;
-
-use crate::{Event, Measurements};
 
 /// What a sender held at one moment. `None` is what its log does not say.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -33,8 +31,10 @@ pub struct Course {
     /// The application bytes that had arrived, each time that they had grown.
     pub(crate) delivered: Vec<(Duration, u64)>,
     pub(crate) readings: Vec<Reading>,
-    /// Whether the readings' losses, and their spurious losses, are all that there were.
-    pub(crate) knows_losses: (bool, bool),
+    /// Whether the readings' losses are all that there were.
+    pub(crate) knows_losses: bool,
+    /// Whether the readings' spurious losses are all that there were.
+    pub(crate) knows_spurious_losses: bool,
     /// The application bytes that were ever sent.
     pub(crate) offered: u64,
     /// When the last of the download arrived, leaving out streams that only steer it.
@@ -45,24 +45,14 @@ pub struct Course {
 impl Course {
     /// The application bytes that had arrived by `time`.
     pub fn bytes_at(&self, time: Duration) -> u64 {
-        self.delivered[..self.delivered.partition_point(|&(at, _)| at <= time)].last().map_or(0, |&(_, bytes)| bytes)
+        let known = self.delivered.partition_point(|&(at, _)| at <= time);
+        self.delivered[..known].last().map_or(0, |&(_, bytes)| bytes)
     }
 
-    /// Brings measurements that are as of `since` up to `now`. The first call has `None`.
-    pub fn advance(&self, since: Option<Duration>, now: Duration, measured: &mut Measurements) {
-        measured.bytes = self.bytes_at(now);
+    /// The readings after `since`, up to and including `now`.
+    pub(crate) fn readings_between(&self, since: Option<Duration>, now: Duration) -> &[Reading] {
         let up_to = |time| self.readings.partition_point(|reading| reading.at <= time);
-        for reading in self.readings.get(since.map_or(0, up_to)..up_to(now)).unwrap_or_default() {
-            measured.events.extend(reading.rtt.map(Event::Rtt));
-            (measured.rtt_min, measured.cwnd, measured.flight) = (reading.rtt_min, reading.cwnd, reading.flight);
-            (measured.pacing_rate, measured.state, measured.ce_marks) =
-                (reading.pacing_rate, reading.state, reading.ce_marks);
-            measured.lost_packets = self.knows_losses.0.then_some(reading.lost_packets);
-            measured.spurious_losses = self.knows_losses.1.then_some(reading.spurious_losses);
-        }
-        if self.known_until.is_some_and(|end| now > end) {
-            (measured.cwnd, measured.flight, measured.pacing_rate, measured.state) = (None, None, None, None);
-        }
+        self.readings.get(since.map_or(0, up_to)..up_to(now)).unwrap_or_default()
     }
 
     /// All `size` bytes had arrived by `end`, though the log does not show the last of them.
@@ -71,11 +61,11 @@ impl Course {
         let (from, known) = self.delivered.last().copied().unwrap_or_default();
         // Spread evenly, so that no sample shows a rate that the path never had.
         let steps = ((end - from).as_millis() / 10).max(1) as u64;
-        let share = |step: u64| step as f64 / steps as f64;
         let rest = size.saturating_sub(known) as f64;
-        self.delivered.extend(
-            (1..steps).map(|step| (from + (end - from).mul_f64(share(step)), known + (rest * share(step)) as u64)),
-        );
+        for step in 1..steps {
+            let share = step as f64 / steps as f64;
+            self.delivered.push((from + (end - from).mul_f64(share), known + (rest * share) as u64));
+        }
         self.delivered.push((end, size));
         self.completed = Some(end);
     }
@@ -87,7 +77,9 @@ impl Course {
         match whole {
             Some((size, end)) => {
                 let scale = size as f64 / self.bytes_at(Duration::MAX).max(size) as f64;
-                self.delivered.iter_mut().for_each(|(_, bytes)| *bytes = (*bytes as f64 * scale) as u64);
+                for (_, bytes) in &mut self.delivered {
+                    *bytes = (*bytes as f64 * scale) as u64;
+                }
                 self.complete(end, size);
             }
             None => self.counts_payload = !arrived.is_empty(),

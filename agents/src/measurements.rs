@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use crate::Course;
 use crate::controller::Point;
-
-/// How often the sender's smoothed RTT is recorded, for TCP and QUIC alike.
-pub(crate) const RTT_INTERVAL: Duration = Duration::from_millis(10);
+use crate::course::Course;
+use crate::event::{C4Point, Event};
+use crate::sample::Sample;
+use crate::warning::Warning;
 
 /// A flow's totals and present state. `None` means that a value does not apply, or not yet.
 #[derive(Clone, Debug, Default)]
@@ -30,7 +30,8 @@ pub struct Measurements {
     pub pacing_rate: Option<f64>,
     /// The name that the controller gives its state.
     pub state: Option<&'static str>,
-    pub c4: Option<C4Point>,
+    /// The state and the values of a QUIC flow's controller, once it has heard from the path.
+    pub controller: Option<Point>,
     /// `limit(maxFS)`, for a rate-limited flow.
     pub window_limit: Option<u64>,
     /// Whether the window has never grown past [`Self::window_limit`].
@@ -39,51 +40,85 @@ pub struct Measurements {
     pub buffer_limited: Duration,
     /// What went wrong with an outside command.
     pub failure: Option<String>,
-    /// Since they were last taken.
-    pub events: Vec<Event>,
-    /// The same, from any controller but C4, whose points are events.
-    pub points: Vec<Point>,
+    /// The samples since they were last taken.
+    pub samples: Vec<Sample>,
     /// When an outside stack had started up, and began its download.
     pub began: Option<Duration>,
     /// For how long outside programs could hardly keep up.
     pub saturated: Duration,
     /// The processor time that the busier one needed.
     pub busy: Duration,
-    /// Each completes a sentence that begins with the flow's name.
-    pub warnings: Vec<String>,
-    /// Of a flow that can be measured only once it is over. It stands for all that was measured before.
+    /// Why these measurements are incomplete or in doubt.
+    pub doubts: Vec<Warning>,
+    /// The timeline of a flow that can be measured only once it is over. It stands for all that was measured before.
     pub course: Option<Course>,
-}
 
-#[derive(Clone, Debug, PartialEq)]
-pub enum Event {
-    /// The smoothed RTT of a connection, or a probe's round trip.
-    Rtt(Duration),
-    /// C4 changed state, or has run a while without doing so.
-    C4(C4Point),
-    /// One short download. It has no end if the flow ended first.
-    Transfer { start: Duration, bytes: u64, end: Option<Duration> },
-    /// One media frame, with when the sender made it and when it had arrived whole, if it did.
-    Frame { track: usize, due: Duration, delivery: Option<(Duration, Duration)> },
-    /// More of a file to keep with the trial, known by the end of its name.
-    Output { suffix: String, bytes: Vec<u8> },
-}
-
-/// C4's insides at one moment.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct C4Point {
-    pub at: Duration,
-    pub state: c4::State,
-    pub probe_level: u8,
-    /// Bytes a second.
-    pub nominal_rate: f64,
-    pub nominal_max_rtt: Duration,
-    /// The largest RTT sample since the point before.
-    pub rtt_sample: Duration,
+    /// `controller`, if that is C4. Only `gauge` fills it.
+    pub c4: Option<C4Point>,
+    /// The samples, but for the points of controllers other than C4. Only `gauge` fills it.
+    pub events: Vec<Event>,
+    /// The points of controllers other than C4. Only `gauge` fills it.
+    pub points: Vec<Point>,
+    /// `doubts` as text. Each completes a sentence that begins with the flow's name. Only `gauge` fills it.
+    pub warnings: Vec<String>,
 }
 
 impl Measurements {
     pub(crate) fn note_min_rtt(&mut self, rtt: Duration) {
         self.rtt_min = Some(self.rtt_min.map_or(rtt, |least| least.min(rtt)));
+    }
+
+    /// Moves the samples and the doubts to the fields in which callers of `gauge` expect them.
+    pub(crate) fn with_events(&mut self) -> &mut Self {
+        self.c4 = self.controller.as_ref().and_then(C4Point::of);
+        self.warnings.extend(self.doubts.drain(..).map(|warning| warning.to_string()));
+        for sample in self.samples.drain(..) {
+            match sample {
+                Sample::Rtt(rtt) => self.events.push(Event::Rtt(rtt)),
+                Sample::Controller(point) => match C4Point::of(&point) {
+                    Some(of_c4) => self.events.push(Event::C4(of_c4)),
+                    None => self.points.push(point),
+                },
+                Sample::Transfer { start, bytes, end } => self.events.push(Event::Transfer { start, bytes, end }),
+                Sample::Frame { track, due, delivery } => {
+                    let delivery = delivery.map(|frame| (frame.made, frame.arrived));
+                    self.events.push(Event::Frame { track, due, delivery });
+                }
+                Sample::Output { suffix, bytes } => self.events.push(Event::Output { suffix, bytes }),
+            }
+        }
+        self
+    }
+
+    /// Brings these measurements from the time `since` to `now`, by a flow's `course`. The first call has `None`.
+    pub fn follow(&mut self, course: &Course, since: Option<Duration>, now: Duration) {
+        self.bytes = course.bytes_at(now);
+        for reading in course.readings_between(since, now) {
+            if let Some(rtt) = reading.rtt {
+                self.samples.push(Sample::Rtt(rtt));
+            }
+            self.rtt_min = reading.rtt_min;
+            self.cwnd = reading.cwnd;
+            self.flight = reading.flight;
+            self.pacing_rate = reading.pacing_rate;
+            self.state = reading.state;
+            self.ce_marks = reading.ce_marks;
+            self.lost_packets = course.knows_losses.then_some(reading.lost_packets);
+            self.spurious_losses = course.knows_spurious_losses.then_some(reading.spurious_losses);
+        }
+        if course.known_until.is_some_and(|end| now > end) {
+            self.cwnd = None;
+            self.flight = None;
+            self.pacing_rate = None;
+            self.state = None;
+        }
+    }
+}
+
+impl Course {
+    /// Brings measurements from the time `since` to `now`, with their samples as events. The first call has `None`.
+    pub fn advance(&self, since: Option<Duration>, now: Duration, measured: &mut Measurements) {
+        measured.follow(self, since, now);
+        measured.with_events();
     }
 }

@@ -3,7 +3,8 @@
 use std::io::{self, Write};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::{Event, Measurements};
+use crate::measurements::Measurements;
+use crate::sample::Sample;
 
 /// Bytes that one side writes and another takes away.
 #[derive(Clone, Debug, Default)]
@@ -42,8 +43,11 @@ impl Outputs {
 
     /// Hands over what has been written since the last call.
     pub fn report(&self, measured: &mut Measurements) {
-        let written =
-            self.0.iter().map(|(suffix, buffer)| (suffix, buffer.take())).filter(|(_, bytes)| !bytes.is_empty());
-        measured.events.extend(written.map(|(suffix, bytes)| Event::Output { suffix: suffix.clone(), bytes }));
+        for (suffix, buffer) in &self.0 {
+            let bytes = buffer.take();
+            if !bytes.is_empty() {
+                measured.samples.push(Sample::Output { suffix: suffix.clone(), bytes });
+            }
+        }
     }
 }

@@ -5,7 +5,8 @@ use std::time::Duration;
 use anyhow::Result;
 use bytes::{Buf, BufMut, BytesMut};
 
-use crate::{DatagramFlow, Event, Measurements, Side, Transmit, ecn};
+use crate::sample::Sample;
+use crate::{DatagramFlow, Measurements, Side, Transmit, ecn};
 
 /// Each datagram starts with its number and the time it was sent.
 const HEADER: usize = 16;
@@ -32,7 +33,8 @@ struct Seen(Vec<u64>);
 
 impl Seen {
     fn is_new(&mut self, number: u64) -> bool {
-        let (word, bit) = ((number / 64) as usize, 1 << (number % 64));
+        let word = (number / 64) as usize;
+        let bit = 1 << (number % 64);
         self.0.resize(self.0.len().max(word + 1), 0);
         let before = self.0[word];
         self.0[word] |= bit;
@@ -80,20 +82,22 @@ impl UdpFlow {
 impl DatagramFlow for UdpFlow {
     fn receive(&mut self, now: Duration, side: Side, codepoint: u8, datagram: BytesMut) -> Result<()> {
         let Some(mut header) = datagram.get(..HEADER) else { return Ok(()) };
-        let (number, sent) = (header.get_u64(), Duration::from_nanos(header.get_u64()));
+        let number = header.get_u64();
+        let sent = Duration::from_nanos(header.get_u64());
         if number >= self.sent || !self.seen[side as usize].is_new(number) {
             return Ok(());
         }
         let measured = &mut self.measured;
         if side == Side::Sender {
             measured.note_min_rtt(now.saturating_sub(sent));
-            measured.events.push(Event::Rtt(now.saturating_sub(sent)));
+            measured.samples.push(Sample::Rtt(now.saturating_sub(sent)));
             return Ok(());
         }
         if self.spec.echo {
             self.echoes.extend(&datagram[..HEADER]);
         }
-        (self.received, self.last_active) = (self.received + 1, now);
+        self.received += 1;
+        self.last_active = now;
         measured.bytes += datagram.len() as u64;
         measured.reordered_packets = measured.reordered_packets.map(|count| count + u64::from(number < self.expected));
         measured.ce_marks = measured.ce_marks.map(|count| count + u64::from(codepoint == ecn::CE));
@@ -118,7 +122,8 @@ impl DatagramFlow for UdpFlow {
             buffer.put_u64(self.sent);
             buffer.put_u64(now.as_nanos() as u64);
             buffer.put_bytes(0, self.spec.payload - HEADER);
-            (self.sent, self.last_active) = (self.sent + 1, now);
+            self.sent += 1;
+            self.last_active = now;
         }
         Ok((!buffer.is_empty()).then_some(Transmit { ecn: self.spec.ecn, segment: self.spec.payload }))
     }
@@ -138,6 +143,10 @@ impl DatagramFlow for UdpFlow {
     }
 
     fn gauge(&mut self) -> &mut Measurements {
+        self.measure().with_events()
+    }
+
+    fn measure(&mut self) -> &mut Measurements {
         &mut self.measured
     }
 

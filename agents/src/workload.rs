@@ -6,7 +6,8 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::{Exp1, StandardNormal};
 use rand_pcg::Pcg64Mcg;
 
-use crate::{Event, Measurements};
+use crate::Measurements;
+use crate::sample::Sample;
 
 /// The size in a request for a download without end.
 pub(crate) const ENDLESS: u64 = u64::MAX;
@@ -70,33 +71,45 @@ pub struct Supply {
     pub on_off: Option<(Duration, Duration)>,
 }
 
+/// Where an application is in its cycle of writing and pausing.
+struct Cycle {
+    is_on: bool,
+    next_change: Duration,
+    /// For how long it has been on in all.
+    time_on: Duration,
+}
+
 impl Supply {
     /// A rate-capped application writes this often, or when it has this much if that takes longer.
     const TICK: Duration = Duration::from_millis(1);
     const CHUNK: f64 = 1400.0;
 
-    /// Whether it is on at `elapsed`, when that changes, and for how long it has been on in all.
-    fn cycle(&self, elapsed: Duration) -> (bool, Duration, Duration) {
-        let Some((on, off)) = self.on_off else { return (true, Duration::MAX, elapsed) };
+    fn cycle(&self, elapsed: Duration) -> Cycle {
+        let Some((on, off)) = self.on_off else {
+            return Cycle { is_on: true, next_change: Duration::MAX, time_on: elapsed };
+        };
         let cycles = (elapsed.as_nanos() / (on + off).as_nanos()) as u32;
         let began = (on + off) * cycles;
         let is_on = elapsed < began + on;
-        (is_on, began + if is_on { on } else { on + off }, on * cycles + (elapsed - began).min(on))
+        Cycle {
+            is_on,
+            next_change: if is_on { began + on } else { began + on + off },
+            time_on: on * cycles + (elapsed - began).min(on),
+        }
     }
 
     /// How much more than `written` it offers at `elapsed`, and when to ask again after taking it.
     pub fn offer(&self, elapsed: Duration, written: u64) -> (u64, Duration) {
-        let (is_on, change, time_on) = self.cycle(elapsed);
-        match self.rate {
-            _ if !is_on => (0, change),
-            None => (ENDLESS, change),
-            Some(rate) => {
-                let tick = Duration::from_secs_f64(Self::CHUNK / rate).max(Self::TICK);
-                let ticks = (time_on.as_nanos() / tick.as_nanos()) as u32 + 1;
-                let made = (rate * (tick * ticks).as_secs_f64()).round() as u64;
-                (made.saturating_sub(written), (elapsed + tick * ticks - time_on).min(change))
-            }
+        let Cycle { is_on, next_change, time_on } = self.cycle(elapsed);
+        if !is_on {
+            return (0, next_change);
         }
+        let Some(rate) = self.rate else { return (ENDLESS, next_change) };
+        let tick = Duration::from_secs_f64(Self::CHUNK / rate).max(Self::TICK);
+        let ticks = (time_on.as_nanos() / tick.as_nanos()) as u32 + 1;
+        let made = (rate * (tick * ticks).as_secs_f64()).round() as u64;
+        let next_tick = elapsed + tick * ticks - time_on;
+        (made.saturating_sub(written), next_tick.min(next_change))
     }
 }
 
@@ -115,7 +128,7 @@ impl Request {
         if self.sole {
             measured.completed = end;
         } else {
-            measured.events.push(Event::Transfer { start: self.start, bytes: self.size, end });
+            measured.samples.push(Sample::Transfer { start: self.start, bytes: self.size, end });
         }
     }
 }

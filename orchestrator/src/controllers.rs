@@ -1,54 +1,50 @@
-//! The QUIC controllers that this program has: its own, and those that its `main` has added.
-
-mod bbr;
-mod noq;
-mod setup;
-mod tcp;
+//! The QUIC controllers that this program has: the built-in ones, and those that its `main` has added.
 
 use std::sync::OnceLock;
 
+use agents::c4::{Remembered, Variant};
 use agents::controller::{Codepoint, Controller, Opening};
-use agents::quic::MakeController;
+use agents::controllers::BUILT_IN;
+use agents::controllers::control::Control;
+use agents::controllers::increase::Increase;
+use agents::controllers::noq::NoqAlgorithm;
+use agents::controllers::options::Declaration;
+use agents::controllers::setup::{FlowKeys, Inputs, Setup};
+use agents::quic::MakeControl;
 use anyhow::{Context, Result, ensure};
 use netem_profiles::document::{self, Node};
-use topologies::{Baseline, Catalog, Flow, Increase, QuicCc, Registered, Traffic};
-
-pub use setup::Setup;
-
-/// Each is a file in `controllers/`, with a `fn register(&mut Registry)`.
-macro_rules! built_in {
-    ($($module:ident,)*) => {
-        $(mod $module;)*
-        const BUILT_IN: &[fn(&mut Registry)] = &[$($module::register),*];
-    };
-}
-
-built_in! {
-    c4,
-    cubic,
-    bbr3,
-    bbr1,
-    reno,
-    prague,
-}
-
-type Make = Box<dyn Fn(&Setup<'_>) -> Result<Box<dyn Controller>> + Send + Sync>;
+use topologies::{C4Variant, Catalog, Flow, QuicCc, Registered, Traffic};
 
 /// No program can register one of these. Any other built-in gives way to a program's own controller of its
 /// name, since that program may be older than the built-in.
 const RESERVED: [&str; 5] = ["c4", "cubic", "bbr", "reno", "prague"];
+/// The built-ins that a plan knows as a [`QuicCc::Baseline`], and not by their names.
+const BASELINES: [&str; 4] = ["cubic", "reno", "bbr", "bbr1"];
+/// The size of a full packet at the usual MTU.
+const USUAL_PACKET: u64 = 1472;
 
-struct Entry {
-    name: String,
-    version: String,
-    /// A plan knows a baseline by this, and every other controller by its name.
-    baseline: Option<Baseline>,
+type Make = Box<dyn Fn(&Setup<'_>) -> Result<Box<dyn Controller>> + Send + Sync>;
+
+/// One controller that a flow can name.
+pub struct Entry {
+    pub name: String,
+    pub version: String,
     make: Make,
+}
+
+impl Entry {
+    /// The options that the controller declares.
+    pub fn options(&self) -> Result<Vec<Declaration>> {
+        let options = Node::parse("no options", "")?;
+        let opening = opening_with(USUAL_PACKET);
+        let inputs = Inputs { name: &self.name, keys: FlowKeys::default(), options: &options, opening: &opening };
+        Ok(inputs.declarations(&self.make))
+    }
 }
 
 pub struct Registry {
     built_in: Vec<Entry>,
-    /// Those that the program's `main` has added.
+    /// The controllers that the program's `main` has added.
     own: Vec<Entry>,
 }
 
@@ -59,27 +55,35 @@ pub fn installed() -> &'static Registry {
     INSTALLED.get_or_init(Registry::built_in)
 }
 
-impl Entry {
-    fn new<C: Controller>(
-        name: &str,
-        version: &str,
-        make: impl Fn(&Setup<'_>) -> Result<C> + Send + Sync + 'static,
-    ) -> Self {
-        Self::boxed(name, version, Box::new(move |setup| Ok(Box::new(make(setup)?))))
-    }
+/// A connection with packets of `mtu` bytes, for a controller that is made only to be checked.
+fn opening_with(mtu: u64) -> Opening {
+    let mut opening = Opening::default();
+    opening.mtu = mtu;
+    opening
+}
 
-    fn boxed(name: &str, version: &str, make: Make) -> Self {
-        Self { name: name.to_owned(), version: version.to_owned(), baseline: None, make }
+fn flow_keys(cc: QuicCc) -> FlowKeys {
+    let mut keys = FlowKeys::default();
+    keys.increase = match cc.increase() {
+        topologies::Increase::Default => Increase::Stack,
+        topologies::Increase::RateLimited => Increase::RateLimited,
+        topologies::Increase::Unconstrained => Increase::Unconstrained,
+    };
+    if let QuicCc::C4 { variant, remembered, .. } = cc {
+        keys.variant = (variant == C4Variant::Picoquic).then_some(Variant::PICOQUIC);
+        keys.remembered = remembered.map(|(window, rtt)| Remembered { cwnd: window.0, rtt });
     }
+    keys
 }
 
 impl Registry {
     pub fn built_in() -> Self {
-        let mut registry = Self { built_in: Vec::new(), own: Vec::new() };
-        for register in BUILT_IN {
-            register(&mut registry);
-        }
-        registry
+        let built_in = BUILT_IN.iter().map(|controller| Entry {
+            name: controller.name.to_owned(),
+            version: controller.version.to_owned(),
+            make: Box::new(controller.make),
+        });
+        Self { built_in: built_in.collect(), own: Vec::new() }
     }
 
     /// Adds a controller of the program's own.
@@ -89,16 +93,8 @@ impl Registry {
         version: &str,
         make: impl Fn(&Setup<'_>) -> Result<C> + Send + Sync + 'static,
     ) {
-        self.own.push(Entry::new(name, version, make));
-    }
-
-    fn add_built_in(&mut self, entry: Entry) {
-        self.built_in.push(entry);
-    }
-
-    fn add_baseline<C: Controller>(&mut self, baseline: Baseline, make: fn(&Setup<'_>) -> Result<C>) {
-        let version = QuicCc::Baseline(baseline, Increase::Default).version();
-        self.add_built_in(Entry { baseline: Some(baseline), ..Entry::new(baseline.name(), &version, make) });
+        let make: Make = Box::new(move |setup| Ok(Box::new(make(setup)?)));
+        self.own.push(Entry { name: name.to_owned(), version: version.to_owned(), make });
     }
 
     /// Makes these the program's controllers.
@@ -134,75 +130,77 @@ impl Registry {
     }
 
     /// The controllers that a flow can name.
-    fn entries(&self) -> impl Iterator<Item = &Entry> {
+    pub fn entries(&self) -> impl Iterator<Item = &Entry> {
         self.built_in.iter().filter(|entry| !self.is_own(&entry.name)).chain(&self.own)
     }
 
-    /// Each name, with its version.
-    pub fn list(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.entries().map(|entry| (&*entry.name, &*entry.version))
-    }
-
-    fn construct(&self, setup: &Setup<'_>) -> Result<Box<dyn Controller>> {
-        let name = setup.cc.name();
-        let entry = match setup.cc {
-            QuicCc::Cubic(_) | QuicCc::Reno(_) | QuicCc::Bbr => return noq::make(setup),
-            QuicCc::Baseline(baseline, _) => self.built_in.iter().find(|entry| entry.baseline == Some(baseline)),
+    fn construct(&self, cc: QuicCc, inputs: Inputs<'_>) -> Result<Control> {
+        let Inputs { name, keys, opening, .. } = inputs;
+        let noq = |algorithm| inputs.make(|_| Ok(Control::Noq(Box::new(algorithm))));
+        let entry = match cc {
+            QuicCc::Cubic(_) => return noq(NoqAlgorithm::cubic(opening, keys.increase)),
+            QuicCc::Reno(_) => return noq(NoqAlgorithm::new_reno(opening, keys.increase)),
+            QuicCc::Bbr => return noq(NoqAlgorithm::bbr(opening)?),
+            QuicCc::Baseline(..) => self.built_in.iter().find(|entry| entry.name == name),
             QuicCc::C4 { .. } | QuicCc::Registered(_) => self.entries().find(|entry| entry.name == name),
         };
         let entry = entry.with_context(|| format!("this program has no controller {name}"))?;
-        (entry.make)(setup)
+        Ok(Control::Controller(inputs.make(&entry.make)?))
     }
 
-    fn make(&self, cc: QuicCc, options: &Node, opening: &Opening) -> Result<Box<dyn Controller>> {
+    fn make(&self, cc: QuicCc, options: &Node, opening: &Opening) -> Result<Control> {
         let name = cc.name();
-        let setup = Setup::new(cc, options, opening);
-        let controller = self.construct(&setup)?;
-        setup.refuse_unread()?;
-        let (asked, actual) = (opening.initial_window(), controller.window());
+        let control = self.construct(cc, Inputs { name, keys: flow_keys(cc), options, opening })?;
+        let asked = opening.initial_window();
+        let actual = control.window();
         ensure!(
             opening.initial_packets.is_none() || actual == asked,
             "initial_window: {name} starts with a window of {actual} bytes, and not the {asked} that were asked for"
         );
-        Ok(controller)
+        Ok(control)
     }
 
-    /// For a flow whose options have been checked.
-    pub fn maker(&'static self, cc: QuicCc, flow: &Flow) -> Result<MakeController> {
-        let (options, packets) = (Node::parse("the flow's options", &flow.options)?, flow.initial_window);
+    /// What makes the congestion control of each connection of a flow whose options have been checked.
+    pub fn maker(&'static self, cc: QuicCc, flow: &Flow) -> Result<MakeControl> {
+        let options = Node::parse("the flow's options", &flow.options)?;
+        let initial_packets = flow.initial_window;
         Ok(Box::new(move |opening| {
             let mut opening = *opening;
-            opening.initial_packets = packets;
+            opening.initial_packets = initial_packets;
             self.make(cc, &options, &opening)
         }))
     }
 
     /// Refuses a flow's `initial_window` if its controller would not start with that.
     pub fn check_first_window(&'static self, flow: &Flow, mtu: u64) -> Result<()> {
-        let (&Traffic::Quic { cc, .. }, Some(_)) = (&flow.traffic, flow.initial_window) else { return Ok(()) };
-        let mut opening = Opening::default();
-        opening.mtu = mtu;
-        self.maker(cc, flow)?(&opening).map(drop)
+        if let Traffic::Quic { cc, .. } = flow.traffic
+            && flow.initial_window.is_some()
+        {
+            let mut make = self.maker(cc, flow)?;
+            make(&opening_with(mtu))?;
+        }
+        Ok(())
     }
 }
 
 impl Catalog for Registry {
     fn names(&self) -> Vec<&str> {
-        self.list().map(|(name, _)| name).collect()
+        self.entries().map(|entry| entry.name.as_str()).collect()
     }
 
     fn find(&self, name: &str) -> Option<Registered> {
-        let entry = self.entries().find(|entry| entry.name == name && entry.baseline.is_none())?;
+        if BASELINES.contains(&name) && !self.is_own(name) {
+            return None;
+        }
+        let entry = self.entries().find(|entry| entry.name == name)?;
         Registered::new(&entry.name, &entry.version)
     }
 
     fn check(&self, cc: QuicCc, options: &Node, mtu: u64) -> document::Result<bool> {
-        let mut opening = Opening::default();
-        opening.mtu = mtu;
-        let controller = self.make(cc, options, &opening).map_err(|error| match error.downcast() {
+        let control = self.make(cc, options, &opening_with(mtu)).map_err(|error| match error.downcast() {
             Ok(placed) => placed,
             Err(error) => options.error(format!("{} cannot start: {error:#}", cc.name())),
         })?;
-        Ok(controller.ecn() != Codepoint::NotEct)
+        Ok(control.ecn() != Codepoint::NotEct)
     }
 }

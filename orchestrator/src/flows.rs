@@ -60,7 +60,7 @@ pub fn blueprints(job: &Job, packets: &PacketMeter) -> Result<Vec<Blueprint>> {
                 settings.packet_threshold = flow.loss_thresholds.packets;
                 (settings.time_threshold, settings.ack_frequency) = (flow.loss_thresholds.time, flow.ack_frequency);
                 let maker = controllers::installed().maker(*cc, flow)?;
-                Blueprint::Datagram(Box::new(QuicFlow::with_controller(settings, maker)?))
+                Blueprint::Datagram(Box::new(QuicFlow::with_control(settings, maker)?))
             }
             Traffic::Udp { rate, packet, codepoint, size, echo } => {
                 Blueprint::Datagram(Box::new(UdpFlow::new(UdpSpec {

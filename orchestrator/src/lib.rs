@@ -2,6 +2,10 @@
 //!
 //! Write a [`controller::Controller`], and hand it to [`Testbed::controller`] in your `main`.
 //! `docs/controllers.md` walks through it.
+//!
+//! A program that links this library gets the library's own `getrandom` in place of the C library's. It is
+//! the plain system call, except for the moment in which a thread makes noq's own BBR, for a flow with
+//! `stack = "noq"`. That algorithm can be seeded in no other way.
 
 mod cli;
 mod console;
@@ -32,10 +36,9 @@ pub mod controller {
         Ack, Codepoint, Controller, Delivery, Growth, Handshake, Loss, Packet, ProbeTimeout, RateSample, Sent,
         SpuriousLoss,
     };
+    pub use agents::controllers::setup::Setup;
     pub use anyhow::{Error, Result, bail, ensure};
     pub use netem_profiles::units::{Bytes, Fraction, Rate};
-
-    pub use crate::controllers::Setup;
 }
 
 /// The `testbed` command, with its controllers.

@@ -20,16 +20,16 @@ use anyhow::Result;
 use super::{Agent, Clock, Host};
 use crate::Measurements;
 use crate::output::Outputs;
+use crate::warning::Warning;
 use diag::Diag;
-use monitor::{Monitor, Subjects};
+use monitor::{Monitor, Watched};
 pub use path::PathBytes;
-use placeholders::Placeholders;
+use placeholders::{Placeholders, ROLES};
 pub(super) use process::Ending;
 pub use process::Identity;
 use process::Process;
 use sockets::Carried;
 
-const ROLES: [&str; 2] = ["sender", "receiver"];
 /// How often the programs are checked on.
 const POLL: Duration = Duration::from_millis(10);
 /// Connections that have carried less than this only steer the programs.
@@ -37,7 +37,7 @@ const LEAST_TCP: u64 = 5000;
 
 /// How a pair of programs is run.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Manner {
+pub(super) struct RunOptions {
     /// How long a server gets to start listening, and to finish after its client has.
     pub listening: Duration,
     pub linger: Duration,
@@ -69,7 +69,7 @@ struct Program {
 
 pub struct CommandAgent {
     spec: CommandSpec,
-    manner: Manner,
+    options: RunOptions,
     programs: [Program; 2],
     /// Until the monitor takes them, once the flow starts.
     diags: Option<[Diag; 2]>,
@@ -90,16 +90,23 @@ impl CommandAgent {
     /// The same, for hosts whose TCP may use ECN.
     pub fn with_ecn(spec: CommandSpec, hosts: [&Host; 2], ecn: bool) -> Result<Self> {
         let patience = Duration::from_secs(2);
-        Self::with_manner(
+        Self::with_options(
             spec,
             hosts,
-            Manner { listening: patience, linger: patience, ending: Ending::BRISK, tcp: true, ecn, is_stack: false },
+            RunOptions {
+                listening: patience,
+                linger: patience,
+                ending: Ending::BRISK,
+                tcp: true,
+                ecn,
+                is_stack: false,
+            },
         )
     }
 
-    pub(super) fn with_manner(spec: CommandSpec, hosts: [&Host; 2], manner: Manner) -> Result<Self> {
+    pub(super) fn with_options(spec: CommandSpec, hosts: [&Host; 2], options: RunOptions) -> Result<Self> {
         let addresses = hosts.map(|host| host.address);
-        let known = [0, 1].map(|side| Placeholders::new(addresses, side, manner.is_stack));
+        let known = [0, 1].map(|side| Placeholders::new(addresses, side, options.is_stack));
         let names_peer = [0, 1].map(|side| spec.commands[side].iter().any(|word| known[side].names_peer(word)));
         let programs = [0, 1].map(|side| Program {
             role: ROLES[side],
@@ -110,17 +117,19 @@ impl CommandAgent {
         });
         // So that ping works without privileges. A kernel without the setting leaves ping to say so.
         let group = spec.identity.user.map_or(nix::unistd::getegid().as_raw(), |(_, group)| group);
-        hosts
-            .iter()
-            .for_each(|host| drop(host.namespace.sysctl(&[("ipv4/ping_group_range", &format!("{group} {group}"))])));
-        let open = || Ok::<_, anyhow::Error>([Diag::open(hosts[0], hosts[1])?, Diag::open(hosts[1], hosts[0])?]);
+        for host in hosts {
+            let _ = host.namespace.sysctl(&[("ipv4/ping_group_range", &format!("{group} {group}"))]);
+        }
         let mut measured = Measurements::default();
-        let diags = manner
-            .tcp
-            .then(open)
-            .and_then(|diags| diags.map_err(|error| measured.warnings.push(unwatched(&format!("{error:#}")))).ok());
+        let mut diags = None;
+        if options.tcp {
+            match open_diags(hosts) {
+                Ok(opened) => diags = Some(opened),
+                Err(error) => measured.doubts.push(Warning::TcpUnwatched { cause: format!("{error:#}") }),
+            }
+        }
         let mut agent = Self {
-            manner,
+            options,
             diags,
             monitor: None,
             next_poll: spec.start,
@@ -145,7 +154,7 @@ impl CommandAgent {
                 program.arguments.clone(),
                 program.host.namespace.clone(),
                 self.spec.identity.clone(),
-                self.manner.ending,
+                self.options.ending,
                 outputs,
             ));
         }
@@ -157,21 +166,22 @@ impl CommandAgent {
         else {
             return Ok(());
         };
-        let (_inside, began) = (server.host.namespace.enter()?, Instant::now());
+        let _inside = server.host.namespace.enter()?;
+        let began = Instant::now();
         // Each of these lists has a heading, and then a line for each socket with a port.
         let has_socket = |list: &&str| {
             std::fs::read_to_string(format!("/proc/thread-self/net/{list}")).is_ok_and(|text| text.lines().count() > 1)
         };
         while !["tcp", "tcp6", "udp", "udp6"].iter().any(has_socket)
             && process.outcome().is_none()
-            && began.elapsed() < self.manner.listening
+            && began.elapsed() < self.options.listening
         {
             std::thread::sleep(POLL);
         }
         Ok(())
     }
 
-    /// What was measured at the last gauging.
+    /// What was measured at the last call of [`Agent::measure`].
     pub(super) fn measured(&mut self) -> &mut Measurements {
         &mut self.measured
     }
@@ -185,36 +195,41 @@ impl CommandAgent {
     fn take_from_monitor(&mut self) {
         let Some(mut seen) = self.monitor.as_ref().map(Monitor::seen) else { return };
         let measured = &mut self.measured;
-        measured.warnings.extend(seen.error.take().as_deref().map(unwatched));
-        (measured.saturated, measured.busy) = (seen.strain.saturated(), seen.strain.busy);
-        // Programs that move their data over UDP may still have a connection to steer it by.
-        let tcp = &mut seen.sockets.measured;
-        if tcp.bytes >= LEAST_TCP.max(measured.bytes / 100) {
-            measured.events.append(&mut tcp.events);
-            (measured.rtt_min, measured.cwnd, measured.flight) = (tcp.rtt_min, tcp.cwnd, tcp.flight);
-            (measured.pacing_rate, measured.lost_packets) = (tcp.pacing_rate, tcp.lost_packets);
-            (measured.spurious_losses, measured.ce_marks) = (tcp.spurious_losses, tcp.ce_marks);
-        } else {
-            (measured.rtt_min, measured.cwnd, measured.flight, measured.pacing_rate) = (None, None, None, None);
-            (measured.lost_packets, measured.spurious_losses, measured.ce_marks) = (None, None, None);
+        if let Some(cause) = seen.error.take() {
+            measured.doubts.push(Warning::TcpUnwatched { cause });
         }
+        measured.saturated = seen.strain.saturated();
+        measured.busy = seen.strain.busy;
+        // Programs that move their data over UDP may still have a connection to steer it by.
+        let carries_data = seen.sockets.measured.bytes >= LEAST_TCP.max(measured.bytes / 100);
+        let mut nothing = Measurements::default();
+        let tcp = if carries_data { &mut seen.sockets.measured } else { &mut nothing };
+        measured.samples.append(&mut tcp.samples);
+        measured.rtt_min = tcp.rtt_min;
+        measured.cwnd = tcp.cwnd;
+        measured.flight = tcp.flight;
+        measured.pacing_rate = tcp.pacing_rate;
+        measured.lost_packets = tcp.lost_packets;
+        measured.spurious_losses = tcp.spurious_losses;
+        measured.ce_marks = tcp.ce_marks;
     }
 
     fn note_failure(&mut self) {
-        let failure = |program: &Program| {
-            Some(format!(
-                "the {}'s command {:?} {}",
-                program.role,
-                program.arguments[0],
-                program.process.as_ref()?.outcome()?.as_ref().err()?
-            ))
-        };
-        self.measured.failure = self.measured.failure.take().or_else(|| self.programs.iter().find_map(failure));
+        if self.measured.failure.is_none() {
+            self.measured.failure = self.programs.iter().find_map(Program::failure);
+        }
     }
 }
 
-fn unwatched(cause: &str) -> String {
-    format!("has no RTT, window or losses of its TCP, for want of sock_diag (try `sudo modprobe tcp_diag`): {cause}")
+impl Program {
+    fn failure(&self) -> Option<String> {
+        let cause = self.process.as_ref()?.outcome()?.as_ref().err()?;
+        Some(format!("the {}'s command {:?} {cause}", self.role, self.arguments[0]))
+    }
+}
+
+fn open_diags([sender, receiver]: [&Host; 2]) -> Result<[Diag; 2]> {
+    Ok([Diag::open(sender, receiver)?, Diag::open(receiver, sender)?])
 }
 
 impl Agent for CommandAgent {
@@ -228,9 +243,9 @@ impl Agent for CommandAgent {
         self.launch(false);
         if self.monitor.is_none() {
             let programs = self.programs.iter().flat_map(|program| &program.process).map(Process::running).collect();
-            let subjects =
-                Subjects { diags: self.diags.take(), ecn: self.manner.ecn, programs, path: self.spec.path.clone() };
-            self.monitor = Some(Monitor::start(clock, subjects));
+            let watched =
+                Watched { diags: self.diags.take(), ecn: self.options.ecn, programs, path: self.spec.path.clone() };
+            self.monitor = Some(Monitor::start(clock, watched));
         }
         self.note_failure();
         let exited = |program: &Program| program.process.as_ref().is_some_and(|process| process.outcome().is_some());
@@ -239,7 +254,7 @@ impl Agent for CommandAgent {
         } else if self.programs.iter().filter(|program| !program.is_server).all(exited) {
             let done = *self.clients_done.get_or_insert(now);
             // The last packets may still be on their way, or unseen by whoever counts them.
-            self.finished = now > done && (self.programs.iter().all(exited) || now >= done + self.manner.linger);
+            self.finished = now > done && (self.programs.iter().all(exited) || now >= done + self.options.linger);
             self.measured.completed =
                 self.spec.path.last_arrival().filter(|last| self.finished && *last > self.spec.start);
         }
@@ -255,6 +270,10 @@ impl Agent for CommandAgent {
     }
 
     fn gauge(&mut self) -> &mut Measurements {
+        self.measure().with_events()
+    }
+
+    fn measure(&mut self) -> &mut Measurements {
         if self.next_poll != Duration::MAX {
             self.measured.bytes = self.spec.path.bytes();
             self.take_from_monitor();
@@ -264,15 +283,21 @@ impl Agent for CommandAgent {
     }
 
     fn stop(&mut self, _: Duration) -> Result<()> {
-        self.gauge();
+        self.measure();
         self.note_failure();
         self.next_poll = Duration::MAX;
-        self.monitor.iter_mut().for_each(Monitor::stop);
-        self.programs.iter().filter_map(|program| program.process.as_ref()).for_each(Process::ask_to_end);
+        if let Some(monitor) = &mut self.monitor {
+            monitor.stop();
+        }
+        for process in self.programs.iter().filter_map(|program| program.process.as_ref()) {
+            process.ask_to_end();
+        }
         Ok(())
     }
 
     fn close(&mut self) {
-        self.programs.iter_mut().for_each(|program| program.process = None);
+        for program in &mut self.programs {
+            program.process = None;
+        }
     }
 }

@@ -72,7 +72,8 @@ impl DatagramAgent {
         registry: &Registry,
         ring: Option<&Ring>,
     ) -> Result<Self> {
-        let (mut ends, mut max_segments) = (Vec::new(), offload_mtu.map_or(1, |mtu| SUPER_PACKET / mtu));
+        let mut ends = Vec::new();
+        let mut max_segments = offload_mtu.map_or(1, |mtu| SUPER_PACKET / mtu);
         for (key, (host, peer)) in (0..).zip([(hosts[0], hosts[1]), (hosts[1], hosts[0])]) {
             let socket = host.socket(Type::DGRAM)?;
             socket.bind(&SocketAddr::new(host.address, PORT).into()).context("binding a UDP socket")?;
@@ -103,15 +104,16 @@ impl DatagramAgent {
                 self.unfinished_turn[side as usize] = None;
                 return Ok(());
             };
-            match end.send(&self.outbox, sent) {
-                // Before Linux 6.11, for one, an interface without checksum offload refuses segmentation.
-                Err(_) if sent.segment < self.outbox.len() => {
-                    self.max_segments = 1;
-                    self.outbox.chunks(sent.segment).try_for_each(|datagram| end.send(datagram, sent))
+            let outcome = end.send(&self.outbox, sent);
+            // Before Linux 6.11, for one, an interface without checksum offload refuses segmentation.
+            if outcome.is_err() && sent.segment < self.outbox.len() {
+                self.max_segments = 1;
+                for datagram in self.outbox.chunks(sent.segment) {
+                    end.send(datagram, sent).context("sending a UDP datagram")?;
                 }
-                outcome => outcome,
+            } else {
+                outcome.context("sending a UDP datagram")?;
             }
-            .context("sending a UDP datagram")?;
         }
         self.unfinished_turn[side as usize] = Some(clock.now());
         Ok(())
@@ -123,7 +125,9 @@ impl DatagramAgent {
             End::Plain { socket, state, .. } => (socket, state),
             End::OnRing { ring, port, .. } => {
                 if let Some(Received { datagrams, stride, ecn, stamp }) = ring.receive(*port)? {
-                    stamp.into_iter().for_each(|stamp| clock.woken_at(stamp));
+                    if let Some(stamp) = stamp {
+                        clock.woken_at(stamp);
+                    }
                     self.take_in(clock, side, ecn, datagrams, stride)?;
                 }
                 return Ok(false);
@@ -196,6 +200,10 @@ impl Agent for DatagramAgent {
 
     fn is_finished(&self) -> bool {
         self.flow.is_finished()
+    }
+
+    fn measure(&mut self) -> &mut Measurements {
+        self.flow.measure()
     }
 
     fn gauge(&mut self) -> &mut Measurements {

@@ -51,7 +51,8 @@ fn controls(mut rest: &[u8]) -> impl Iterator<Item = (libc::c_int, libc::c_int, 
     std::iter::from_fn(move || {
         let (length, fields) = rest.split_first_chunk()?;
         let (level, fields) = fields.split_first_chunk()?;
-        let (length, kind) = (usize::from_ne_bytes(*length), fields.first_chunk()?);
+        let length = usize::from_ne_bytes(*length);
+        let kind = fields.first_chunk()?;
         let value = rest.get(HEADER..length)?;
         rest = rest.get(length.next_multiple_of(ALIGNMENT)..).unwrap_or_default();
         Some((i32::from_ne_bytes(*level), i32::from_ne_bytes(*kind), value))
@@ -68,10 +69,13 @@ impl Message {
     fn header(&mut self) -> *mut libc::msghdr {
         self.piece = libc::iovec { iov_base: self.content.as_mut_ptr().cast(), iov_len: self.content.len() };
         let header = &mut self.header;
-        (header.msg_iov, header.msg_iovlen) = (&raw mut self.piece, 1);
-        (header.msg_control, header.msg_controllen) = (self.control.as_mut_ptr().cast(), self.control.len() as _);
+        header.msg_iov = &raw mut self.piece;
+        header.msg_iovlen = 1;
+        header.msg_control = self.control.as_mut_ptr().cast();
+        header.msg_controllen = self.control.len() as _;
         if let Some(peer) = &self.peer {
-            (header.msg_name, header.msg_namelen) = (peer.as_ptr().cast_mut().cast(), peer.len());
+            header.msg_name = peer.as_ptr().cast_mut().cast();
+            header.msg_namelen = peer.len();
         }
         header
     }
@@ -106,7 +110,8 @@ impl Message {
 
     pub fn for_receiving(&mut self) -> *mut libc::msghdr {
         if self.content.is_empty() {
-            (self.content, self.control) = (vec![0; LONGEST], vec![0; 256]);
+            self.content = vec![0; LONGEST];
+            self.control = vec![0; 256];
         }
         self.header()
     }

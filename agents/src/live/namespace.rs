@@ -39,10 +39,11 @@ impl Namespace {
     /// Sets values under `/proc/sys/net`, in this namespace only.
     pub fn sysctl(&self, settings: &[(&str, &str)]) -> Result<()> {
         let _inside = self.enter()?;
-        settings.iter().try_for_each(|(key, value)| {
+        for (key, value) in settings {
             fs::write(format!("/proc/sys/net/{key}"), value)
-                .with_context(|| format!("setting net/{key} to {value} in a namespace"))
-        })
+                .with_context(|| format!("setting net/{key} to {value} in a namespace"))?;
+        }
+        Ok(())
     }
 }
 

@@ -70,7 +70,8 @@ impl Ring {
         let mut state = self.state();
         state.ports.push(Port { socket, inbox: Box::leak(Message::new()), arrived: None, event });
         let port = state.ports.len() - 1;
-        state.listen(port).map(|()| port)
+        state.listen(port)?;
+        Ok(port)
     }
 
     pub(super) fn send(&self, port: usize, peer: &SockAddr, bytes: &[u8], about: Transmit) -> io::Result<()> {
@@ -91,7 +92,8 @@ impl Ring {
         let mut state = self.state();
         let Some(length) = state.ports[port].arrived.take() else { return Ok(None) };
         let received = state.ports[port].inbox.received(length);
-        state.listen(port).map(|()| Some(received))
+        state.listen(port)?;
+        Ok(Some(received))
     }
 
     /// Sends what is queued, and sleeps until something is ready or `timeout` has passed. Returns
@@ -105,7 +107,8 @@ impl Ring {
             outcome => drop(outcome?),
         }
         state.unsent = 0;
-        let (mut count, timed_out) = (0, state.ring.completion().is_empty());
+        let timed_out = state.ring.completion().is_empty();
+        let mut count = 0;
         while count < events.len() {
             let Some(done) = state.ring.completion().next() else { break };
             let outcome = usize::try_from(done.result()).map_err(|_| io::Error::from_raw_os_error(-done.result()));

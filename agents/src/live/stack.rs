@@ -6,15 +6,17 @@
 mod qlog;
 mod workspace;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Result;
 
-use super::command::{CommandAgent, CommandSpec, Ending, Manner};
+use super::command::{CommandAgent, CommandSpec, Ending, RunOptions};
 use super::{Agent, Clock, Host};
 use crate::course::Course;
-use crate::{Event, Measurements, Side};
+use crate::sample::Sample;
+use crate::warning::Warning;
+use crate::{Measurements, Side};
 pub use workspace::Workspace;
 
 /// A log that ends this long before its sender's last packet has been cut off.
@@ -85,7 +87,7 @@ pub struct StackAgent {
 impl StackAgent {
     /// Starts the server.
     pub fn new(spec: StackSpec, hosts: [&Host; 2]) -> Result<Self> {
-        let manner = Manner {
+        let options = RunOptions {
             listening: Duration::from_secs(20),
             // The receiver's last ACKs are to reach the log.
             linger: spec.base_rtt,
@@ -94,17 +96,18 @@ impl StackAgent {
             ecn: spec.ecn,
             is_stack: true,
         };
-        let programs = CommandAgent::with_manner(spec.programs.clone(), hosts, manner)?;
+        let programs = CommandAgent::with_options(spec.programs.clone(), hosts, options)?;
         Ok(Self { spec, programs, arrived: Vec::new(), delivered_all: None, stopped: None })
     }
 
     /// Has the measurements say what the application got, as far as the sockets tell.
-    fn gauge_tcp(&mut self) {
+    fn measure_tcp(&mut self) {
         let Some((bytes, main)) = self.programs.tcp_progress() else { return };
-        let (first_packet, measured) = (self.spec.programs.path.first_packet(), self.programs.measured());
+        let first_packet = self.spec.programs.path.first_packet();
+        let measured = self.programs.measured();
         measured.bytes = bytes.min(self.spec.size.unwrap_or(u64::MAX));
         // What comes before the connection that carries the data is the program's own affair.
-        measured.began = if main.opened.1 == 0 { first_packet } else { Some(main.opened.0) };
+        measured.began = if main.is_first { first_packet } else { Some(main.opened) };
         if let (Some(running), Some(asked)) = (main.algorithm, &self.spec.tcp_algorithm)
             && running != *asked
         {
@@ -118,14 +121,16 @@ impl StackAgent {
     fn seen_complete(&self) -> Option<Duration> {
         let path = &self.spec.programs.path;
         let whole = self.programs.is_finished() && !self.spec.endless && path.bytes() >= self.spec.size.unwrap_or(1);
-        self.delivered_all.or(path.last_answered().filter(|_| whole))
+        if whole { self.delivered_all.or(path.last_answered()) } else { self.delivered_all }
     }
 
     fn course(&mut self, stopped: Duration) -> Course {
-        let (path, complete) = (self.spec.programs.path.clone(), self.seen_complete());
+        let path = self.spec.programs.path.clone();
+        let complete = self.seen_complete();
         let mut warnings = Vec::new();
         let mut course = self.read_qlog(stopped, &mut warnings).unwrap_or_default();
-        let (known, size) = (course.bytes_at(Duration::MAX), self.spec.size);
+        let known = course.bytes_at(Duration::MAX);
+        let size = self.spec.size;
         let unlogged = course.delivered.is_empty();
         match (size, complete) {
             _ if unlogged => course.follow_path(&self.arrived, size.zip(complete)),
@@ -138,26 +143,24 @@ impl StackAgent {
             _ => {}
         }
         if course.counts_payload {
-            warnings.push("has no goodput or share, and its bytes are the payload that arrived: to tell the application's takes a qlog with the frames of its packets, or a size and a client that exits once it has all".to_owned());
+            warnings.push(Warning::OnlyPayloadKnown);
         } else if unlogged && size.is_some_and(|size| size < HANDSHAKE) {
-            warnings.push(
-                "has no qlog to show that its download arrived, and that is too small to tell from a handshake"
-                    .to_owned(),
-            );
+            warnings.push(Warning::TooSmallWithoutQlog);
         } else if course.known_until.is_none()
             && (course.bytes_at(Duration::MAX) as f64) < LEAST_EXPLAINED * path.bytes() as f64 - HANDSHAKE as f64
         {
-            warnings.push(format!(
-                "delivered {known} bytes by its qlog, though {} of payload arrived; the log may be incomplete",
-                path.bytes()
-            ));
+            warnings.push(Warning::QlogIncomplete { logged: known, arrived: path.bytes() });
         }
-        course.delivered.iter_mut().for_each(|(_, bytes)| *bytes = (*bytes).min(size.unwrap_or(u64::MAX)));
-        self.programs.measured().warnings.append(&mut warnings);
+        if let Some(size) = size {
+            for (_, bytes) in &mut course.delivered {
+                *bytes = size.min(*bytes);
+            }
+        }
+        self.programs.measured().doubts.append(&mut warnings);
         course
     }
 
-    fn read_qlog(&mut self, stopped: Duration, warnings: &mut Vec<String>) -> Option<Course> {
+    fn read_qlog(&mut self, stopped: Duration, warnings: &mut Vec<Warning>) -> Option<Course> {
         let path = self.spec.programs.path.clone();
         let timing = qlog::Timing {
             first_sent: path.first_sent(Side::Sender)?,
@@ -166,37 +169,43 @@ impl StackAgent {
             least_rtt: self.spec.least_rtt,
             until: stopped,
         };
-        let read = |place| {
-            let mut logs = self.spec.workspace.find_logs(place)?;
-            let ((size, file), course) = loop {
-                let log = logs.pop().unwrap_or_default();
-                match qlog::read(&log.1, timing, warnings) {
-                    Err(error) if error.is::<qlog::OfReceiver>() && !logs.is_empty() => {}
-                    course => break (log, course?),
-                }
-            };
-            let is_receivers =
-                |other| qlog::read(other, timing, &mut Vec::new()).is_err_and(|error| error.is::<qlog::OfReceiver>());
-            if logs.iter().rev().take(2).any(|(length, other)| *length > size / 10 && !is_receivers(other)) {
-                warnings.push("left several qlogs of its sender's, of which only the largest is measured".to_owned());
+        let place = self.spec.qlog.clone()?;
+        let mut course = match self.read_largest_qlog(&place, timing, warnings) {
+            Ok(course) => course,
+            Err(error) => {
+                warnings.push(Warning::QlogUnreadable { cause: format!("{error:#}") });
+                return None;
             }
-            let kept = self.spec.keep_qlog.then(|| qlog::content(&file)).transpose()?;
-            Ok((course, kept))
         };
-        let outcome: Result<_> = self.spec.qlog.as_deref().map(read)?;
-        let (mut course, kept) =
-            outcome.map_err(|error| warnings.push(format!("has no RTT, window or losses: {error:#}"))).ok()?;
-        let outputs = kept.into_iter().flat_map(|(suffix, pieces)| {
-            pieces.into_iter().map(move |bytes| Event::Output { suffix: suffix.to_owned(), bytes })
-        });
-        self.programs.measured().events.extend(outputs);
         if path.last_sent(Side::Sender).is_some_and(|last| course.last_event + LOG_SLACK < last.min(stopped)) {
             course.known_until = Some(course.last_event);
-            let at = course.last_event.as_secs_f64();
-            warnings
-                .push(format!("has a qlog that is cut off at {at:.2} s, and what comes from the log is up to then"));
+            warnings.push(Warning::QlogCutOff { at: course.last_event });
         }
         Some(course)
+    }
+
+    /// Reads the largest log at `place` that is the sender's, and keeps it with the trial if that is asked for.
+    fn read_largest_qlog(&mut self, place: &Path, timing: qlog::Timing, warnings: &mut Vec<Warning>) -> Result<Course> {
+        let mut logs = self.spec.workspace.find_logs(place)?;
+        let ((size, file), course) = loop {
+            let (size, file) = logs.pop().unwrap_or_default();
+            match qlog::read(&file, timing, warnings) {
+                Err(error) if error.is::<qlog::OfReceiver>() && !logs.is_empty() => {}
+                course => break ((size, file), course?),
+            }
+        };
+        let is_receivers =
+            |other| qlog::read(other, timing, &mut Vec::new()).is_err_and(|error| error.is::<qlog::OfReceiver>());
+        if logs.iter().rev().take(2).any(|(length, other)| *length > size / 10 && !is_receivers(other)) {
+            warnings.push(Warning::SeveralQlogs);
+        }
+        if self.spec.keep_qlog {
+            let (suffix, pieces) = qlog::content(&file)?;
+            for bytes in pieces {
+                self.programs.measured().samples.push(Sample::Output { suffix: suffix.to_owned(), bytes });
+            }
+        }
+        Ok(course)
     }
 
     /// A client that ends well but too soon has failed all the same.
@@ -219,8 +228,12 @@ impl Agent for StackAgent {
         self.programs.on_deadline(clock)?;
         let path = &self.spec.programs.path;
         if self.spec.tcp_algorithm.is_none() {
-            let now = path.last_arrival().map(|at| (at, path.bytes()));
-            self.arrived.extend(now.filter(|now| self.arrived.last() != Some(now)));
+            if let Some(at) = path.last_arrival() {
+                let latest = (at, path.bytes());
+                if self.arrived.last() != Some(&latest) {
+                    self.arrived.push(latest);
+                }
+            }
         } else if self.programs.tcp_progress().zip(self.spec.size).is_some_and(|((_, main), size)| main.bytes >= size) {
             self.delivered_all = self.delivered_all.or(path.last_arrival());
         }
@@ -236,10 +249,14 @@ impl Agent for StackAgent {
     }
 
     fn gauge(&mut self) -> &mut Measurements {
-        self.programs.gauge();
+        self.measure().with_events()
+    }
+
+    fn measure(&mut self) -> &mut Measurements {
+        self.programs.measure();
         if self.stopped.is_none() && self.spec.tcp_algorithm.is_some() {
             self.programs.measured().bytes = 0;
-            self.gauge_tcp();
+            self.measure_tcp();
         }
         self.programs.measured()
     }
@@ -247,12 +264,16 @@ impl Agent for StackAgent {
     fn stop(&mut self, now: Duration) -> Result<()> {
         self.programs.stop(now)?;
         self.stopped = Some(now);
-        let (completed, size) = (self.seen_complete(), self.spec.size);
+        let completed = self.seen_complete();
         self.programs.measured().completed = completed;
         if self.spec.tcp_algorithm.is_some() {
-            self.gauge_tcp();
+            self.measure_tcp();
             let measured = self.programs.measured();
-            measured.bytes = size.filter(|_| completed.is_some()).unwrap_or(measured.bytes);
+            if completed.is_some()
+                && let Some(size) = self.spec.size
+            {
+                measured.bytes = size;
+            }
             let bytes = measured.bytes;
             self.check_ending(Some(bytes), completed.is_some());
         }
@@ -267,8 +288,9 @@ impl Agent for StackAgent {
                 (!course.counts_payload).then(|| course.bytes_at(Duration::MAX)),
                 course.completed.is_some(),
             );
-            let (began, measured) = (self.spec.programs.path.first_packet(), self.programs.measured());
-            (measured.began, measured.course) = (began, Some(course));
+            let measured = self.programs.measured();
+            measured.began = self.spec.programs.path.first_packet();
+            measured.course = Some(course);
         }
     }
 }

@@ -1,76 +1,31 @@
 //! Downloads over the kernel's TCP. The request is the size, in eight bytes.
 
+mod algorithm;
 mod receiver;
 mod sender;
+mod socket;
+mod spec;
 
 use std::collections::BTreeMap;
-use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use nix::sys::epoll::EpollFlags;
-use socket2::{Domain, Socket, Type};
+use socket2::{Socket, Type};
 
 use super::{Agent, Clock, Host, PORT, Registry};
 use crate::Measurements;
-use crate::measurements::RTT_INTERVAL;
-use crate::workload::{Arrivals, Downloads};
+use crate::sample::RTT_INTERVAL;
+use crate::workload::Arrivals;
+use algorithm::use_algorithm;
+pub use algorithm::{algorithms, check_algorithm};
 use receiver::Receiver;
 use sender::{Sender, Writes};
+use socket::ready;
+pub use spec::TcpSpec;
 
 const LISTENER: u32 = 0;
-
-#[derive(Clone, Debug)]
-pub struct TcpSpec {
-    pub start: Duration,
-    pub algorithm: String,
-    pub ecn: bool,
-    pub downloads: Downloads,
-    pub receive_window: Option<u64>,
-    /// The fastest that the path can be, in bytes a second.
-    pub path_rate: f64,
-    /// Whether to check the window against the rate-limited increase rule.
-    pub watch_window: bool,
-    pub seed: u64,
-}
-
-/// The TCP algorithms that are built in or loaded.
-pub fn algorithms() -> Vec<String> {
-    let listed = std::fs::read_to_string("/proc/sys/net/ipv4/tcp_available_congestion_control").unwrap_or_default();
-    listed.split_whitespace().map(str::to_owned).collect()
-}
-
-/// Fails, with a list of what there is, unless the kernel has `algorithm` or can load it.
-pub fn check_algorithm(algorithm: &str) -> Result<()> {
-    use_algorithm(&Socket::new(Domain::IPV4, Type::STREAM, None)?, algorithm)
-}
-
-fn use_algorithm(socket: &Socket, algorithm: &str) -> Result<()> {
-    match socket.set_tcp_congestion(algorithm.as_bytes()) {
-        Err(error) if error.kind() == ErrorKind::NotFound => {
-            let available = algorithms().join(", ");
-            // For root the kernel has just tried to load the module. It does not for anyone else.
-            let remedy = if nix::unistd::geteuid().is_root() {
-                "A kernel that has it can run with --engine guest --kernel FILE".to_owned()
-            } else {
-                format!(
-                    "It may be a module, which only root can load: run `sudo modprobe tcp_{algorithm}` first, or this command with sudo, or use --engine guest"
-                )
-            };
-            bail!("this kernel has no TCP algorithm \"{algorithm}\"; it has {available}. {remedy}")
-        }
-        outcome => outcome.with_context(|| format!("choosing the TCP algorithm {algorithm}")),
-    }
-}
-
-/// Turns "try again later" into `None`.
-fn ready<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {
-    match outcome {
-        Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(None),
-        outcome => outcome.map(Some),
-    }
-}
 
 pub struct TcpAgent {
     spec: TcpSpec,
@@ -180,7 +135,10 @@ impl TcpAgent {
     }
 
     fn sample(&mut self, now: Duration) -> Result<()> {
-        self.senders.values_mut().try_for_each(|sender| sender.sample(now, &self.spec, &mut self.measured))
+        for sender in self.senders.values_mut() {
+            sender.sample(now, &self.spec, &mut self.measured)?;
+        }
+        Ok(())
     }
 }
 
@@ -231,30 +189,24 @@ impl Agent for TcpAgent {
     }
 
     fn gauge(&mut self) -> &mut Measurements {
-        self.receivers.values_mut().for_each(|receiver| receiver.count_unread(&mut self.measured));
+        self.measure().with_events()
+    }
+
+    fn measure(&mut self) -> &mut Measurements {
+        for receiver in self.receivers.values_mut() {
+            receiver.count_unread(&mut self.measured);
+        }
         &mut self.measured
     }
 
     fn stop(&mut self, now: Duration) -> Result<()> {
         self.sample(now)?;
-        self.gauge();
+        self.measure();
         self.listener = None;
         self.senders.clear();
         for receiver in std::mem::take(&mut self.receivers).into_values() {
             receiver.request.settle(None, &mut self.measured);
         }
         Ok(())
-    }
-}
-
-/// A socket that resets its connection when dropped. An orderly close would keep sending what is
-/// buffered after the flow has ended, and keep the namespace alive after the process has.
-struct Abortive(Socket);
-
-impl Abortive {
-    fn new(socket: Socket) -> Self {
-        // This cannot fail on a TCP socket, and would only delay the clean-up if it did.
-        let _ = socket.set_linger(Some(Duration::ZERO));
-        Self(socket)
     }
 }

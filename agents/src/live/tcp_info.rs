@@ -88,7 +88,7 @@ impl TcpInfo {
         if let Some(duplicates) = self.duplicates {
             measured.spurious_losses = add(measured.spurious_losses, duplicates, last.duplicates.unwrap_or(0));
         }
-        if let (Some(marks), true) = (self.delivered_ce, ecn) {
+        if ecn && let Some(marks) = self.delivered_ce {
             measured.ce_marks = add(measured.ce_marks, marks, last.delivered_ce.unwrap_or(0));
         }
         measured.buffer_limited +=

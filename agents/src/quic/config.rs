@@ -11,9 +11,9 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use super::congestion::Congestion;
-use super::keys::{Treated, Treatment};
+use super::keys::{Hooked, KeyHooks};
 use super::qlog::Qlog;
-use super::spec::{Content, MakeController, Settings};
+use super::settings::{Content, MakeControl, Settings};
 use super::tls;
 use crate::controller::Opening;
 use crate::output::Outputs;
@@ -27,12 +27,12 @@ pub(super) struct Configs {
     pub server: ServerConfig,
     pub client: ClientConfig,
     pub qlogs: Outputs,
-    make_controller: MakeController,
+    make_control: MakeControl,
     random: Pcg64Mcg,
 }
 
 impl Configs {
-    pub fn new(spec: &Settings, make_controller: MakeController) -> Result<Self> {
+    pub fn new(spec: &Settings, make_control: MakeControl) -> Result<Self> {
         let mut random = Pcg64Mcg::seed_from_u64(!spec.seed);
         let mut endpoint = || -> Result<_> {
             let mut config = EndpointConfig::default();
@@ -41,7 +41,8 @@ impl Configs {
         };
         let endpoints = [endpoint()?, endpoint()?];
         let (server, client) = tls::configs(spec.encrypt)?;
-        let mut client = ClientConfig::new(Arc::new(Treated(client, Treatment { encrypt: spec.encrypt, port: None })));
+        let hooks = KeyHooks { encrypt: spec.encrypt, port: None };
+        let mut client = ClientConfig::new(Arc::new(Hooked { inner: client, hooks }));
         let mut receiver = transport(spec)?;
         receiver.congestion_controller_factory(Arc::new(Unlimited));
         client.transport_config(Arc::new(receiver));
@@ -50,7 +51,7 @@ impl Configs {
             server: ServerConfig::with_crypto(server),
             client,
             qlogs: Outputs::default(),
-            make_controller,
+            make_control,
             random,
         })
     }
@@ -63,14 +64,8 @@ impl Configs {
         now: Duration,
     ) -> Result<(Arc<ServerConfig>, Congestion)> {
         let mtu = spec.mtu.into();
-        let controller =
-            (self.make_controller)(&Opening { now, mtu, seed: self.random.random(), initial_packets: None })?;
-        let qlog = spec.qlog.as_ref().filter(|_| self.qlogs.count() < MOST_QLOGS).map(|title| {
-            let number =
-                if spec.content.is_one_connection() { String::new() } else { format!("{}.", self.qlogs.count() + 1) };
-            Qlog::new(self.qlogs.open(format!("{number}sqlog")), title)
-        });
-        let congestion = Congestion::new(controller, mtu, epoch, qlog, spec.watch_window)?;
+        let control = (self.make_control)(&Opening { now, mtu, seed: self.random.random(), initial_packets: None })?;
+        let congestion = Congestion::new(control, mtu, epoch, self.open_qlog(spec), spec.watch_window)?;
         let mut sender = transport(spec)?;
         sender.congestion_controller_factory(Arc::new(congestion.port()));
         if let Some(packets) = spec.packet_threshold {
@@ -86,10 +81,22 @@ impl Configs {
             config
         }));
         let mut server = self.server.clone();
-        let treatment = Treatment { encrypt: spec.encrypt, port: Some(congestion.port()) };
-        server.crypto = Arc::new(Treated(server.crypto, treatment));
+        let hooks = KeyHooks { encrypt: spec.encrypt, port: Some(congestion.port()) };
+        server.crypto = Arc::new(Hooked { inner: server.crypto, hooks });
         server.transport_config(Arc::new(sender));
         Ok((Arc::new(server), congestion))
+    }
+
+    /// The qlog of a new connection, if it is to have one.
+    fn open_qlog(&mut self, spec: &Settings) -> Option<Qlog> {
+        let title = spec.qlog.as_ref()?;
+        let earlier = self.qlogs.count();
+        if earlier >= MOST_QLOGS {
+            return None;
+        }
+        let suffix =
+            if spec.content.is_one_connection() { "sqlog".to_owned() } else { format!("{}.sqlog", earlier + 1) };
+        Some(Qlog::new(self.qlogs.open(suffix), title))
     }
 }
 

@@ -1,166 +1,110 @@
-//! The seam between noq and a [`Controller`]: it turns what noq says into the controller's events,
-//! and the controller's answers into limits. It measures every controller alike.
+//! The seam between noq and a sender's congestion control. It hands noq's events on, and turns the
+//! controller's answers into limits. It measures every controller alike.
 
 mod events;
 mod feedback;
 mod pacing;
-mod port;
 mod rate_sampler;
 mod recording;
 
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use c4::Sampler;
 
-use super::noq_controller::NoqController;
+use super::application::Progress;
+use super::port::{Limits, Port, StackEvent};
 use super::qlog::{Metrics, Qlog};
 use crate::conformance::Conformance;
-use crate::controller::{Ack, Codepoint, Controller, Handshake, Loss, SpuriousLoss, as_a};
-use crate::{Measurements, ecn};
-use feedback::{AckDelay, AppLimited, EcnFeedback, GivenUp};
+use crate::controller::Codepoint;
+use crate::controllers::control::Control;
+use crate::ecn;
+use crate::measurements::Measurements;
+use events::Events;
 use pacing::{Pacing, UNPACED};
-pub use port::Port;
-use port::{Limits, News};
-use rate_sampler::RateSampler;
 use recording::Recording;
 
 /// RFC 9002, section 6.2.2.
 const INITIAL_RTT: Duration = Duration::from_millis(333);
+const MISBEHAVED: &str = "the congestion controller cannot be obeyed";
 
 /// The congestion control of one connection's sender.
 pub struct Congestion {
-    controller: Box<dyn Controller>,
+    events: Events,
     port: Port,
-    news: Vec<News>,
-    /// `None` for noq's own algorithms; see [`NoqController`].
-    pacing: Option<Pacing>,
-    /// C4's samples, which are an [`Ack`]'s `delivery_rate`, `peak_rate` and `delivery`.
-    sampler: Sampler,
-    rate_sampler: RateSampler,
-    app_limited: AppLimited,
-    ecn: EcnFeedback,
-    given_up: GivenUp,
-    recording: Recording,
-    epoch: Instant,
+    /// Kept only for its memory.
+    stack_events: Vec<StackEvent>,
     mtu: u64,
-    established: bool,
-    /// When the first packet after the handshake left. Numbers from before are of other spaces.
-    first_sent: Option<Duration>,
-    flight: u64,
-    /// Without the handshake's.
-    sent_bytes: u64,
-    /// What the controller last asked for, and whether it has ever asked for no ECN.
-    codepoint: (Codepoint, bool),
+    /// What the controller last asked for.
+    codepoint: Codepoint,
+    /// Whether the controller has ever asked for packets without ECN.
+    has_left_ecn: bool,
     smoothed_rtt: Duration,
-    /// The least RTT sample, those of the handshake included.
-    min_rtt: Option<Duration>,
-    /// Whether one of noq's timers has expired since the last probe.
-    timer_expired: bool,
-    /// The probe timeouts since the last acknowledgement.
-    probe_timeouts: u32,
     /// When the pacer will let a waiting packet go.
     wake_at: Duration,
-    /// The events that are being put together.
-    ack: Ack,
-    loss: Loss,
-    spurious: SpuriousLoss,
-    ack_delay: AckDelay,
 }
 
 impl Congestion {
-    pub fn new(
-        controller: Box<dyn Controller>,
-        mtu: u64,
-        epoch: Instant,
-        qlog: Option<Qlog>,
-        watch: bool,
-    ) -> Result<Self> {
-        let paced_here = as_a::<NoqController>(&*controller).is_none();
-        let congestion = Self {
-            port: Port::new(mtu, qlog.is_some()),
-            news: Vec::new(),
-            pacing: paced_here.then(|| Pacing::new(&*controller, INITIAL_RTT, mtu)).transpose().context(MISBEHAVED)?,
-            sampler: Sampler::default(),
-            rate_sampler: RateSampler::new(),
-            app_limited: AppLimited::default(),
-            ecn: EcnFeedback::default(),
-            given_up: GivenUp::default(),
-            recording: Recording::new(qlog, watch.then(|| Conformance::new(controller.window(), mtu))),
-            controller,
-            epoch,
-            mtu,
-            established: false,
-            first_sent: None,
-            flight: 0,
-            sent_bytes: 0,
-            codepoint: (Codepoint::NotEct, false),
-            smoothed_rtt: INITIAL_RTT,
-            min_rtt: None,
-            timer_expired: false,
-            probe_timeouts: 0,
-            wake_at: Duration::MAX,
-            ack: Ack { min_rtt: Duration::MAX, ..Ack::default() },
-            loss: Loss::default(),
-            spurious: SpuriousLoss::default(),
-            ack_delay: AckDelay::default(),
+    /// With `watch`, the window is checked against the rate-limited increase rule.
+    pub fn new(control: Control, mtu: u64, epoch: Instant, qlog: Option<Qlog>, watch: bool) -> Result<Self> {
+        let pacing = match control.controller() {
+            Some(controller) => Some(Pacing::new(controller, INITIAL_RTT, mtu).context(MISBEHAVED)?),
+            None => None,
         };
-        congestion.set_limits().context(MISBEHAVED).map(|()| congestion)
+        let port = Port::new(mtu, qlog.is_some());
+        let recording = Recording::new(qlog, watch.then(|| Conformance::new(control.window(), mtu)));
+        let congestion = Self {
+            events: Events::new(control, pacing, recording, epoch, mtu),
+            port,
+            stack_events: Vec::new(),
+            mtu,
+            codepoint: Codepoint::NotEct,
+            has_left_ecn: false,
+            smoothed_rtt: INITIAL_RTT,
+            wake_at: Duration::MAX,
+        };
+        congestion.set_limits().context(MISBEHAVED)?;
+        Ok(congestion)
     }
 
-    /// For noq, and for the connection's keys.
+    /// The port, for noq and for the connection's keys.
     pub fn port(&self) -> Port {
         self.port.clone()
     }
 
     /// From here on, packets carry application data.
     pub fn on_established(&mut self, now: Duration) {
-        self.established = true;
-        // noq says nothing of the handshake's packets that it now forgets.
-        self.flight = self.flight.min(self.sent_bytes);
-        self.controller.on_handshake(&Handshake { now, rtt: self.min_rtt });
+        self.events.on_established(now);
     }
 
     /// One of noq's timers has expired. If a probe follows, it was the probe timer.
     pub fn on_timer(&mut self) {
-        self.timer_expired = true;
+        self.events.timer_expired = true;
     }
 
     /// The application has nothing to send, and neither the window nor the receiver is the cause.
     pub fn on_out_of_data(&mut self) {
-        if self.first_sent.is_some() && !self.is_window_full() {
-            self.rate_sampler.mark_app_limited();
-        }
+        self.events.on_out_of_data();
     }
 
-    /// The controller's window, with the room that it gives to a last packet.
-    fn usable_window(&self) -> u64 {
-        let overhang = if self.controller.lets_last_packet_overhang() { self.mtu - 1 } else { 0 };
-        self.controller.window().saturating_add(overhang)
-    }
-
-    fn is_window_full(&self) -> bool {
-        self.flight + self.mtu > self.usable_window()
-    }
-
-    /// The bytes in flight, and all bytes sent so far.
-    pub fn progress(&self) -> (u64, u64) {
-        (self.flight, self.sent_bytes)
+    pub fn progress(&self) -> Progress {
+        Progress { flight: self.events.flight, sent: self.events.sent_bytes }
     }
 
     pub fn wants_sparse_acks(&self) -> bool {
-        self.controller.wants_sparse_acks()
+        self.events.control.controller().is_some_and(|controller| controller.wants_sparse_acks())
     }
 
     pub fn wake_at(&self) -> Duration {
         self.wake_at
     }
 
-    /// For the packets that noq has just given. `validated` is whether it still trusts the path with
-    /// ECN, which says nothing once the controller itself has left packets without.
+    /// The ECN bits of the packets that noq has just given. `validated` is whether noq still trusts the path
+    /// with ECN, which says nothing once the controller itself has left packets without.
     pub fn codepoint(&self, validated: bool) -> u8 {
-        match self.codepoint.0 {
-            _ if !validated && !self.codepoint.1 => ecn::NOT_ECT,
+        if !validated && !self.has_left_ecn {
+            return ecn::NOT_ECT;
+        }
+        match self.codepoint {
             Codepoint::NotEct => ecn::NOT_ECT,
             Codepoint::Ect0 => ecn::ECT0,
             Codepoint::Ect1 => ecn::ECT1,
@@ -168,39 +112,46 @@ impl Congestion {
     }
 
     fn set_limits(&self) -> Result<()> {
-        let window = self.controller.window();
+        let events = &self.events;
+        let window = events.control.window();
         ensure!(window >= self.mtu, "its window is {window} bytes, and must hold a packet of {}", self.mtu);
-        let window = self.usable_window();
-        self.port.set(match &self.pacing {
-            Some(pacing) => {
-                let budget = if self.established { pacing.budget() } else { u64::MAX };
-                Limits { window, budget, pacing_rate: Some(UNPACED), quantum: None }
-            }
-            None => {
-                let pacing_rate = self.controller.pacing_rate().map(|rate| rate as u64);
-                Limits { window, budget: u64::MAX, pacing_rate, quantum: self.controller.quantum() }
-            }
-        });
+        let mut limits =
+            Limits { window: events.usable_window(), budget: u64::MAX, pacing_rate: Some(UNPACED), quantum: None };
+        if let Control::Noq(algorithm) = &events.control {
+            limits.pacing_rate = algorithm.pacing_rate().map(|rate| rate as u64);
+            limits.quantum = algorithm.quantum();
+        }
+        if events.established
+            && let Some(pacing) = &events.pacing
+        {
+            limits.budget = pacing.budget();
+        }
+        self.port.set(limits);
         Ok(())
     }
 
     fn update_pacing(&mut self, now: Duration) -> Result<()> {
-        self.pacing.as_mut().map_or(Ok(()), |pacing| pacing.update(now, &*self.controller, self.smoothed_rtt))
+        match (&mut self.events.pacing, self.events.control.controller()) {
+            (Some(pacing), Some(controller)) => pacing.update(now, controller, self.smoothed_rtt),
+            _ => Ok(()),
+        }
     }
 
     /// noq is about to be asked for packets.
     pub fn before_send(&mut self, now: Duration) -> Result<()> {
-        if self.established && self.flight == 0 {
-            self.controller.on_idle(now);
+        let is_idle = self.events.established && self.events.flight == 0;
+        if is_idle && let Some(controller) = self.events.control.controller_mut() {
+            controller.on_idle(now);
         }
-        let codepoint = self.controller.ecn();
-        self.codepoint = (codepoint, self.codepoint.1 || codepoint == Codepoint::NotEct);
-        self.update_pacing(now).and_then(|()| self.set_limits()).with_context(|| misbehaved_at(now))
+        self.codepoint = self.events.control.ecn();
+        self.has_left_ecn |= self.codepoint == Codepoint::NotEct;
+        self.update_pacing(now).with_context(|| misbehaved_at(now))?;
+        self.set_limits().with_context(|| misbehaved_at(now))
     }
 
     /// Whether the window or the pacer has no room for a packet.
     pub fn is_closed(&self) -> bool {
-        self.port.is_closed(self.flight)
+        self.port.is_closed(self.events.flight)
     }
 
     /// Whether the packets since the last call have had nothing but ACK frames.
@@ -213,70 +164,85 @@ impl Congestion {
         self.port.stream_offset()
     }
 
+    /// Takes in what noq has said since the last call, and gives the least RTT in it.
+    fn collect(&mut self, now: Duration, measured: &mut Measurements) -> Option<Duration> {
+        if !self.port.has_events() {
+            return None;
+        }
+        self.port.collect(&mut self.stack_events);
+        let mut least_rtt: Option<Duration> = None;
+        for event in self.stack_events.drain(..) {
+            if let Some(rtt) = self.events.take(now, event, measured) {
+                least_rtt = Some(least_rtt.map_or(rtt, |least| least.min(rtt)));
+            }
+        }
+        least_rtt
+    }
+
     /// noq has `sent` packets or none, or is `known` to be blocked. Says whether it is blocked.
     pub fn after_send(&mut self, now: Duration, sent: bool, known: bool, measured: &mut Measurements) -> bool {
         self.collect(now, measured);
         self.wake_at = Duration::MAX;
         let said = self.port.take_blocked();
         debug_assert!(said || !known, "noq was not blocked");
-        if said || known {
-            self.controller.on_blocked();
-            self.wake_at = self.pacing.as_ref().and_then(Pacing::wake_at).unwrap_or(Duration::MAX);
-        } else if !sent && self.first_sent.is_some() {
-            self.app_limited.on_idle();
-            self.sampler.on_idle();
+        let is_blocked = said || known;
+        if is_blocked {
+            self.events.control.on_blocked();
+            self.wake_at = self.events.pacing.as_ref().and_then(Pacing::wake_at).unwrap_or(Duration::MAX);
+        } else if !sent {
+            self.events.on_nothing_to_send();
         }
         if sent {
             self.log_metrics(now, false);
         }
-        said || known
+        is_blocked
     }
 
     /// noq has finished with a datagram or a timer.
     pub fn digest(&mut self, now: Duration, smoothed_rtt: Duration, measured: &mut Measurements) -> Result<()> {
         self.smoothed_rtt = smoothed_rtt;
         if let Some(least_rtt) = self.collect(now, measured) {
-            self.min_rtt = Some(self.min_rtt.map_or(least_rtt, |known| known.min(least_rtt)));
-            self.recording.rtt(now, least_rtt, smoothed_rtt, measured);
+            self.events.on_rtt(least_rtt);
+            self.events.recording.rtt(now, least_rtt, smoothed_rtt, measured);
         }
-        let acknowledged = !self.ack.packets.is_empty();
-        self.tell_spurious(now, measured);
-        self.tell_loss(now, acknowledged);
+        let acknowledged = self.events.tell(now, smoothed_rtt, measured);
         if acknowledged {
-            self.tell_ack(now, measured);
             self.update_pacing(now).with_context(|| misbehaved_at(now))?;
         }
-        self.recording.window(&*self.controller, self.flight);
-        self.port.watch_ranges_from(self.given_up.first(now));
+        self.events.recording.window(&self.events.control, self.events.flight);
+        self.port.watch_ranges_from(self.events.first_given_up(now));
         self.log_metrics(now, acknowledged);
         Ok(())
     }
 
-    /// In bytes a second. Before the first acknowledgement, ours would be only a default.
+    /// In bytes a second. Before the first acknowledgement, a controller's would be only a default.
     fn pacing_rate(&self) -> Option<f64> {
-        match &self.pacing {
-            Some(pacing) => Some(pacing.rate).filter(|&rate| self.recording.has_begun() && rate < UNPACED as f64),
-            None => self.controller.pacing_rate(),
+        if let Control::Noq(algorithm) = &self.events.control {
+            return algorithm.pacing_rate();
         }
+        let rate = self.events.pacing.as_ref()?.rate;
+        (self.events.recording.has_begun() && rate < UNPACED as f64).then_some(rate)
     }
 
     fn log_metrics(&mut self, now: Duration, acknowledged: bool) {
-        if self.recording.qlog.is_some() {
-            let metrics =
-                Metrics { window: self.controller.window(), flight: self.flight, pacing_rate: self.pacing_rate() };
-            let ack = acknowledged.then_some(&self.ack);
-            self.recording.qlog.as_mut().into_iter().for_each(|qlog| qlog.metrics(now, metrics, ack));
+        if self.events.recording.qlog.is_none() {
+            return;
         }
+        let metrics = Metrics {
+            window: self.events.control.window(),
+            flight: self.events.flight,
+            pacing_rate: self.pacing_rate(),
+        };
+        self.events.log_metrics(now, metrics, acknowledged);
     }
 
     pub fn report(&self, measured: &mut Measurements) {
-        (measured.cwnd, measured.flight) = (Some(self.controller.window()), Some(self.flight));
+        measured.cwnd = Some(self.events.control.window());
+        measured.flight = Some(self.events.flight);
         measured.pacing_rate = self.pacing_rate();
-        self.recording.report(&*self.controller, measured);
+        self.events.recording.report(&self.events.control, measured);
     }
 }
-
-const MISBEHAVED: &str = "the congestion controller cannot be obeyed";
 
 fn misbehaved_at(now: Duration) -> String {
     format!("{MISBEHAVED} at {:.6} s", now.as_secs_f64())

@@ -9,56 +9,15 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail};
 use noq_proto::{ConnectionError, ConnectionEvent, ConnectionHandle, Endpoint, Event, PathId, Transmit};
 
+use super::application::{Application, Quic};
 use super::congestion::Congestion;
 use super::sparse_acks::SparseAcks;
 use crate::{Measurements, ecn};
-
-pub type Quic = noq_proto::Connection;
 
 /// How long noq holds back the ACK of a lone packet.
 const MAX_ACK_DELAY: Duration = Duration::from_millis(25);
 /// A packet that is shorter than this was not cut short for want of room.
 const SHORT_PACKET: usize = 200;
-
-/// What one end of a connection does with it.
-pub trait Application: Send {
-    fn on_event(&mut self, now: Duration, event: Event, quic: &mut Quic, measured: &mut Measurements) -> Result<()>;
-
-    /// Writes what is due, and returns when to be called again at the latest. `progress` is a
-    /// sender's bytes in flight, and all its bytes so far.
-    fn poll(
-        &mut self,
-        _now: Duration,
-        _quic: &mut Quic,
-        _progress: (u64, u64),
-        _measured: &mut Measurements,
-    ) -> Result<Duration> {
-        Ok(Duration::MAX)
-    }
-
-    /// Whether a sender is sure to have data waiting, once its stream has been sent up to `offset`.
-    fn has_more_than(&self, _offset: u64) -> bool {
-        false
-    }
-
-    /// Whether a sender has data that its stream would not take, as when the receiver's window is full.
-    fn is_waiting_to_write(&self) -> bool {
-        false
-    }
-
-    /// Whether a receiver is sure to have only ACKs to send.
-    fn only_acknowledges(&self) -> bool {
-        false
-    }
-
-    /// Whether the connection has served its purpose and should close.
-    fn is_done(&self) -> bool {
-        false
-    }
-
-    /// The flow has ended before the application did.
-    fn abandon(&mut self, _now: Duration, _measured: &mut Measurements) {}
-}
 
 pub struct Connection {
     quic: Quic,
@@ -112,14 +71,13 @@ impl Connection {
     }
 
     fn has_nothing_to_send(&self) -> bool {
-        self.settled
-            && !self.quic.is_closed()
-            && match &self.congestion {
-                Some(congestion) => {
-                    congestion.is_closed() && self.application.has_more_than(congestion.stream_offset())
-                }
-                None => self.application.only_acknowledges(),
-            }
+        if !self.settled || self.quic.is_closed() {
+            return false;
+        }
+        match &self.congestion {
+            Some(congestion) => congestion.is_closed() && self.application.has_more_than(congestion.stream_offset()),
+            None => self.application.only_acknowledges(),
+        }
     }
 
     /// Hands what noq has just learned to the controller and the application.
@@ -152,8 +110,10 @@ impl Connection {
         buffer: &mut Vec<u8>,
         measured: &mut Measurements,
     ) -> Result<Option<Transmit>> {
-        let only_acks = || !self.quic.is_closed() && self.application.only_acknowledges();
-        if let Some(until) = self.sparse_acks.silent_until(now).filter(|_| only_acks()) {
+        if let Some(until) = self.sparse_acks.silent_until(now)
+            && !self.quic.is_closed()
+            && self.application.only_acknowledges()
+        {
             self.deadline = until;
             return Ok(None);
         }
@@ -168,9 +128,10 @@ impl Connection {
             self.digest(now, measured)?;
         }
         let progress = self.congestion.as_ref().map(Congestion::progress).unwrap_or_default();
-        let application = match self.quic.is_closed() {
-            true => Duration::MAX,
-            false => self.application.poll(now, &mut self.quic, progress, measured)?,
+        let application = if self.quic.is_closed() {
+            Duration::MAX
+        } else {
+            self.application.poll(now, &mut self.quic, progress, measured)?
         };
         if let Some(congestion) = &mut self.congestion {
             congestion.before_send(now)?;
@@ -212,7 +173,8 @@ impl Connection {
         while let Some(event) = self.quic.poll_endpoint_events() {
             if let Some(answer) = endpoint.handle_event(handle, event) {
                 self.quic.handle_event(answer);
-                (self.timer, self.settled) = (self.quic.poll_timeout(), false);
+                self.timer = self.quic.poll_timeout();
+                self.settled = false;
             }
         }
         self.quic.is_drained()
@@ -224,7 +186,9 @@ impl Connection {
     }
 
     pub fn report(&self, measured: &mut Measurements) {
-        self.congestion.iter().for_each(|congestion| congestion.report(measured));
+        if let Some(congestion) = &self.congestion {
+            congestion.report(measured);
+        }
     }
 
     pub fn abandon(mut self, now: Duration, measured: &mut Measurements) {

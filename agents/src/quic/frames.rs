@@ -53,7 +53,8 @@ impl<'a> AckFrame<'a> {
 
     /// The packets acknowledged, the highest first.
     pub fn ranges(&self) -> impl Iterator<Item = RangeInclusive<u64>> {
-        let (mut fields, mut next) = (self.ranges.clone(), Some(self.largest));
+        let mut fields = self.ranges.clone();
+        let mut next = Some(self.largest);
         std::iter::from_fn(move || {
             let high = next?;
             let low = high.checked_sub(fields.number()?)?;
@@ -156,15 +157,21 @@ impl<'a> Reader<'a> {
     }
 
     fn ack(&mut self, with_ecn: bool) -> Option<AckFrame<'a>> {
-        let (largest, delay, gaps) = (self.number()?, self.number()?, self.number()?);
+        let largest = self.number()?;
+        let delay = self.number()?;
+        let gaps = self.number()?;
         let start = self.0;
-        (0..=2 * gaps).try_for_each(|_| self.number().map(drop))?;
+        // The first range, and then a gap and a range for each of the others.
+        for _ in 0..=2 * gaps {
+            self.number()?;
+        }
         let ranges = Reader(&start[..start.len() - self.0.len()]);
-        let ecn = match with_ecn {
-            true => Some(EcnCounts { ect0: self.number()?, ect1: self.number()?, ce: self.number()? }),
-            false => None,
-        };
+        let ecn = if with_ecn { Some(self.ecn_counts()?) } else { None };
         Some(AckFrame { largest, delay: Duration::from_micros(delay.saturating_mul(ACK_DELAY_UNIT)), ecn, ranges })
+    }
+
+    fn ecn_counts(&mut self) -> Option<EcnCounts> {
+        Some(EcnCounts { ect0: self.number()?, ect1: self.number()?, ce: self.number()? })
     }
 
     fn stream(&mut self, kind: u64) -> Option<Frame<'a>> {
@@ -172,11 +179,13 @@ impl<'a> Reader<'a> {
         let id = self.number()?;
         let offset = if has_offset { self.number()? } else { 0 };
         let length = if has_length { self.number()? } else { self.0.len() as u64 };
-        self.take(length).map(|_| Frame::Stream { id, offset, length, fin })
+        self.take(length)?;
+        Some(Frame::Stream { id, offset, length, fin })
     }
 
     fn other(&mut self, kind: u64) -> Option<Frame<'a>> {
-        let ((name, fields, tail), mut values) = (layout(kind)?, [0; 4]);
+        let (name, fields, tail) = layout(kind)?;
+        let mut values = [0; 4];
         for value in &mut values[..fields.len()] {
             *value = if matches!(tail, Tail::Rest) { self.0.len() as u64 } else { self.number()? };
         }
@@ -187,7 +196,8 @@ impl<'a> Reader<'a> {
             Tail::Prefixed(more) => self.number()? + more,
             Tail::Zeros => self.0.iter().take_while(|&&byte| byte == 0).count() as u64,
         };
-        self.take(length).map(|_| Frame::Other { name, fields, values })
+        self.take(length)?;
+        Some(Frame::Other { name, fields, values })
     }
 }
 

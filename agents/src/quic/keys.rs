@@ -15,69 +15,75 @@ use noq_proto::crypto::{
 use noq_proto::transport_parameters::TransportParameters;
 use noq_proto::{ConnectError, ConnectionId, PathId, Side, TransportError};
 
-use super::congestion::Port;
+use super::port::Port;
 
 /// What is done at the keys of one end.
 #[derive(Clone)]
-pub struct Treatment {
+pub struct KeyHooks {
     pub encrypt: bool,
     pub port: Option<Port>,
 }
 
 /// Stands in front of a real configuration, session or key.
-pub struct Treated<T>(pub T, pub Treatment);
+pub struct Hooked<T> {
+    pub inner: T,
+    pub hooks: KeyHooks,
+}
 
-impl Treatment {
+impl KeyHooks {
     fn packet_keys(&self, keys: KeyPair<Box<dyn PacketKey>>) -> KeyPair<Box<dyn PacketKey>> {
-        let treat = |key| -> Box<dyn PacketKey> { Box::new(Treated(key, self.clone())) };
-        KeyPair { local: treat(keys.local), remote: treat(keys.remote) }
+        let hook = |key| -> Box<dyn PacketKey> { Box::new(Hooked { inner: key, hooks: self.clone() }) };
+        KeyPair { local: hook(keys.local), remote: hook(keys.remote) }
     }
 
     fn keys(&self, Keys { header, packet }: Keys) -> Keys {
-        let treat = |key: Box<dyn HeaderKey>| -> Box<dyn HeaderKey> {
+        let hook = |key: Box<dyn HeaderKey>| -> Box<dyn HeaderKey> {
             if self.encrypt { key } else { Box::new(Unprotected(key.sample_size())) }
         };
         Keys {
-            header: KeyPair { local: treat(header.local), remote: treat(header.remote) },
+            header: KeyPair { local: hook(header.local), remote: hook(header.remote) },
             packet: self.packet_keys(packet),
         }
     }
 }
 
-impl PacketKey for Treated<Box<dyn PacketKey>> {
+impl PacketKey for Hooked<Box<dyn PacketKey>> {
     fn encrypt(&self, path: PathId, number: u64, packet: &mut [u8], header_length: usize) {
-        if let Some(port) = &self.1.port {
+        if let Some(port) = &self.hooks.port {
             port.sending(packet[0], number, packet.len(), &packet[header_length..packet.len() - self.tag_len()]);
         }
-        if self.1.encrypt {
-            self.0.encrypt(path, number, packet, header_length);
+        if self.hooks.encrypt {
+            self.inner.encrypt(path, number, packet, header_length);
         }
     }
 
     fn decrypt(&self, path: PathId, number: u64, header: &[u8], payload: &mut BytesMut) -> Result<(), CryptoError> {
         let length = header.len() + payload.len();
-        match self.1.encrypt {
-            true => self.0.decrypt(path, number, header, payload)?,
-            false => payload.truncate(payload.len().checked_sub(self.tag_len()).ok_or(CryptoError)?),
+        if self.hooks.encrypt {
+            self.inner.decrypt(path, number, header, payload)?;
+        } else {
+            payload.truncate(payload.len().checked_sub(self.tag_len()).ok_or(CryptoError)?);
         }
-        self.1.port.iter().for_each(|port| port.received(header[0], number, length, payload));
+        if let Some(port) = &self.hooks.port {
+            port.received(header[0], number, length, payload);
+        }
         Ok(())
     }
 
     fn tag_len(&self) -> usize {
-        self.0.tag_len()
+        self.inner.tag_len()
     }
 
     fn confidentiality_limit(&self) -> u64 {
-        self.0.confidentiality_limit()
+        self.inner.confidentiality_limit()
     }
 
     fn integrity_limit(&self) -> u64 {
-        self.0.integrity_limit()
+        self.inner.integrity_limit()
     }
 }
 
-/// With the size of the real key's sample.
+/// A header key that changes nothing. It has the size of the real key's sample.
 struct Unprotected(usize);
 
 impl HeaderKey for Unprotected {
@@ -90,75 +96,78 @@ impl HeaderKey for Unprotected {
     }
 }
 
-impl ServerConfig for Treated<Arc<dyn ServerConfig>> {
+impl ServerConfig for Hooked<Arc<dyn ServerConfig>> {
     fn initial_keys(&self, version: u32, destination: ConnectionId) -> Result<Keys, UnsupportedVersion> {
-        self.0.initial_keys(version, destination)
+        self.inner.initial_keys(version, destination)
     }
 
     fn retry_tag(&self, version: u32, destination: ConnectionId, packet: &[u8]) -> [u8; 16] {
-        self.0.retry_tag(version, destination, packet)
+        self.inner.retry_tag(version, destination, packet)
     }
 
     fn start_session(&self, version: u32, parameters: &TransportParameters) -> Box<dyn Session> {
-        Box::new(Treated(self.0.start_session(version, parameters), self.1.clone()))
+        Box::new(Hooked { inner: self.inner.start_session(version, parameters), hooks: self.hooks.clone() })
     }
 }
 
-impl ClientConfig for Treated<Arc<dyn ClientConfig>> {
+impl ClientConfig for Hooked<Arc<dyn ClientConfig>> {
     fn start_session(
         &self,
         version: u32,
         server: &str,
         parameters: &TransportParameters,
     ) -> Result<Box<dyn Session>, ConnectError> {
-        Ok(Box::new(Treated(self.0.start_session(version, server, parameters)?, self.1.clone())))
+        Ok(Box::new(Hooked {
+            inner: self.inner.start_session(version, server, parameters)?,
+            hooks: self.hooks.clone(),
+        }))
     }
 }
 
-impl Session for Treated<Box<dyn Session>> {
+impl Session for Hooked<Box<dyn Session>> {
     fn write_handshake(&mut self, buffer: &mut Vec<u8>) -> Option<Keys> {
-        self.0.write_handshake(buffer).map(|keys| self.1.keys(keys))
+        self.inner.write_handshake(buffer).map(|keys| self.hooks.keys(keys))
     }
 
     fn next_1rtt_keys(&mut self) -> Option<KeyPair<Box<dyn PacketKey>>> {
-        self.0.next_1rtt_keys().map(|keys| self.1.packet_keys(keys))
+        self.inner.next_1rtt_keys().map(|keys| self.hooks.packet_keys(keys))
     }
 
     /// These are always real, since the endpoint reads a connection's first packet with its own.
     fn initial_keys(&self, destination: ConnectionId, side: Side) -> Keys {
-        Treatment { encrypt: true, ..self.1.clone() }.keys(self.0.initial_keys(destination, side))
+        KeyHooks { encrypt: true, ..self.hooks.clone() }.keys(self.inner.initial_keys(destination, side))
     }
 
     fn handshake_data(&self) -> Option<Box<dyn Any>> {
-        self.0.handshake_data()
+        self.inner.handshake_data()
     }
 
     fn peer_identity(&self) -> Option<Box<dyn Any>> {
-        self.0.peer_identity()
+        self.inner.peer_identity()
     }
 
     fn early_crypto(&self) -> Option<(Box<dyn HeaderKey>, Box<dyn PacketKey>)> {
-        self.0.early_crypto()
+        self.inner.early_crypto()
     }
 
     fn early_data_accepted(&self) -> Option<bool> {
-        self.0.early_data_accepted()
+        self.inner.early_data_accepted()
     }
 
     fn is_handshaking(&self) -> bool {
-        self.0.is_handshaking()
+        self.inner.is_handshaking()
     }
 
     fn read_handshake(&mut self, buffer: &[u8]) -> Result<bool, TransportError> {
-        self.0.read_handshake(buffer)
+        self.inner.read_handshake(buffer)
     }
 
     fn transport_parameters(&self) -> Result<Option<TransportParameters>, TransportError> {
-        self.0.transport_parameters()
+        self.inner.transport_parameters()
     }
 
     fn is_valid_retry(&self, destination: ConnectionId, header: &[u8], payload: &[u8]) -> bool {
-        self.0.is_valid_retry(destination, header, payload)
+        self.inner.is_valid_retry(destination, header, payload)
     }
 
     fn export_keying_material(
@@ -167,6 +176,6 @@ impl Session for Treated<Box<dyn Session>> {
         label: &[u8],
         context: &[u8],
     ) -> Result<(), ExportKeyingMaterialError> {
-        self.0.export_keying_material(output, label, context)
+        self.inner.export_keying_material(output, label, context)
     }
 }

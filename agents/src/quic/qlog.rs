@@ -49,8 +49,9 @@ fn describe(frame: Frame<'_>) -> Value {
             let mut frame =
                 json!({ "frame_type": "ack", "ack_delay": milliseconds(ack.delay), "acked_ranges": ranges });
             if let Some(counts) = ack.ecn {
-                (frame["ect0"], frame["ect1"], frame["ce"]) =
-                    (counts.ect0.into(), counts.ect1.into(), counts.ce.into());
+                frame["ect0"] = counts.ect0.into();
+                frame["ect1"] = counts.ect1.into();
+                frame["ce"] = counts.ce.into();
             }
             frame
         }
@@ -115,24 +116,36 @@ impl Qlog {
     }
 
     pub fn metrics(&mut self, now: Duration, metrics: Metrics, ack: Option<&Ack>) {
-        let rtts = ack.iter().flat_map(|ack| {
-            [("min_rtt", ack.min_rtt), ("smoothed_rtt", ack.smoothed_rtt), ("latest_rtt", ack.rtt)]
-                .map(|(name, time)| (name, Value::from(milliseconds(time))))
-        });
-        let rate = metrics.pacing_rate.map(|rate| ("pacing_rate", Value::from((rate * 8.0) as u64)));
-        let all = [("congestion_window", metrics.window.into()), ("bytes_in_flight", metrics.flight.into())];
-        let changed: Value = (all.into_iter().chain(rate).chain(rtts))
-            .filter(|(name, value)| std::mem::replace(&mut self.metrics[name], value.clone()) != *value)
-            .collect();
+        let mut values = vec![("congestion_window", metrics.window.into()), ("bytes_in_flight", metrics.flight.into())];
+        if let Some(rate) = metrics.pacing_rate {
+            values.push(("pacing_rate", Value::from((rate * 8.0) as u64)));
+        }
+        if let Some(ack) = ack {
+            values.push(("min_rtt", milliseconds(ack.min_rtt).into()));
+            values.push(("smoothed_rtt", milliseconds(ack.smoothed_rtt).into()));
+            values.push(("latest_rtt", milliseconds(ack.rtt).into()));
+        }
+        let mut changed = json!({});
+        for (name, value) in values {
+            if self.metrics[name] != value {
+                self.metrics[name] = value.clone();
+                changed[name] = value;
+            }
+        }
         if changed != json!({}) {
             self.event(now, "recovery:metrics_updated", &changed);
         }
     }
 
     pub fn point(&mut self, point: &Point) {
-        if let Some(new) = point.state.filter(|_| point.state != self.state) {
-            let old = self.state.replace(new).map(|old| ("old", old));
-            self.event(point.at, "recovery:congestion_state_updated", &old.into_iter().chain([("new", new)]).collect());
+        if let Some(new) = point.state
+            && point.state != self.state
+        {
+            let change = match self.state.replace(new) {
+                Some(old) => json!({ "old": old, "new": new }),
+                None => json!({ "new": new }),
+            };
+            self.event(point.at, "recovery:congestion_state_updated", &change);
         }
         if !point.values.is_empty() {
             self.event(point.at, "recovery:metrics_updated", &point.values.iter().copied().collect());

@@ -5,7 +5,8 @@ use std::time::Duration;
 /// Until so many packets have arrived, ACKs are as frequent as usual.
 const EARLY_PACKETS: u64 = 124;
 /// After that an ACK waits a quarter of the RTT, within these bounds.
-const WAIT: (Duration, Duration) = (Duration::from_millis(1), Duration::from_millis(10));
+const LEAST_WAIT: Duration = Duration::from_millis(1);
+const LONGEST_WAIT: Duration = Duration::from_millis(10);
 /// Or until this many packets wait for it. noq's ACK has room for the gaps among no more.
 const MOST_WAITING: u64 = 100;
 
@@ -14,22 +15,28 @@ pub struct SparseAcks {
     received: u64,
     /// From the handshake's RTT.
     wait: Option<Duration>,
-    /// When the next ACK is due, and the packets that wait for it.
-    held: Option<(Duration, u64)>,
+    /// When the ACK that is being held back is due.
+    due: Option<Duration>,
+    /// The packets that wait for that ACK.
+    waiting: u64,
 }
 
 impl SparseAcks {
     pub fn on_packet(&mut self, now: Duration, rtt: impl FnOnce() -> Duration) {
         self.received += 1;
         if self.received > EARLY_PACKETS {
-            let wait = *self.wait.get_or_insert_with(|| (rtt() / 4).clamp(WAIT.0, WAIT.1));
-            self.held.get_or_insert((now + wait, 0)).1 += 1;
+            let wait = *self.wait.get_or_insert_with(|| (rtt() / 4).clamp(LEAST_WAIT, LONGEST_WAIT));
+            self.due.get_or_insert(now + wait);
+            self.waiting += 1;
         }
     }
 
     /// Until when the receiver is to keep silent, if it is.
     pub fn silent_until(&mut self, now: Duration) -> Option<Duration> {
-        self.held.take_if(|&mut (due, waiting)| now >= due || waiting >= MOST_WAITING);
-        self.held.map(|(due, _)| due)
+        if now >= self.due? || self.waiting >= MOST_WAITING {
+            self.due = None;
+            self.waiting = 0;
+        }
+        self.due
     }
 }

@@ -20,8 +20,13 @@ pub fn list() -> Result<Exit> {
     text.extend(top.into_iter().chain(nested).map(|&(name, file)| line(name, file)));
     text += "\nLink profiles (profile = \"NAME\" in a link; testbed show profile/NAME):\n";
     text.extend(netem_profiles::builtin::all().into_iter().map(|(name, file)| line(name, file)));
-    text += "\nQUIC controllers (cc = \"NAME\" and transport = \"quic\" in a flow):\n";
-    text.extend(crate::controllers::installed().list().map(|(name, version)| line(name, version)));
+    text += "\nQUIC controllers (cc = \"NAME\" and transport = \"quic\" in a flow), each with its options:\n";
+    for controller in crate::controllers::installed().entries() {
+        text += &line(&controller.name, &controller.version);
+        for option in controller.options()? {
+            text += &line(&format!("  {}", option.name), &option.kind.to_string());
+        }
+    }
     text += "\nStacks (stack = \"NAME\" in a flow; testbed show stack/NAME):\n";
     text += &line("kernel", "The kernel's TCP, as with transport = \"tcp\".");
     text += &line("quic", "This program's QUIC with the controllers above, as with transport = \"quic\".");

@@ -26,8 +26,8 @@ struct Hosts {
 }
 
 impl Flows for Hosts {
-    fn gauge(&mut self, flow: usize) -> &mut Measurements {
-        self.flows[flow].gauge()
+    fn measure(&mut self, flow: usize) -> &mut Measurements {
+        self.flows[flow].measure()
     }
 
     fn stop(&mut self, flow: usize, now: Duration) -> Result<()> {

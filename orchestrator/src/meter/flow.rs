@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use agents::controller::Point;
-use agents::{C4Point, Course, Event, Measurements};
+use agents::sample::{NOMINAL_MAX_RTT, NOMINAL_RATE, PROBE_LEVEL, Sample as FlowEvent};
+use agents::{Course, Measurements};
 use anyhow::Result;
 use reports::rows::{C4Sample, ControllerSample, FlowRow, FlowSample, FrameSample, MediaRow, TransferSample};
 use reports::stats::{Histogram, milliseconds};
 use reports::{Record, Trial};
 use topologies::stack::Stack;
-use topologies::{Flow, Plan, Traffic, Workload};
+use topologies::{Flow, Plan, QuicCc, Traffic, Workload};
 
 use super::{Tally, mbps, next_multiple};
 use crate::trial::{Sample, Sink};
@@ -84,14 +85,33 @@ impl<'a> FlowMeter<'a> {
     }
 
     pub fn drain(&mut self, measured: &mut Measurements, sink: &mut dyn Sink) -> Result<()> {
+        for event in measured.samples.drain(..) {
+            if let FlowEvent::Controller(point) = event {
+                self.record_point(point, sink)?;
+            } else if let Some(record) = self.absorb(event) {
+                sink.record(record)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn is_c4(&self) -> bool {
+        matches!(self.flow.traffic, Traffic::Quic { cc: QuicCc::C4 { .. }, .. })
+    }
+
+    /// C4's points go in `c4.csv`, with a column for each value. Other controllers' go in `controller.csv`.
+    fn record_point(&self, point: Point, sink: &mut dyn Sink) -> Result<()> {
         // The points of many short connections would not make one time series.
         if self.is_short() {
-            measured.points.clear();
-            measured.events.retain(|event| !matches!(event, Event::C4(_)));
+            return Ok(());
         }
-        let samples = measured.points.drain(..).flat_map(|point| controller_samples(&self.flow.name, point));
-        samples.map(Sample::Controller).try_for_each(|sample| sink.take(sample))?;
-        measured.events.drain(..).filter_map(|event| self.absorb(event)).try_for_each(|record| sink.record(record))
+        if self.is_c4() {
+            return sink.record(Record::C4(c4_sample(&self.flow.name, &point)));
+        }
+        for sample in controller_samples(&self.flow.name, point) {
+            sink.take(Sample::Controller(sample))?;
+        }
+        Ok(())
     }
 
     /// What the flow has done so far is no part of its rate and its RTT.
@@ -124,6 +144,7 @@ impl<'a> FlowMeter<'a> {
         let capacity = self.flow.hops().filter_map(|hop| self.plan[hop].capacity(begin, due)).reduce(f64::min);
         let base_rtt = self.plan.base_rtt(self.flow, due - Duration::from_nanos(1));
         self.base_rtt = self.base_rtt.max(base_rtt);
+        let c4 = if self.is_c4() { measured.controller.as_ref() } else { None };
         sink.record(Record::Flow(FlowSample {
             time_s: due.as_secs_f64(),
             flow: self.flow.name.clone(),
@@ -135,8 +156,8 @@ impl<'a> FlowMeter<'a> {
             pacing_mbps: measured.pacing_rate.map(|rate| rate * 8e-6),
             lost_packets: measured.lost_packets.map(|lost| lost.saturating_sub(lost_before)),
             state: measured.state.map(str::to_owned),
-            nominal_rate_mbps: measured.c4.map(|point| point.nominal_rate * 8e-6),
-            nominal_max_rtt_ms: measured.c4.map(|point| milliseconds(point.nominal_max_rtt)),
+            nominal_rate_mbps: c4.and_then(|point| point.value(NOMINAL_RATE)),
+            nominal_max_rtt_ms: c4.and_then(|point| point.value(NOMINAL_MAX_RTT)),
             window_limit_bytes: measured.window_limit,
             capacity_mbps: capacity.map(|bytes| mbps(bytes, due - begin)),
             base_rtt_ms: milliseconds(base_rtt),
@@ -158,7 +179,7 @@ impl<'a> FlowMeter<'a> {
             .max(self.flow.start);
         *self = Self { deferred: false, counts_payload: course.counts_payload, ..Self::new(self.plan, self.flow) };
         let mut since = None;
-        let mut advance = |now, measured: &mut Measurements| course.advance(since.replace(now), now, measured);
+        let mut advance = |now, measured: &mut Measurements| measured.follow(course, since.replace(now), now);
         let mut due = Duration::ZERO;
         while due < end {
             due = next_multiple(due, self.plan.sample_interval).min(end);
@@ -173,10 +194,10 @@ impl<'a> FlowMeter<'a> {
         Ok(())
     }
 
-    fn absorb(&mut self, event: Event) -> Option<Record> {
+    fn absorb(&mut self, event: FlowEvent) -> Option<Record> {
         let flow = || self.flow.name.clone();
         match event {
-            Event::Rtt(rtt) => {
+            FlowEvent::Rtt(rtt) => {
                 self.first_rtt.get_or_insert(rtt);
                 if self.warmup_bytes.is_some() {
                     self.rtts.record(rtt);
@@ -185,8 +206,7 @@ impl<'a> FlowMeter<'a> {
                 self.recent_rtts.add(rtt);
                 None
             }
-            Event::C4(point) => Some(Record::C4(c4_sample(flow(), point))),
-            Event::Transfer { start, bytes, end } => {
+            FlowEvent::Transfer { start, bytes, end } => {
                 let time = end.map(|end| end - start);
                 self.finished += u64::from(time.is_some());
                 match time {
@@ -201,11 +221,12 @@ impl<'a> FlowMeter<'a> {
                     fct_ms: time.map(milliseconds),
                 }))
             }
-            Event::Frame { track, due, delivery } => {
+            FlowEvent::Frame { track, due, delivery } => {
                 let Some(Workload::Media { tracks, measure_from, .. }) = self.flow.traffic.workload() else {
                     return None;
                 };
-                let times = delivery.map(|(made, arrived)| (arrived.saturating_sub(made), arrived.saturating_sub(due)));
+                let times =
+                    delivery.map(|frame| (frame.arrived.saturating_sub(frame.made), frame.arrived.saturating_sub(due)));
                 match (&mut self.tracks[track], times) {
                     _ if due < (self.flow.start + *measure_from).max(self.plan.warmup) => {}
                     (totals, Some((delay, lag))) => {
@@ -223,7 +244,7 @@ impl<'a> FlowMeter<'a> {
                     lag_ms,
                 }))
             }
-            Event::Output { suffix, bytes } => {
+            FlowEvent::Output { suffix, bytes } => {
                 // The number keeps apart flows whose names differ only in characters that a file's cannot have.
                 let number = 1 + self.plan.flows.iter().position(|flow| std::ptr::eq(flow, self.flow))?;
                 Some(Record::Output {
@@ -231,6 +252,7 @@ impl<'a> FlowMeter<'a> {
                     bytes,
                 })
             }
+            _ => None,
         }
     }
 
@@ -264,7 +286,7 @@ impl<'a> FlowMeter<'a> {
         let duplicated = flow.hops().any(|hop| self.plan[hop].mishaps.duplicate > 0.0);
         let startup = measured.began.map(|began| began.saturating_sub(flow.start));
         let from = (flow.start + startup.unwrap_or_default()).max(self.plan.warmup);
-        trial.warnings.extend(measured.warnings.iter().map(|warning| format!("flow {} {warning}", flow.name)));
+        trial.warnings.extend(measured.doubts.iter().map(|warning| format!("flow {} {warning}", flow.name)));
         if end <= self.plan.warmup {
             trial
                 .warnings
@@ -353,14 +375,15 @@ fn controller_samples(flow: &str, point: Point) -> impl Iterator<Item = Controll
     })
 }
 
-fn c4_sample(flow: String, point: C4Point) -> C4Sample {
+fn c4_sample(flow: &str, point: &Point) -> C4Sample {
+    let value = |name| point.value(name).unwrap_or_default();
     C4Sample {
         time_s: point.at.as_secs_f64(),
-        flow,
-        state: point.state.name().to_owned(),
-        probe_level: point.probe_level.into(),
-        nominal_rate_mbps: point.nominal_rate * 8e-6,
-        nominal_max_rtt_ms: milliseconds(point.nominal_max_rtt),
+        flow: flow.to_owned(),
+        state: point.state.unwrap_or_default().to_owned(),
+        probe_level: value(PROBE_LEVEL) as u64,
+        nominal_rate_mbps: value(NOMINAL_RATE),
+        nominal_max_rtt_ms: value(NOMINAL_MAX_RTT),
         rtt_sample_ms: milliseconds(point.rtt_sample),
     }
 }

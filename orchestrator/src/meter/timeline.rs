@@ -18,7 +18,7 @@ const TICK: Duration = Duration::from_millis(100);
 
 /// An engine's flows, by their index in the plan.
 pub trait Flows {
-    fn gauge(&mut self, flow: usize) -> &mut Measurements;
+    fn measure(&mut self, flow: usize) -> &mut Measurements;
     fn stop(&mut self, flow: usize, now: Duration) -> Result<()>;
     /// Waits for a flow to hand in the last of its output. All have been stopped.
     fn close(&mut self, _flow: usize) {}
@@ -72,8 +72,8 @@ impl<'a> Timeline<'a> {
     }
 
     fn observe(&mut self, now: Duration, flows: &mut impl Flows) {
-        self.fairness.observe(now, |flow| flows.gauge(flow).bytes);
-        self.replay.iter_mut().for_each(|replay| replay.observe(now, |flow| flows.gauge(flow).bytes));
+        self.fairness.observe(now, |flow| flows.measure(flow).bytes);
+        self.replay.iter_mut().for_each(|replay| replay.observe(now, |flow| flows.measure(flow).bytes));
     }
 
     /// Does what has fallen due.
@@ -81,7 +81,7 @@ impl<'a> Timeline<'a> {
         self.observe(now, flows);
         if self.warmup.take_if(|warmup| now >= *warmup).is_some() {
             for (flow, meter) in self.meters.iter_mut().enumerate() {
-                meter.end_warmup(flows.gauge(flow), sink)?;
+                meter.end_warmup(flows.measure(flow), sink)?;
             }
         }
         for flow in 0..self.meters.len() {
@@ -92,7 +92,7 @@ impl<'a> Timeline<'a> {
         if now >= self.next_sample {
             self.next_sample = next_multiple(now, self.plan.sample_interval);
             for (flow, meter) in self.meters.iter_mut().enumerate().filter(|(_, meter)| !meter.has_ended()) {
-                meter.sample(self.next_sample - self.plan.sample_interval, now, flows.gauge(flow), sink)?;
+                meter.sample(self.next_sample - self.plan.sample_interval, now, flows.measure(flow), sink)?;
             }
         }
         self.plan_next(now);
@@ -107,7 +107,7 @@ impl<'a> Timeline<'a> {
         self.running -= 1;
         self.observe(now, flows);
         flows.stop(flow, now)?;
-        let measured = flows.gauge(flow);
+        let measured = flows.measure(flow);
         let end = measured.completed.or(measured.cut_short).unwrap_or(now).max(self.plan.flows[flow].start);
         self.fairness.on_end(flow, end, measured.bytes);
         self.meters[flow].end(end, measured, sink)
@@ -128,7 +128,7 @@ impl<'a> Timeline<'a> {
         for (flow, meter) in self.meters.iter_mut().enumerate() {
             flows.close(flow);
             sink.tick(now)?;
-            let measured = flows.gauge(flow);
+            let measured = flows.measure(flow);
             meter.drain(measured, sink)?;
             let course = measured.course.take();
             if let Some(course) = &course {

@@ -123,7 +123,8 @@ impl Diag {
 fn request((family, id): Name, flags: libc::c_int) -> Vec<u8> {
     let wanted = 1 << (INET_DIAG_INFO - 1) | 1 << (INET_DIAG_CONG - 1);
     let body = [&[family, libc::IPPROTO_TCP as u8, wanted, 0][..], &STATES.to_ne_bytes(), &id].concat();
-    let (length, flags) = ((HEADER + body.len()) as u32, (libc::NLM_F_REQUEST | flags) as u16);
+    let length = (HEADER + body.len()) as u32;
+    let flags = (libc::NLM_F_REQUEST | flags) as u16;
     [&length.to_ne_bytes()[..], &SOCK_DIAG_BY_FAMILY.to_ne_bytes(), &flags.to_ne_bytes(), &[0; 8], &body].concat()
 }
 
@@ -131,29 +132,32 @@ fn name(body: &[u8]) -> Option<Name> {
     Some((*body.first()?, *body.get(PORTS.start..)?.first_chunk()?))
 }
 
+/// The value of a reply's attribute of the kind `wanted`.
+fn attribute(body: &[u8], wanted: u16) -> Option<&[u8]> {
+    let mut rest = body.get(ATTRIBUTES..)?;
+    loop {
+        let [a, b, c, d] = *rest.first_chunk()?;
+        let length = usize::from(u16::from_ne_bytes([a, b]));
+        let kind = u16::from_ne_bytes([c, d]);
+        let value = rest.get(4..length)?;
+        if kind == wanted {
+            return Some(value);
+        }
+        rest = rest.get(length.next_multiple_of(4)..)?;
+    }
+}
+
 fn connection(body: &[u8], peer: &[u8]) -> Option<Connection> {
     let destination = body.get(DESTINATION)?;
     let to_peer =
         if i32::from(body[0]) == libc::AF_INET { destination.starts_with(peer) } else { destination.ends_with(peer) };
-    let attribute = |wanted: u16| {
-        let mut rest = body.get(ATTRIBUTES..)?;
-        loop {
-            let [a, b, c, d] = *rest.first_chunk()?;
-            let (length, kind) = (usize::from(u16::from_ne_bytes([a, b])), u16::from_ne_bytes([c, d]));
-            let value = rest.get(4..length)?;
-            if kind == wanted {
-                return Some(value);
-            }
-            rest = rest.get(length.next_multiple_of(4)..)?;
-        }
-    };
     let [a, b, c, d] = *body.get(PORTS)?.first_chunk()?;
-    let algorithm = String::from_utf8_lossy(attribute(INET_DIAG_CONG).unwrap_or_default());
+    let algorithm = String::from_utf8_lossy(attribute(body, INET_DIAG_CONG).unwrap_or_default());
     to_peer.then_some(Connection {
         cookie: u64::from_ne_bytes(*body.get(COOKIE)?.first_chunk()?),
         ports: (u16::from_be_bytes([a, b]), u16::from_be_bytes([c, d])),
         algorithm: algorithm.trim_end_matches('\0').to_owned(),
-        info: TcpInfo::parse(attribute(INET_DIAG_INFO)?)?,
+        info: TcpInfo::parse(attribute(body, INET_DIAG_INFO)?)?,
     })
 }
 

@@ -47,13 +47,18 @@ pub struct Strain {
 impl Strain {
     /// In a `period` the busier program `needed` so long, and so many `bytes` arrived.
     pub fn note(&mut self, period: Duration, needed: Need, bytes: u64) {
-        let (load, rate) = (needed.time.div_duration_f64(period), bytes as f64 / period.as_secs_f64());
+        let load = needed.time.div_duration_f64(period);
+        let rate = bytes as f64 / period.as_secs_f64();
         self.busy += needed.time;
-        match (load > MOST_LOAD, bytes >= LEAST_BYTES) {
-            (true, true) if rate >= self.pace / 2.0 => self.kept_pace.push((period, rate)),
-            (true, _) => return self.fell_behind += period,
-            (false, true) if !needed.may_be_more => self.ability = self.ability.max(rate * MOST_LOAD / load.max(0.05)),
-            (false, _) => {}
+        let moved_data = bytes >= LEAST_BYTES;
+        if load > MOST_LOAD {
+            if !moved_data || rate < self.pace / 2.0 {
+                self.fell_behind += period;
+                return;
+            }
+            self.kept_pace.push((period, rate));
+        } else if moved_data && !needed.may_be_more {
+            self.ability = self.ability.max(rate * MOST_LOAD / load.max(0.05));
         }
         self.pace = rate;
     }
@@ -75,7 +80,9 @@ impl Load {
         let Some(program) = program else { return Need { time: Duration::ZERO, may_be_more: !self.0.is_empty() } };
         let before = std::mem::take(&mut self.0);
         let mut processes = vec![program.as_raw()];
-        while let Some(process) = processes.pop().filter(|_| self.0.len() < MOST_THREADS) {
+        while self.0.len() < MOST_THREADS
+            && let Some(process) = processes.pop()
+        {
             for task in fs::read_dir(format!("/proc/{process}/task")).into_iter().flatten().flatten() {
                 let read = |file| fs::read_to_string(task.path().join(file)).unwrap_or_default();
                 processes.extend(read("children").split_whitespace().filter_map(|child| child.parse::<i32>().ok()));
@@ -109,7 +116,8 @@ mod tests {
 
     /// Of intervals of 100 ms, each with its milliseconds of work and its kilobytes.
     fn saturated(intervals: &[(u64, u64)]) -> u128 {
-        let (mut strain, ms) = (Strain::default(), Duration::from_millis);
+        let mut strain = Strain::default();
+        let ms = Duration::from_millis;
         for &(needed, kilobytes) in intervals {
             strain.note(ms(100), Need { time: ms(needed), may_be_more: false }, kilobytes * 1000);
         }
@@ -126,7 +134,9 @@ mod tests {
 
     #[test]
     fn what_arrives_after_a_program_has_ended_shows_nothing_of_its_ability() {
-        let (mut strain, mut load, period) = (Strain::default(), Load::default(), Duration::from_millis(100));
+        let mut strain = Strain::default();
+        let mut load = Load::default();
+        let period = Duration::from_millis(100);
         assert!(!load.busiest(None).may_be_more);
         load.busiest(Some(Pid::this()));
         strain.note(period, Need { time: period, may_be_more: false }, 250_000);

@@ -13,7 +13,7 @@ use super::path::PathBytes;
 use super::process::Running;
 use super::sockets::Sockets;
 use crate::live::Clock;
-use crate::measurements::RTT_INTERVAL;
+use crate::sample::RTT_INTERVAL;
 
 /// A reading comes this long before each multiple of its interval, so that a sample then is fresh.
 const LEAD: Duration = Duration::from_micros(500);
@@ -35,7 +35,7 @@ pub struct Monitor {
 }
 
 /// What there is to watch.
-pub struct Subjects {
+pub struct Watched {
     /// The sender's host and the receiver's, if the programs may use TCP.
     pub diags: Option<[Diag; 2]>,
     pub ecn: bool,
@@ -44,20 +44,22 @@ pub struct Subjects {
 }
 
 impl Monitor {
-    pub fn start(clock: Clock, mut subjects: Subjects) -> Self {
-        let seen = Arc::new(Mutex::new(Seen { sockets: Sockets::new(subjects.ecn), ..Seen::default() }));
-        let ((alive, ended), shared) = (mpsc::channel(), seen.clone());
+    pub fn start(clock: Clock, mut watched: Watched) -> Self {
+        let seen = Arc::new(Mutex::new(Seen { sockets: Sockets::new(watched.ecn), ..Seen::default() }));
+        let (alive, ended) = mpsc::channel();
+        let shared = seen.clone();
         let thread = std::thread::spawn(move || {
-            let (mut loads, mut reviewed) = ([Load::default(), Load::default()], None);
+            let mut loads = [Load::default(), Load::default()];
+            let mut reviewed = None;
             loop {
-                let interval = if subjects.diags.is_some() { RTT_INTERVAL } else { REVIEW_PERIOD };
+                let interval = if watched.diags.is_some() { RTT_INTERVAL } else { REVIEW_PERIOD };
                 let now = clock.now() + LEAD;
                 let wait = interval * (now.as_nanos() / interval.as_nanos() + 1) as u32 - now;
                 if ended.recv_timeout(wait) != Err(RecvTimeoutError::Timeout) {
                     return;
                 }
-                subjects.read_sockets(clock, &shared);
-                subjects.review_load(clock.now(), &mut loads, &mut reviewed, &shared);
+                watched.read_sockets(clock, &shared);
+                watched.review_load(clock.now(), &mut loads, &mut reviewed, &shared);
             }
         });
         Self { seen, alive: Some(alive), thread: Some(thread) }
@@ -83,12 +85,15 @@ fn lock(seen: &Mutex<Seen>) -> MutexGuard<'_, Seen> {
     seen.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Subjects {
+impl Watched {
     fn read_sockets(&mut self, clock: Clock, seen: &Mutex<Seen>) {
         let Some([sender, receiver]) = &mut self.diags else { return };
         match sender.connections().and_then(|senders| Ok([senders, receiver.connections()?])) {
             Ok(connections) => lock(seen).sockets.note(clock.now(), connections),
-            Err(error) => (lock(seen).error, self.diags) = (Some(error.to_string()), None),
+            Err(error) => {
+                lock(seen).error = Some(error.to_string());
+                self.diags = None;
+            }
         }
     }
 

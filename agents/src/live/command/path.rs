@@ -46,7 +46,9 @@ impl PathBytes {
             self.first_sent[side as usize].set(now);
         }
         self.last_sent[side as usize].set(now);
-        if let (Side::Receiver, Some(arrival)) = (side, self.last_arrival()) {
+        if side == Side::Receiver
+            && let Some(arrival) = self.last_arrival()
+        {
             self.last_answered.set(arrival);
         }
     }

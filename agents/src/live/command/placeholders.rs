@@ -2,11 +2,19 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use super::ROLES;
 use crate::live::PORT;
 
-/// Each name with its braces, its value, and whether that is the other side's address.
-pub struct Placeholders(Vec<(String, String, bool)>);
+pub const ROLES: [&str; 2] = ["sender", "receiver"];
+
+struct Placeholder {
+    /// With its braces.
+    name: String,
+    value: String,
+    /// Whether the value is the other side's address.
+    is_peer: bool,
+}
+
+pub struct Placeholders(Vec<Placeholder>);
 
 /// Where `name` stands in `word`. After a dollar sign it is a shell's.
 fn places(word: &str, name: &str) -> Vec<usize> {
@@ -17,26 +25,29 @@ impl Placeholders {
     /// Those of one `side`. In a command that is no stack's, `{host}` may well be the program's own.
     pub fn new(addresses: [IpAddr; 2], side: usize, is_stack: bool) -> Self {
         let peer = 1 - side;
-        let plain = [("peer", peer), (ROLES[0], 0), (ROLES[1], 1)];
-        let more = [("host", side), ("host_and_port", side), ("peer_and_port", peer)];
-        let entry = |(name, whose): (&str, usize)| {
-            let value = match name.ends_with("_and_port") {
-                true => SocketAddr::new(addresses[whose], PORT).to_string(),
-                false => addresses[whose].to_string(),
-            };
-            (format!("{{{name}}}"), value, whose == peer)
+        let mut names = vec![("peer", peer), (ROLES[0], 0), (ROLES[1], 1)];
+        if is_stack {
+            names.extend([("host", side), ("host_and_port", side), ("peer_and_port", peer)]);
+        }
+        let placeholder = |(name, whose): (&str, usize)| {
+            let address = addresses[whose];
+            let has_port = name.ends_with("_and_port");
+            let value = if has_port { SocketAddr::new(address, PORT).to_string() } else { address.to_string() };
+            Placeholder { name: format!("{{{name}}}"), value, is_peer: whose == peer }
         };
-        Self(plain.into_iter().chain(more.into_iter().filter(|_| is_stack)).map(entry).collect())
+        Self(names.into_iter().map(placeholder).collect())
     }
 
     pub fn names_peer(&self, word: &str) -> bool {
-        self.0.iter().any(|(name, _, is_peer)| *is_peer && !places(word, name).is_empty())
+        self.0.iter().any(|placeholder| placeholder.is_peer && !places(word, &placeholder.name).is_empty())
     }
 
     pub fn fill(&self, word: &str) -> String {
         let mut word = word.to_owned();
-        for (name, value, _) in &self.0 {
-            places(&word, name).into_iter().rev().for_each(|at| word.replace_range(at..at + name.len(), value));
+        for Placeholder { name, value, .. } in &self.0 {
+            for at in places(&word, name).into_iter().rev() {
+                word.replace_range(at..at + name.len(), value);
+            }
         }
         word
     }

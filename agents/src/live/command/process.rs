@@ -56,7 +56,11 @@ pub struct Running(Arc<Shared>);
 impl Running {
     /// `None` before it has started, and after it has ended.
     pub fn pid(&self) -> Option<Pid> {
-        self.0.pid.get().copied().filter(|_| self.0.outcome.get().is_none())
+        let has_exited = self.0.outcome.get().is_some();
+        if has_exited {
+            return None;
+        }
+        self.0.pid.get().copied()
     }
 }
 
@@ -166,9 +170,12 @@ fn watch(mut child: Child, outputs: [SharedBuffer; 2], ending: Ending, shared: &
     let pipes = [child.stdout.take().map(OwnedFd::from), child.stderr.take().map(OwnedFd::from)];
     let mut pipes: Vec<_> =
         pipes.into_iter().flatten().map(File::from).zip(outputs).map(|(pipe, out)| (pipe, out, MOST_OUTPUT)).collect();
-    let (mut asked, mut buffer): (Option<Instant>, _) = (None, vec![0; 65_536]);
+    let mut asked: Option<Instant> = None;
+    let mut buffer = vec![0; 65_536];
     loop {
-        if let Some(status) = child.try_wait()?.filter(|_| pipes.is_empty()) {
+        if let Some(status) = child.try_wait()?
+            && pipes.is_empty()
+        {
             ensure!(status.success() || asked.is_some(), "failed with {status}");
             return Ok(());
         }

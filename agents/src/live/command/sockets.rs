@@ -4,8 +4,9 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use super::diag::Connection;
+use crate::Measurements;
 use crate::live::tcp_info::TcpInfo;
-use crate::{Event, Measurements};
+use crate::sample::Sample;
 
 /// Of so many connections the totals are kept after they have closed.
 const MOST_REMEMBERED: usize = 100_000;
@@ -13,8 +14,10 @@ const MOST_REMEMBERED: usize = 100_000;
 /// One connection, from both of its ends.
 #[derive(Clone, Debug, Default)]
 pub struct Carried {
-    /// When it was first seen, and how many were seen before it.
-    pub opened: (Duration, usize),
+    /// When it was first seen.
+    pub opened: Duration,
+    /// Whether no connection was seen before it.
+    pub is_first: bool,
     /// From the sender to the receiver, in order.
     pub bytes: u64,
     /// The sender's.
@@ -47,7 +50,9 @@ impl Sockets {
         let before = std::mem::take(&mut self.open);
         // A connection that only steers the others has little to say about the path, and no window of note.
         let most = senders.iter().map(|connection| connection.info.bytes_acked).max().flatten().unwrap_or(0);
-        let mut totals: Option<(u64, u64, f64)> = None;
+        self.measured.cwnd = None;
+        self.measured.flight = None;
+        self.measured.pacing_rate = None;
         for Connection { cookie, ports, algorithm, info } in senders {
             let last = before.get(&cookie).copied().unwrap_or_default();
             self.open.insert(cookie, info);
@@ -57,17 +62,14 @@ impl Sockets {
             if info.bytes_acked.unwrap_or(0) < most / 100 || info.smoothed_rtt.is_zero() {
                 continue;
             }
-            self.measured
-                .events
-                .extend((info.segments_in != last.segments_in).then_some(Event::Rtt(info.smoothed_rtt)));
-            let (cwnd, flight, pacing_rate) = totals.get_or_insert_default();
-            *cwnd += info.cwnd * info.mss;
-            *flight += info.unacked * info.mss;
-            *pacing_rate += info.pacing_rate.unwrap_or(0) as f64;
+            let measured = &mut self.measured;
+            if info.segments_in != last.segments_in {
+                measured.samples.push(Sample::Rtt(info.smoothed_rtt));
+            }
+            *measured.cwnd.get_or_insert(0) += info.cwnd * info.mss;
+            *measured.flight.get_or_insert(0) += info.unacked * info.mss;
+            *measured.pacing_rate.get_or_insert(0.0) += info.pacing_rate.unwrap_or(0) as f64;
         }
-        let measured = &mut self.measured;
-        (measured.cwnd, measured.flight) = totals.map(|(cwnd, flight, _)| (cwnd, flight)).unzip();
-        measured.pacing_rate = totals.map(|(.., pacing_rate)| pacing_rate);
         for Connection { ports: (local, remote), info, .. } in receivers {
             self.carry(now, (remote, local), info.bytes_received.unwrap_or(0), None);
         }
@@ -76,7 +78,11 @@ impl Sockets {
     fn carry(&mut self, now: Duration, ports: (u16, u16), bytes: u64, algorithm: Option<String>) {
         let earlier = self.carried.len();
         if earlier < MOST_REMEMBERED || self.carried.contains_key(&ports) {
-            let carried = self.carried.entry(ports).or_insert(Carried { opened: (now, earlier), ..Carried::default() });
+            let carried = self.carried.entry(ports).or_insert(Carried {
+                opened: now,
+                is_first: earlier == 0,
+                ..Carried::default()
+            });
             self.measured.bytes += bytes.saturating_sub(carried.bytes);
             carried.bytes = carried.bytes.max(bytes);
             carried.algorithm = algorithm.or(carried.algorithm.take());

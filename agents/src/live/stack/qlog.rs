@@ -1,4 +1,4 @@
-//! A QUIC sender's qlog, read back as the course of its flow.
+//! A QUIC sender's qlog, read back as the timeline of its flow.
 
 mod delivery;
 mod events;
@@ -15,7 +15,8 @@ use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 
 use crate::course::{Course, Reading};
-use crate::measurements::RTT_INTERVAL;
+use crate::sample::RTT_INTERVAL;
+use crate::warning::Warning;
 use delivery::Delivery;
 use events::{Event, Kind, Layout, either, frames, whole};
 
@@ -55,8 +56,15 @@ pub struct Timing {
     pub until: Duration,
 }
 
-/// Each warning completes a sentence that begins with the flow's name.
-pub fn read(path: &Path, timing: Timing, warnings: &mut Vec<String>) -> Result<Course> {
+impl Timing {
+    /// Whether a log's least RTT is possible on the path. Whole milliseconds may be rounded down.
+    fn allows_rtt(&self, least: Duration) -> bool {
+        least + Duration::from_millis(2) >= self.least_rtt / 2 && least <= 200 * self.base_rtt.max(RTT_INTERVAL)
+    }
+}
+
+/// Reads the log at `path`, and adds to `warnings` whatever is wrong with it.
+pub fn read(path: &Path, timing: Timing, warnings: &mut Vec<Warning>) -> Result<Course> {
     let open = || Ok(BufReader::with_capacity(1 << 16, File::open(path)?.take(MOST_READ)));
     read_from(open, timing, warnings)
         .with_context(|| format!("reading {}", path.file_name().unwrap_or_default().display()))
@@ -72,7 +80,7 @@ pub fn content(path: &Path) -> Result<(&'static str, Vec<Vec<u8>>)> {
     ))
 }
 
-fn read_from<R: BufRead>(open: impl Fn() -> Result<R>, timing: Timing, warnings: &mut Vec<String>) -> Result<Course> {
+fn read_from<R: BufRead>(open: impl Fn() -> Result<R>, timing: Timing, warnings: &mut Vec<Warning>) -> Result<Course> {
     let pass = |layout: Option<Layout>| -> Result<Reader> {
         let mut reader = Reader::new(timing, layout);
         records::split(open()?, |record| reader.take(record))?;
@@ -171,12 +179,16 @@ impl Reader {
                     pieces.fold(self.received, |sum, (_, bytes)| sum.saturating_add(bytes.end - bytes.start));
                 for frame in frames(&data, "ack") {
                     self.acknowledged = true;
-                    number.into_iter().for_each(|_| self.on_ack(at, frame));
+                    if number.is_some() {
+                        self.on_ack(at, frame);
+                    }
                 }
             }
             (Kind::Lost, number) => {
                 self.now.lost_packets += 1;
-                number.into_iter().for_each(|number| self.delivery.on_lost(number));
+                if let Some(number) = number {
+                    self.delivery.on_lost(number);
+                }
             }
             (Kind::Metrics, _) => self.on_metrics(&data),
             (Kind::State, _) => self.now.state = self.name_state(data["new"].as_str().unwrap_or_default()),
@@ -185,10 +197,13 @@ impl Reader {
     }
 
     fn on_ack(&mut self, at: Duration, frame: &Value) {
-        let more = events::acked_ranges(frame).fold(false, |more, range| self.delivery.on_acked(range) | more);
+        let mut has_more_data = false;
+        for range in events::acked_ranges(frame) {
+            has_more_data |= self.delivery.on_acked(range);
+        }
         self.now.spurious_losses = self.delivery.spurious_losses;
         self.now.ce_marks = self.now.ce_marks.max(whole(either(frame, &["ce", "ecn_ce"])));
-        self.now.rtt = self.smoothed_rtt.filter(|_| self.sampled);
+        self.now.rtt = if self.sampled { self.smoothed_rtt } else { None };
         // Behind a hole that only the log has, nothing would ever be in order again.
         let bytes = if self.damaged > 0 { self.delivery.arrived } else { self.delivery.in_order };
         let held = self.layout.as_ref().and_then(|layout| layout.milliseconds(&frame["ack_delay"])).unwrap_or(0.0);
@@ -200,12 +215,15 @@ impl Reader {
             self.course.delivered.pop_if(|(last, _)| last.as_millis() == arrival.as_millis());
             self.course.delivered.push((arrival, bytes));
         }
-        self.course.last_data = Some(arrival).filter(|_| more).or(self.course.last_data);
+        if has_more_data {
+            self.course.last_data = Some(arrival);
+        }
     }
 
     fn on_metrics(&mut self, data: &Value) {
         let time = |key| self.layout.as_ref()?.milliseconds(&data[key]).filter(|&time| time > 0.0).map(duration);
-        let (smoothed, least) = (time("smoothed_rtt"), time("latest_rtt").into_iter().chain(time("min_rtt")).min());
+        let smoothed = time("smoothed_rtt");
+        let least = [time("latest_rtt"), time("min_rtt")].into_iter().flatten().min();
         let changed = smoothed.zip(self.smoothed_rtt).is_some_and(|(now, before)| now != before);
         self.sampled |= smoothed.is_some() && (self.acknowledged || changed);
         self.smoothed_rtt = smoothed.or(self.smoothed_rtt);
@@ -213,7 +231,8 @@ impl Reader {
         if self.sampled {
             now.rtt_min = now.rtt_min.into_iter().chain(least).min();
             // Stacks that log every value each time say nothing new between ACKs.
-            now.rtt = self.smoothed_rtt.filter(|_| changed || now.rtt.is_some() || !self.delivery.has_acks());
+            let is_news = changed || now.rtt.is_some() || !self.delivery.has_acks();
+            now.rtt = if is_news { self.smoothed_rtt } else { None };
         }
         now.cwnd = whole(either(data, &["congestion_window", "cwnd"])).or(now.cwnd);
         now.flight = whole(&data["bytes_in_flight"]).or(now.flight);
@@ -229,34 +248,35 @@ impl Reader {
     }
 
     fn end_interval(&mut self) {
-        self.course.readings.extend((!self.now.at.is_zero()).then_some(self.now));
+        if !self.now.at.is_zero() {
+            self.course.readings.push(self.now);
+        }
         self.now.rtt = None;
     }
 
-    fn finish(mut self, warnings: &mut Vec<String>) -> Result<Course> {
+    fn finish(mut self, warnings: &mut Vec<Warning>) -> Result<Course> {
         ensure!(self.origin.is_some(), "it has no qlog events, in JSON or JSON-SEQ");
         ensure!(self.received <= self.delivery.offered.saturating_mul(2).max(MOST_REQUESTED), OfReceiver);
         self.end_interval();
         if self.damaged > 0 {
-            warnings
-                .push(format!("has a qlog with {} damaged or unfinished record(s), which are left out", self.damaged));
+            warnings.push(Warning::QlogDamaged { records: self.damaged });
         }
-        // Whole milliseconds may be rounded down.
-        let (least, base, floor) = (self.now.rtt_min, self.timing.base_rtt, self.timing.least_rtt / 2);
-        if let Some(least) =
-            least.filter(|&least| least + Duration::from_millis(2) < floor || least > 200 * base.max(RTT_INTERVAL))
+        if let Some(least) = self.now.rtt_min
+            && !self.timing.allows_rtt(least)
         {
-            warnings.push(format!(
-                "has no RTT: its qlog's least is {least:?} on a path of {base:?}, so that is not in milliseconds"
-            ));
-            self.course.readings.iter_mut().for_each(|reading| (reading.rtt, reading.rtt_min) = (None, None));
+            warnings.push(Warning::QlogRttInOtherUnit { least, base: self.timing.base_rtt });
+            for reading in &mut self.course.readings {
+                reading.rtt = None;
+                reading.rtt_min = None;
+            }
         } else if !self.sampled {
-            warnings.push("has no RTT: its qlog has no smoothed_rtt in a metrics_updated event".to_owned());
+            warnings.push(Warning::QlogWithoutRtt);
         }
         let follows_packets = self.delivery.has_acks();
         let counts_losses = self.now.lost_packets > 0 || (follows_packets && !self.delivery.shows_loss());
         Ok(Course {
-            knows_losses: (counts_losses, counts_losses && follows_packets),
+            knows_losses: counts_losses,
+            knows_spurious_losses: counts_losses && follows_packets,
             offered: self.delivery.offered,
             ..self.course
         })

@@ -20,14 +20,18 @@ impl Workspace {
         let names: Vec<String> = addresses.iter().map(IpAddr::to_string).chain(["localhost".to_owned()]).collect();
         let made = rcgen::generate_simple_self_signed(names).context("making a certificate")?;
         let folders = [workspace.0.clone(), workspace.content(), workspace.qlog()];
-        folders.iter().try_for_each(fs::create_dir)?;
+        for folder in &folders {
+            fs::create_dir(folder)?;
+        }
         let files = [workspace.certificate(), workspace.key(), workspace.content().join(Self::FILE)];
         fs::write(&files[0], made.cert.pem())?;
         fs::write(&files[1], made.signing_key.serialize_pem())?;
         // It is one hole, and takes no room until it is read.
         File::create(&files[2])?.set_len(size)?;
         let (user, group) = owner.unzip();
-        folders.iter().chain(&files).try_for_each(|path| std::os::unix::fs::chown(path, user, group))?;
+        for path in folders.iter().chain(&files) {
+            std::os::unix::fs::chown(path, user, group)?;
+        }
         Ok(workspace)
     }
 

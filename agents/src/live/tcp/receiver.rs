@@ -7,7 +7,8 @@ use anyhow::{Context, Result, bail};
 use nix::sys::epoll::EpollFlags;
 use socket2::Socket;
 
-use super::{Abortive, TcpSpec, ready};
+use super::socket::{Abortive, ready};
+use super::spec::TcpSpec;
 use crate::Measurements;
 use crate::live::{Clock, Registry};
 use crate::workload::{Request, Supply};
@@ -84,7 +85,8 @@ impl Receiver {
                 .send_with_flags(&self.request.size.to_be_bytes(), libc::MSG_NOSIGNAL)
                 .context("connecting over TCP")?;
             registry.modify(socket, key, EpollFlags::EPOLLIN)?;
-            return self.set_threshold().map(|()| false);
+            self.set_threshold()?;
+            return Ok(false);
         }
         match ready(NOWHERE.with_borrow_mut(|nowhere| socket.recv_with_flags(nowhere, libc::MSG_TRUNC)))
             .context("receiving over TCP")?
@@ -99,7 +101,8 @@ impl Receiver {
         }
         self.count(self.read, measured);
         if self.read < self.request.size {
-            return self.set_threshold().map(|()| false);
+            self.set_threshold()?;
+            return Ok(false);
         }
         self.request.settle(Some(clock.now()), measured);
         Ok(true)

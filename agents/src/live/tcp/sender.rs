@@ -8,13 +8,15 @@ use c4::rate_limited::Growth;
 use nix::sys::epoll::EpollFlags;
 use socket2::Socket;
 
-use super::{Abortive, TcpSpec, ready};
+use super::socket::{Abortive, ready};
+use super::spec::TcpSpec;
+use crate::Measurements;
 use crate::conformance::Conformance;
 use crate::live::Registry;
 use crate::live::tcp_info::TcpInfo;
-use crate::measurements::RTT_INTERVAL;
+use crate::sample::RTT_INTERVAL;
+use crate::sample::Sample;
 use crate::workload::{Downloads, Supply, ZEROS};
-use crate::{Event, Measurements};
 
 /// One write at most, so that other flows get their turn.
 const WRITE: u64 = 512 << 10;
@@ -43,8 +45,10 @@ pub struct Sender {
     /// When the application next has something to write.
     pub deadline: Duration,
     last: TcpInfo,
-    /// When to record the RTT next, and the count of segments received when it last was.
-    next_rtt: (Duration, Option<u64>),
+    /// When to record the RTT next.
+    next_rtt: Duration,
+    /// The count of segments received when the RTT was last recorded.
+    segments_at_last_rtt: Option<u64>,
     conformance: Option<Conformance>,
 }
 
@@ -65,7 +69,8 @@ impl Sender {
             wants_room: false,
             deadline: Duration::MAX,
             last: TcpInfo::default(),
-            next_rtt: (Duration::ZERO, None),
+            next_rtt: Duration::ZERO,
+            segments_at_last_rtt: None,
             conformance: None,
         }
     }
@@ -82,7 +87,8 @@ impl Sender {
                 outcome => drop(outcome.context("reading a TCP request")?),
             }
         }
-        self.write(now, registry, key).map(|()| false)
+        self.write(now, registry, key)?;
+        Ok(false)
     }
 
     pub fn write(&mut self, now: Duration, registry: &Registry, key: u32) -> Result<()> {
@@ -116,13 +122,15 @@ impl Sender {
         let last = std::mem::replace(&mut self.last, info);
         info.add_counts_since(&last, spec.ecn, measured);
         // Without a new ACK the smoothed RTT is old news, and would weigh an outage as if it were calm.
-        let fresh = info.segments_in.is_none() || info.segments_in != self.next_rtt.1;
-        if now >= self.next_rtt.0 && fresh && !info.smoothed_rtt.is_zero() {
-            self.next_rtt = (now + RTT_INTERVAL * 9 / 10, info.segments_in);
-            measured.events.push(Event::Rtt(info.smoothed_rtt));
+        let fresh = info.segments_in.is_none() || info.segments_in != self.segments_at_last_rtt;
+        if now >= self.next_rtt && fresh && !info.smoothed_rtt.is_zero() {
+            self.next_rtt = now + RTT_INTERVAL * 9 / 10;
+            self.segments_at_last_rtt = info.segments_in;
+            measured.samples.push(Sample::Rtt(info.smoothed_rtt));
         }
         if matches!(spec.downloads, Downloads::One { .. }) {
-            (measured.cwnd, measured.flight) = (Some(info.cwnd * info.mss), Some(info.unacked * info.mss));
+            measured.cwnd = Some(info.cwnd * info.mss);
+            measured.flight = Some(info.unacked * info.mss);
             measured.pacing_rate = info.pacing_rate.map(|rate| rate as f64);
         }
         if spec.watch_window {
@@ -142,9 +150,8 @@ fn growth(algorithm: &str, info: &TcpInfo, last: &TcpInfo) -> Option<Growth> {
         _ => return None,
     };
     // Linux moves the window up and down during recovery, to meter out retransmissions.
-    (!info.in_recovery && !last.in_recovery).then_some(if info.cwnd < info.ssthresh {
-        Growth::SlowStart
-    } else {
-        avoidance
-    })
+    if info.in_recovery || last.in_recovery {
+        return None;
+    }
+    Some(if info.cwnd < info.ssthresh { Growth::SlowStart } else { avoidance })
 }

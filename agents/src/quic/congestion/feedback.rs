@@ -2,6 +2,7 @@
 //! remember to make sense of them.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::time::Duration;
 
 use crate::controller::Packet;
@@ -15,9 +16,17 @@ impl EcnFeedback {
     /// The rise of the CE count, and of the two ECT counts together. An older frame brings none.
     pub fn rise(&mut self, space: Space, counts: EcnCounts) -> (u64, u64) {
         let known = &mut self.0[space as usize];
-        let rise = |known: &mut u64, count: u64| count.saturating_sub(std::mem::replace(known, count.max(*known)));
-        (rise(&mut known.ce, counts.ce), rise(&mut known.ect0, counts.ect0) + rise(&mut known.ect1, counts.ect1))
+        let ce = raise(&mut known.ce, counts.ce);
+        let ect = raise(&mut known.ect0, counts.ect0) + raise(&mut known.ect1, counts.ect1);
+        (ce, ect)
     }
+}
+
+/// Raises `known` to `count`, and gives by how much it has risen.
+fn raise(known: &mut u64, count: u64) -> u64 {
+    let rise = count.saturating_sub(*known);
+    *known += rise;
+    rise
 }
 
 /// A packet that was declared lost.
@@ -67,8 +76,8 @@ pub struct AppLimited {
     next_number: u64,
     /// The first packet after the last pause, until it has been acknowledged.
     awaited: Option<u64>,
-    /// The first of each run of such packets, and the first after it.
-    runs: VecDeque<(u64, u64)>,
+    /// The numbers of each run of such packets.
+    runs: VecDeque<Range<u64>>,
 }
 
 impl AppLimited {
@@ -78,17 +87,18 @@ impl AppLimited {
 
     pub fn on_idle(&mut self) {
         if self.awaited.replace(self.next_number).is_none() {
-            self.runs.push_back((self.next_number, u64::MAX));
+            self.runs.push_back(self.next_number..u64::MAX);
         }
     }
 
     /// Says whether the packet that has been acknowledged is such a one.
     pub fn on_acked(&mut self, number: u64) -> bool {
-        if let (Some(_), Some(run)) = (self.awaited.take_if(|awaited| number >= *awaited), self.runs.back_mut()) {
-            run.1 = self.next_number;
+        let ends_run = self.awaited.take_if(|awaited| number >= *awaited).is_some();
+        if ends_run && let Some(run) = self.runs.back_mut() {
+            run.end = self.next_number;
         }
-        while self.runs.pop_front_if(|run| run.1 <= number).is_some() {}
-        self.runs.front().is_some_and(|run| run.0 <= number)
+        while self.runs.pop_front_if(|run| run.end <= number).is_some() {}
+        self.runs.front().is_some_and(|run| run.start <= number)
     }
 }
 
@@ -98,8 +108,10 @@ impl AppLimited {
 /// packet with data has then waited longer, by as much as it left earlier.
 #[derive(Default)]
 pub struct AckDelay {
-    /// The largest packet that the last ACK frame covered, and its delay.
-    frame: (u64, Duration),
+    /// The largest packet that the last ACK frame covered.
+    largest: u64,
+    /// The ACK delay in that frame.
+    delay: Duration,
     /// The packets with only ACKs, from that one on, and when they left.
     sent_acks: VecDeque<(u64, Duration)>,
 }
@@ -115,17 +127,18 @@ impl AckDelay {
     }
 
     pub fn on_frame(&mut self, largest: u64, delay: Duration) {
-        self.frame = (largest, delay);
+        self.largest = largest;
+        self.delay = delay;
         while self.sent_acks.pop_front_if(|(number, _)| *number < largest).is_some() {}
     }
 
     pub fn of(&self, number: u64, sent_at: Duration) -> Duration {
-        let (largest, delay) = self.frame;
-        let later = self.sent_acks.front().filter(|(other, _)| *other == largest);
-        if largest < number {
-            Duration::ZERO
-        } else {
-            delay + later.map_or(Duration::ZERO, |(_, at)| at.saturating_sub(sent_at))
+        if self.largest < number {
+            return Duration::ZERO;
+        }
+        match self.sent_acks.front() {
+            Some(&(ack_only, at)) if ack_only == self.largest => self.delay + at.saturating_sub(sent_at),
+            _ => self.delay,
         }
     }
 }

@@ -5,12 +5,13 @@ use std::time::Duration;
 
 use anyhow::Result;
 use bytes::Buf;
-use noq_proto::{Event as QuicEvent, StreamEvent, StreamId};
+use noq_proto::{Event, StreamEvent, StreamId};
 
-use super::{Batch, Media};
-use crate::quic::connection::{Application, Quic};
-use crate::quic::download::{InOrder, ask, read};
-use crate::{Event, Measurements};
+use super::tracks::{Batch, Media};
+use crate::measurements::Measurements;
+use crate::quic::application::{Application, Progress, Quic};
+use crate::quic::streams::{InOrder, ask, read};
+use crate::sample::{FrameDelivery, Sample};
 
 /// A datagram that is this late is lost, and so is any frame this late when the flow ends.
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -40,10 +41,10 @@ impl Awaited {
 
     fn report(&self, frame: u32, arrived: Option<Duration>, measured: &mut Measurements) {
         let made = Duration::from_nanos(u64::from_be_bytes(self.began)) + self.batch.spec.time_of(frame);
-        measured.events.push(Event::Frame {
+        measured.samples.push(Sample::Frame {
             track: self.batch.track,
             due: self.due(frame),
-            delivery: arrived.map(|arrived| (made, arrived)),
+            delivery: arrived.map(|arrived| FrameDelivery { made, arrived }),
         });
     }
 
@@ -63,13 +64,17 @@ impl Awaited {
     /// Counts as lost the frames that have not come, of those due before `cutoff`.
     fn write_off(&self, cutoff: Duration, measured: &mut Measurements) {
         let absent = self.missing.iter().copied().chain(self.next..self.batch.frames);
-        absent.take_while(|&frame| self.due(frame) < cutoff).for_each(|frame| self.report(frame, None, measured));
+        for frame in absent.take_while(|&frame| self.due(frame) < cutoff) {
+            self.report(frame, None, measured);
+        }
     }
 
     fn read_stream(&mut self, now: Duration, stream: StreamId, quic: &mut Quic, measured: &mut Measurements) {
         let before = self.received.length;
         read(quic, stream, |offset, bytes| {
-            self.began.iter_mut().skip(offset as usize).zip(bytes).for_each(|(slot, byte)| *slot = *byte);
+            for (slot, byte) in self.began.iter_mut().skip(offset as usize).zip(bytes) {
+                *slot = *byte;
+            }
             self.received.add(offset, bytes.len());
         });
         measured.bytes += self.received.length - before;
@@ -85,7 +90,8 @@ impl Awaited {
     fn on_datagram(&mut self, now: Duration, frame: u32, began: u64, measured: &mut Measurements) {
         self.missing.extend(self.next..frame);
         self.missing.remove(&frame);
-        (self.next, self.began) = (self.next.max(frame + 1), began.to_be_bytes());
+        self.next = self.next.max(frame + 1);
+        self.began = began.to_be_bytes();
         measured.bytes += self.batch.spec.frame;
         self.report(frame, Some(now), measured);
     }
@@ -111,27 +117,22 @@ impl Receiver {
 }
 
 impl Application for Receiver {
-    fn on_event(
-        &mut self,
-        now: Duration,
-        event: QuicEvent,
-        quic: &mut Quic,
-        measured: &mut Measurements,
-    ) -> Result<()> {
+    fn on_event(&mut self, now: Duration, event: Event, quic: &mut Quic, measured: &mut Measurements) -> Result<()> {
         let before = measured.bytes;
         match event {
-            QuicEvent::Connected => self.start = Some(now),
-            QuicEvent::Stream(StreamEvent::Readable { id }) => {
+            Event::Connected => self.start = Some(now),
+            Event::Stream(StreamEvent::Readable { id }) => {
                 match self.awaited.iter_mut().find(|awaited| awaited.stream == Some(id)) {
                     Some(awaited) => awaited.read_stream(now, id, quic, measured),
                     // Reading to its end frees the stream.
                     None => read(quic, id, |_, _| {}),
                 }
             }
-            QuicEvent::DatagramReceived => {
+            Event::DatagramReceived => {
                 while let Some(mut datagram) = quic.datagrams().recv() {
-                    let (track, frame, began) =
-                        (datagram.try_get_u8()?, datagram.try_get_u32()?, datagram.try_get_u64()?);
+                    let track = datagram.try_get_u8()?;
+                    let frame = datagram.try_get_u32()?;
+                    let began = datagram.try_get_u64()?;
                     if let Some(awaited) =
                         self.awaited.iter_mut().find(|awaited| awaited.batch.track == usize::from(track))
                     {
@@ -147,7 +148,7 @@ impl Application for Receiver {
         Ok(())
     }
 
-    fn poll(&mut self, now: Duration, quic: &mut Quic, _: (u64, u64), measured: &mut Measurements) -> Result<Duration> {
+    fn poll(&mut self, now: Duration, quic: &mut Quic, _: Progress, measured: &mut Measurements) -> Result<Duration> {
         let Some(start) = self.start else { return Ok(Duration::MAX) };
         while let Some(index) = self.upcoming.iter().position(|batch| start + batch.offset() <= now) {
             let batch = self.upcoming.remove(index);
@@ -161,8 +162,10 @@ impl Application for Receiver {
             .filter(|awaited| !awaited.is_whole())
         {
             over.write_off(Duration::MAX, measured);
-            // This fails only if the stream has ended already.
-            let _ = over.stream.map(|stream| quic.recv_stream(stream).stop(0u8.into()));
+            if let Some(stream) = over.stream {
+                // This fails only if the stream has ended already.
+                let _ = quic.recv_stream(stream).stop(0u8.into());
+            }
         }
         if self.upcoming.is_empty() && self.awaited.is_empty() {
             measured.completed = Some(self.last_arrival.max(start));
@@ -172,13 +175,18 @@ impl Application for Receiver {
     }
 
     fn abandon(&mut self, now: Duration, measured: &mut Measurements) {
+        let cutoff = now.saturating_sub(PATIENCE);
         // A call that never connected has lost all that it should have had by now.
-        while let Some(batch) = self.upcoming.pop().filter(|_| self.start.is_none()) {
+        while self.start.is_none()
+            && let Some(batch) = self.upcoming.pop()
+        {
             if self.dialled + batch.offset() < now {
                 self.upcoming.extend(self.media.batch(batch.track, batch.number + 1));
-                Awaited::new(batch, None, self.dialled).write_off(now.saturating_sub(PATIENCE), measured);
+                Awaited::new(batch, None, self.dialled).write_off(cutoff, measured);
             }
         }
-        self.awaited.iter().for_each(|awaited| awaited.write_off(now.saturating_sub(PATIENCE), measured));
+        for awaited in &self.awaited {
+            awaited.write_off(cutoff, measured);
+        }
     }
 }

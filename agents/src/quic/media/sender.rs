@@ -6,10 +6,10 @@ use anyhow::{Context, Result};
 use bytes::{BufMut, Bytes};
 use noq_proto::{Event, StreamEvent, StreamId, WriteError};
 
-use super::{Batch, Media};
+use super::tracks::{Batch, Media};
 use crate::Measurements;
-use crate::quic::connection::{Application, Quic};
-use crate::quic::download::{read_request, requested};
+use crate::quic::application::{Application, Progress, Quic};
+use crate::quic::streams::{read_request, requested};
 use crate::workload::ZEROS;
 
 struct Serving {
@@ -88,7 +88,7 @@ impl Application for Sender {
         Ok(())
     }
 
-    fn poll(&mut self, now: Duration, quic: &mut Quic, _: (u64, u64), _: &mut Measurements) -> Result<Duration> {
+    fn poll(&mut self, now: Duration, quic: &mut Quic, _: Progress, _: &mut Measurements) -> Result<Duration> {
         for index in (0..self.serving.len()).rev() {
             if self.serving[index].send(now, quic)? {
                 self.serving.remove(index);

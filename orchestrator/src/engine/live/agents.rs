@@ -25,8 +25,8 @@ pub struct Agents<'a> {
 }
 
 impl Flows for Agents<'_> {
-    fn gauge(&mut self, flow: usize) -> &mut Measurements {
-        self.agents[flow].gauge()
+    fn measure(&mut self, flow: usize) -> &mut Measurements {
+        self.agents[flow].measure()
     }
 
     fn stop(&mut self, flow: usize, now: Duration) -> Result<()> {
@@ -134,9 +134,9 @@ impl<'a> Agents<'a> {
         // What is left is no longer urgent, and reading a stack's log is long.
         drop(priority);
         timeline.finish(now, self, trial, sink)?;
-        outcome.buffer_limited = self.agents.iter_mut().map(|agent| agent.gauge().buffer_limited).collect();
+        outcome.buffer_limited = self.agents.iter_mut().map(|agent| agent.measure().buffer_limited).collect();
         outcome.programs =
-            self.agents.iter_mut().map(|agent| agent.gauge()).map(|seen| (seen.saturated, seen.busy)).collect();
+            self.agents.iter_mut().map(|agent| agent.measure()).map(|seen| (seen.saturated, seen.busy)).collect();
         Ok(outcome)
     }
 }

@@ -44,7 +44,9 @@ impl Stream {
         let mut known = 0;
         while let Some((&from, &to)) = self.runs.range(..=end).next_back().filter(|(_, to)| **to >= start) {
             self.runs.remove(&from);
-            (start, end, known) = (start.min(from), end.max(to), known + (to - from));
+            start = start.min(from);
+            end = end.max(to);
+            known += to - from;
         }
         self.runs.insert(start, end);
         end - start - known
@@ -80,7 +82,8 @@ impl Delivery {
             self.spurious_losses += u64::from(packet.lost);
             for (id, bytes) in packet.pieces {
                 let stream = self.streams.entry(id).or_default();
-                let (before, new) = (stream.in_order(), stream.add(bytes));
+                let before = stream.in_order();
+                let new = stream.add(bytes);
                 self.arrived = self.arrived.saturating_add(new);
                 self.in_order = self.in_order.saturating_add(stream.in_order() - before);
                 more |= new > 0 && (stream.offered >= LEAST_DATA || id % 4 < 2);

@@ -90,7 +90,8 @@ impl Layout {
 pub fn application_packet(data: &Value) -> Option<u64> {
     let field = |name| data["header"].get(name).or(data.get(name)).unwrap_or(&Value::Null);
     let kind = field("packet_type").as_str().unwrap_or("1RTT").to_lowercase();
-    whole(field("packet_number")).filter(|_| ["1rtt", "0rtt", "onertt", "zerortt"].contains(&kind.as_str()))
+    let carries_streams = ["1rtt", "0rtt", "onertt", "zerortt"].contains(&kind.as_str());
+    if carries_streams { whole(field("packet_number")) } else { None }
 }
 
 /// The frames of a packet that are of one `kind`.

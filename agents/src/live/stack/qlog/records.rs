@@ -67,12 +67,17 @@ fn ends_with_events_key(text: &[u8]) -> bool {
 }
 
 fn split_json(source: impl BufRead, mut each: impl FnMut(&[u8])) -> io::Result<()> {
-    let (mut scanner, mut document, mut event) = (Scanner::default(), Vec::new(), Vec::new());
-    // The depth inside an array of events while in one, and how many there have been. Only the first is read.
-    let (mut inside, mut arrays) = (None, 0);
+    let mut scanner = Scanner::default();
+    let mut document = Vec::new();
+    let mut event = Vec::new();
+    // The depth inside an array of events, while in one.
+    let mut inside = None;
+    // How many arrays of events there have been. Only the first is read.
+    let mut arrays = 0;
     for byte in source.bytes() {
         let byte = byte?;
-        let (bracket, depth) = (scanner.take(byte), scanner.closers.len());
+        let bracket = scanner.take(byte);
+        let depth = scanner.closers.len();
         match inside {
             Some(events) if depth > events => event.push(byte),
             Some(events) if depth == events => {
@@ -83,13 +88,16 @@ fn split_json(source: impl BufRead, mut each: impl FnMut(&[u8])) -> io::Result<(
                 event.clear();
             }
             None if bracket && byte == b'[' && ends_with_events_key(&document) => {
-                (inside, arrays) = (Some(depth), arrays + 1);
+                inside = Some(depth);
+                arrays += 1;
                 document.push(byte);
                 each(&document.iter().chain(scanner.closers.iter().rev()).copied().collect::<Vec<u8>>());
             }
             _ => {
                 inside = None;
-                document.extend((depth > 0 || bracket).then_some(byte));
+                if depth > 0 || bracket {
+                    document.push(byte);
+                }
                 if depth == 0 && bracket {
                     each(&std::mem::take(&mut document));
                 }

@@ -49,7 +49,8 @@ fn course(text: &str) -> Result<(Course, Vec<String>)> {
 fn course_on(text: &str, [base_rtt, way_back, least_rtt]: [Duration; 3]) -> Result<(Course, Vec<String>)> {
     let (timing, mut warnings) =
         (Timing { first_sent: ms(1000), base_rtt, way_back, least_rtt, until: ms(9000) }, Vec::new());
-    Ok((read_from(|| Ok(text.as_bytes()), timing, &mut warnings)?, warnings))
+    let course = read_from(|| Ok(text.as_bytes()), timing, &mut warnings)?;
+    Ok((course, warnings.iter().map(Warning::to_string).collect()))
 }
 
 #[test]

@@ -1,0 +1,49 @@
+//! The entries into ProbeBW's phases that several rules share (section 5.3.3.9).
+
+use std::time::Duration;
+
+use rand::RngExt;
+
+use super::state::State;
+use super::variables::Bbr3;
+
+/// The wait between probes is drawn from this range, in seconds (section 5.3.3.8.3).
+const PROBE_WAIT: std::ops::Range<f64> = 2.0..3.0;
+
+impl Bbr3 {
+    /// `StartProbeBW_DOWN`, with `PickProbeWait`.
+    pub(super) fn start_probe_bw_down(&mut self, now: Duration) {
+        self.loss_round.reset_congestion_signals();
+        self.probe.rounds_since_probe_up = self.random.random_range(0..=1);
+        self.probe.bw_probe_wait = Duration::from_secs_f64(self.random.random_range(PROBE_WAIT));
+        self.probe.cycle_stamp = now;
+        self.probe.is_stopping = true;
+        self.round.restart(self.delivered);
+        self.state = State::ProbeBwDown;
+    }
+
+    /// `StartProbeBW_CRUISE`. Google's code also holds the short-term bound to the long-term one.
+    pub(super) fn start_probe_bw_cruise(&mut self) {
+        if self.inflight_shortterm.is_finite() {
+            self.inflight_shortterm = self.inflight_shortterm.min(self.inflight_longterm);
+        }
+        self.state = State::ProbeBwCruise;
+    }
+
+    /// `StartProbeBW_REFILL`.
+    pub(super) fn start_probe_bw_refill(&mut self) {
+        self.reset_short_term_model();
+        self.probe.bw_probe_up_rounds = 0;
+        self.probe.bw_probe_up_acked = 0.0;
+        self.probe.prev_probe_precautionary = false;
+        self.probe.is_stopping = false;
+        self.round.restart(self.delivered);
+        self.state = State::ProbeBwRefill;
+    }
+
+    /// `ResetShortTermModel`.
+    pub(super) fn reset_short_term_model(&mut self) {
+        self.bw_shortterm = f64::INFINITY;
+        self.inflight_shortterm = f64::INFINITY;
+    }
+}

@@ -1,0 +1,18 @@
+//! What a built-in controller says about itself.
+
+use anyhow::Result;
+
+use super::setup::Setup;
+use crate::controller::Controller;
+
+/// A controller that every program has.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct BuiltIn {
+    /// The flow's `cc`.
+    pub name: &'static str,
+    /// The `cc_version` column.
+    pub version: &'static str,
+    /// Makes the controller of one connection.
+    pub make: fn(&Setup<'_>) -> Result<Box<dyn Controller>>,
+}

@@ -1,0 +1,35 @@
+//! What a flow reports as it happens.
+
+use std::time::Duration;
+
+use crate::controller::Point;
+pub use crate::controllers::c4::adapter::{NOMINAL_MAX_RTT, NOMINAL_RATE, PROBE_LEVEL};
+
+/// How often the sender's smoothed RTT is recorded, for TCP and QUIC alike.
+pub(crate) const RTT_INTERVAL: Duration = Duration::from_millis(10);
+
+/// One item in a flow's stream of samples.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Sample {
+    /// The smoothed RTT of a connection, or a probe's round trip.
+    Rtt(Duration),
+    /// The controller has changed state, or has run a while without doing so.
+    Controller(Point),
+    /// One short download. It has no end if the flow ended first.
+    Transfer { start: Duration, bytes: u64, end: Option<Duration> },
+    /// One media frame. It has no delivery if it never arrived whole.
+    Frame { track: usize, due: Duration, delivery: Option<FrameDelivery> },
+    /// More of a file to keep with the trial, known by the end of its name.
+    Output { suffix: String, bytes: Vec<u8> },
+}
+
+/// The way of a media frame that has arrived.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct FrameDelivery {
+    /// When the sender made the frame.
+    pub made: Duration,
+    /// When the frame had arrived whole.
+    pub arrived: Duration,
+}

@@ -1,0 +1,75 @@
+//! Why a flow's measurements are incomplete or in doubt.
+
+use std::fmt;
+use std::time::Duration;
+
+/// Its text completes a sentence that begins with the flow's name.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// The kernel does not list the TCP connections of outside programs.
+    TcpUnwatched {
+        cause: String,
+    },
+    /// Only the payload that arrived is known, and not the application's bytes.
+    OnlyPayloadKnown,
+    /// Without a qlog, a download so small cannot be told from a handshake.
+    TooSmallWithoutQlog,
+    QlogUnreadable {
+        cause: String,
+    },
+    SeveralQlogs,
+    /// The qlog explains far fewer bytes than arrived.
+    QlogIncomplete {
+        logged: u64,
+        arrived: u64,
+    },
+    QlogCutOff {
+        at: Duration,
+    },
+    QlogDamaged {
+        records: u64,
+    },
+    QlogWithoutRtt,
+    /// The qlog's least RTT is impossible on a path of this base RTT.
+    QlogRttInOtherUnit {
+        least: Duration,
+        base: Duration,
+    },
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::TcpUnwatched { cause } => write!(
+                f,
+                "has no RTT, window or losses of its TCP, for want of sock_diag (try `sudo modprobe tcp_diag`): {cause}"
+            ),
+            Self::OnlyPayloadKnown => f.write_str(
+                "has no goodput or share, and its bytes are the payload that arrived: to tell the application's takes a qlog with the frames of its packets, or a size and a client that exits once it has all",
+            ),
+            Self::TooSmallWithoutQlog => f.write_str(
+                "has no qlog to show that its download arrived, and that is too small to tell from a handshake",
+            ),
+            Self::QlogUnreadable { cause } => write!(f, "has no RTT, window or losses: {cause}"),
+            Self::SeveralQlogs => f.write_str("left several qlogs of its sender's, of which only the largest is measured"),
+            Self::QlogIncomplete { logged, arrived } => write!(
+                f,
+                "delivered {logged} bytes by its qlog, though {arrived} of payload arrived; the log may be incomplete"
+            ),
+            Self::QlogCutOff { at } => write!(
+                f,
+                "has a qlog that is cut off at {:.2} s, and what comes from the log is up to then",
+                at.as_secs_f64()
+            ),
+            Self::QlogDamaged { records } => {
+                write!(f, "has a qlog with {records} damaged or unfinished record(s), which are left out")
+            }
+            Self::QlogWithoutRtt => f.write_str("has no RTT: its qlog has no smoothed_rtt in a metrics_updated event"),
+            Self::QlogRttInOtherUnit { least, base } => write!(
+                f,
+                "has no RTT: its qlog's least is {least:?} on a path of {base:?}, so that is not in milliseconds"
+            ),
+        }
+    }
+}
