@@ -1,40 +1,33 @@
 //! The result folder.
 //!
-//! An engine's [`Record`]s go through a [`TrialWriter`] to `samples/`. [`build`] then makes every
+//! The crate has three floors, and each imports only from those below it:
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `present` | Console text, CSV tables, plots, HTML and JSON |
+//! | `analysis` | Statistics, summaries, verdicts, comparisons and scorecards |
+//! | `store` | The folder's format: writing it, reading it and merging shards |
+//!
+//! An engine saves its records in `samples/` through the store. `build`, on top of the three floors, then makes every
 //! table and plot from the folder alone, so a report can always be made again.
+//!
+//! The crate serves the `testbed` binary, and none of it is meant for other users.
 #![forbid(unsafe_code)]
 
-mod answer;
-mod bbr;
-mod build;
-mod compare;
-pub mod console;
-pub mod exploration;
-mod folder;
-mod grid;
-mod html;
-pub mod json;
-mod manifest;
-mod merge;
-mod metric;
-mod plot;
-mod recorder;
-mod results;
-pub mod rows;
-mod scorecard;
-pub mod stats;
-mod summary;
-mod table;
-mod verdict;
+#[doc(hidden)]
+pub mod analysis;
+#[doc(hidden)]
+pub mod build;
+#[doc(hidden)]
+#[deprecated(note = "these are the paths of release 0.1.1; the crate is internal to testbed")]
+pub mod compat;
+#[doc(hidden)]
+pub mod lists;
+#[doc(hidden)]
+pub mod present;
+#[doc(hidden)]
+pub mod store;
 
-use build::Experiment;
-pub use build::{PLOTTED_CASES, Report, build};
-pub use compare::{Change, Comparison};
-pub use folder::{Folder, Owner, file_name, folder_name};
-pub use grid::number;
-pub use manifest::{Bound, CaseInfo, Evaluation, FORMAT_VERSION, GuestInfo, Manifest, PathLimits, Shard, Subject};
-pub use merge::Merge;
-pub use metric::Measure;
-pub use recorder::{Problem, Record, Trial, TrialWriter};
-pub use results::Results;
-pub use table::Row;
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use compat::*;

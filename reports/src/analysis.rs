@@ -1,0 +1,17 @@
+//! What the stored trials come to: statistics, summaries, verdicts, comparisons and scorecards.
+
+mod answer;
+mod comparison;
+mod limits;
+mod measure;
+mod report;
+pub(crate) mod scorecard;
+pub mod stats;
+mod summary;
+mod verdict;
+
+pub(crate) use answer::Answer;
+pub use comparison::{Change, Comparison};
+pub(crate) use report::Experiment;
+pub use report::Report;
+pub(crate) use summary::{Case, CaseSummary};

@@ -1,0 +1,152 @@
+//! Reading one of an experiment's metrics from a trial.
+
+use std::time::Duration;
+
+use super::stats::{FAIR_WINDOWS, fairness_window};
+use crate::store::metric::{Family, LowerBound, Metric, Threshold, Unit};
+use crate::store::rows::{FlowRow, HARM, metric_of};
+use crate::store::{Measure, Subject, Trial};
+
+/// A measure's value in one trial.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Reading {
+    pub trial: u32,
+    pub value: f64,
+    /// The part of the value that no controller can change: the time before a download starts.
+    pub origin: f64,
+    /// Whether the value is a time that had not come when the trial ended, so that the true time is longer.
+    pub unfinished: bool,
+}
+
+impl Measure {
+    /// The properties of the measure's column.
+    pub(crate) fn metric(&self) -> Metric {
+        metric_of(&self.column)
+    }
+
+    pub(crate) fn is_harm(&self) -> bool {
+        self.column == HARM
+    }
+
+    pub(crate) fn prefers_higher(&self) -> bool {
+        self.higher_is_better.unwrap_or(self.metric().higher_is_better)
+    }
+
+    /// The least difference from `reference` that matters.
+    pub fn least_difference(&self, reference: f64) -> f64 {
+        let Threshold { share, floor } = threshold(&self.metric(), Unit::of(&self.column));
+        self.least.unwrap_or((share * reference.abs()).max(floor))
+    }
+
+    /// The mean over the measure's flows, or the worst of its tracks. `None` if any of them has no value.
+    ///
+    /// For harm this reads the goodput, which [`Self::harm`] then takes.
+    pub(super) fn read(&self, trial: &Trial) -> Option<Reading> {
+        let column = if self.is_harm() { "goodput_mbps" } else { &self.column };
+        let mut values = Vec::new();
+        let mut unfinished = false;
+        for subject in &self.subjects {
+            match trial.metric(subject, column) {
+                Some(value) => values.push(value),
+                None => {
+                    values.push(lower_bound(trial, subject, column)?);
+                    unfinished = true;
+                }
+            }
+        }
+        let value = match self.subjects.first()? {
+            Subject::Track { .. } if self.prefers_higher() => values.into_iter().reduce(f64::min)?,
+            Subject::Track { .. } => values.into_iter().reduce(f64::max)?,
+            _ => values.iter().sum::<f64>() / values.len() as f64,
+        };
+        let origin = if column == "completion_s" { self.mean_start(trial) } else { 0.0 };
+        Some(Reading { trial: trial.number, value, origin, unfinished })
+    }
+
+    fn mean_start(&self, trial: &Trial) -> f64 {
+        let starts = self.subjects.iter().filter_map(|subject| trial.metric(subject, "start_s"));
+        starts.sum::<f64>() / self.subjects.len() as f64
+    }
+
+    /// The harm to the measure's flows, from their mean `goodput` and the sum of the goodputs that they get `alone`.
+    pub(super) fn harm(&self, goodput: f64, alone: f64) -> Option<f64> {
+        (alone > 0.0).then(|| 1.0 - goodput * self.subjects.len() as f64 / alone)
+    }
+
+    /// The measure's value in a trial, and whether that is a time which had not come by the end, so that the true
+    /// time is longer. Harm also takes a trial of each of its flows `alone`.
+    pub fn value(&self, trial: &Trial, alone: &[Trial]) -> Option<(f64, bool)> {
+        let Reading { value, unfinished, .. } = self.read(trial)?;
+        if !self.is_harm() {
+            return Some((value, unfinished));
+        }
+        let goodput_alone = alone.iter().map(|trial| trial.flows.first()?.goodput_mbps).sum::<Option<f64>>()?;
+        Some((self.harm(value, goodput_alone)?, unfinished))
+    }
+}
+
+/// The least difference that matters for a metric. `docs/evaluate.md` has the table.
+fn threshold(metric: &Metric, unit: Unit) -> Threshold {
+    if let Some(declared) = metric.threshold {
+        return declared;
+    }
+    if metric.is_fraction() {
+        return Threshold { share: 0.0, floor: 0.05 };
+    }
+    match (unit, metric.family) {
+        (Unit::Milliseconds, _) => Threshold { share: 0.1, floor: 2.0 },
+        (Unit::Seconds, Family::Speed) | (Unit::MegabitsPerSecond, _) => Threshold { share: 0.05, floor: 0.01 },
+        (Unit::Seconds, _) => Threshold { share: 0.1, floor: 0.05 },
+        (Unit::Plain, Family::Speed) => Threshold { share: 0.05, floor: 1.0 },
+        (Unit::Plain, _) => Threshold { share: 0.25, floor: 10.0 },
+    }
+}
+
+/// For a time that never came: how long the trial had for it.
+fn lower_bound(trial: &Trial, subject: &Subject, column: &str) -> Option<f64> {
+    let flow = trial.flows.iter().find(|row| matches!(subject, Subject::Flow(name) if *name == row.flow));
+    match metric_of(column).lower_bound? {
+        LowerBound::FlowEnd => flow.map(|row| row.end_s),
+        LowerBound::FlowLifetime => flow.map(|row| row.end_s - row.start_s),
+        LowerBound::LongestTransfer => flow?.fct_longest_ms,
+        LowerBound::LatestConvergence => time_to_converge(trial),
+    }
+}
+
+/// The longest time to converge that the trial could have shown.
+///
+/// Convergence shows only once enough fair windows have followed it, while all the rivals still run.
+fn time_to_converge(trial: &Trial) -> Option<f64> {
+    let rivals: Vec<&FlowRow> =
+        trial.flows.iter().filter(|row| row.share.is_some() && row.fair_share < Some(1.0)).collect();
+    let first_end = rivals.iter().map(|row| row.end_s).reduce(f64::min)?;
+    let last_start = rivals.iter().map(|row| row.start_s).fold(0.0, f64::max);
+    let rtts = rivals.iter().filter_map(|row| Duration::try_from_secs_f64(row.rtt_min_ms? / 1e3).ok());
+    let window = fairness_window(rtts.max().unwrap_or_default());
+    let time = first_end - last_start - FAIR_WINDOWS as f64 * window.as_secs_f64();
+    (time > 0.0).then_some(time)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn flows_that_never_converged_had_their_overlap_less_ten_windows() {
+        let had = |lives: &[(f64, f64)], rtt: f64| {
+            let part = Some(1.0 / lives.len() as f64);
+            let row = |&(start_s, end_s): &(f64, f64)| FlowRow {
+                start_s,
+                end_s,
+                share: part,
+                fair_share: part,
+                rtt_min_ms: Some(rtt),
+                ..FlowRow::default()
+            };
+            time_to_converge(&Trial { flows: lives.iter().map(row).collect(), ..Trial::default() })
+        };
+        let two = [(0.0, 40.0), (5.0, 60.0)];
+        assert_eq!([20.0, 200.0, 600.0].map(|rtt| had(&two, rtt)), [Some(25.0), Some(15.0), None]);
+        assert_eq!(had(&two[..1], 20.0), None);
+    }
+}

@@ -1,0 +1,251 @@
+//! What the trials of one case come to.
+
+use std::collections::HashMap;
+
+use super::answer::{Answer, with_spread_alone};
+use super::limits::Limits;
+use super::stats::Spread;
+use crate::store::metric::{ResultRow, Role};
+use crate::store::rows::{FlowRow, HARM, SummaryRow, VerdictRow};
+use crate::store::{CaseInfo, Problem, Row, Subject, Trial};
+
+/// The most trials whose points go into one plot.
+const PLOTTED_TRIALS: usize = 100;
+/// The most invalid trials whose problems are kept.
+const EXPLAINED_TRIALS: usize = 3;
+
+/// A case as it was planned, with what its trials came to.
+#[derive(Clone, Copy)]
+pub struct Case<'a> {
+    pub info: &'a CaseInfo,
+    pub summary: &'a CaseSummary,
+}
+
+/// One metric of one subject, over the valid trials of a case.
+#[derive(Clone, Debug)]
+pub struct Statistic {
+    pub subject: Subject,
+    pub name: &'static str,
+    pub spread: Spread,
+}
+
+/// One flow's goodput and median RTT in one trial.
+#[derive(Clone, Copy, Debug)]
+pub struct OperatingPoint {
+    /// The flow's index in the trial.
+    pub flow: usize,
+    pub goodput_mbps: f64,
+    pub rtt_ms: f64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct CaseSummary {
+    pub trials: usize,
+    pub invalid: usize,
+    /// Valid trials whose delays may be inflated.
+    pub cautioned: usize,
+    /// Why the delays may be inflated, in the first trial where they may.
+    pub caution: Option<String>,
+    /// Invalid attempts that were run again.
+    pub retries: usize,
+    /// Trials in which an outside command failed.
+    pub failed: usize,
+    /// The problems of the first few invalid trials, each with its trial's number.
+    pub problems: Vec<(u32, Problem)>,
+    pub statistics: Vec<Statistic>,
+    pub answers: Vec<Answer>,
+    pub verdicts: Vec<VerdictRow>,
+    /// The trial that time series are drawn from: the first valid one, or else the first.
+    pub shown: Option<Trial>,
+    /// The numbers of the first valid trials, which plots of several trials show.
+    pub plotted: Vec<u32>,
+    /// A point for each flow in each of the `plotted` trials.
+    pub points: Vec<OperatingPoint>,
+}
+
+/// The values that one subject's columns have in the trials so far.
+struct SubjectValues {
+    subject: Subject,
+    roles: &'static [(&'static str, Role)],
+    columns: Vec<Vec<f64>>,
+}
+
+/// Gathers the rows of many trials by subject, in order of first appearance.
+#[derive(Default)]
+struct Collector {
+    index: HashMap<Subject, usize>,
+    subjects: Vec<SubjectValues>,
+}
+
+impl Collector {
+    fn add_trial(&mut self, trial: &Trial) {
+        for row in &trial.flows {
+            self.add(Subject::Flow(row.flow.clone()), row);
+        }
+        for row in &trial.media {
+            self.add(Subject::Track { flow: row.flow.clone(), track: row.track.clone() }, row);
+        }
+        for row in &trial.links {
+            self.add(Subject::Link { link: row.link.clone(), direction: row.direction.clone() }, row);
+        }
+        self.add(Subject::Trial, &trial.row);
+    }
+
+    fn add<R: Row + ResultRow>(&mut self, subject: Subject, row: &R) {
+        let index = *self.index.entry(subject).or_insert_with_key(|subject| {
+            let columns = vec![Vec::new(); R::ROLES.len()];
+            self.subjects.push(SubjectValues { subject: subject.clone(), roles: R::ROLES, columns });
+            self.subjects.len() - 1
+        });
+        for (column, cell) in self.subjects[index].columns.iter_mut().zip(row.cells()) {
+            if let Some(value) = cell.number() {
+                column.push(value);
+            }
+        }
+    }
+
+    fn finish(self) -> Vec<Statistic> {
+        let mut statistics = Vec::new();
+        for SubjectValues { subject, roles, columns } in self.subjects {
+            for ((name, role), values) in roles.iter().zip(columns) {
+                if let Role::Metric(_) = role
+                    && let Some(spread) = Spread::of(values)
+                {
+                    statistics.push(Statistic { subject: subject.clone(), name, spread });
+                }
+            }
+        }
+        statistics
+    }
+}
+
+fn operating_points(trials: &[&Trial]) -> Vec<OperatingPoint> {
+    let mut points = Vec::new();
+    for trial in trials {
+        for (flow, row) in trial.flows.iter().enumerate() {
+            if let Some(goodput_mbps) = row.goodput_mbps
+                && let Some(rtt_ms) = row.rtt_p50_ms
+            {
+                points.push(OperatingPoint { flow, goodput_mbps, rtt_ms });
+            }
+        }
+    }
+    points
+}
+
+impl CaseSummary {
+    pub fn new(case: &CaseInfo, trials: &[Trial]) -> Self {
+        let (valid, invalid): (Vec<&Trial>, Vec<&Trial>) = trials.iter().partition(|trial| trial.row.valid);
+        let mut collector = Collector::default();
+        for trial in &valid {
+            collector.add_trial(trial);
+        }
+        let mut problems = Vec::new();
+        for trial in invalid.iter().take(EXPLAINED_TRIALS) {
+            problems.extend(trial.problems.iter().map(|problem| (trial.number, problem.clone())));
+        }
+        let plotted = &valid[..valid.len().min(PLOTTED_TRIALS)];
+        Self {
+            trials: trials.len(),
+            invalid: invalid.len(),
+            cautioned: valid.iter().filter(|trial| trial.row.caution.is_some()).count(),
+            caution: valid.iter().find_map(|trial| trial.row.caution.clone()),
+            retries: trials.iter().map(|trial| trial.earlier_problems.len()).sum(),
+            failed: trials.iter().filter(|trial| trial.failed).count(),
+            problems,
+            statistics: collector.finish(),
+            answers: Answer::all(case, &valid),
+            verdicts: case.expectations.iter().filter_map(|bound| bound.judge(trials)).collect(),
+            shown: valid.first().or(invalid.first()).map(|&trial| trial.clone()),
+            plotted: plotted.iter().map(|trial| trial.number).collect(),
+            points: operating_points(plotted),
+        }
+    }
+
+    /// Adds the share of its goodput that a flow loses here, against the case where it ran `alone`.
+    pub fn add_harm(&mut self, alone: &Self) {
+        let Some(flow) = alone.flows().first() else { return };
+        let subject = Subject::Flow(flow.flow.clone());
+        let Some(&shared) = self.spread(&subject, "goodput_mbps") else { return };
+        let Some(&alone) = alone.spread(&subject, "goodput_mbps").filter(|alone| alone.mean > 0.0) else { return };
+        for answer in &mut self.answers {
+            answer.add_alone(&subject, alone);
+        }
+        let harm = |goodput: f64| 1.0 - goodput / alone.mean;
+        let spread = Spread {
+            n: shared.n,
+            mean: harm(shared.mean),
+            median: harm(shared.median),
+            min: harm(shared.max),
+            max: harm(shared.min),
+            stddev: shared.stddev.map(|stddev| stddev / alone.mean),
+        };
+        self.statistics.push(Statistic { subject, name: HARM, spread: with_spread_alone(spread, &[alone]) });
+    }
+
+    /// The answer for the measure of this name.
+    pub fn answer(&self, name: &str) -> Option<&Answer> {
+        self.answers.iter().find(|answer| answer.measure.name == name)
+    }
+
+    pub fn valid(&self) -> usize {
+        self.trials - self.invalid
+    }
+
+    pub fn spread(&self, subject: &Subject, name: &str) -> Option<&Spread> {
+        let found = self.statistics.iter().find(|other| other.name == name && other.subject == *subject)?;
+        Some(&found.spread)
+    }
+
+    /// The flow that an evaluation tests: the one named `main`, or else the first.
+    pub fn tested_flow(&self) -> Option<&FlowRow> {
+        let flows = self.flows();
+        flows.iter().find(|row| row.group == "main").or(flows.first())
+    }
+
+    /// The median over the valid trials or, if there is none, the value in the trial shown.
+    pub fn typical(&self, subject: &Subject, name: &str) -> Option<f64> {
+        if self.valid() > 0 {
+            self.spread(subject, name).map(|spread| spread.median)
+        } else {
+            self.shown.as_ref()?.metric(subject, name)
+        }
+    }
+
+    /// The flows of the trial shown.
+    pub fn flows(&self) -> &[FlowRow] {
+        self.shown.as_ref().map_or(&[], |trial| &trial.flows)
+    }
+
+    /// The case's rows of `summary.csv`.
+    pub fn rows(&self, case: &CaseInfo) -> Vec<SummaryRow> {
+        self.statistics.iter().map(|statistic| self.row(case, statistic)).collect()
+    }
+
+    fn row(&self, case: &CaseInfo, statistic: &Statistic) -> SummaryRow {
+        let Statistic { subject, name, spread } = statistic;
+        let (ci95_low, ci95_high) = Limits::of(case, subject, name).interval(spread).unzip();
+        let row = SummaryRow {
+            metric: (*name).to_owned(),
+            n: spread.n as u64,
+            mean: spread.mean,
+            median: spread.median,
+            ci95_low,
+            ci95_high,
+            stddev: spread.stddev,
+            min: spread.min,
+            max: spread.max,
+            missing: self.valid().saturating_sub(spread.n) as u64,
+            invalid_trials: self.invalid as u64,
+            cautioned_trials: self.cautioned as u64,
+            retries: self.retries as u64,
+            ..SummaryRow::default()
+        };
+        match subject.clone() {
+            Subject::Trial => row,
+            Subject::Flow(flow) => SummaryRow { flow: Some(flow), ..row },
+            Subject::Track { flow, track } => SummaryRow { flow: Some(flow), track: Some(track), ..row },
+            Subject::Link { link, direction } => SummaryRow { link: Some(link), direction: Some(direction), ..row },
+        }
+    }
+}

@@ -1,0 +1,18 @@
+//! A report for people and for scripts: console text, CSV tables, plots, HTML and JSON.
+
+mod bbr;
+mod comparison;
+pub mod console;
+pub(crate) mod csv_files;
+mod exploration;
+mod grid;
+pub(crate) mod html;
+pub mod json;
+mod measure;
+mod numbers;
+pub(crate) mod plot;
+mod scorecard;
+mod sentences;
+mod tables;
+
+pub use numbers::number;

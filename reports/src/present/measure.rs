@@ -1,0 +1,41 @@
+//! The words for a metric, which follow from its column's declaration.
+
+use crate::store::Measure;
+use crate::store::metric::Unit;
+use crate::store::rows::metric_of;
+
+/// A column as a heading with its unit, as in "Median RTT (ms)". One that declares no words goes by its own name.
+pub fn column_title(column: &str) -> String {
+    let Some(words) = metric_of(column).words else { return column.to_owned() };
+    match Unit::of(column) {
+        Unit::Plain => capitalized(words),
+        unit => format!("{} ({})", capitalized(words), unit.symbol()),
+    }
+}
+
+fn capitalized(words: &str) -> String {
+    let mut text = words.to_owned();
+    if let Some(first) = text.get_mut(..1) {
+        first.make_ascii_uppercase();
+    }
+    text
+}
+
+impl Measure {
+    /// The flow, the track or the link that is measured: `main` in `flow.main.rtt_p95_ms`.
+    pub(super) fn owner(&self) -> Option<&str> {
+        let (_kind, rest) = self.name.split_once('.')?;
+        let (owner, _column) = rest.rsplit_once('.')?;
+        Some(owner)
+    }
+
+    /// What is measured, for use in a sentence.
+    pub(super) fn words(&self) -> &str {
+        self.metric().words.unwrap_or(&self.column)
+    }
+
+    /// The symbol of the measure's unit, which is empty for a count or a ratio.
+    pub(super) fn unit(&self) -> &'static str {
+        Unit::of(&self.column).symbol()
+    }
+}

@@ -1,0 +1,22 @@
+//! Plots. Each has a file that turns results into a `Figure`, which `render` then draws.
+//!
+//! To add a plot of one case or of one experiment, write its file in `of_case/` or `of_experiment/`, and add its name
+//! to the list in `of_case.rs` or `of_experiment.rs`.
+
+mod axis;
+mod bins;
+mod canvas;
+mod case_data;
+mod estimate;
+pub mod explored;
+mod figure;
+mod flow_groups;
+mod gallery;
+mod of_case;
+mod of_experiment;
+mod overview;
+mod palette;
+mod render;
+mod traces;
+
+pub use gallery::{Drawn, Gallery, draw_all, save};

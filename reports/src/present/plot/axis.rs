@@ -1,0 +1,151 @@
+//! Axes: their range, their ticks, and where a value falls.
+
+use std::ops::Range;
+
+use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
+
+#[derive(Clone, Debug)]
+pub struct Axis {
+    pub title: String,
+    pub scale: Scale,
+}
+
+#[derive(Clone, Debug)]
+pub enum Scale {
+    /// From zero, or below if the data is, to a little beyond the data.
+    Linear,
+    /// From zero to exactly this value.
+    UpTo(f64),
+    Log,
+    /// One name for each whole number from zero.
+    Names(Vec<String>),
+}
+
+impl Axis {
+    pub fn new(title: impl Into<String>, scale: Scale) -> Self {
+        Self { title: title.into(), scale }
+    }
+
+    pub fn linear(title: impl Into<String>) -> Self {
+        Self::new(title, Scale::Linear)
+    }
+
+    /// The axis fitted to `values`, with room for about `most` ticks.
+    pub fn fit(&self, values: impl Iterator<Item = f64>, most: usize) -> Fitted {
+        let log = matches!(self.scale, Scale::Log);
+        let usable: Vec<f64> = values.filter(|value| value.is_finite() && (!log || *value > 0.0)).collect();
+        let min = usable.iter().copied().reduce(f64::min).unwrap_or(1.0);
+        let max = usable.iter().copied().reduce(f64::max).unwrap_or(1.0);
+        let range = match &self.scale {
+            Scale::Linear => {
+                let end = if max > 0.0 { max * 1.06 } else { 1.0 };
+                min.min(0.0) * 1.06..end
+            }
+            Scale::UpTo(end) => 0.0..end.max(1e-6),
+            Scale::Log => min / 1.2..max * 1.2,
+            Scale::Names(names) => -0.5..names.len().max(1) as f64 - 0.5,
+        };
+        let ticks = match &self.scale {
+            Scale::Linear | Scale::UpTo(_) => even_ticks(&range, most),
+            Scale::Log => log_ticks(&range, most),
+            Scale::Names(names) => named_ticks(names, most),
+        };
+        Fitted { range, log, ticks }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Tick {
+    value: f64,
+    pub label: String,
+}
+
+impl Tick {
+    /// A tick that is labelled with its value, to nine decimals. Adding zero turns -0 into 0.
+    fn at(value: f64) -> Self {
+        Self { value, label: format!("{}", (value * 1e9).round() / 1e9 + 0.0) }
+    }
+}
+
+/// Ticks at every multiple of a step that is 1, 2 or 5 times a power of ten.
+fn even_ticks(range: &Range<f64>, most: usize) -> Vec<Tick> {
+    let least_step = (range.end - range.start) / most as f64;
+    let decade = 10f64.powf(least_step.log10().floor());
+    let step =
+        [1.0, 2.0, 5.0].into_iter().map(|step| step * decade).find(|&step| step >= least_step).unwrap_or(10.0 * decade);
+    let first = (range.start / step).ceil() as i64;
+    let last = (range.end / step + 1e-9).floor() as i64;
+    (first..=last).map(|index| Tick::at(index as f64 * step)).collect()
+}
+
+/// The finest ticks of which there are no more than `most`, or else one for each power of ten.
+fn log_ticks(range: &Range<f64>, most: usize) -> Vec<Tick> {
+    let choices: [&[f64]; 2] = [&[1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0], &[1.0, 2.0, 5.0]];
+    for multiples in choices {
+        let ticks = ticks_in_each_decade(range, multiples);
+        if ticks.len() <= most {
+            return ticks;
+        }
+    }
+    ticks_in_each_decade(range, &[1.0])
+}
+
+/// Ticks at these `multiples` of each power of ten.
+fn ticks_in_each_decade(range: &Range<f64>, multiples: &[f64]) -> Vec<Tick> {
+    let mut ticks = Vec::new();
+    for decade in range.start.log10().floor() as i32..=range.end.log10().ceil() as i32 {
+        for multiple in multiples {
+            let value = multiple * 10f64.powi(decade);
+            if range.contains(&value) {
+                ticks.push(Tick::at(value));
+            }
+        }
+    }
+    ticks
+}
+
+/// A tick for each name, thinned out evenly if there are more than twice `most`.
+fn named_ticks(names: &[String], most: usize) -> Vec<Tick> {
+    let step = names.len().div_ceil(most * 2).max(1);
+    names
+        .iter()
+        .enumerate()
+        .step_by(step)
+        .map(|(index, name)| Tick { value: index as f64, label: name.clone() })
+        .collect()
+}
+
+/// An axis as plotters uses it. Values beyond it are drawn at its edge.
+#[derive(Clone, Debug)]
+pub struct Fitted {
+    range: Range<f64>,
+    log: bool,
+    pub ticks: Vec<Tick>,
+}
+
+impl Ranged for Fitted {
+    type FormatOption = NoDefaultFormatting;
+    type ValueType = f64;
+
+    fn map(&self, value: &f64, (from, to): (i32, i32)) -> i32 {
+        let place = |value: f64| if self.log { value.ln() } else { value };
+        let start = place(self.range.start);
+        let end = place(self.range.end);
+        let share = (place(value.clamp(self.range.start, self.range.end)) - start) / (end - start);
+        from + (f64::from(to - from) * share).round() as i32
+    }
+
+    fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
+        if hint.weight().allow_light_points() { Vec::new() } else { self.ticks.iter().map(|tick| tick.value).collect() }
+    }
+
+    fn range(&self) -> Range<f64> {
+        self.range.clone()
+    }
+}
+
+impl ValueFormatter<f64> for Fitted {
+    fn format_ext(&self, value: &f64) -> String {
+        self.ticks.iter().find(|tick| tick.value == *value).map(|tick| tick.label.clone()).unwrap_or_default()
+    }
+}

@@ -1,0 +1,110 @@
+//! A time series in a bounded number of bins, however long the trial ran.
+
+use super::figure::{GAP, Point};
+
+const MOST_BINS: usize = 4000;
+
+/// Values over time, averaged within bins of equal width.
+#[derive(Clone, Debug)]
+pub struct Bins {
+    /// In seconds.
+    width: f64,
+    bins: Vec<Bin>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Bin {
+    time_sum: f64,
+    value_sum: f64,
+    count: f64,
+    greatest: f64,
+}
+
+impl Bin {
+    const EMPTY: Self = Self { time_sum: 0.0, value_sum: 0.0, count: 0.0, greatest: f64::MIN };
+}
+
+impl Bins {
+    pub fn new(width: f64) -> Self {
+        Self { width, bins: Vec::new() }
+    }
+
+    pub fn width(&self) -> f64 {
+        self.width
+    }
+
+    /// Adds a sample, if it has a value.
+    pub fn add(&mut self, time: f64, value: impl Into<Option<f64>>) {
+        let Some(value) = value.into() else { return };
+        let index = self.index(time);
+        if self.bins.len() <= index {
+            self.bins.resize(index + 1, Bin::EMPTY);
+        }
+        let bin = &mut self.bins[index];
+        bin.time_sum += time;
+        bin.value_sum += value;
+        bin.count += 1.0;
+        bin.greatest = bin.greatest.max(value);
+    }
+
+    /// A sample at the very end of a bin belongs to that bin, since a sample covers the time before it.
+    fn index(&self, time: f64) -> usize {
+        ((time / self.width - 1e-6) as usize).min(MOST_BINS)
+    }
+
+    /// Adds to the value of a sample that is already there.
+    pub fn raise(&mut self, time: f64, value: f64) {
+        let index = self.index(time);
+        if let Some(bin) = self.bins.get_mut(index) {
+            bin.value_sum += value;
+        }
+    }
+
+    /// The mean time and the mean value of a bin, if it has samples.
+    pub fn mean(&self, index: usize) -> Option<Point> {
+        let bin = self.bins.get(index).filter(|bin| bin.count > 0.0)?;
+        Some((bin.time_sum / bin.count, bin.value_sum / bin.count))
+    }
+
+    /// The number of bins up to the last that has a sample.
+    pub fn len(&self) -> usize {
+        self.bins.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.bins.is_empty()
+    }
+
+    pub fn means(&self) -> Vec<Point> {
+        (0..self.len()).filter_map(|index| self.mean(index)).collect()
+    }
+
+    /// The means, with a break in the line wherever `others` has a value and this series has none.
+    pub fn means_among(&self, others: &Self) -> Vec<Point> {
+        let mut line = Vec::new();
+        for index in 0..self.len() {
+            if let Some(mean) = self.mean(index) {
+                line.push(mean);
+            } else if others.mean(index).is_some() {
+                line.push(GAP);
+            }
+        }
+        line
+    }
+
+    /// The mean time and the greatest value of each bin that has samples.
+    pub fn maxima(&self) -> Vec<Point> {
+        self.bins.iter().filter(|bin| bin.count > 0.0).map(|bin| (bin.time_sum / bin.count, bin.greatest)).collect()
+    }
+
+    /// Whether `other` is within 2% of this series, wherever both have a value.
+    pub fn agrees_with(&self, other: &Self) -> bool {
+        // A flow's first and last bins cover less time than those of a flow that runs on, so they are left out.
+        let first = (0..self.len()).find(|&index| self.mean(index).is_some()).unwrap_or(0);
+        let last = self.len().min(other.len()).saturating_sub(1);
+        (first + 1..last).all(|index| match (self.mean(index), other.mean(index)) {
+            (Some((_, ours)), Some((_, theirs))) => (ours - theirs).abs() <= 0.02 * ours,
+            _ => true,
+        })
+    }
+}

@@ -1,0 +1,48 @@
+//! One metric of one case as marks: its mean, its interval, and its trials where they are few.
+
+use plotters::style::RGBColor;
+
+use super::figure::{Mark, Shape, Stroke};
+use super::palette::tint;
+use crate::analysis::Answer;
+
+/// With more trials than this, none is drawn by itself.
+const MOST_TRIALS: usize = 20;
+/// Explains the marks, in a subtitle.
+pub const KEY: &str = "bars: means and 95% intervals; pale dots: trials; rings: unfinished";
+
+/// Where an estimate stands on the x axis.
+#[derive(Clone, Copy)]
+pub struct Place {
+    pub x: f64,
+    width: f64,
+}
+
+impl Place {
+    /// The place of the `index`th of `count` series that stand side by side in a column.
+    pub fn new(column: usize, index: usize, count: usize) -> Self {
+        let width = (0.7 / count as f64).min(0.2);
+        Self { x: column as f64 + width * (index as f64 - (count - 1) as f64 / 2.0), width }
+    }
+}
+
+pub fn marks(answer: &Answer, Place { x, width }: Place, colour: RGBColor, label: Option<&str>) -> Vec<Mark> {
+    let Some(spread) = answer.spread() else { return Vec::new() };
+    let mut finished = Vec::new();
+    let mut unfinished = Vec::new();
+    if spread.n <= MOST_TRIALS {
+        for (index, reading) in answer.readings.iter().enumerate() {
+            let offset = width * 0.6 * ((index as f64 + 0.5) / spread.n as f64 - 0.5);
+            let points = if reading.unfinished { &mut unfinished } else { &mut finished };
+            points.push((x + offset, reading.value));
+        }
+    }
+    let bar = answer.interval().map_or(Vec::new(), |(low, high)| vec![(x, low), (x, high)]);
+    let mean = Mark::line(vec![(x - width * 0.4, spread.mean), (x + width * 0.4, spread.mean)], colour);
+    vec![
+        Mark::new(Shape::Dots(finished), tint(colour, 0.5)),
+        Mark::new(Shape::Rings(unfinished), colour),
+        Mark::new(Shape::Line(bar, Stroke::Thin), colour),
+        Mark { label: label.map(str::to_owned), ..mean },
+    ]
+}

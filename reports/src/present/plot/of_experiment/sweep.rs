@@ -1,0 +1,227 @@
+//! An experiment's metrics over its swept keys: along one key, and as heat maps over all.
+
+use plotters::style::WHITE;
+
+use crate::analysis::{Answer, CaseSummary, Experiment, Report};
+use crate::lists::distinct;
+use crate::present::bbr;
+use crate::present::measure::column_title;
+use crate::present::numbers::{counted, number};
+use crate::present::plot::axis::{Axis, Scale};
+use crate::present::plot::estimate::{self, Place};
+use crate::present::plot::figure::{Figure, Mark, Panel, Shape, Stroke};
+use crate::present::plot::palette::{INK, colour, tint};
+use crate::store::rows::metric_of;
+use crate::store::{CaseInfo, Measure, file_name, readable};
+
+const MOST_PANELS: usize = 4;
+/// A heat map with more rows or columns than these has no numbers written in it.
+const LABELLED_ROWS: usize = 100;
+const LABELLED_COLUMNS: usize = 12;
+
+/// An experiment's cases, by the value of one key across and of all the others down.
+struct Sweep<'a> {
+    /// The key that runs across.
+    key: &'a str,
+    other_keys: String,
+    columns: Vec<&'a str>,
+    rows: Vec<String>,
+    cells: Vec<Cell<'a>>,
+}
+
+/// One case of a sweep.
+struct Cell<'a> {
+    column: usize,
+    row: usize,
+    summary: &'a CaseSummary,
+}
+
+/// One measure in one cell.
+struct CellValue<'a> {
+    column: usize,
+    row: usize,
+    answer: &'a Answer,
+    mean: f64,
+}
+
+pub fn figures(report: &Report<'_>, cases: &Experiment<'_>) -> Vec<(String, Figure)> {
+    if cases.len() < 2 || report.manifest().evaluation.is_some() {
+        return Vec::new();
+    }
+    let Some(sweep) = Sweep::new(cases) else { return Vec::new() };
+    let what_ran = what_ran(report, cases);
+    let mut figures = Vec::new();
+    for measures in measures_by_column(cases) {
+        let column = &measures[0].column;
+        let name = file_name(metric_of(column).plot_name.unwrap_or(column));
+        let mut add = |kind: &str, key: &str, panels: Vec<Panel>| {
+            if !panels.is_empty() {
+                let title = format!("{}: {}", column_title(column), cases[0].info.experiment);
+                let subtitle = format!("{key}; {what_ran}");
+                figures.push((format!("{kind}-{name}"), Figure { title, subtitle, panels }));
+            }
+        };
+        add("sweep", estimate::KEY, sweep.along_key(&measures));
+        add("heatmap", "means", sweep.heat_maps(&measures));
+    }
+    figures
+}
+
+/// The trials, the engine and the versions of BBR, for a subtitle.
+fn what_ran(report: &Report<'_>, cases: &Experiment<'_>) -> String {
+    let mut text = counted(cases[0].info.repeat as usize, "trial");
+    let invalid: usize = cases.iter().map(|case| case.summary.invalid).sum();
+    if invalid > 0 {
+        text += &format!(", {invalid} invalid left out");
+    }
+    text += &format!("; {} engine", report.manifest().engine);
+    if let Some(versions) = bbr::key(cases.iter().copied()) {
+        text += &format!("; {versions}");
+    }
+    text
+}
+
+/// The measures that have a value in some case, each once, grouped by the column that they read.
+fn measures_by_column<'a>(cases: &Experiment<'a>) -> Vec<Vec<&'a Measure>> {
+    let answers = cases.iter().flat_map(|case| &case.summary.answers);
+    let mut groups: Vec<Vec<&Measure>> = Vec::new();
+    for Answer { measure, .. } in answers.filter(|answer| !answer.readings.is_empty()) {
+        match groups.iter_mut().find(|group| group[0].column == measure.column) {
+            Some(group) if group.iter().any(|known| known.name == measure.name) => {}
+            Some(group) => group.push(measure),
+            None => groups.push(vec![measure]),
+        }
+    }
+    groups
+}
+
+fn is_quantity(value: &str) -> bool {
+    value.starts_with(|c: char| c.is_ascii_digit())
+}
+
+/// The values that the swept key at this index has in an experiment.
+fn values_of<'a>(cases: &Experiment<'a>, key: usize) -> Vec<&'a str> {
+    distinct(cases.iter().filter_map(|case| case.info.swept.get(key)).map(|(_, value)| value.as_str()))
+}
+
+/// The index of the swept key that runs across.
+///
+/// A run of three or more quantities reads best across. Next comes the key with the most values, then a key of
+/// quantities, and then the first key.
+fn key_across(cases: &Experiment<'_>) -> Option<usize> {
+    let swept = &cases.first()?.info.swept;
+    (0..swept.len()).rev().max_by_key(|&key| {
+        let (_, first_value) = &swept[key];
+        let is_numeric = is_quantity(first_value);
+        let count = values_of(cases, key).len();
+        (is_numeric && count > 2, count, is_numeric)
+    })
+}
+
+/// A case's swept keys and their values, but for the key at the index `across`.
+fn other_settings(case: &CaseInfo, across: usize) -> impl Iterator<Item = &(String, String)> {
+    case.swept.iter().enumerate().filter(move |(index, _)| *index != across).map(|(_, setting)| setting)
+}
+
+/// The name of the row that a case is in.
+fn row_name(case: &CaseInfo, across: usize) -> String {
+    let values: Vec<String> = other_settings(case, across).map(|(_, value)| readable(value)).collect();
+    values.join(", ")
+}
+
+impl<'a> Sweep<'a> {
+    /// `None` if the experiment sweeps nothing.
+    fn new(cases: &Experiment<'a>) -> Option<Self> {
+        let across = key_across(cases)?;
+        let first = cases[0].info;
+        let (key, _) = &first.swept[across];
+        let other_keys: Vec<String> = other_settings(first, across).map(|(key, _)| readable(key)).collect();
+        let columns = values_of(cases, across);
+        let rows = distinct(cases.iter().map(|case| row_name(case.info, across)));
+        let mut cells = Vec::new();
+        for case in cases {
+            let own_row = row_name(case.info, across);
+            if let Some(column) = columns.iter().position(|&value| Some(value) == case.info.swept_value(key))
+                && let Some(row) = rows.iter().position(|row| *row == own_row)
+            {
+                cells.push(Cell { column, row, summary: case.summary });
+            }
+        }
+        Some(Self { key, other_keys: other_keys.join(", "), columns, rows, cells })
+    }
+
+    fn x_axis(&self) -> Axis {
+        Axis::new(self.key, Scale::Names(self.columns.iter().map(|value| readable(value)).collect()))
+    }
+
+    /// The measure in each cell where it has a value.
+    fn values(&self, measure: &Measure) -> Vec<CellValue<'a>> {
+        let value_in = |cell: &Cell<'a>| {
+            let answer = cell.summary.answer(&measure.name)?;
+            Some(CellValue { column: cell.column, row: cell.row, answer, mean: answer.spread()?.mean })
+        };
+        self.cells.iter().filter_map(value_in).collect()
+    }
+
+    /// A panel for each row that has values, or none at all if there are too many rows.
+    fn along_key(&self, measures: &[&Measure]) -> Vec<Panel> {
+        if self.rows.len() > MOST_PANELS {
+            return Vec::new();
+        }
+        (0..self.rows.len()).map(|row| self.row_panel(row, measures)).filter(|panel| !panel.marks.is_empty()).collect()
+    }
+
+    fn row_panel(&self, row: usize, measures: &[&Measure]) -> Panel {
+        // Only between quantities is there anything for a line to stand for.
+        let is_joined = self.columns.iter().all(|value| is_quantity(value)) && !self.key.ends_with("seed");
+        let unit = measures[0].unit();
+        let y = Axis::linear(if unit.is_empty() { &measures[0].column } else { unit });
+        let mut panel = Panel::new(self.x_axis(), y);
+        if !self.other_keys.is_empty() {
+            panel.heading = Some(format!("{} = {}", self.other_keys, self.rows[row]));
+        }
+        for (index, measure) in measures.iter().enumerate() {
+            let mut means = Vec::new();
+            for value in self.values(measure).into_iter().filter(|value| value.row == row) {
+                let place = Place::new(value.column, index, measures.len());
+                panel.marks.extend(estimate::marks(value.answer, place, colour(index), measure.owner()));
+                means.push((place.x, value.mean));
+            }
+            if is_joined && means.len() > 1 {
+                panel.marks.push(Mark::new(Shape::Line(means, Stroke::Thin), colour(index)));
+            }
+        }
+        panel
+    }
+
+    /// A heat map for each of the first few measures, if there are several rows.
+    fn heat_maps(&self, measures: &[&Measure]) -> Vec<Panel> {
+        if self.rows.len() < 2 {
+            return Vec::new();
+        }
+        measures.iter().filter_map(|measure| self.heat_map(measure)).take(MOST_PANELS).collect()
+    }
+
+    /// `None` if the measure has no values.
+    fn heat_map(&self, measure: &Measure) -> Option<Panel> {
+        let values = self.values(measure);
+        let low = values.iter().map(|value| value.mean).reduce(f64::min)?;
+        let high = values.iter().map(|value| value.mean).reduce(f64::max)?;
+        let mut panel = Panel::new(self.x_axis(), Axis::new(&self.other_keys, Scale::Names(self.rows.clone())));
+        let owner = measure.owner().map_or(String::new(), |owner| format!("{owner}: "));
+        panel.heading = Some(format!("{owner}palest {}, darkest {}", number(Some(low)), number(Some(high))));
+        let is_labelled = self.columns.len() <= LABELLED_COLUMNS && self.rows.len() <= LABELLED_ROWS;
+        for value in values {
+            let x = value.column as f64;
+            let y = value.row as f64;
+            let depth = if high > low { (value.mean - low) / (high - low) } else { 0.5 };
+            let square = Shape::Boxes(vec![[(x - 0.5, y - 0.5), (x + 0.5, y + 0.5)]]);
+            panel.marks.push(Mark::new(square, tint(colour(0), 0.08 + 0.92 * depth)));
+            if is_labelled {
+                let ink = if depth > 0.6 { WHITE } else { INK };
+                panel.marks.push(Mark::new(Shape::Text((x, y), number(Some(value.mean))), ink));
+            }
+        }
+        Some(panel)
+    }
+}

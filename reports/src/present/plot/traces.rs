@@ -1,0 +1,207 @@
+//! A controller's insides: its state as bands, and its values against the capacity, the RTT or the
+//! window, by their units.
+
+use super::bins::Bins;
+use super::case_data::CaseData;
+use super::figure::{Figure, Mark, Panel, Shape, simplified};
+use super::palette::{INK, colour, tint};
+use crate::lists::distinct;
+use crate::present::bbr;
+use crate::store::rows::{ControllerSample, FlowRow};
+
+/// The colour of a state's bands.
+#[derive(PartialEq)]
+struct Shade {
+    /// Its place in the palette.
+    colour: usize,
+    strength: f64,
+    /// The states that always have this shade.
+    states: &'static [&'static str],
+}
+
+const SHADES: [Shade; 9] = [
+    Shade { colour: 4, strength: 0.35, states: &["initial", "slow_start", "startup"] },
+    Shade { colour: 5, strength: 0.12, states: &["cruising", "congestion_avoidance", "probe_bw", "probe_bw_cruise"] },
+    Shade { colour: 2, strength: 0.35, states: &["pushing", "probe_bw_up"] },
+    Shade { colour: 3, strength: 0.4, states: &["recovery"] },
+    Shade { colour: 0, strength: 0.25, states: &["probe_bw_down"] },
+    Shade { colour: 1, strength: 0.25, states: &["drain"] },
+    Shade { colour: 6, strength: 0.3, states: &["probe_rtt"] },
+    Shade { colour: 7, strength: 0.4, states: &["probe_bw_refill"] },
+    Shade { colour: 1, strength: 0.55, states: &["timeout"] },
+];
+/// The trial's time is cut into this many columns, about one for each pixel.
+const COLUMNS: usize = 1400;
+const MOST_FLOWS: usize = 2;
+const MOST_PANELS: usize = 6;
+const MOST_VALUES: usize = 16;
+
+const RATE: &str = "Rate (Mbit/s)";
+const DELAY: &str = "Delay (ms)";
+const SIZE: &str = "Size (kB)";
+/// The order of the panels that values share by their unit. Any other panels come after these.
+const PANEL_ORDER: [&str; 3] = [RATE, SIZE, DELAY];
+
+/// What the samples of one flow hold.
+#[derive(Default)]
+struct Trace {
+    /// The flow's index in the trial.
+    flow: usize,
+    /// For each column, the flow's state then, as an index into [`Traces::states`].
+    states: Vec<Option<usize>>,
+    /// The state in the latest sample.
+    current: Option<usize>,
+    /// Each value by its name.
+    values: Vec<(String, Bins)>,
+}
+
+/// What the samples of some flows hold.
+pub struct Traces<'d> {
+    data: &'d CaseData<'d>,
+    /// The name of every state that any of the flows was in.
+    states: Vec<String>,
+    flows: Vec<Trace>,
+}
+
+fn is_baseline(row: &FlowRow) -> bool {
+    row.is_noqs_own() || row.cc_version.as_ref().is_some_and(|version| version.starts_with("testbed "))
+}
+
+/// The title of the panel that a value goes in.
+fn panel_title(name: &str) -> &str {
+    match name.rsplit_once('_') {
+        Some((_, "mbps")) => RATE,
+        Some((_, "ms")) => DELAY,
+        Some((_, "bytes")) => SIZE,
+        _ => name,
+    }
+}
+
+/// A value in the unit of its panel.
+fn in_panel_unit(name: &str, value: f64) -> f64 {
+    if name.ends_with("_bytes") { value * 1e-3 } else { value }
+}
+
+impl<'d> Traces<'d> {
+    /// Empty traces for the first few flows of our own QUIC whose controller's name is `wanted`.
+    pub fn new(data: &'d CaseData<'d>, wanted: fn(&str) -> bool) -> Self {
+        let rows = &data.trial.flows;
+        let is_traced =
+            |row: &FlowRow| row.transport == "quic" && row.stack.is_none() && row.cc.as_deref().is_some_and(wanted);
+        let mut flows: Vec<usize> = (0..rows.len()).filter(|&flow| is_traced(&rows[flow])).collect();
+        // The first of each controller comes before the second of any, and the baselines come last.
+        let earlier = |flow: usize| rows[..flow].iter().filter(|row| row.cc == rows[flow].cc).count();
+        flows.sort_by_cached_key(|&flow| (earlier(flow), is_baseline(&rows[flow])));
+        let flows = flows.into_iter().take(MOST_FLOWS).map(|flow| Trace { flow, ..Trace::default() }).collect();
+        Self { data, states: Vec::new(), flows }
+    }
+
+    /// In seconds.
+    fn column_width(&self) -> f64 {
+        self.data.trial.row.duration_s / COLUMNS as f64
+    }
+
+    fn column(&self, time: f64) -> usize {
+        ((time / self.column_width()) as usize).min(COLUMNS)
+    }
+
+    /// The index of a state, which is added if it is new.
+    fn state_index(&mut self, state: &str) -> usize {
+        if let Some(index) = self.states.iter().position(|known| known == state) {
+            return index;
+        }
+        self.states.push(state.to_owned());
+        self.states.len() - 1
+    }
+
+    /// Adds a flow's state at `time` and one of its values, unless the flow is not traced.
+    pub fn add(&mut self, flow: &str, time: f64, state: Option<&str>, name: &str, value: f64) {
+        let Some(flow) = self.data.flow_index(flow) else { return };
+        let Some(traced) = self.flows.iter().position(|trace| trace.flow == flow) else { return };
+        let column = self.column(time);
+        let bin_width = 2.0 * self.column_width();
+        let state = state.map(|state| self.state_index(state));
+        let trace = &mut self.flows[traced];
+        trace.states.resize(column, trace.current);
+        trace.current = state;
+        if trace.values.len() < MOST_VALUES && trace.values.iter().all(|(known, _)| known != name) {
+            trace.values.push((name.to_owned(), Bins::new(bin_width)));
+        }
+        if let Some((_, bins)) = trace.values.iter_mut().find(|(known, _)| known == name) {
+            bins.add(time, in_panel_unit(name, value));
+        }
+    }
+
+    /// `None` if no traced flow has samples.
+    pub fn figure(&self, title: &str) -> Option<Figure> {
+        let drawn: Vec<&Trace> = self.flows.iter().filter(|trace| !trace.values.is_empty()).collect();
+        if drawn.is_empty() {
+            return None;
+        }
+        let mut names = distinct(drawn.iter().flat_map(|trace| &trace.values).map(|(name, _)| name.as_str()));
+        names.retain(|&name| name != ControllerSample::RTT);
+        let mut panels = Vec::new();
+        for trace in &drawn {
+            let mut titles = distinct(trace.values.iter().map(|(name, _)| panel_title(name)));
+            titles.sort_by_key(|title| PANEL_ORDER.iter().position(|known| known == title).unwrap_or(usize::MAX));
+            for title in titles.into_iter().take(MOST_PANELS / drawn.len()) {
+                panels.push(self.panel(trace, title, &names));
+            }
+        }
+        Some(self.data.figure(title, panels))
+    }
+
+    /// The panel of one flow that has this title. A value's colour follows from its place in `names`.
+    fn panel(&self, trace: &Trace, title: &str, names: &[&str]) -> Panel {
+        let row = &self.data.trial.flows[trace.flow];
+        let series = &self.data.flows[trace.flow];
+        let mut panel = self.data.time_panel(title);
+        panel.heading = Some(format!("{} ({})", row.flow, bbr::version_or_cc(row).unwrap_or_default()));
+        panel.marks = self.bands(trace, row.end_s);
+        match title {
+            RATE => panel.marks.push(Mark::reference(simplified(series.capacity.means()), "capacity, base RTT")),
+            DELAY => panel.marks.push(Mark::reference(simplified(series.base_rtt.means()), "capacity, base RTT")),
+            SIZE => panel.marks.push(Mark::line(series.cwnd.means(), INK).labelled("window")),
+            _ => {}
+        }
+        // Every point has an RTT sample. A value that a point lacks, such as a bound that is not set, has no line
+        // there.
+        let rtt_samples = trace.values.iter().find(|(name, _)| name == ControllerSample::RTT).map(|(_, bins)| bins);
+        for (name, bins) in trace.values.iter().filter(|(name, _)| panel_title(name) == title) {
+            panel.marks.push(match names.iter().position(|known| known == name) {
+                Some(index) => Mark::line(bins.means_among(rtt_samples.unwrap_or(bins)), colour(index)).labelled(name),
+                None => Mark::new(Shape::Dots(bins.maxima()), INK).labelled("RTT samples (largest in 50 ms)"),
+            });
+        }
+        panel
+    }
+
+    /// A mark for each state, which covers the times before `end_s` at which the flow was in it.
+    fn bands(&self, trace: &Trace, end_s: f64) -> Vec<Mark> {
+        let mut columns = trace.states.clone();
+        columns.resize(self.column(end_s), trace.current);
+        let mut boxes = vec![Vec::new(); self.states.len()];
+        let mut start = 0.0;
+        for run in columns.chunk_by(|a, b| a == b) {
+            let end = start + run.len() as f64 * self.column_width();
+            if let Some(state) = run[0] {
+                boxes[state].push([(start, f64::NEG_INFINITY), (end, f64::INFINITY)]);
+            }
+            start = end;
+        }
+        let mut marks = Vec::new();
+        for (state, (shade, boxes)) in self.states.iter().zip(self.shades().into_iter().zip(boxes)) {
+            marks.push(Mark::new(Shape::Boxes(boxes), tint(colour(shade.colour), shade.strength)).labelled(state));
+        }
+        marks
+    }
+
+    /// A shade for each state: its own if it has one, or else one that no other state has.
+    fn shades(&self) -> Vec<&'static Shade> {
+        let own = |state: &String| SHADES.iter().find(|shade| shade.states.contains(&state.as_str()));
+        let free = SHADES.iter().filter(|&shade| self.states.iter().all(|state| own(state) != Some(shade)));
+        // With none free, a shade that is used twice is better than a state that is not drawn.
+        let mut spare = free.chain(&SHADES).cycle();
+        self.states.iter().filter_map(|state| own(state).or_else(|| spare.next())).collect()
+    }
+}

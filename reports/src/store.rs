@@ -1,0 +1,25 @@
+//! The format of a result folder: writing it, reading it and merging shards.
+
+mod case;
+pub mod exploration;
+mod folder;
+mod manifest;
+mod merge;
+pub(crate) mod metric;
+mod names;
+mod recorder;
+mod results;
+pub mod rows;
+pub(crate) mod table;
+mod trial;
+
+pub use case::{Bound, CaseInfo, Measure, PathLimits, Subject};
+pub use folder::{Folder, Owner};
+pub use manifest::{Evaluation, FORMAT_VERSION, GuestInfo, Manifest, Shard};
+pub use merge::Merge;
+pub(crate) use names::readable;
+pub use names::{file_name, folder_name};
+pub use recorder::{Record, TrialWriter};
+pub use results::Results;
+pub use table::Row;
+pub use trial::{Problem, Trial};

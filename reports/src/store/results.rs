@@ -1,0 +1,120 @@
+//! Opening a result folder, and reading its trials and samples.
+
+use std::collections::HashSet;
+
+use anyhow::{Context, Result, bail, ensure};
+use rayon::prelude::*;
+use serde::de::DeserializeOwned;
+
+use super::case::CaseInfo;
+use super::folder::Folder;
+use super::manifest::{FORMAT_VERSION, Manifest};
+use super::recorder::TrialWriter;
+use super::table::Row;
+use super::trial::{TRIAL_FILE, Trial};
+
+const MANIFEST_FILE: &str = "run.json";
+const SAMPLES: &str = "samples";
+
+/// A result folder and its manifest.
+pub struct Results {
+    pub folder: Folder,
+    pub manifest: Manifest,
+}
+
+impl Results {
+    /// Starts a run in `folder`, which must hold nothing that could be lost.
+    pub fn create(folder: Folder, manifest: Manifest) -> Result<Self> {
+        ensure!(
+            Self::is_unused(&folder)?,
+            "{} is not empty, and results are never overwritten; name a new folder with --out, or continue its run with --resume",
+            folder.path().display()
+        );
+        folder.write(MANIFEST_FILE, &serde_json::to_vec_pretty(&manifest)?)?;
+        Ok(Self { folder, manifest })
+    }
+
+    /// Whether `folder` is empty, but for a manifest that a killed run did not finish writing.
+    pub fn is_unused(folder: &Folder) -> Result<bool> {
+        Ok(folder.list()?.iter().all(|name| *name == format!(".{MANIFEST_FILE}.new")))
+    }
+
+    pub fn open(folder: Folder) -> Result<Self> {
+        #[derive(serde::Deserialize)]
+        struct Version {
+            format_version: u32,
+        }
+        let path = folder.path().display();
+        let missing = || format!("{path} is not a result folder: it has no {MANIFEST_FILE}");
+        let Version { format_version } = folder.read_json(MANIFEST_FILE)?.with_context(missing)?;
+        if format_version > FORMAT_VERSION {
+            bail!(
+                "{path} has format version {format_version}, and this testbed reads up to {FORMAT_VERSION}; use a newer testbed"
+            );
+        }
+        let manifest = folder.read_json(MANIFEST_FILE)?.with_context(missing)?;
+        Ok(Self { folder, manifest })
+    }
+
+    pub fn begin_trial(&self, case: &CaseInfo, number: u32) -> Result<TrialWriter> {
+        TrialWriter::new(self.folder.child(SAMPLES)?.child(&case.folder)?, number)
+    }
+
+    fn case_folder(&self, case: &CaseInfo) -> Result<Option<Folder>> {
+        let Some(samples) = self.folder.find(SAMPLES)? else { return Ok(None) };
+        samples.find(&case.folder)
+    }
+
+    pub(super) fn trial_folder(&self, case: &CaseInfo, number: u32) -> Result<Option<Folder>> {
+        let Some(folder) = self.case_folder(case)? else { return Ok(None) };
+        folder.find(&number.to_string())
+    }
+
+    /// The trials that belong here and are missing or partial, as a case's index and a number.
+    pub fn pending(&self) -> Result<Vec<(usize, u32)>> {
+        let mut whole = HashSet::new();
+        for (index, case) in self.manifest.cases.iter().enumerate() {
+            for trial in self.trials(case)? {
+                if !trial.row.partial {
+                    whole.insert((index, trial.number));
+                }
+            }
+        }
+        Ok(self.manifest.trials().filter(|trial| !whole.contains(trial)).collect())
+    }
+
+    /// The saved trials of a case, partial ones included, in order.
+    pub fn trials(&self, case: &CaseInfo) -> Result<Vec<Trial>> {
+        let Some(folder) = self.case_folder(case)? else { return Ok(Vec::new()) };
+        let mut numbers: Vec<u32> = folder.list()?.iter().filter_map(|name| name.parse().ok()).collect();
+        numbers.sort_unstable();
+        numbers.into_par_iter().map(|number| read_trial(&folder, number)).collect()
+    }
+
+    /// Hands each of a trial's samples of one kind to `each`, without keeping them.
+    pub(crate) fn samples<R: Row + DeserializeOwned>(
+        &self,
+        case: &CaseInfo,
+        trial: u32,
+        mut each: impl FnMut(R),
+    ) -> Result<()> {
+        let Some(folder) = self.trial_folder(case, trial)? else {
+            return Ok(());
+        };
+        let Some(file) = folder.open_file(R::FILE)? else { return Ok(()) };
+        for sample in csv::Reader::from_reader(file).deserialize() {
+            each(sample.with_context(|| format!("reading {}", folder.path().join(R::FILE).display()))?);
+        }
+        Ok(())
+    }
+}
+
+fn read_trial(case_folder: &Folder, number: u32) -> Result<Trial> {
+    let name = number.to_string();
+    let damaged = || {
+        format!("{} is damaged; remove it, and run it again with --resume", case_folder.path().join(&name).display())
+    };
+    let folder = case_folder.find(&name)?.with_context(damaged)?;
+    let trial: Option<Trial> = folder.read_json(TRIAL_FILE).with_context(damaged)?;
+    trial.filter(|trial| trial.number == number).with_context(damaged)
+}

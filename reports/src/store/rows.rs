@@ -1,0 +1,353 @@
+//! The columns of every CSV file. `docs/results.md` defines each.
+//!
+//! A column of a trial's results is one entry here. The entry gives the CSV header its name, and gives summaries,
+//! comparisons, scorecards and plots its direction, range and words. `metric.rs` lists what an entry can say.
+
+use super::metric::Family::{Delay, Fairness, Harm, Loss, Other, Speed, StartUp};
+use super::metric::LowerBound::{FlowEnd, FlowLifetime, LatestConvergence, LongestTransfer};
+use super::metric::Range::{
+    AtLeastPathDelay, AtLeastPathRtt, AtMostOne, FairnessIndex, Fraction, Unbounded, UpToPathRate,
+};
+use super::metric::Role::Label;
+use super::metric::{Metric, ResultRow, Role, Threshold, Unit, higher_is_better, lower_is_better, result_rows};
+use super::table::rows;
+
+result_rows! {
+    /// One flow in one trial.
+    FlowRow in "flows.csv" {
+        flow: String => Label,
+        transport: String => Label,
+        cc: Option<String> => Label,
+        bytes: u64 => higher_is_better(Speed).words("bytes delivered"),
+        start_s: f64 => lower_is_better(Other).not_compared(),
+        completion_s: Option<f64> => lower_is_better(Speed)
+            .words("completion time")
+            .plot_name("completion")
+            .if_unfinished(FlowEnd),
+        goodput_mbps: Option<f64> => higher_is_better(Speed).words("goodput").plot_name("goodput").range(UpToPathRate),
+        share: Option<f64> => higher_is_better(Speed).words("share").range(Fraction),
+        rtt_min_ms: Option<f64> => lower_is_better(Delay).range(AtLeastPathRtt),
+        rtt_p50_ms: Option<f64> => lower_is_better(Delay).words("median RTT").plot_name("rtt").range(AtLeastPathRtt),
+        rtt_p95_ms: Option<f64> => lower_is_better(Delay).words("95th-percentile RTT").range(AtLeastPathRtt),
+        rtt_max_ms: Option<f64> => lower_is_better(Delay).words("greatest RTT").range(AtLeastPathRtt),
+        lost_packets: Option<u64> => lower_is_better(Loss).words("count of lost packets"),
+        cc_version: Option<String> => Label,
+        group: String => Label,
+        end_s: f64 => lower_is_better(Other).not_compared(),
+        rtt_first_ms: Option<f64> => lower_is_better(Delay).range(AtLeastPathRtt),
+        ce_marks: Option<u64> => lower_is_better(Other),
+        reordered_packets: Option<u64> => lower_is_better(Other),
+        window_conforms: Option<bool> => higher_is_better(Other).words("conformance of the window").range(Fraction),
+        transfers: Option<u64> => higher_is_better(Speed).words("finished downloads"),
+        transfers_unfinished: Option<u64> => lower_is_better(Other),
+        fct_p50_ms: Option<f64> => lower_is_better(Speed)
+            .words("median time for a short download")
+            .plot_name("fct")
+            .range(AtLeastPathRtt)
+            .if_unfinished(LongestTransfer),
+        fct_p95_ms: Option<f64> => lower_is_better(Speed)
+            .words("95th-percentile time for a short download")
+            .range(AtLeastPathRtt)
+            .if_unfinished(LongestTransfer),
+        rtt_mean_ms: Option<f64> => lower_is_better(Delay).words("mean RTT").range(AtLeastPathRtt),
+        delay_p50_ms: Option<f64> => lower_is_better(Delay).words("median one-way delay").range(AtLeastPathDelay),
+        delay_p95_ms: Option<f64> => lower_is_better(Delay)
+            .words("95th-percentile one-way delay")
+            .range(AtLeastPathDelay),
+        spurious_losses: Option<u64> => lower_is_better(Loss).words("count of spurious losses"),
+        bottleneck: Option<String> => Label,
+        fair_share: Option<f64> => lower_is_better(Other).range(Fraction),
+        cwnd_mean_bytes: Option<f64> => lower_is_better(Other),
+        stack: Option<String> => Label,
+        launch_s: Option<f64> => lower_is_better(Other),
+        sysctl: Option<String> => Label,
+        rtt_inflation: Option<f64> => lower_is_better(Delay)
+            .words("95th-percentile RTT over the base")
+            .threshold(Threshold { share: 0.1, floor: 0.0 }),
+        ramp_up_s: Option<f64> => lower_is_better(StartUp).words("time to 90% of capacity").if_unfinished(FlowLifetime),
+        overshoot_queue_ms: Option<f64> => lower_is_better(StartUp).words("greatest queue in start-up"),
+        overshoot_lost_packets: Option<u64> => lower_is_better(StartUp).words("count of packets lost in start-up"),
+        fct_longest_ms: Option<f64> => lower_is_better(Delay),
+    }
+
+    /// One direction of one link in one trial.
+    LinkRow in "links.csv" {
+        link: String => Label,
+        direction: String => Label,
+        queue: String => Label,
+        utilization: Option<f64> => higher_is_better(Speed).words("utilization").range(Fraction),
+        queue_p50_ms: Option<f64> => lower_is_better(Delay).words("median queue"),
+        queue_p95_ms: Option<f64> => lower_is_better(Delay).words("95th-percentile queue"),
+        queue_max_ms: Option<f64> => lower_is_better(Delay),
+        drops: u64 => lower_is_better(Loss).words("count of drops"),
+        marks: u64 => lower_is_better(Other),
+        random_losses: u64 => lower_is_better(Other),
+        sent_bytes: u64 => higher_is_better(Speed).words("bytes sent"),
+        l4s_packets: Option<u64> => lower_is_better(Other),
+        l4s_queue_p50_ms: Option<f64> => lower_is_better(Delay),
+        l4s_queue_p95_ms: Option<f64> => lower_is_better(Delay),
+        classic_packets: Option<u64> => lower_is_better(Other),
+        classic_queue_p50_ms: Option<f64> => lower_is_better(Delay),
+        classic_queue_p95_ms: Option<f64> => lower_is_better(Delay),
+        jitter_added_ms: Option<f64> => lower_is_better(Delay).range(Unbounded),
+        queue_mean_ms: Option<f64> => lower_is_better(Delay),
+    }
+
+    /// One track of one flow in one trial.
+    MediaRow in "media.csv" {
+        flow: String => Label,
+        track: String => Label,
+        frames: u64 => higher_is_better(Speed).words("count of frames"),
+        frames_lost: u64 => lower_is_better(Loss).words("count of lost frames"),
+        delay_mean_ms: Option<f64> => lower_is_better(Delay),
+        delay_max_ms: Option<f64> => lower_is_better(Delay),
+        lag_mean_ms: Option<f64> => lower_is_better(Delay).words("mean frame lag"),
+        lag_max_ms: Option<f64> => lower_is_better(Delay).words("greatest frame lag"),
+    }
+
+    /// One trial.
+    TrialRow in "trials.csv" {
+        seed: u64 => Label,
+        engine: String => Label,
+        links: String => Label,
+        jain: Option<f64> => higher_is_better(Fairness).words("Jain's index").range(FairnessIndex),
+        valid: bool => Label,
+        passed: bool => Label,
+        partial: bool => Label,
+        duration_s: f64 => lower_is_better(Other),
+        convergence_s: Option<f64> => lower_is_better(Fairness)
+            .words("time to converge")
+            .plot_name("convergence")
+            .if_unfinished(LatestConvergence),
+        late_p50_ms: Option<f64> => lower_is_better(Delay).not_compared(),
+        late_p99_ms: Option<f64> => lower_is_better(Delay).not_compared(),
+        late_max_ms: Option<f64> => lower_is_better(Delay).not_compared(),
+        timer_late_p99_ms: Option<f64> => lower_is_better(Delay).not_compared(),
+        backlogged_rate: Option<f64> => lower_is_better(Other).not_compared(),
+        stray_drops: Option<u64> => lower_is_better(Other).not_compared(),
+        cpu_steal: Option<f64> => lower_is_better(Other).range(Fraction).not_compared(),
+        cpu_cores: Option<f64> => lower_is_better(Other).not_compared(),
+        kernel: Option<String> => Label,
+        problem: Option<String> => Label,
+        stalls: Option<u64> => lower_is_better(Other).not_compared(),
+        stalled_share: Option<f64> => lower_is_better(Other).range(Fraction).not_compared(),
+        stall_max_ms: Option<f64> => lower_is_better(Delay).not_compared(),
+        caution: Option<String> => Label,
+        attempts: Option<u64> => Label,
+        module_parameters: Option<String> => Label,
+    }
+}
+
+/// The share of its goodput that a flow loses beside others. It takes two cases to measure, so no trial's row has it.
+pub(crate) const HARM: &str = "harm";
+const HARM_ROLE: Role = Role::Metric(lower_is_better(Harm).words("harm").range(AtMostOne));
+
+/// The name and the role of every column of a trial's results, and of harm.
+fn roles() -> impl Iterator<Item = &'static (&'static str, Role)> {
+    [FlowRow::ROLES, LinkRow::ROLES, MediaRow::ROLES, TrialRow::ROLES, &[(HARM, HARM_ROLE)]].into_iter().flatten()
+}
+
+/// The properties of the column with this name.
+///
+/// An experiment can also name a label such as `attempts` as its metric, and a folder from a later release can name a
+/// column that this one lacks. Neither has properties, so lower counts as better.
+pub(crate) fn metric_of(column: &str) -> Metric {
+    match roles().find(|(name, _)| *name == column) {
+        Some((_, Role::Metric(metric))) => *metric,
+        _ if Unit::of(column) == Unit::Milliseconds => lower_is_better(Delay),
+        _ => lower_is_better(Other),
+    }
+}
+
+rows! {
+    /// One flow over the interval that ends at `time_s`.
+    FlowSample in "flows.csv" {
+        time_s: f64,
+        flow: String,
+        bytes: u64,
+        goodput_mbps: f64,
+        rtt_ms: Option<f64>,
+        cwnd_bytes: Option<u64>,
+        flight_bytes: Option<u64>,
+        pacing_mbps: Option<f64>,
+        lost_packets: Option<u64>,
+        state: Option<String>,
+        nominal_rate_mbps: Option<f64>,
+        nominal_max_rtt_ms: Option<f64>,
+        window_limit_bytes: Option<u64>,
+        capacity_mbps: Option<f64>,
+        base_rtt_ms: f64,
+    }
+
+    /// One direction of one link over the interval that ends at `time_s`.
+    LinkSample in "links.csv" {
+        time_s: f64,
+        link: String,
+        direction: String,
+        sent_bytes: u64,
+        capacity_mbps: Option<f64>,
+        backlog_bytes: u64,
+        queue_ms: Option<f64>,
+        queue_max_ms: Option<f64>,
+        l4s_queue_ms: Option<f64>,
+        classic_queue_ms: Option<f64>,
+        drops: u64,
+        marks: u64,
+    }
+
+    /// What reached one flow's receiver, of the packets that left its bottleneck in the interval
+    /// that ends at `time_s`.
+    #[non_exhaustive]
+    PathSample in "path.csv" {
+        time_s: f64,
+        flow: String,
+        arrived_bytes: u64,
+        arrived_mbps: f64,
+        delay_ms: f64,
+    }
+
+    /// C4 as it changes state, and now and then in between.
+    C4Sample in "c4.csv" {
+        time_s: f64,
+        flow: String,
+        state: String,
+        probe_level: u64,
+        nominal_rate_mbps: f64,
+        nominal_max_rtt_ms: f64,
+        rtt_sample_ms: f64,
+    }
+
+    /// One value of a QUIC controller other than C4, as it changes state and now and then in between.
+    #[non_exhaustive]
+    ControllerSample in "controller.csv" {
+        time_s: f64,
+        flow: String,
+        state: Option<String>,
+        name: String,
+        value: f64,
+    }
+
+    /// One media frame, due at `time_s`.
+    FrameSample in "frames.csv" {
+        time_s: f64,
+        flow: String,
+        track: String,
+        delay_ms: Option<f64>,
+        lag_ms: Option<f64>,
+    }
+
+    /// One short download, begun at `time_s`.
+    TransferSample in "transfers.csv" {
+        time_s: f64,
+        flow: String,
+        bytes: u64,
+        fct_ms: Option<f64>,
+    }
+
+    /// One metric of one subject, over the valid trials of a case.
+    SummaryRow in "summary.csv" {
+        flow: Option<String>,
+        track: Option<String>,
+        link: Option<String>,
+        direction: Option<String>,
+        metric: String,
+        n: u64,
+        mean: f64,
+        median: f64,
+        ci95_low: Option<f64>,
+        ci95_high: Option<f64>,
+        stddev: Option<f64>,
+        min: f64,
+        max: f64,
+        /// Valid trials in which the metric had no value.
+        missing: u64,
+        invalid_trials: u64,
+        /// Valid trials whose delays may be inflated.
+        cautioned_trials: u64,
+        /// Invalid attempts that were run again.
+        retries: u64,
+    }
+
+    /// One expectation of a case.
+    VerdictRow in "expectations.csv" {
+        subject: String,
+        metric: String,
+        above: Option<f64>,
+        below: Option<f64>,
+        median: Option<f64>,
+        worst: Option<f64>,
+        trials: u64,
+        trials_passed: u64,
+        share_required: f64,
+        passed: bool,
+        /// False if there was no valid trial, so that invalid ones had to be judged.
+        valid: bool,
+        known: Option<String>,
+    }
+
+    /// One metric of one scenario, of the candidate against one baseline. `docs/evaluate.md` has its columns.
+    #[non_exhaustive]
+    ScoreRow in "scorecard.csv" {
+        case: String,
+        metric: String,
+        baseline: String,
+        candidate_value: Option<f64>,
+        baseline_value: Option<f64>,
+        verdict: String,
+        difference: Option<f64>,
+        ci_low: Option<f64>,
+        ci_high: Option<f64>,
+        confidence: Option<f64>,
+        least_difference: Option<f64>,
+        /// False for a `same` that only lacks the evidence for anything else.
+        settled: bool,
+        pairs: u64,
+        unfinished: u64,
+    }
+}
+
+impl ControllerSample {
+    /// The name of a value that every controller has: the largest RTT sample since the controller's previous row.
+    pub const RTT: &str = "rtt_sample_ms";
+}
+
+impl FlowRow {
+    /// Whether its algorithm is one of the noq library's.
+    pub(crate) fn is_noqs_own(&self) -> bool {
+        self.cc_version.as_ref().is_some_and(|version| version.starts_with("noq"))
+    }
+}
+
+impl VerdictRow {
+    /// Whether the expectation was missed, and is not marked as a known miss.
+    pub(crate) fn fails(&self) -> bool {
+        !self.passed && self.known.is_none()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::store::table::Row;
+
+    #[test]
+    fn a_metrics_name_is_in_one_table_only_since_it_is_looked_up_by_name() {
+        for (name, role) in roles() {
+            if let Role::Metric(_) = role {
+                assert_eq!(roles().filter(|(other, _)| other == name).count(), 1, "{name}");
+            }
+        }
+    }
+
+    #[test]
+    fn every_number_has_a_direction_unless_it_says_what_ran() {
+        let numbers = [FlowRow::metrics(), LinkRow::metrics(), MediaRow::metrics(), TrialRow::metrics()].concat();
+        let mut without_direction = Vec::new();
+        for (name, role) in roles() {
+            if matches!(role, Label) && numbers.contains(name) {
+                without_direction.push(*name);
+            }
+        }
+        assert_eq!(without_direction, ["seed", "valid", "passed", "partial", "attempts"]);
+    }
+}
