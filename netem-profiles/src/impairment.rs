@@ -5,7 +5,11 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::document::{FromNode, Node, Result, Table, Value, choose};
+use crate::document::choice::choose;
+use crate::document::error::Result;
+use crate::document::from_node::FromNode;
+use crate::document::node::{Node, Value};
+use crate::document::table::Table;
 use crate::units::{Fraction, Time};
 
 /// Which packets vanish on the wire, after the queue and the shaper.
@@ -77,27 +81,35 @@ impl FromNode for Loss {
     }
 }
 
+/// A model of jitter that a file can name.
+#[derive(Clone, Copy)]
+struct JitterModel {
+    /// The key that gives the size of the jitter.
+    key: &'static str,
+    make: fn(Duration) -> Jitter,
+}
+
+const JITTER_MODELS: [(&str, JitterModel); 3] = [
+    ("uniform", JitterModel { key: "spread", make: Jitter::Uniform }),
+    ("normal", JitterModel { key: "stddev", make: Jitter::Normal }),
+    ("wifi", JitterModel { key: "mean", make: Jitter::Wifi }),
+];
+
 impl FromNode for Jitter {
     fn from_node(node: &Node) -> Result<Self> {
-        type Model = (&'static str, fn(Duration) -> Jitter);
-        const MODELS: [(&str, Model); 3] = [
-            ("uniform", ("spread", Jitter::Uniform)),
-            ("normal", ("stddev", Jitter::Normal)),
-            ("wifi", ("mean", Jitter::Wifi)),
-        ];
-        let (time, make) = if matches!(node.value, Value::Table(_)) {
-            let model =
+        let jitter = if matches!(node.value, Value::Table(_)) {
+            let name =
                 node.get("model").ok_or_else(|| node.error("needs a model: \"uniform\", \"normal\" or \"wifi\""))?;
-            let (key, make) = choose(model, &MODELS)?;
-            (Table::open(node, "this jitter model", &["model", key])?.require(key)?, make)
+            let model = choose(name, &JITTER_MODELS)?;
+            let table = Table::open(node, "this jitter model", &["model", model.key])?;
+            (model.make)(table.require(model.key)?)
         } else {
-            (Duration::from_node(node)?, Jitter::Uniform as fn(Duration) -> Jitter)
+            Self::Uniform(Duration::from_node(node)?)
         };
-        match time {
-            Duration::ZERO => Ok(Self::None),
-            time if time > Duration::from_millis(500) => Err(node.error("is over the limit of 500 ms")),
-            time => Ok(make(time)),
+        if jitter.scale() > Duration::from_millis(500) {
+            return Err(node.error("is over the limit of 500 ms"));
         }
+        Ok(if jitter.scale().is_zero() { Self::None } else { jitter })
     }
 }
 

@@ -6,9 +6,11 @@
 //! of the trial.
 #![forbid(unsafe_code)]
 
+mod bounds;
 pub mod builtin;
 pub mod document;
 mod impairment;
+mod limit;
 mod mishaps;
 pub mod model;
 pub mod profile;
@@ -18,8 +20,9 @@ pub mod trace;
 pub mod units;
 
 pub use impairment::{Jitter, Loss};
+pub use limit::Limit;
 pub use mishaps::Mishaps;
 pub use model::queue::{CakeSpec, CodelSpec, DualPi2Spec, PieSpec, QueueSpec, RedSpec};
-pub use spec::{Direction, Limit, Phase};
-pub use trace::Trace;
+pub use spec::{Direction, Phase};
+pub use trace::slots::Trace;
 pub use units::{Bytes, Rate};

@@ -1,11 +1,13 @@
-//! What all queues' options have in common. Each queue's own are in its file under `model/queue/`.
+//! Reading the `queue` key, and fitting a queue to its link. Each queue's options are in its file under `model/queue/`.
 
 use std::time::Duration;
 
-use crate::document::{FromNode, Node, Result, Table, Value, choose};
-use crate::model::queue::READERS;
-use crate::units::Time;
-use crate::{QueueSpec, Rate};
+use crate::document::choice::choose;
+use crate::document::error::Result;
+use crate::document::from_node::FromNode;
+use crate::document::node::{Node, Value};
+use crate::model::queue::{QueueSpec, READERS, Reader};
+use crate::units::{Rate, Time};
 
 impl QueueSpec {
     /// Fits the queue to a link's lowest rate, and says what was done or is amiss.
@@ -24,7 +26,8 @@ impl QueueSpec {
             return Some(format!("{name}'s target of {} is too low, since {why}", Time(codel.target)));
         }
         let target = Duration::from_micros((packet_time.as_micros() * 3 / 2) as u64).min(Duration::from_secs(1));
-        (codel.interval, codel.target) = (codel.interval + target - codel.target, target);
+        codel.interval = codel.interval + target - codel.target;
+        codel.target = target;
         Some(format!(
             "{name}'s target was raised to {} and its interval to {}, since {why}",
             Time(target),
@@ -35,30 +38,27 @@ impl QueueSpec {
 
 impl FromNode for QueueSpec {
     fn from_node(node: &Node) -> Result<Self> {
-        let reader = |kind: &Node| match kind.label().trim().to_lowercase().replace(['-', '_', ' '], "").as_str() {
-            // The names of other tools.
-            "droptail" | "taildrop" | "pfifo" | "bfifo" => Ok(READERS[0].1),
-            "infinite" | "unlimited" => {
-                Err(kind.error("that is a size; write queue = \"fifo\" and buffer = \"unlimited\""))
-            }
-            _ => choose(kind, READERS),
-        };
         if !matches!(node.value, Value::Table(_)) {
-            return reader(node)?(&Node { value: Value::Table(Vec::new()), place: node.place.clone() });
+            let read = reader_for(node)?;
+            let no_options = Node { value: Value::Table(Vec::new()), place: node.place.clone() };
+            return read(&no_options);
         }
         let kind = node
             .get("kind")
             .ok_or_else(|| node.error("needs a kind, as in { kind = \"fq_codel\", target = \"5ms\" }"))?;
-        reader(kind)?(node)
+        let read = reader_for(kind)?;
+        read(node)
     }
 }
 
-pub(crate) fn time(table: &Table<'_>, key: &str, default_ms: u64) -> Result<Duration> {
-    Ok(table
-        .time(key, Duration::from_micros(10)..=Duration::from_secs(2))?
-        .unwrap_or(Duration::from_millis(default_ms)))
-}
-
-pub(crate) fn tupdate(table: &Table<'_>, default_ms: u64) -> Result<Duration> {
-    table.time("tupdate", Duration::from_millis(1)..=Duration::MAX).and_then(|_| time(table, "tupdate", default_ms))
+/// The function that reads the options of the queue that `kind` names.
+fn reader_for(kind: &Node) -> Result<Reader> {
+    match kind.label().trim().to_lowercase().replace(['-', '_', ' '], "").as_str() {
+        // Other tools' names for the FIFO, which is the first queue in the list.
+        "droptail" | "taildrop" | "pfifo" | "bfifo" => Ok(READERS[0].1),
+        "infinite" | "unlimited" => {
+            Err(kind.error("that is a size; write queue = \"fifo\" and buffer = \"unlimited\""))
+        }
+        _ => choose(kind, READERS),
+    }
 }

@@ -1,13 +1,18 @@
 //! One direction of a link, validated and with every default filled in.
 
-use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::trace::Varying;
-use crate::{Bytes, Jitter, Loss, Mishaps, QueueSpec, Rate, Trace};
+use crate::impairment::{Jitter, Loss};
+use crate::limit::Limit;
+use crate::mishaps::Mishaps;
+use crate::model::link_rate::LinkRate;
+use crate::model::queue::QueueSpec;
+use crate::trace::slots::Trace;
+use crate::trace::varying::Varying;
+use crate::units::{Bytes, Rate};
 
 /// What one direction of a link does to packets.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -16,7 +21,7 @@ pub struct Direction {
     pub phases: Vec<Phase>,
     /// How often the phases repeat.
     pub period: Option<Duration>,
-    /// Replaces the phases' rates, which are then its mean.
+    /// A Mahimahi trace that replaces the phases' rates. The phases then hold the trace's mean rate.
     pub trace: Option<Arc<Trace>>,
     pub queue: QueueSpec,
     /// Bytes added to each IP packet's length, for the rate and the buffer.
@@ -25,7 +30,7 @@ pub struct Direction {
     pub mtu: u32,
     /// Whether jitter may let one packet overtake another.
     pub reorder: bool,
-    /// Replaces values of the phases, which then have its means.
+    /// Time series that replace values of the phases. The phases then hold the means of the series.
     #[serde(default)]
     pub varying: Varying,
     /// The size of the token bucket, if the shaper is one.
@@ -34,7 +39,7 @@ pub struct Direction {
     /// The time from one batch of packets to the next, if they leave the wire in batches.
     #[serde(default)]
     pub aggregation: Option<Duration>,
-    /// What else happens to packets.
+    /// Bleaching, chosen drops, duplication, corruption and reordering.
     #[serde(default)]
     pub mishaps: Mishaps,
 }
@@ -49,32 +54,6 @@ pub struct Phase {
     pub buffer: Limit,
     pub loss: Loss,
     pub jitter: Jitter,
-}
-
-/// How much may wait in a queue. The packet being sent does not count.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Limit {
-    Bytes(u64),
-    Packets(u64),
-}
-
-impl Limit {
-    /// The most that can wait, when a full packet counts as `packet` bytes.
-    pub fn bytes(self, packet: u32) -> u64 {
-        match self {
-            Self::Bytes(bytes) => bytes,
-            Self::Packets(packets) => packets * u64::from(packet),
-        }
-    }
-}
-
-impl fmt::Display for Limit {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match *self {
-            Self::Bytes(bytes) => Bytes(bytes).fmt(f),
-            Self::Packets(packets) => write!(f, "{packets} packets"),
-        }
-    }
 }
 
 impl Direction {
@@ -102,28 +81,36 @@ impl Direction {
 
     /// The phase in force at `time`, with the values that the time series have then.
     pub fn conditions(&self, time: Duration) -> Phase {
-        let (mut phase, Varying { rate, delay, loss }) = (*self.phase_at(time).0, &self.varying);
-        rate.iter().for_each(|series| phase.rate = Rate(series.at(time).0 as u64));
-        delay.iter().for_each(|series| phase.delay = Duration::from_secs_f64(series.at(time).0));
-        loss.iter().for_each(|series| phase.loss = Loss::Random(series.at(time).0));
+        let mut phase = *self.phase_at(time).0;
+        let Varying { rate, delay, loss } = &self.varying;
+        if let Some(series) = rate {
+            phase.rate = Rate(series.at(time).0 as u64);
+        }
+        if let Some(series) = delay {
+            phase.delay = Duration::from_secs_f64(series.at(time).0);
+        }
+        if let Some(series) = loss {
+            phase.loss = Loss::Random(series.at(time).0);
+        }
         phase
     }
 
     /// The rate at `time`, and until when it is sure to last.
     pub fn rate_at(&self, time: Duration) -> (Rate, Duration) {
-        if let Some((bits, end)) = self.varying.rate.as_ref().map(|series| series.at(time)) {
+        if let Some(series) = &self.varying.rate {
+            let (bits, end) = series.at(time);
             return (Rate(bits as u64), end);
         }
         let (phase, end) = self.phase_at(time);
         (phase.rate, end)
     }
 
-    /// Whether it drops what exceeds its rate, and queues nothing.
+    /// Whether the link drops what exceeds its rate, and queues nothing.
     pub fn is_policed(&self) -> bool {
         matches!(self.queue, QueueSpec::Policer { .. })
     }
 
-    /// What its policer or its shaper lets pass at once, on top of the rate.
+    /// What the link's policer or shaper lets pass at once, on top of the rate.
     pub fn bucket(&self) -> Option<Bytes> {
         if let QueueSpec::Policer { burst } = self.queue { Some(burst) } else { self.burst }
     }
@@ -141,7 +128,8 @@ impl Direction {
         if let Some(series) = &self.varying.rate {
             return Some(series.integral(from, to) / 8.0);
         }
-        let (mut time, mut bytes) = (from, 0.0);
+        let mut time = from;
+        let mut bytes = 0.0;
         while time < to {
             let (phase, end) = self.phase_at(time);
             bytes += phase.rate.mbps()? * 125_000.0 * (end.min(to) - time).as_secs_f64();
@@ -166,8 +154,23 @@ impl Direction {
     /// About the longest time that a packet takes to cross, once it has left the queue.
     pub fn longest_delay(&self) -> Duration {
         let traced = self.varying.delay.as_ref().map(|series| Duration::from_secs_f64(series.range().1));
-        let wire = self.phases.iter().map(|phase| traced.unwrap_or(phase.delay) + phase.jitter.scale()).max();
-        let held = self.mishaps.hold.map(|(_, delay)| delay);
-        [wire, held, self.aggregation].into_iter().flatten().sum()
+        let on_wire = |phase: &Phase| traced.unwrap_or(phase.delay) + phase.jitter.scale();
+        let wire = self.phases.iter().map(on_wire).max().unwrap_or_default();
+        let held = self.mishaps.hold.map_or(Duration::ZERO, |(_, delay)| delay);
+        wire + held + self.aggregation.unwrap_or_default()
+    }
+}
+
+impl LinkRate for Direction {
+    fn full_packet(&self) -> u32 {
+        Direction::full_packet(self)
+    }
+
+    fn is_unshaped_at(&self, time: Duration) -> bool {
+        self.rate_at(time).0 == Rate::UNLIMITED
+    }
+
+    fn capacity(&self, from: Duration, to: Duration) -> Option<f64> {
+        Direction::capacity(self, from, to)
     }
 }

@@ -58,7 +58,8 @@ pub fn split(text: &str) -> Result<(f64, &str), String> {
         _ => false,
     };
     let end = (0..bytes.len()).find(|&at| !in_number(at)).unwrap_or(bytes.len());
-    let (number, unit) = (&text[..end], text[end..].trim());
+    let number = &text[..end];
+    let unit = text[end..].trim();
     if number.contains(',') {
         return Err(format!(
             "the comma in \"{text}\" could be a decimal mark or a thousands separator; write \"{}{unit}\" or \"{}{unit}\"",
@@ -83,7 +84,7 @@ fn bad_unit(text: &str, unit: &str, value: f64, usual: &str, known: &str) -> Str
     }
 }
 
-/// Scales to a whole number, refusing what is too large or would silently become zero.
+/// Rounds `value` to a whole number, refusing what is too large or would silently become zero.
 fn whole(text: &str, value: f64, max: f64, largest: &str) -> Result<u64, String> {
     if value > max {
         return Err(format!("\"{text}\" is over the limit of {largest}"));
@@ -94,6 +95,7 @@ fn whole(text: &str, value: f64, max: f64, largest: &str) -> Result<u64, String>
     Ok(value.round() as u64)
 }
 
+/// Splits a prefix such as `k` or `M` from `unit`. Returns its factor and the rest of the unit.
 fn decimal_prefix(unit: &str) -> (f64, &str) {
     match unit.as_bytes().first().map(u8::to_ascii_lowercase) {
         Some(b'k') => (1e3, &unit[1..]),

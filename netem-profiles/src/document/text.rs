@@ -1,20 +1,16 @@
 //! Bytes on disk to text, for every kind of input file.
 
-use super::{Place, Result};
+use super::error::{Place, Result};
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and ends every line with `\n`.
 pub fn decode(source: &str, bytes: &[u8]) -> Result<String> {
     let file = Place::whole(source);
-    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        let (pairs, rest) = bytes.as_chunks::<2>();
-        let text = char::decode_utf16(pairs.iter().copied().map(unit)).collect::<std::result::Result<String, _>>();
-        text.ok()
-            .filter(|_| rest.is_empty())
-            .ok_or_else(|| file.error("this looks like UTF-16, but is damaged; save it as UTF-8"))
+    let utf16 = |unit| {
+        decode_utf16(bytes, unit).ok_or_else(|| file.error("this looks like UTF-16, but is damaged; save it as UTF-8"))
     };
     let text = match bytes {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(bytes, u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(bytes, u16::from_be_bytes)?,
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(u16::from_be_bytes)?,
         _ => String::from_utf8(bytes.to_vec()).map_err(|error| {
             let good = &bytes[..error.utf8_error().valid_up_to()];
             let line = good.iter().filter(|&&byte| byte == b'\n').count() + 1;
@@ -28,6 +24,15 @@ pub fn decode(source: &str, bytes: &[u8]) -> Result<String> {
     // A final Ctrl-Z is how DOS tools end a file.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
     Ok(without_fence(text.replace("\r\n", "\n").replace('\r', "\n")))
+}
+
+/// `None` if `bytes` are not whole UTF-16. `unit` puts two bytes together in the file's byte order.
+fn decode_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Option<String> {
+    let (pairs, rest) = bytes.as_chunks::<2>();
+    if !rest.is_empty() {
+        return None;
+    }
+    char::decode_utf16(pairs.iter().copied().map(unit)).map(|decoded| decoded.ok()).collect()
 }
 
 /// Blanks the lines of a Markdown fence that was pasted in with the text, so that lines keep their numbers.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::Direction;
+use super::link_rate::LinkRate;
 
 pub struct Bucket {
     size: f64,
@@ -15,15 +15,19 @@ impl Bucket {
         Self { size: size as f64, tokens: size as f64, filled: Duration::ZERO }
     }
 
-    /// The tokens that it has at `now`.
-    pub fn fill(&mut self, link: &Direction, now: Duration) -> f64 {
-        let unshaped = link.rate_at(now).0.mbps().is_none();
-        let gathered = link.capacity(self.filled, now).filter(|_| !unshaped).unwrap_or(f64::INFINITY);
-        (self.tokens, self.filled) = ((self.tokens + gathered).min(self.size), now);
+    /// Adds the tokens that have gathered up to `now`, and returns how many the bucket then has.
+    pub fn fill(&mut self, link: &impl LinkRate, now: Duration) -> f64 {
+        let gathered = if link.is_unshaped_at(now) {
+            f64::INFINITY
+        } else {
+            link.capacity(self.filled, now).unwrap_or(f64::INFINITY)
+        };
+        self.tokens = (self.tokens + gathered).min(self.size);
+        self.filled = now;
         self.tokens
     }
 
-    /// Returns what it is then short of, if anything.
+    /// Takes out tokens for `bytes`, and returns the bucket's debt in bytes, or zero if it has none.
     pub fn spend(&mut self, bytes: u32) -> f64 {
         self.tokens -= f64::from(bytes);
         (-self.tokens).max(0.0)

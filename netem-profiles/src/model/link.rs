@@ -4,25 +4,18 @@ use std::time::Duration;
 
 use rand::SeedableRng;
 
-use super::aftermath::{Aftermath, Copier};
-use super::queue::{self, Backlog, Context, Queue};
+use super::counters::Counters;
+use super::egress::{Copier, Egress};
+use super::packet::{Ecn, Packet, Waiting};
+use super::queue;
+use super::queue::backlog::Backlog;
+use super::queue::discipline::{Context, Queue};
+use super::random::Random;
 use super::shaper::Shaper;
 use super::wire::Wire;
-use super::{Ecn, Packet, Random, Waiting};
-use crate::{Direction, Jitter, Mishaps, Phase};
-
-/// Totals since the link was made.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Counters {
-    /// Bytes that have left the shaper whole, overhead included.
-    pub sent_bytes: u64,
-    /// Packets that the queue dropped.
-    pub drops: u64,
-    /// Packets that the queue changed to CE.
-    pub marks: u64,
-    /// Packets lost on the wire, at random or by their numbers.
-    pub losses: u64,
-}
+use crate::impairment::Jitter;
+use crate::mishaps::Mishaps;
+use crate::spec::{Direction, Phase};
 
 /// Hears how long each packet waited.
 pub trait Observer {
@@ -39,6 +32,8 @@ impl Observer for Vec<Duration> {
     }
 }
 
+/// One direction of a link.
+///
 /// The link does its work late but exactly: each call replays, at their own times, the departures
 /// that fell due since the last. So its owner needs to wake only when a packet leaves the far end.
 pub struct Link<T, O> {
@@ -47,8 +42,8 @@ pub struct Link<T, O> {
     queue: Box<dyn Queue<T>>,
     shaper: Shaper,
     wire: Wire<T>,
-    /// Only where packets do more than cross the wire.
-    aftermath: Option<Aftermath<T>>,
+    /// Present only if packets are aggregated, duplicated, corrupted or held back.
+    egress: Option<Egress<T>>,
     sending: Option<Waiting<T>>,
     /// When the packet being sent is done; or else when the next can start; or else never.
     next_step: Duration,
@@ -61,12 +56,14 @@ pub struct Link<T, O> {
 }
 
 impl<T: 'static, O: Observer> Link<T, O> {
+    /// An empty link that behaves as `spec` says.
+    ///
     /// `None` if the model lacks the link's queue, or if the link duplicates packets, which takes [`Self::cloning`].
     pub fn new(spec: &Direction, seed: u64, observer: O) -> Option<Self> {
         Self::with_copier(spec, seed, observer, None)
     }
 
-    /// The same, for packets that can be duplicated.
+    /// Like [`Self::new`], but the link may duplicate packets, since the payload can be cloned.
     pub fn cloning(spec: &Direction, seed: u64, observer: O) -> Option<Self>
     where
         T: Clone,
@@ -96,13 +93,17 @@ impl<T: 'static, O: Observer> Link<T, O> {
         let Phase { buffer, at: _, rate: _, delay: _, loss: _, jitter: _ } = phases[0];
         let mut random = Random::seed_from_u64(seed);
         let resizes = phases.iter().any(|phase| phase.buffer != buffer);
+        let egress = if aggregation.is_some() || mishaps.follow_the_wire() {
+            Some(Egress::new(mishaps.clone(), copy, Random::seed_from_u64(!seed)))
+        } else {
+            None
+        };
         Some(Self {
             spec: spec.clone(),
             least_delay: spec.least_delay(),
             wire: Wire::new(spec, Random::from_rng(&mut random)),
-            aftermath: (aggregation.is_some() || mishaps.follow_the_wire())
-                .then(|| Aftermath::new(mishaps.clone(), copy, Random::seed_from_u64(!seed))),
-            queue: queue::build(spec, &mut random)?,
+            egress,
+            queue: queue::build(spec.queue, spec, &mut random)?,
             shaper: Shaper::new(spec),
             sending: None,
             next_step: Duration::MAX,
@@ -141,7 +142,7 @@ impl<T: 'static, O: Observer> Link<T, O> {
 
     /// No packet leaves the far end before this time. One may not leave at it, either.
     pub fn next_exit(&self) -> Duration {
-        let held = self.aftermath.as_ref().map_or(Duration::MAX, Aftermath::next_arrival);
+        let held = self.egress.as_ref().map_or(Duration::MAX, Egress::next_arrival);
         held.min(self.wire.next_arrival()).min(self.next_step.saturating_add(self.least_delay))
     }
 
@@ -149,15 +150,17 @@ impl<T: 'static, O: Observer> Link<T, O> {
     pub fn receive(&mut self, now: Duration) -> Option<(Duration, Packet<T>)> {
         self.advance(now);
         self.drain_wire(now);
-        match &mut self.aftermath {
-            Some(aftermath) => aftermath.arrive(now),
+        match &mut self.egress {
+            Some(egress) => egress.arrive(now),
             None => self.wire.arrive(now),
         }
     }
 
     fn drain_wire(&mut self, now: Duration) {
-        if let Some(aftermath) = &mut self.aftermath {
-            std::iter::from_fn(|| self.wire.arrive(now)).for_each(|(at, packet)| aftermath.take(at, packet));
+        if let Some(egress) = &mut self.egress {
+            while let Some((at, packet)) = self.wire.arrive(now) {
+                egress.take(at, packet);
+            }
         }
     }
 
@@ -165,15 +168,19 @@ impl<T: 'static, O: Observer> Link<T, O> {
     pub fn advance(&mut self, now: Duration) {
         self.clock = self.clock.max(now);
         loop {
-            match self.next_step.min(self.next_resize) {
-                next if next > now || next == Duration::MAX => return,
-                next if next == self.next_resize => self.resize(next, now),
-                next => self.step(next),
+            let next = self.next_step.min(self.next_resize);
+            if next > now || next == Duration::MAX {
+                return;
+            }
+            if next == self.next_resize {
+                self.resize(next, now);
+            } else {
+                self.step(next);
             }
         }
     }
 
-    /// The link is being brought up to `until`.
+    /// Gives the queue the buffer size in force at `now`, while the link is being brought up to `until`.
     fn resize(&mut self, now: Duration, until: Duration) {
         let (phase, end) = self.spec.phase_at(now);
         self.queue.resize(&mut Context {
@@ -183,25 +190,29 @@ impl<T: 'static, O: Observer> Link<T, O> {
             counters: &mut self.counters,
             random: &mut self.random,
         });
-        // Nothing enters an empty queue before then, so it can skip the changes in between.
+        // Nothing enters an empty queue before `until`, so it can skip the changes in between.
         let skip = self.queue.backlog().packets == 0;
         self.next_resize = if skip { self.spec.phase_at(until).1 } else { end };
     }
 
+    /// Puts a packet that has left the shaper on the wire.
+    fn launch(&mut self, now: Duration, sent: Waiting<T>, phase: &Phase) {
+        self.drain_wire(now);
+        self.counters.sent_bytes += u64::from(sent.bytes);
+        let Some(due) = self.wire.launch(now, sent.packet, phase) else {
+            self.counters.losses += 1;
+            return;
+        };
+        if matches!(phase.jitter, Jitter::Uniform(_) | Jitter::Normal(_)) && !self.spec.holds_packets() {
+            self.observer.jittered(phase.delay, due - now);
+        }
+    }
+
+    /// Finishes the packet being sent, if any, and starts the next if the shaper is ready.
     fn step(&mut self, now: Duration) {
         let phase = &self.spec.conditions(now);
         if let Some(sent) = self.sending.take() {
-            self.drain_wire(now);
-            self.counters.sent_bytes += u64::from(sent.bytes);
-            match self.wire.launch(now, sent.packet, phase) {
-                None => self.counters.losses += 1,
-                Some(due)
-                    if matches!(phase.jitter, Jitter::Uniform(_) | Jitter::Normal(_)) && !self.spec.holds_packets() =>
-                {
-                    self.observer.jittered(phase.delay, due - now)
-                }
-                Some(_) => {}
-            }
+            self.launch(now, sent, phase);
             self.next_step = self.shaper.ready(&self.spec, now);
             if self.next_step > now {
                 return;

@@ -5,9 +5,13 @@ use std::time::Duration;
 
 use rand::{Rng, SeedableRng};
 
-use super::aftermath::Copier;
-use super::{Link, Observer, Packet, Random};
-use crate::Direction;
+use super::counters::Counters;
+use super::egress::Copier;
+use super::link::{Link, Observer};
+use super::packet::Packet;
+use super::queue::backlog::Backlog;
+use super::random::Random;
+use crate::spec::Direction;
 
 /// The way from one host to another.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -21,7 +25,7 @@ pub struct Route {
 /// A packet at the end of its route.
 #[derive(Debug)]
 pub struct Delivery<T> {
-    /// When it arrived, which may be before it was asked for.
+    /// When the packet arrived, which may be before it was asked for.
     pub at: Duration,
     pub route: usize,
     pub packet: Packet<T>,
@@ -40,11 +44,19 @@ struct Tail<T> {
     packets: VecDeque<Delivery<T>>,
 }
 
+/// A [`Route`] whose extra delay has been given a [`Tail`].
+struct Path {
+    /// Indices of the links crossed, in order.
+    hops: Vec<usize>,
+    /// The index of the route's tail, if it has an extra delay.
+    tail: Option<usize>,
+}
+
+/// Links, and the routes that packets take over them.
 pub struct Network<T, O> {
     links: Vec<Link<Routed<T>, O>>,
     tails: Vec<Tail<T>>,
-    /// Each route's hops, and its tail if it has one.
-    routes: Vec<(Vec<usize>, Option<usize>)>,
+    routes: Vec<Path>,
 }
 
 fn repack<A, B>(packet: Packet<A>, change: impl FnOnce(A) -> B) -> Packet<B> {
@@ -52,12 +64,14 @@ fn repack<A, B>(packet: Packet<A>, change: impl FnOnce(A) -> B) -> Packet<B> {
 }
 
 impl<T: 'static, O: Observer + Default> Network<T, O> {
+    /// A network with one link for each of `directions`.
+    ///
     /// `None` if the model lacks one of the queues, or if a link duplicates packets, which takes [`Self::cloning`].
     pub fn new<'a>(directions: impl IntoIterator<Item = &'a Direction>, routes: Vec<Route>, seed: u64) -> Option<Self> {
         Self::with_copier(directions, routes, seed, None)
     }
 
-    /// The same, for packets that can be duplicated.
+    /// Like [`Self::new`], but links may duplicate packets, since the payload can be cloned.
     pub fn cloning<'a>(
         directions: impl IntoIterator<Item = &'a Direction>,
         routes: Vec<Route>,
@@ -84,8 +98,10 @@ impl<T: 'static, O: Observer + Default> Network<T, O> {
             routes.iter().map(|route| route.extra_delay).filter(|delay| !delay.is_zero()).collect();
         delays.sort();
         delays.dedup();
-        let routes =
-            routes.into_iter().map(|route| (route.hops, delays.binary_search(&route.extra_delay).ok())).collect();
+        let routes = routes
+            .into_iter()
+            .map(|route| Path { tail: delays.binary_search(&route.extra_delay).ok(), hops: route.hops })
+            .collect();
         let tails = delays.into_iter().map(|delay| Tail { delay, packets: VecDeque::new() }).collect();
         Some(Self { links, tails, routes })
     }
@@ -93,7 +109,7 @@ impl<T: 'static, O: Observer + Default> Network<T, O> {
     /// Starts a packet on `route`. Take what was due before `now` with [`Self::receive`] first,
     /// so that packets from other links enter the queue in their turn.
     pub fn send(&mut self, now: Duration, route: usize, packet: Packet<T>) {
-        let first = self.routes[route].0[0];
+        let first = self.routes[route].hops[0];
         self.links[first].send(now, repack(packet, |inner| Routed { route: route as u32, hop: 0, inner }));
     }
 
@@ -121,7 +137,7 @@ impl<T: 'static, O: Observer + Default> Network<T, O> {
             let Some((at, mut packet)) = link.receive(time) else { continue };
             packet.payload.hop += 1;
             let route = packet.payload.route as usize;
-            let (hops, tail) = &self.routes[route];
+            let Path { hops, tail } = &self.routes[route];
             if let Some(&next) = hops.get(packet.payload.hop as usize) {
                 self.links[next].send(at, packet);
                 continue;
@@ -135,7 +151,7 @@ impl<T: 'static, O: Observer + Default> Network<T, O> {
     }
 
     /// Each direction's state at `now`, once everything due by then has been received.
-    pub fn inspect(&mut self, now: Duration) -> impl Iterator<Item = (super::Counters, super::queue::Backlog, &mut O)> {
+    pub fn inspect(&mut self, now: Duration) -> impl Iterator<Item = (Counters, Backlog, &mut O)> {
         self.links.iter_mut().map(move |link| {
             link.advance(now);
             (link.counters(), link.backlog(), &mut link.observer)

@@ -1,36 +1,60 @@
 //! Queue disciplines: one file each, and one line in the list below. The defaults are those of Linux.
 
-use std::time::Duration;
+pub(super) mod backlog;
+pub(super) mod discipline;
+mod options;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Counters, Ecn, Random, Waiting};
-use crate::document::{Node, Result};
-use crate::{Bytes, Direction, Limit};
+use super::link_rate::LinkRate;
+use super::random::Random;
+use crate::document::error::Result;
+use crate::document::node::Node;
+use crate::units::Bytes;
+pub use backlog::Backlog;
 pub use cake::CakeSpec;
 pub use codel::CodelSpec;
+pub use discipline::{Context, Queue};
 pub use dualpi2::DualPi2Spec;
 pub use pie::PieSpec;
 pub use red::RedSpec;
 
-type Reader = fn(&Node) -> Result<QueueSpec>;
+/// Reads one queue's table of options.
+pub(crate) type Reader = fn(&Node) -> Result<QueueSpec>;
+
+/// A queue's options in the type that its file uses, as a pattern or an expression. That type is `()` for a variant
+/// without fields, the content of a tuple variant, and the file's `Options` for a variant with named fields.
+macro_rules! options_of {
+    ($name:ident) => { () };
+    ($name:ident ($spec:ident)) => { $spec };
+    ($name:ident { $($field:ident),* }) => { $name::Options { $($field),* } };
+}
 
 /// Each line has a queue's name, which is also its file's, and its variant of [`QueueSpec`]. The file has:
 ///
-/// - `read`, from the queue's table to its variant;
+/// - `read`, from the queue's table to its options;
 /// - `DEFAULT_PACKETS`, its limit where the link sets no buffer, or `None` for one BDP;
-/// - `build`, which makes the [`Queue`], or `None` if the model lacks it.
+/// - `build`, which makes the [`Queue`] from the options, or `None` if the model lacks it.
 macro_rules! queues {
-    ($($(#[$doc:meta])* $name:ident: $variant:ident $(($($tuple:tt)*))? $({$($fields:tt)*})?,)*) => {
+    ($(
+        $(#[$doc:meta])*
+        $name:ident: $variant:ident $(($spec:ident: $spec_type:ty))? $({ $($field:ident: $field_type:ty),* })?,
+    )*) => {
         $(mod $name;)*
 
         /// Which queue a link has.
         #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
         pub enum QueueSpec {
-            $($(#[$doc])* $variant $(($($tuple)*))? $({$($fields)*})?,)*
+            $($(#[$doc])* $variant $(($spec_type))? $({ $($field: $field_type),* })?,)*
         }
 
-        pub(crate) const READERS: &[(&str, Reader)] = &[$((stringify!($name), $name::read)),*];
+        /// Each queue's name, and the function that reads its options.
+        pub(crate) const READERS: &[(&str, Reader)] = &[$(
+            (stringify!($name), |node| {
+                let options_of!($name $(($spec))? $({ $($field),* })?) = $name::read(node)?;
+                Ok(QueueSpec::$variant $(($spec))? $({ $($field),* })?)
+            }),
+        )*];
 
         impl QueueSpec {
             /// The name in files and results, which is also the kernel's but for the FIFO and the policer.
@@ -47,9 +71,16 @@ macro_rules! queues {
             }
         }
 
-        pub(super) fn build<T: 'static>(link: &Direction, random: &mut Random) -> Option<Box<dyn Queue<T>>> {
-            match link.queue {
-                $(QueueSpec::$variant { .. } => $name::build(link, random),)*
+        /// Makes the queue that `spec` describes, or `None` if the model lacks it.
+        pub(super) fn build<T: 'static>(
+            spec: QueueSpec,
+            link: &impl LinkRate,
+            random: &mut Random,
+        ) -> Option<Box<dyn Queue<T>>> {
+            match spec {
+                $(QueueSpec::$variant $(($spec))? $({ $($field),* })? => {
+                    $name::build(options_of!($name $(($spec))? $({ $($field),* })?), link, random)
+                })*
             }
         }
     };
@@ -57,95 +88,15 @@ macro_rules! queues {
 
 queues! {
     fifo: Fifo,
-    codel: Codel(CodelSpec),
+    codel: Codel(spec: CodelSpec),
     fq_codel: FqCodel { codel: CodelSpec, flows: u32, quantum: Option<u32> },
-    pie: Pie(PieSpec),
-    /// Only the kernel has it.
-    cake: Cake(CakeSpec),
-    dualpi2: DualPi2(DualPi2Spec),
+    pie: Pie(spec: PieSpec),
+    /// CAKE, which only the kernel has.
+    cake: Cake(spec: CakeSpec),
+    dualpi2: DualPi2(spec: DualPi2Spec),
     /// A token bucket that drops what it has no tokens for.
     #[non_exhaustive]
     policer: Policer { burst: Bytes },
     /// Random Early Detection.
-    red: Red(RedSpec),
-}
-
-/// What a queue may use and change besides itself.
-pub struct Context<'a> {
-    pub now: Duration,
-    pub limit: Limit,
-    /// What the largest packet counts as.
-    pub full_packet: u64,
-    pub counters: &'a mut Counters,
-    pub random: &'a mut Random,
-}
-
-impl Context<'_> {
-    /// Counts a packet as dropped by the queue.
-    pub fn discard<T>(&mut self, _packet: Waiting<T>) {
-        self.counters.drops += 1;
-    }
-
-    /// Sets CE if the packet is ECN-capable, and says whether it was.
-    pub fn mark<T>(&mut self, waiting: &mut Waiting<T>) -> bool {
-        let ecn = std::mem::replace(&mut waiting.packet.ecn, Ecn::Ce);
-        match ecn {
-            Ecn::NotEct => waiting.packet.ecn = ecn,
-            Ecn::Ect0 | Ecn::Ect1 => self.counters.marks += 1,
-            Ecn::Ce => {}
-        }
-        ecn != Ecn::NotEct
-    }
-}
-
-/// How much is waiting.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Backlog {
-    pub packets: u64,
-    pub bytes: u64,
-}
-
-impl Backlog {
-    /// Whether a packet of `bytes` fits under `limit` as well.
-    fn admits(self, bytes: u32, limit: Limit) -> bool {
-        match limit {
-            Limit::Bytes(limit) => self.bytes + u64::from(bytes) <= limit,
-            Limit::Packets(limit) => self.packets < limit,
-        }
-    }
-
-    fn exceeds(self, limit: Limit) -> bool {
-        match limit {
-            Limit::Bytes(limit) => self.bytes > limit,
-            Limit::Packets(limit) => self.packets > limit,
-        }
-    }
-
-    fn plus(self, other: Self) -> Self {
-        Self { packets: self.packets + other.packets, bytes: self.bytes + other.bytes }
-    }
-
-    fn minus(self, other: Self) -> Self {
-        Self { packets: self.packets - other.packets, bytes: self.bytes - other.bytes }
-    }
-
-    fn add(&mut self, bytes: u32) {
-        self.packets += 1;
-        self.bytes += u64::from(bytes);
-    }
-
-    fn remove(&mut self, bytes: u32) {
-        self.packets -= 1;
-        self.bytes -= u64::from(bytes);
-    }
-}
-
-/// A queue discipline. Every packet put in comes out, is discarded, or is in the backlog.
-pub trait Queue<T> {
-    fn enqueue(&mut self, packet: Waiting<T>, context: &mut Context<'_>);
-    /// The next packet to send. `None` means that the queue is now empty.
-    fn dequeue(&mut self, context: &mut Context<'_>) -> Option<Waiting<T>>;
-    fn backlog(&self) -> Backlog;
-    /// The limit has changed. Linux's AQMs then drop what no longer fits, and its FIFOs do not.
-    fn resize(&mut self, _context: &mut Context<'_>) {}
+    red: Red(spec: RedSpec),
 }

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use super::bucket::Bucket;
-use crate::trace::OPPORTUNITY;
-use crate::{Direction, Rate, Trace};
+use crate::spec::Direction;
+use crate::trace::slots::{OPPORTUNITY, Trace};
+use crate::units::Rate;
 
 /// Serializes packets at the rate in force, which may change in the middle of one.
 ///
@@ -14,7 +15,7 @@ use crate::{Direction, Rate, Trace};
 pub struct Shaper {
     bucket: Option<Bucket>,
     /// When the bucket is out of debt.
-    solvent: Duration,
+    debt_repaid: Duration,
     /// The fraction of a nanosecond by which the last finish was rounded up. Carrying it over
     /// keeps the rate exact when a packet takes only a few nanoseconds.
     rounding: f64,
@@ -34,7 +35,7 @@ impl Shaper {
         if let Some(trace) = &link.trace {
             return trace.time_of(self.first_free_byte(trace, time) / u64::from(OPPORTUNITY));
         }
-        let mut time = time.max(self.solvent);
+        let mut time = time.max(self.debt_repaid);
         while time != Duration::MAX && !link.is_policed() {
             match link.rate_at(time) {
                 (Rate::ZERO, end) => time = end,
@@ -54,18 +55,21 @@ impl Shaper {
             self.spent = self.first_free_byte(trace, start) + u64::from(bytes);
             return trace.time_of((self.spent - 1) / u64::from(OPPORTUNITY));
         }
+        if link.is_policed() {
+            return start;
+        }
         match &mut self.bucket {
-            _ if link.is_policed() => start,
             Some(bucket) => {
                 bucket.fill(link, start);
                 let debt = bucket.spend(bytes);
-                self.solvent = self.serialize(link, start, debt * 8.0);
+                self.debt_repaid = self.serialize(link, start, debt * 8.0);
                 start
             }
             None => self.serialize(link, start, f64::from(bytes) * 8.0),
         }
     }
 
+    /// When the last of `bits` leaves, if the first leaves at `start`.
     fn serialize(&mut self, link: &Direction, start: Duration, mut bits: f64) -> Duration {
         let mut credit = if start == self.last_finish { self.rounding } else { 0.0 };
         let mut time = start;
@@ -79,12 +83,14 @@ impl Shaper {
                 let whole = exact.max(0.0).ceil();
                 let finish = time.saturating_add(Duration::from_nanos(whole as u64));
                 if finish <= end {
-                    (self.rounding, time) = (whole - exact, finish);
+                    self.rounding = whole - exact;
+                    time = finish;
                     break;
                 }
                 bits -= rate.0 as f64 * (end - time).as_secs_f64();
             }
-            (credit, time) = (0.0, end);
+            credit = 0.0;
+            time = end;
         }
         self.last_finish = time;
         time

@@ -10,11 +10,13 @@ use std::time::Duration;
 use rand::RngExt;
 use rand_distr::{Poisson, StandardNormal};
 
-use super::{Packet, Random};
-use crate::{Direction, Jitter, Loss, Phase};
+use super::packet::Packet;
+use super::random::Random;
+use crate::impairment::{Jitter, Loss};
+use crate::spec::{Direction, Phase};
 
 pub struct Wire<T> {
-    /// By time of arrival at the far end.
+    /// The packets on the wire, sorted by their time of arrival at the far end.
     packets: VecDeque<(Duration, Packet<T>)>,
     reorder: bool,
     bad_state: bool,
@@ -23,8 +25,8 @@ pub struct Wire<T> {
     aggregation: Option<Duration>,
     slot: Duration,
     launched: u64,
-    /// The chosen packets that are still to come, the last first.
-    doomed: Vec<u64>,
+    /// The numbers of the packets that are still to be dropped, the last first.
+    chosen_drops: Vec<u64>,
 }
 
 impl<T> Wire<T> {
@@ -38,7 +40,7 @@ impl<T> Wire<T> {
             aggregation: link.aggregation,
             slot: Duration::ZERO,
             launched: 0,
-            doomed: link.mishaps.drop.iter().rev().copied().collect(),
+            chosen_drops: link.mishaps.drop.iter().rev().copied().collect(),
         }
     }
 
@@ -46,7 +48,10 @@ impl<T> Wire<T> {
     /// With aggregation, all that arrives before `now` must have been taken.
     pub fn launch(&mut self, now: Duration, packet: Packet<T>, phase: &Phase) -> Option<Duration> {
         self.launched += 1;
-        if self.doomed.pop_if(|next| *next == self.launched).is_some() | self.loses(phase.loss) {
+        let is_chosen = self.chosen_drops.pop_if(|next| *next == self.launched).is_some();
+        // The loss model takes its step for a chosen packet too.
+        let is_lost = self.loses(phase.loss);
+        if is_chosen || is_lost {
             return None;
         }
         let mut due = now + self.delay(phase);
@@ -63,10 +68,14 @@ impl<T> Wire<T> {
         Some(due)
     }
 
-    /// Says whether it set a new one.
+    /// With aggregation, sets a new slot if the next packet is too late for the last one. Returns whether it did.
     fn plan_slot(&mut self, now: Duration) -> bool {
-        let period = self.aggregation.filter(|_| self.packets.front().is_some_and(|&(due, _)| due > self.slot));
-        period.inspect(|&period| self.slot = now + period).is_some()
+        let Some(period) = self.aggregation else { return false };
+        let misses_slot = self.packets.front().is_some_and(|&(due, _)| due > self.slot);
+        if misses_slot {
+            self.slot = now + period;
+        }
+        misses_slot
     }
 
     /// No packet arrives before this time.
@@ -76,7 +85,10 @@ impl<T> Wire<T> {
 
     pub fn arrive(&mut self, now: Duration) -> Option<(Duration, Packet<T>)> {
         loop {
-            let at = Some(self.next_arrival()).filter(|&at| at <= now)?;
+            let at = self.next_arrival();
+            if at > now {
+                return None;
+            }
             if !self.plan_slot(at) {
                 let (_, packet) = self.packets.pop_front()?;
                 self.plan_slot(at);
@@ -102,8 +114,11 @@ impl<T> Wire<T> {
         let chance = match loss {
             Loss::Random(chance) => chance,
             Loss::GilbertElliott { p, r, bad_loss, good_loss } => {
-                let (leave, chance) = if self.bad_state { (r, bad_loss) } else { (p, good_loss) };
-                self.bad_state ^= self.random.random_bool(leave);
+                let chance = if self.bad_state { bad_loss } else { good_loss };
+                let leave = if self.bad_state { r } else { p };
+                if self.random.random_bool(leave) {
+                    self.bad_state = !self.bad_state;
+                }
                 chance
             }
         };

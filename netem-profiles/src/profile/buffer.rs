@@ -2,8 +2,13 @@
 
 use std::time::Duration;
 
-use crate::document::{FromNode, Node, Result};
-use crate::{Direction, Limit, QueueSpec, Rate, units};
+use crate::document::error::Result;
+use crate::document::from_node::FromNode;
+use crate::document::node::Node;
+use crate::limit::Limit;
+use crate::model::queue::QueueSpec;
+use crate::spec::Direction;
+use crate::units::{self, Bytes, Rate};
 
 /// No packet waits behind a policer, so any limit would do.
 const POLICED_PACKETS: u64 = 1000;
@@ -16,7 +21,7 @@ pub(super) enum Buffer {
     Bdp(f64),
     Time(Duration),
     Fixed(Limit),
-    /// The largest that there can be.
+    /// The largest buffer that there can be.
     Unlimited,
 }
 
@@ -43,7 +48,7 @@ impl FromNode for Buffer {
             }
             "" => Err(node.error(format!("{text} has no unit; write it like {FORMS}"))),
             lower if lower.ends_with('b') || lower.starts_with("byte") => {
-                Ok(Self::Fixed(Limit::Bytes(crate::Bytes::from_node(node)?.0)))
+                Ok(Self::Fixed(Limit::Bytes(Bytes::from_node(node)?.0)))
             }
             _ => match units::parse_duration(&text) {
                 Ok(time) => Ok(Self::Time(time)),
@@ -53,7 +58,7 @@ impl FromNode for Buffer {
     }
 }
 
-/// An error is a cause, without a place.
+/// Turns a `buffer` as written into a limit, at `rate` and `rtt`. An error is a cause, without a place.
 pub(super) fn limit(
     direction: &Direction,
     buffer: Option<Buffer>,
@@ -83,7 +88,7 @@ pub(super) fn limit(
         Buffer::Time(time) => rate.bytes_in(time),
     };
     if bytes > MAX_BUFFER_BYTES {
-        return Err(format!("{} is over the limit of 4.29 GB", crate::Bytes(bytes)));
+        return Err(format!("{} is over the limit of 4.29 GB", Bytes(bytes)));
     }
     if bytes < packet {
         warnings.push(format!("at {rate} the buffer comes to {bytes} bytes, so it was raised to one packet"));

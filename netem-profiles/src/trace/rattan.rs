@@ -5,9 +5,11 @@ use std::collections::HashMap;
 use tinyjson::{JsonParseError, JsonValue as Value};
 
 use super::columns::Quantity;
+use super::feed::Feed;
+use super::format::Format;
+use super::limits::{LONGEST, MOST_ROWS, SHORTEST_STEP};
 use super::series::Builder;
-use super::{Feed, Format, LONGEST, MOST_ROWS, SHORTEST_STEP};
-use crate::document::{Place, Result};
+use crate::document::error::{Place, Result};
 use crate::units;
 
 const KINDS: &str =
@@ -35,46 +37,49 @@ pub(super) fn read(source: &str, text: &str, format: &Format) -> Result<Feed> {
     if *format != Format::default() {
         return Err(file.error("Rattan's JSON has its own units; remove \"columns\", \"step\" and \"decimal\""));
     }
+    let config = parse_json(&file, text)?;
+    let mut steps = Steps::default();
+    let is_whole_trace = true;
+    steps.add(&config, is_whole_trace).map_err(|cause| file.error(cause))?;
+    steps.into_feed(source).map_err(|cause| file.error(cause))
+}
+
+fn parse_json(file: &Place, text: &str) -> Result<Value> {
     if let Some(index) = text.lines().position(is_comment) {
         return Err(file.at_line(index + 1).error("JSON has no comments; remove this line"));
     }
-    // Brackets in text do not close any.
-    let mut depths = text.split('"').step_by(2).flat_map(str::bytes).scan(0, |depth, byte| {
-        *depth += i32::from(b"[{".contains(&byte)) - i32::from(b"]}".contains(&byte));
-        Some(*depth)
-    });
     if text.contains('\\') {
         return Err(file.error("this JSON has a backslash, and Rattan's traces have none"));
     }
-    if depths.any(|depth| depth > DEEPEST) {
+    if is_too_deep(text) {
         return Err(file.error(format!("this JSON is nested beyond the limit of {DEEPEST} deep")));
     }
-    let config: Value = text.parse().map_err(|error: JsonParseError| {
+    text.parse().map_err(|error: JsonParseError| {
         file.at_line(error.line().max(1)).error(format!("this is not whole JSON, at column {}", error.column()))
-    })?;
-    let mut steps = Steps::default();
-    steps.add(&config, true).map_err(|cause| file.error(cause))?;
-    let (mut builder, mut period) = (Builder::default(), 0u64);
-    for &(nanos, value) in &steps.all {
-        builder.push(period, value);
-        period = period.saturating_add(nanos);
-    }
-    let mut feed = Feed::default();
-    match steps.quantity.filter(|_| period > 0) {
-        None => return Err(file.error("the trace is empty")),
-        Some(_) if period > LONGEST => return Err(file.error("the trace is over the limit of 30 days")),
-        Some(_) if period / (steps.all.len() as u64) < SHORTEST_STEP => {
-            return Err(file.error("its steps are under 10 us long, which is the limit"));
+    })
+}
+
+/// Whether brackets nest deeper than [`DEEPEST`]. Brackets inside strings do not count.
+fn is_too_deep(text: &str) -> bool {
+    let outside_strings = text.split('"').step_by(2);
+    let mut depth = 0;
+    for byte in outside_strings.flat_map(str::bytes) {
+        match byte {
+            b'[' | b'{' => depth += 1,
+            b']' | b'}' => depth -= 1,
+            _ => {}
         }
-        Some(quantity) => *feed.varying.of(quantity) = Some(builder.finish(source, period)),
+        if depth > DEEPEST {
+            return true;
+        }
     }
-    Ok(feed)
+    false
 }
 
 #[derive(Default)]
 struct Steps {
     quantity: Option<Quantity>,
-    /// Each value after its nanoseconds.
+    /// Each step's length in nanoseconds, and its value.
     all: Vec<(u64, f64)>,
 }
 
@@ -98,7 +103,7 @@ fn natural(value: &Value) -> Option<f64> {
     value.get().copied().filter(|number: &f64| *number >= 0.0 && number.fract() == 0.0)
 }
 
-/// Text such as "1s 500ms", or an object with a field for the billions and one for the rest.
+/// Reads text such as "1s 500ms", or an object with a field for the billions and one for the rest.
 fn amount(value: &Value, keys: [&str; 2], parse: fn(&str) -> Outcome<f64>) -> Outcome<f64> {
     match value.get::<String>() {
         Some(text) => parse(text).or_else(|error| text.split(' ').map(parse).sum::<Outcome<f64>>().or(Err(error))),
@@ -110,7 +115,7 @@ fn amount(value: &Value, keys: [&str; 2], parse: fn(&str) -> Outcome<f64>) -> Ou
 }
 
 fn nanos(value: &Value) -> Outcome<f64> {
-    // There an m alone is a minute.
+    // In Rattan, an m alone is a minute.
     amount(value, ["secs", "nanos"], |text| {
         let text = if text.ends_with('m') { format!("{text}in") } else { text.to_owned() };
         Ok(units::parse_duration(&text)?.as_nanos() as f64)
@@ -135,21 +140,47 @@ fn loss(value: &Value) -> Outcome<f64> {
 }
 
 impl Steps {
+    fn into_feed(self, source: &str) -> Outcome<Feed> {
+        let mut builder = Builder::default();
+        let mut period = 0u64;
+        for &(nanos, value) in &self.all {
+            builder.push(period, value);
+            period = period.saturating_add(nanos);
+        }
+        let quantity = match self.quantity {
+            Some(quantity) if period > 0 => quantity,
+            _ => return Err("the trace is empty".to_owned()),
+        };
+        if period > LONGEST {
+            return Err("the trace is over the limit of 30 days".to_owned());
+        }
+        if period / (self.all.len() as u64) < SHORTEST_STEP {
+            return Err("its steps are under 10 us long, which is the limit".to_owned());
+        }
+        let mut feed = Feed::default();
+        *feed.varying.of(quantity) = Some(builder.finish(source, period));
+        Ok(feed)
+    }
+
     fn push(&mut self, quantity: Quantity, nanos: f64, value: f64) -> Outcome<()> {
         if *self.quantity.get_or_insert(quantity) != quantity {
             return Err("it mixes rates, delays and losses; give each a file, and list the files".to_owned());
         }
         let value = quantity.check(value).map_err(|cause| format!("the value {value} {cause}"))?;
-        self.all.extend((nanos > 0.0).then_some((nanos as u64, value)));
-        self.make_room(0)
+        if nanos > 0.0 {
+            self.all.push((nanos as u64, value));
+        }
+        self.check_room(0)
     }
 
-    fn make_room(&self, more: usize) -> Outcome<()> {
-        let fits = self.all.len().saturating_add(more) <= MOST_ROWS;
-        fits.then_some(()).ok_or_else(|| format!("it is over the limit of {MOST_ROWS} steps"))
+    fn check_room(&self, more: usize) -> Outcome<()> {
+        if self.all.len().saturating_add(more) > MOST_ROWS {
+            return Err(format!("it is over the limit of {MOST_ROWS} steps"));
+        }
+        Ok(())
     }
 
-    /// `whole` says that nothing comes before or after this part.
+    /// Adds the steps of one part of a trace. `whole` says that nothing comes before or after this part.
     fn add(&mut self, config: &Value, whole: bool) -> Outcome<()> {
         let only =
             config.get::<HashMap<_, _>>().filter(|object| object.len() == 1).and_then(|object| object.iter().next());
@@ -159,13 +190,7 @@ impl Steps {
             "StaticBwConfig" => self.push(Quantity::Rate, duration()?, rate(field(body, "bw")?)?),
             "StaticDelayConfig" => self.push(Quantity::Delay, duration()?, nanos(field(body, "delay")?)? / 1e9),
             "StaticLossConfig" => self.push(Quantity::Loss, duration()?, loss(field(body, "loss")?)?),
-            "TraceBwConfig" => list(optional(body, "pattern").unwrap_or(body))?.iter().try_for_each(|run| {
-                let [step, rates] = list(run)? else {
-                    return Err(format!("{} is not a time and its rates", shown(run)));
-                };
-                let step = nanos(step)?;
-                list(rates)?.iter().try_for_each(|value| self.push(Quantity::Rate, step, rate(value)?))
-            }),
+            "TraceBwConfig" => self.add_rates(optional(body, "pattern").unwrap_or(body)),
             "RepeatedBwPatternConfig" | "RepeatedDelayPatternConfig" | "RepeatedLossPatternConfig" => {
                 self.repeat(body, whole)
             }
@@ -173,19 +198,41 @@ impl Steps {
         }
     }
 
-    fn repeat(&mut self, body: &Value, whole: bool) -> Outcome<()> {
-        let (pattern, start) = (list(field(body, "pattern")?)?, self.all.len());
-        pattern.iter().try_for_each(|part| self.add(part, whole && pattern.len() == 1))?;
-        let once = start..self.all.len();
-        let count = optional(body, "count").map_or(Some(0.0), natural);
-        match count.ok_or("a count must be a whole number")? as usize {
-            // Every trace repeats as a whole.
-            _ if whole || once.is_empty() => {}
-            0 => return Err("a count of 0 repeats one part for ever, and only a whole trace can repeat".to_owned()),
-            count => {
-                self.make_room(once.len().saturating_mul(count - 1))?;
-                (1..count).for_each(|_| self.all.extend_from_within(once.clone()));
+    /// Adds a list of runs, each of which is a step's length and the rates of its steps.
+    fn add_rates(&mut self, runs: &Value) -> Outcome<()> {
+        for run in list(runs)? {
+            let [step, rates] = list(run)? else {
+                return Err(format!("{} is not a time and its rates", shown(run)));
+            };
+            let step = nanos(step)?;
+            for value in list(rates)? {
+                self.push(Quantity::Rate, step, rate(value)?)?;
             }
+        }
+        Ok(())
+    }
+
+    fn repeat(&mut self, body: &Value, whole: bool) -> Outcome<()> {
+        let pattern = list(field(body, "pattern")?)?;
+        let start = self.all.len();
+        for part in pattern {
+            self.add(part, whole && pattern.len() == 1)?;
+        }
+        let once = start..self.all.len();
+        let count = match optional(body, "count") {
+            Some(count) => natural(count).ok_or("a count must be a whole number")? as usize,
+            None => 0,
+        };
+        // Every trace repeats as a whole.
+        if whole || once.is_empty() {
+            return Ok(());
+        }
+        if count == 0 {
+            return Err("a count of 0 repeats one part for ever, and only a whole trace can repeat".to_owned());
+        }
+        self.check_room(once.len().saturating_mul(count - 1))?;
+        for _ in 1..count {
+            self.all.extend_from_within(once.clone());
         }
         Ok(())
     }

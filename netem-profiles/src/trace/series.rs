@@ -6,14 +6,14 @@ use std::time::Duration;
 use serde::ser::SerializeStruct;
 use serde::{Deserialize, Serialize, Serializer};
 
+use super::identity::{digest, file_name};
 use super::times::Times;
-use super::{digest, file_name};
 
 /// A rate in bits a second, a delay in seconds, or a share, over time.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[non_exhaustive]
 pub struct Series {
-    /// That of its file.
+    /// The name of the file that the series was read from.
     pub name: String,
     digest: u64,
     /// How far in a trial starts, in nanoseconds.
@@ -31,6 +31,16 @@ struct Steps {
     range: (f64, f64),
 }
 
+/// Where a moment falls in a repeating series.
+struct Position {
+    /// The whole rounds before the moment.
+    rounds: u64,
+    /// The nanoseconds from the start of its round.
+    nanos: u64,
+    /// The index of the value in force.
+    step: usize,
+}
+
 /// Gathers a series in the order of time.
 #[derive(Default)]
 pub(super) struct Builder {
@@ -39,7 +49,7 @@ pub(super) struct Builder {
 }
 
 impl Builder {
-    /// Of two values at one time the later counts.
+    /// Adds a value that starts at `nanos`. Of two values at one time, the later counts.
     pub fn push(&mut self, nanos: u64, value: f64) {
         if self.times.pop_if(|last| *last == nanos).is_some() {
             self.values.pop();
@@ -54,23 +64,25 @@ impl Builder {
         self.values.is_empty()
     }
 
-    /// The first value must be at zero, and `period` after the last.
+    /// Makes the series. The first value must be at zero, and `period` after the last.
     pub fn finish(self, source: &str, period: u64) -> Series {
         let Self { mut times, values } = self;
         times.push(period);
-        let areas = times.windows(2).zip(&values).map(|(span, value)| (span[1] - span[0]) as f64 * 1e-9 * value);
-        let sums = [0.0].into_iter().chain(areas).scan(0.0, |sum, area| {
-            *sum += area;
-            Some(*sum)
-        });
-        let range =
-            values.iter().fold((f64::MAX, 0.0_f64), |(least, most), &value| (least.min(value), most.max(value)));
+        let mut sums = Vec::with_capacity(times.len());
+        let mut sum = 0.0;
+        sums.push(sum);
+        for (span, value) in times.windows(2).zip(&values) {
+            sum += (span[1] - span[0]) as f64 * 1e-9 * value;
+            sums.push(sum);
+        }
+        let least = values.iter().copied().fold(f64::MAX, f64::min);
+        let most = values.iter().copied().fold(0.0, f64::max);
         let words = times.iter().copied().chain(values.iter().map(|value| value.to_bits()));
         Series {
             name: file_name(source),
             digest: digest(words.flat_map(u64::to_le_bytes)),
             offset: 0,
-            steps: Arc::new(Steps { sums: sums.collect(), times: Times::new(times), values, range }),
+            steps: Arc::new(Steps { sums, times: Times::new(times), values, range: (least, most) }),
         }
     }
 }
@@ -80,7 +92,7 @@ impl Series {
         self.steps.times.all()[self.steps.values.len()]
     }
 
-    /// The length of one round.
+    /// The length of one round, after which the series repeats.
     pub fn length(&self) -> Duration {
         Duration::from_nanos(self.period())
     }
@@ -89,11 +101,11 @@ impl Series {
         Self { offset: offset.as_nanos() as u64, ..self.clone() }
     }
 
-    /// The whole rounds before `time`, the nanoseconds into its own, and its step.
-    fn locate(&self, time: Duration) -> (u64, u64, usize) {
-        let nanos = u64::try_from(time.as_nanos()).unwrap_or(u64::MAX).saturating_add(self.offset);
-        let into = nanos % self.period();
-        (nanos / self.period(), into, self.steps.times.through(into) - 1)
+    /// Where the trial's `time` falls in the series.
+    fn locate(&self, time: Duration) -> Position {
+        let total = u64::try_from(time.as_nanos()).unwrap_or(u64::MAX).saturating_add(self.offset);
+        let nanos = total % self.period();
+        Position { rounds: total / self.period(), nanos, step: self.steps.times.through(nanos) - 1 }
     }
 
     /// The value at `time`, and when it ends ([`Duration::MAX`] for never).
@@ -101,21 +113,27 @@ impl Series {
         if let [only] = self.steps.values[..] {
             return (only, Duration::MAX);
         }
-        let (_, into, step) = self.locate(time);
-        (self.steps.values[step], time.saturating_add(Duration::from_nanos(self.steps.times.all()[step + 1] - into)))
+        let Position { nanos, step, .. } = self.locate(time);
+        let left = Duration::from_nanos(self.steps.times.all()[step + 1] - nanos);
+        (self.steps.values[step], time.saturating_add(left))
     }
 
-    /// The value times the seconds, from `from` to `to`.
+    /// The integral of the value over seconds, from `from` to `to`.
     pub fn integral(&self, from: Duration, to: Duration) -> f64 {
-        let Steps { times, values, sums, .. } = &*self.steps;
-        let [(first, before), (last, after)] = [from, to.max(from)].map(|time| {
-            let (rounds, into, step) = self.locate(time);
-            (rounds, sums[step] + (into - times.all()[step]) as f64 * 1e-9 * values[step])
-        });
-        ((last - first) as f64 * sums[values.len()] + (after - before)).max(0.0)
+        let start = self.locate(from);
+        let end = self.locate(to.max(from));
+        let whole_rounds = (end.rounds - start.rounds) as f64 * self.steps.sums[self.steps.values.len()];
+        (whole_rounds + (self.integral_in_round(&end) - self.integral_in_round(&start))).max(0.0)
     }
 
-    /// Over one round.
+    /// The integral from the start of a round up to `position`.
+    fn integral_in_round(&self, position: &Position) -> f64 {
+        let Steps { times, values, sums, .. } = &*self.steps;
+        let step = position.step;
+        sums[step] + (position.nanos - times.all()[step]) as f64 * 1e-9 * values[step]
+    }
+
+    /// The mean value over one round of the series.
     pub fn mean(&self) -> f64 {
         self.steps.sums[self.steps.values.len()] / self.length().as_secs_f64()
     }
@@ -127,14 +145,18 @@ impl Series {
 }
 
 impl Serialize for Series {
-    /// For people, the digest stands for the steps.
+    /// In a format that people read, the steps are left out and the digest stands for them.
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let for_people = serializer.is_human_readable();
         let mut fields = serializer.serialize_struct("Series", 4)?;
         fields.serialize_field("name", &self.name)?;
         fields.serialize_field("digest", &self.digest)?;
         fields.serialize_field("offset", &self.offset)?;
-        if for_people { fields.skip_field("steps") } else { fields.serialize_field("steps", &self.steps) }?;
+        if for_people {
+            fields.skip_field("steps")?;
+        } else {
+            fields.serialize_field("steps", &self.steps)?;
+        }
         fields.end()
     }
 }

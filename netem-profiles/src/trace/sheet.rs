@@ -1,294 +1,184 @@
-//! Time series in rows and columns.
-
-use std::fmt::Debug;
+//! Time series in rows and columns: finding where the rows start, and what each column holds.
 
 use super::columns::{Column, Quantity};
+use super::feed::Feed;
+use super::format::{Format, line_to_write};
 use super::header::Header;
-use super::series::Builder;
-use super::text::{self, Mark, is_title, lines, starts_with_number};
-use super::{Feed, Format, LONGEST, MOST_ROWS, SHORTEST_STEP, file_name};
-use crate::document::{Place, Result};
+use super::identity::file_name;
+use super::layout::Layout;
+use super::text::{self, is_title, lines, starts_with_number};
+use crate::document::error::{Error, Place, Result};
 
 const NO_VALUES: &str = "this header names no rate, delay or loss in a way that is known";
 
-/// The key that would describe a file.
-pub(super) fn line_to_write(source: &str, columns: &[impl Debug], step: bool) -> String {
-    format!(
-        "trace = {{ file = {:?}, columns = {columns:?}{} }}",
-        file_name(source),
-        if step { ", step = \"1s\"" } else { "" }
-    )
-}
-
-/// How to read a file's rows.
-struct Layout {
+/// The top of a file, from which its columns are worked out.
+struct Sheet<'a> {
+    source: &'a str,
     file: Place,
-    columns: Vec<Column>,
-    delimiter: char,
-    /// In nanoseconds, for a file without times.
-    step: Option<u64>,
+    header: Option<Header<'a>>,
+    /// The number of the first line of data.
+    first_line: usize,
+    /// The cells of the first line of data.
+    first_cells: Vec<&'a str>,
 }
 
-/// `None` if it is not a time series, and so may be Mahimahi's. Either way there may be `warnings`.
+/// Reads a time series. `None` if `text` is not one, and so may be Mahimahi's. Either way there may be `warnings`.
 pub(super) fn read(source: &str, text: &str, format: &Format, warnings: &mut Vec<String>) -> Result<Option<Feed>> {
-    let (file, header) = (Place::whole(source), Header::find(text));
-    let after = header.as_ref().map_or(0, |header| header.line);
-    // A row may start with labels, which the user skips.
-    let labels = format.columns.iter().flatten().take_while(|name| Column::named(name) == Ok(Column::Other)).count();
-    let is_labelled = move |row: &str| {
-        let mut cells = Vec::new();
-        text::split(row, text::delimiter(row), &mut cells);
-        labels > 0 && cells.get(labels).is_some_and(|cell| starts_with_number(cell))
+    let file = Place::whole(source);
+    let header = Header::find(text);
+    let rows = data_rows(text, header.as_ref().map(|header| header.line), leading_labels(format));
+    let is_described = format.columns.is_some() || header.as_ref().is_some_and(Header::has_values);
+    let Some((first_line, first_row)) = rows.clone().next() else {
+        return if is_described { Err(file.error("the trace has no rows of numbers")) } else { Ok(None) };
     };
-    let rows =
-        lines(text).skip_while(move |&(line, row)| line <= after || (after == 0 && is_title(row) && !is_labelled(row)));
-    let Some((line, first)) = rows.clone().next() else {
-        let described = format.columns.is_some() || header.is_some_and(|header| header.has_values());
-        return if described { Err(file.error("the trace has no rows of numbers")) } else { Ok(None) };
-    };
-    warnings.extend(text::title_warning(&file_name(source), text, line).filter(|_| header.is_none()));
-    // The line above the numbers may name them, in words that are not known here.
-    let above = lines(text).take_while(|&(other, _)| other < line).last().map(|(line, row)| Header::parse(line, row));
-    let mut delimiter = header.as_ref().map_or_else(|| text::delimiter(first), |header| header.delimiter_of(first));
-    let mut cells = Vec::new();
-    text::split(first, delimiter, &mut cells);
-    let width = cells.iter().filter(|cell| !cell.is_empty()).count();
-    let describe = |place: Place, cause: &str, names: &[String]| {
-        let step = !names.iter().any(|name| matches!(Column::headed(name), Column::Of(Quantity::Time, _)));
-        place.error(format!(
-            "{cause}, and no unit is ever guessed. With the units that it has, write a line like {}",
-            line_to_write(source, names, step)
-        ))
-    };
-    let unnamed = format.columns.is_none() && header.as_ref().is_none_or(|header| !header.has_values());
-    if let Some((line, names)) = above.filter(|_| unnamed).and_then(|above| Some((above.line, above.by_units(width)?)))
+    if header.is_none()
+        && let Some(warning) = text::title_warning(&file_name(source), text, first_line)
     {
-        return Err(describe(file.at_line(line), NO_VALUES, &names));
+        warnings.push(warning);
     }
-    let columns = match (&format.columns, &header) {
-        (Some(names), _) => {
-            let mut columns: Vec<Column> = names.iter().flat_map(|name| Column::named(name)).collect();
-            let margin =
-                cells.iter().take_while(|cell| cell.is_empty()).count().min(cells.len().saturating_sub(columns.len()));
-            columns.splice(0..0, vec![Column::Other; margin]);
-            let theirs = header.iter().flat_map(|header| header.names.iter().zip(&header.columns));
-            let overruled = theirs.zip(&columns).filter(|((_, theirs), ours)| {
-                matches!((theirs, ours), (Column::Of(..), Column::Of(..))) && theirs != ours
-            });
-            warnings.extend(
-                overruled.map(|((name, _), _)| {
-                    format!("\"columns\" overrules the header \"{name}\" of {}", file_name(source))
-                }),
-            );
-            columns
+    let mut delimiter = match &header {
+        Some(header) => header.delimiter_of(first_row),
+        None => text::delimiter(first_row),
+    };
+    let mut first_cells = Vec::new();
+    text::split(first_row, delimiter, &mut first_cells);
+    let sheet = Sheet { source, file, header, first_line, first_cells };
+
+    let columns = match (&format.columns, &sheet.header) {
+        (Some(names), _) => sheet.columns_from_user(names, warnings),
+        (None, Some(header)) if header.has_values() => sheet.columns_from_header(header, warnings)?,
+        (None, _) => {
+            sheet.check_could_be_mahimahi(text, format)?;
+            return Ok(None);
         }
-        (None, Some(header)) if header.has_values() => {
-            let named = || header.names.iter().zip(&header.columns);
-            if let Some((name, _)) = named().find(|(_, column)| matches!(column, Column::Vague(_))) {
-                let cause = format!("the column \"{name}\" does not say its unit or its meaning");
-                return Err(describe(file.at_line(header.line), &cause, &header.examples()));
-            }
-            let unknown = named().filter(|(name, column)| **column == Column::Other && !name.is_empty());
-            warnings
-                .extend(unknown.map(|(name, _)| format!("the column \"{name}\" of {} is left out", file_name(source))));
-            header.columns.clone()
-        }
-        _ if width > 1 => {
-            let names = ["time_s", "rate_mbps"].into_iter().chain(std::iter::repeat("skip"));
-            let names: Vec<String> = names.take(width.min(20)).map(str::to_owned).collect();
-            let cause = if header.is_some() { NO_VALUES } else { "the file does not name its columns" };
-            return Err(describe(file.at_line(header.map_or(line, |header| header.line)), cause, &names));
-        }
-        _ if format.step.is_some() => {
-            return Err(describe(file.at_line(line), "the file does not name its column", &["rate_mbps".to_owned()]));
-        }
-        (None, Some(header))
-            if header.columns.iter().any(|column| matches!(column, Column::Of(_, scale) if *scale != 1e-3)) =>
-        {
-            return Err(file
-                .at_line(header.line)
-                .error("times alone are Mahimahi's format, whose unit is the millisecond"));
-        }
-        _ => return Ok(None),
     };
     // A comma in the only column is a decimal mark, if anything shows that there is no other.
-    if columns.len() == 1
-        && (format.decimal == Some(',') || header.as_ref().is_some_and(|header| header.names.len() == 1))
-    {
+    let header_has_one_name = sheet.header.as_ref().is_some_and(|header| header.names.len() == 1);
+    if columns.len() == 1 && (format.decimal == Some(',') || header_has_one_name) {
         delimiter = ';';
     }
-    let layout = Layout { file, columns, delimiter, step: format.step.map(|step| step.as_nanos() as u64) };
-    layout
-        .check(source, &format.columns.clone().unwrap_or_else(|| header.iter().flat_map(Header::examples).collect()))?;
-    let decimal = format.decimal.map_or_else(|| layout.decimal_mark(rows.clone()), Ok)?;
-    let numbers = rows.clone().map(|(line, _)| line);
-    if let Some((above, _)) =
-        layout.step.and_then(|_| numbers.clone().zip(numbers.skip(1)).find(|(above, line)| *line > above + 1))
+    let names = match &format.columns {
+        Some(names) => names.clone(),
+        None => sheet.header.as_ref().map(Header::examples).unwrap_or_default(),
+    };
+    let layout = Layout { file: sheet.file, columns, delimiter, step: format.step.map(|step| step.as_nanos() as u64) };
+    layout.check(source, &names)?;
+    let decimal = match format.decimal {
+        Some(mark) => mark,
+        None => layout.decimal_mark(rows.clone())?,
+    };
+    if layout.step.is_some()
+        && let Some(line) = first_skipped_line(rows.clone())
     {
         let name = file_name(source);
-        warnings.push(format!(
-            "line {} of {name} has no value and takes no step, so later values come a step sooner",
-            above + 1
-        ));
+        warnings
+            .push(format!("line {line} of {name} has no value and takes no step, so later values come a step sooner"));
     }
     layout.gather(source, rows, decimal).map(Some)
 }
 
-impl Layout {
-    fn count(&self, wanted: Quantity) -> usize {
-        self.columns.iter().filter(|column| matches!(column, Column::Of(quantity, _) if *quantity == wanted)).count()
-    }
-
-    fn check(&self, source: &str, names: &[String]) -> Result<()> {
-        let values = [Quantity::Rate, Quantity::Delay, Quantity::Loss].map(|quantity| self.count(quantity));
-        Err(self.file.error(match (self.count(Quantity::Time), self.step) {
-            _ if values == [0; 3] => "no column is a rate, an RTT, a delay or a loss".to_owned(),
-            (times, _) if times > 1 || values.iter().any(|&count| count > 1) => {
-                format!(
-                    "two columns give the same quantity; put \"skip\" in place of one in {}",
-                    line_to_write(source, names, times == 0)
-                )
-            }
-            (0, None) => format!(
-                "no column is known to be the time, so name it or say how long each row lasts, as in {}",
-                line_to_write(source, names, !names[0].starts_with("time_"))
-            ),
-            (1, Some(_)) => "the file has a column of times, so remove \"step\"".to_owned(),
-            _ => return Ok(()),
-        }))
-    }
-
-    fn decimal_mark<'a>(&self, rows: impl Iterator<Item = (usize, &'a str)>) -> Result<char> {
-        let (mut cells, mut doubt) = (Vec::new(), None);
-        for (line, row) in rows.filter(|(_, row)| row.contains(['.', ','])) {
-            text::split(row, self.delimiter, &mut cells);
-            for (cell, _) in cells.iter().zip(&self.columns).filter(|(_, column)| **column != Column::Other) {
-                match text::mark_in(cell) {
-                    Some(Mark::Is(mark)) => return Ok(mark),
-                    // Where semicolons part the cells, a point often groups thousands.
-                    Some(Mark::Either(mark)) if mark == ',' || row.contains(';') => {
-                        doubt = doubt.or(Some((line, *cell)))
-                    }
-                    _ => {}
-                }
-            }
-        }
-        doubt.map_or(Ok('.'), |(line, cell)| {
-            Err(self.file.at_line(line).error(format!(
-                "the mark in \"{cell}\" could be a decimal mark or a thousands separator; name the decimal mark, as in trace = {{ file = {:?}, decimal = \",\" }}",
-                file_name(&self.file.source)
-            )))
-        })
-    }
-
-    /// A cell in seconds, bits a second or a fraction. An error completes a sentence that begins with it.
-    fn value(cell: &str, quantity: Quantity, scale: f64, decimal: char) -> std::result::Result<f64, &'static str> {
-        let percent = cell.strip_suffix('%').filter(|_| quantity == Quantity::Loss).map(str::trim_end);
-        let number = text::number(percent.unwrap_or(cell), decimal);
-        let cause = if decimal == ',' {
-            "is not a plain number with this file's decimal comma"
-        } else {
-            "is not a plain number"
-        };
-        quantity.check(number.ok_or(cause)? * if percent.is_some() { 0.01 } else { scale })
-    }
-
-    fn gather<'a>(&self, source: &str, rows: impl Iterator<Item = (usize, &'a str)>, decimal: char) -> Result<Feed> {
-        let mut builders: Vec<Builder> = self.columns.iter().map(|_| Builder::default()).collect();
-        let used = |(at, column): (usize, &Column)| {
-            if let Column::Of(quantity, scale) = *column { Some((at, quantity, scale)) } else { None }
-        };
-        let mut wanted: Vec<_> = self.columns.iter().enumerate().filter_map(used).collect();
-        let needed = wanted.last().map_or(0, |(at, ..)| at + 1);
-        wanted.sort_by_key(|(_, quantity, _)| *quantity != Quantity::Time);
-        let (mut cells, mut clock, mut count) = (Vec::new(), Clock::default(), 0);
-        let mut labels: Vec<usize> = (0..self.columns.len()).filter(|&at| self.columns[at] == Column::Other).collect();
-        for (line, row) in rows {
-            let refuse = |cause: String| self.file.at_line(line).error(cause);
-            text::split(row, self.delimiter, &mut cells);
-            let filled = cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
-            if filled > self.columns.len() || cells.len() < needed {
-                let hint = if self.delimiter == ',' && filled > needed {
-                    "; decimal commas need quotes, semicolons between the cells, or for one column decimal = \",\""
-                } else {
-                    ""
-                };
-                return Err(refuse(format!(
-                    "this row has {filled} cell(s), for {} column(s){hint}",
-                    self.columns.len()
-                )));
-            }
-            let summary = |at: &usize| cells.get(*at).filter(|cell| text::names_a_summary(cell));
-            // A column that starts with such a word uses it for something else.
-            labels.retain(|at| count > 0 || summary(at).is_none());
-            if let Some(label) = labels.iter().find_map(summary) {
-                return Err(refuse(format!(
-                    "the row \"{label}\" seems to sum up the others; remove it or put a # before it, or else rename it"
-                )));
-            }
-            if count == MOST_ROWS {
-                return Err(refuse(format!("this is over the limit of {MOST_ROWS} rows")));
-            }
-            self.step
-                .map_or(Ok(()), |step| clock.advance((count as u64).saturating_mul(step)))
-                .map_err(|cause| refuse(format!("this row {cause}")))?;
-            count += 1;
-            for &(at, quantity, scale) in &wanted {
-                let cell = cells[at];
-                let refuse = |cause: &str| {
-                    refuse(format!("\"{}\" in column {} {cause}", cell.chars().take(40).collect::<String>(), at + 1))
-                };
-                // An empty cell leaves the value as it was.
-                if cell.is_empty() && !builders[at].is_empty() {
-                    continue;
-                }
-                let value = Self::value(cell, quantity, scale, decimal).map_err(refuse)?;
-                match quantity {
-                    Quantity::Time => clock.read(value).map_err(refuse)?,
-                    _ => builders[at].push(clock.now, value),
-                }
-            }
-        }
-        let period = clock.now + self.step.or(clock.last_step).unwrap_or(1_000_000_000);
-        if period / (count as u64) < SHORTEST_STEP {
-            return Err(self
-                .file
-                .error("its rows are under 10 us apart, which is the limit; is the unit of its times right?"));
-        }
-        let mut feed = Feed::default();
-        for (at, quantity, _) in wanted.into_iter().filter(|(_, quantity, _)| *quantity != Quantity::Time) {
-            *feed.varying.of(quantity) = Some(std::mem::take(&mut builders[at]).finish(source, period));
-        }
-        Ok(feed)
-    }
+/// How many columns the user skips at the start of each row. Such columns may hold labels.
+fn leading_labels(format: &Format) -> usize {
+    let Some(names) = &format.columns else { return 0 };
+    names.iter().take_while(|name| Column::named(name) == Ok(Column::Other)).count()
 }
 
-/// The rows' times, in nanoseconds from the first.
-#[derive(Default)]
-struct Clock {
-    origin: Option<f64>,
-    now: u64,
-    last_step: Option<u64>,
+/// The numbered lines below the header, or below the title if there is no header.
+fn data_rows(text: &str, header_line: Option<usize>, labels: usize) -> impl Iterator<Item = (usize, &str)> + Clone {
+    lines(text).skip_while(move |&(line, row)| match header_line {
+        Some(header_line) => line <= header_line,
+        None => is_title(row) && !is_labelled(row, labels),
+    })
 }
 
-impl Clock {
-    fn read(&mut self, seconds: f64) -> std::result::Result<(), &'static str> {
-        // A date in seconds is good to a microsecond and no more.
-        let micros = ((seconds - *self.origin.get_or_insert(seconds)) * 1e6).round();
-        match (micros as u64).saturating_mul(1000) {
-            nanos if micros < 0.0 || nanos < self.now => {
-                Err("is before the time of the row above; times must never decrease")
-            }
-            nanos => self.advance(nanos),
+/// Whether `row` is data that starts with so many `labels`.
+fn is_labelled(row: &str, labels: usize) -> bool {
+    let mut cells = Vec::new();
+    text::split(row, text::delimiter(row), &mut cells);
+    labels > 0 && cells.get(labels).is_some_and(|cell| starts_with_number(cell))
+}
+
+/// The number of the first line between two `rows` that is not itself a row.
+fn first_skipped_line<'a>(mut rows: impl Iterator<Item = (usize, &'a str)>) -> Option<usize> {
+    let (mut above, _) = rows.next()?;
+    for (line, _) in rows {
+        if line > above + 1 {
+            return Some(above + 1);
         }
+        above = line;
+    }
+    None
+}
+
+impl Sheet<'_> {
+    /// The columns that the user has named, with a warning for each that the header names otherwise.
+    fn columns_from_user(&self, names: &[String], warnings: &mut Vec<String>) -> Vec<Column> {
+        let named: Vec<Column> = names.iter().filter_map(|name| Column::named(name).ok()).collect();
+        // The user need not name empty columns at the left.
+        let empty = self.first_cells.iter().take_while(|cell| cell.is_empty()).count();
+        let margin = empty.min(self.first_cells.len().saturating_sub(named.len()));
+        let mut columns = vec![Column::Other; margin];
+        columns.extend(named);
+        if let Some(header) = &self.header {
+            for ((name, theirs), ours) in header.named_columns().zip(&columns) {
+                if matches!((theirs, ours), (Column::Of(..), Column::Of(..))) && theirs != *ours {
+                    warnings.push(format!("\"columns\" overrules the header \"{name}\" of {}", file_name(self.source)));
+                }
+            }
+        }
+        columns
     }
 
-    fn advance(&mut self, nanos: u64) -> std::result::Result<(), &'static str> {
-        if nanos > LONGEST {
-            return Err("is over the limit of 30 days from the first row");
+    /// The columns that the header names, with a warning for each that is left out.
+    fn columns_from_header(&self, header: &Header<'_>, warnings: &mut Vec<String>) -> Result<Vec<Column>> {
+        if let Some((name, _)) = header.named_columns().find(|(_, column)| matches!(column, Column::Vague(_))) {
+            let cause = format!("the column \"{name}\" does not say its unit or its meaning");
+            return Err(self.ask_for_units(header.line, &cause, &header.examples()));
         }
-        self.last_step = Some(nanos - self.now).filter(|&step| step > 0).or(self.last_step);
-        self.now = nanos;
+        for (name, column) in header.named_columns() {
+            if column == Column::Other && !name.is_empty() {
+                warnings.push(format!("the column \"{name}\" of {} is left out", file_name(self.source)));
+            }
+        }
+        Ok(header.columns.clone())
+    }
+
+    /// For a file in which no column of values is named: refuses it unless it could be in Mahimahi's format.
+    fn check_could_be_mahimahi(&self, text: &str, format: &Format) -> Result<()> {
+        let width = self.first_cells.iter().filter(|cell| !cell.is_empty()).count();
+        // The line above the numbers may name them, in words that are not known here.
+        if let Some((line, row)) = lines(text).take_while(|&(line, _)| line < self.first_line).last()
+            && let Some(names) = Header::parse(line, row).examples_by_units(width)
+        {
+            return Err(self.ask_for_units(line, NO_VALUES, &names));
+        }
+        if width > 1 {
+            let mut names = vec!["time_s".to_owned(), "rate_mbps".to_owned()];
+            names.resize(width.min(20), "skip".to_owned());
+            return Err(match &self.header {
+                Some(header) => self.ask_for_units(header.line, NO_VALUES, &names),
+                None => self.ask_for_units(self.first_line, "the file does not name its columns", &names),
+            });
+        }
+        if format.step.is_some() {
+            let names = ["rate_mbps".to_owned()];
+            return Err(self.ask_for_units(self.first_line, "the file does not name its column", &names));
+        }
+        if let Some(header) = &self.header
+            && header.columns.iter().any(|column| matches!(column, Column::Of(_, scale) if *scale != 1e-3))
+        {
+            let cause = "times alone are Mahimahi's format, whose unit is the millisecond";
+            return Err(self.file.at_line(header.line).error(cause));
+        }
         Ok(())
+    }
+
+    /// An error at `line` that suggests a `trace` key with the column `names`.
+    fn ask_for_units(&self, line: usize, cause: &str, names: &[String]) -> Error {
+        let has_time = names.iter().any(|name| matches!(Column::headed(name), Column::Of(Quantity::Time, _)));
+        self.file.at_line(line).error(format!(
+            "{cause}, and no unit is ever guessed. With the units that it has, write a line like {}",
+            line_to_write(self.source, names, !has_time)
+        ))
     }
 }

@@ -6,20 +6,23 @@ use std::time::Duration;
 use serde::ser::SerializeStruct;
 use serde::{Deserialize, Serialize, Serializer};
 
+use super::identity::{digest, file_name};
 use super::text::{is_title, lines};
 use super::times::Times;
-use super::{OPPORTUNITY, digest, file_name};
-use crate::Rate;
-use crate::document::{Place, Result};
+use crate::document::error::{Place, Result};
+use crate::units::Rate;
 
-/// Opportunities are numbered from zero, on through the trace's repeats.
+/// The bytes of IP packet that one opportunity carries.
+pub const OPPORTUNITY: u32 = 1500;
+
+/// A trace of delivery opportunities. They are numbered from zero, on through the trace's repeats.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 pub struct Trace {
     pub name: String,
     digest: u64,
     /// How far in a trial starts, and the opportunities that it thereby skips.
     offset: (Duration, u64),
-    /// The last is above zero, and is the period.
+    /// The time of each opportunity. The last is above zero, and is the period.
     times_ms: Arc<Times>,
 }
 
@@ -44,7 +47,8 @@ impl Trace {
     /// Reads the text of the file `source`. Comments and a header are left out.
     pub fn parse(source: &str, text: &str) -> Result<Self> {
         let file = Place::whole(source);
-        let (mut times_ms, mut last_line) = (Vec::<u64>::new(), 1);
+        let mut times_ms: Vec<u64> = Vec::new();
+        let mut last_line = 1;
         let has_numbers = lines(text).any(|(_, row)| !is_title(row));
         for (line, row) in lines(text).skip_while(|(_, row)| has_numbers && is_title(row)) {
             let refuse = |cause: String| file.at_line(line).error(cause);
@@ -82,7 +86,7 @@ impl Trace {
         Duration::from_millis(self.period_ms())
     }
 
-    /// The same, from `offset` after the file's own start.
+    /// This trace, starting `offset` after the file's own start.
     pub(super) fn starting_at(&self, offset: Duration) -> Self {
         Self { offset: (offset, self.in_file_before(offset)), ..self.clone() }
     }
@@ -92,16 +96,20 @@ impl Trace {
     }
 
     pub fn time_of(&self, opportunity: u64) -> Duration {
-        let (number, count) = (opportunity + self.offset.1, self.count());
-        Duration::from_millis(number / count * self.period_ms() + self.times_ms.all()[(number % count) as usize])
-            - self.offset.0
+        let (start, skipped) = self.offset;
+        let number = opportunity + skipped;
+        let round = number / self.count();
+        let in_round = (number % self.count()) as usize;
+        Duration::from_millis(round * self.period_ms() + self.times_ms.all()[in_round]) - start
     }
 
     /// The first opportunity at or after `time`, which is also how many come before it.
     pub fn first_from(&self, time: Duration) -> u64 {
-        self.in_file_before(time + self.offset.0) - self.offset.1
+        let (start, skipped) = self.offset;
+        self.in_file_before(time + start) - skipped
     }
 
+    /// How many opportunities come before `time`, counted from the file's own start.
     fn in_file_before(&self, time: Duration) -> u64 {
         // A repeat's last opportunity falls at the very moment when the next repeat starts.
         let Some(last_before) = (time.as_nanos().div_ceil(1_000_000) as u64).checked_sub(1) else { return 0 };
@@ -116,14 +124,18 @@ impl Trace {
 }
 
 impl Serialize for Trace {
-    /// For people, the digest stands for the times.
+    /// In a format that people read, the times are left out and the digest stands for them.
     fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
         let for_people = serializer.is_human_readable();
         let mut fields = serializer.serialize_struct("Trace", 4)?;
         fields.serialize_field("name", &self.name)?;
         fields.serialize_field("digest", &self.digest)?;
         fields.serialize_field("offset", &self.offset)?;
-        if for_people { fields.skip_field("times_ms") } else { fields.serialize_field("times_ms", &self.times_ms) }?;
+        if for_people {
+            fields.skip_field("times_ms")?;
+        } else {
+            fields.serialize_field("times_ms", &self.times_ms)?;
+        }
         fields.end()
     }
 }

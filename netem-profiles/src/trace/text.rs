@@ -1,4 +1,4 @@
-//! Lines, cells and numbers, as spreadsheets and scripts write them.
+//! Lines and cells, as spreadsheets and scripts write them.
 
 /// The lines with anything in them, by their numbers and without their comments.
 pub(super) fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
@@ -73,75 +73,25 @@ pub(super) fn delimiter(row: &str) -> char {
         && bare
             .split(',')
             .any(|cell| cell.trim().contains(' ') && starts_with_number(cell) && !cell.contains(char::is_alphabetic));
-    [';', '\t', '|']
-        .into_iter()
-        .find(|&mark| bare.trim_end_matches('\t').contains(mark))
-        .unwrap_or(if bare.contains(',') && !spaced { ',' } else { ' ' })
+    for mark in [';', '\t', '|'] {
+        if bare.trim_end_matches('\t').contains(mark) {
+            return mark;
+        }
+    }
+    if bare.contains(',') && !spaced { ',' } else { ' ' }
 }
 
+/// Replaces `cells` with the cells of `row`, without their quotes and the space around them.
 pub(super) fn split<'a>(row: &'a str, delimiter: char, cells: &mut Vec<&'a str>) {
     cells.clear();
     let mut quoted = false;
     let parts = row.split(|c: char| {
-        quoted ^= c == '"';
-        !quoted && if delimiter == ' ' { c.is_whitespace() } else { c == delimiter }
+        if c == '"' {
+            quoted = !quoted;
+        }
+        let is_delimiter = if delimiter == ' ' { c.is_whitespace() } else { c == delimiter };
+        is_delimiter && !quoted
     });
     let parts = parts.filter(|cell| delimiter != ' ' || !cell.is_empty());
     cells.extend(parts.map(|cell| cell.trim_matches(|c: char| c.is_whitespace() || c == '"' || c == '\'')));
-}
-
-fn other_mark(mark: char) -> char {
-    if mark == '.' { ',' } else { '.' }
-}
-
-/// What a cell says of its file's decimal mark.
-pub(super) enum Mark {
-    Is(char),
-    /// As in 1,500.
-    Either(char),
-}
-
-pub(super) fn mark_in(cell: &str) -> Option<Mark> {
-    let (before, after) = cell.rsplit_once(['.', ','])?;
-    let mark = cell[before.len()..].chars().next()?;
-    let digits = |part: &str| part.chars().all(|c| c.is_ascii_digit());
-    Some(match before {
-        _ if before.contains(mark) => Mark::Is(other_mark(mark)),
-        _ if after.len() == 3
-            && (1..=3).contains(&before.len())
-            && digits(after)
-            && digits(before)
-            && !before.starts_with('0') =>
-        {
-            Mark::Either(mark)
-        }
-        _ => Mark::Is(mark),
-    })
-}
-
-/// A finite number, whose thousands may be grouped.
-pub(super) fn number(cell: &str, decimal: char) -> Option<f64> {
-    let plain = || {
-        let (whole, fraction) = cell.split_once(decimal).map_or((cell, None), |(whole, rest)| (whole, Some(rest)));
-        let groups: Vec<&str> = whole.split([other_mark(decimal), ' ', '\u{a0}', '\u{202f}', '\'', '’']).collect();
-        let grouped = groups[1..].iter().all(|group| group.len() == 3)
-            && (1..=3).contains(&groups[0].len())
-            && !groups[0].starts_with('0');
-        let digits = (groups.len() == 1 || grouped).then(|| groups.concat().replace('\u{2212}', "-"))?;
-        fraction.map_or(digits.clone(), |fraction| format!("{digits}.{fraction}")).parse().ok()
-    };
-    let quick = cell.parse().ok().filter(|_| decimal == '.' || !cell.contains('.'));
-    quick
-        .or_else(|| with_decimal_comma(cell).filter(|_| decimal == ','))
-        .or_else(plain)
-        .filter(|number: &f64| number.is_finite())
-}
-
-/// Without allocating, for a short cell that has no other mark.
-fn with_decimal_comma(cell: &str) -> Option<f64> {
-    let mut buffer = [0; 32];
-    let bytes = buffer.get_mut(..cell.len())?;
-    bytes.copy_from_slice(cell.as_bytes());
-    *bytes.get_mut(cell.find(',')?)? = b'.';
-    str::from_utf8(bytes).ok()?.parse().ok()
 }

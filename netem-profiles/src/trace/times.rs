@@ -2,13 +2,13 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-/// Never decreasing, and never empty.
+/// A list of times that never decreases and is never empty, with an index for searching it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Times {
     all: Vec<u64>,
     /// The times fall into buckets that are each two to this power wide.
     shift: u32,
-    /// How many come before each bucket, and then how many there are.
+    /// How many times come before each bucket, and then how many there are.
     before: Vec<u32>,
 }
 
@@ -17,8 +17,13 @@ impl Times {
         let last = all.last().copied().unwrap_or(0);
         let shift = (last / all.len().max(1) as u64).max(1).ilog2();
         let mut before = vec![0; (last >> shift) as usize + 2];
-        all.iter().for_each(|time| before[(time.min(&last) >> shift) as usize + 1] += 1);
-        (1..before.len()).for_each(|bucket| before[bucket] += before[bucket - 1]);
+        for &time in &all {
+            let bucket = (time.min(last) >> shift) as usize;
+            before[bucket + 1] += 1;
+        }
+        for bucket in 1..before.len() {
+            before[bucket] += before[bucket - 1];
+        }
         Self { all, shift, before }
     }
 
@@ -26,7 +31,7 @@ impl Times {
         &self.all
     }
 
-    /// How many are at or before `time`.
+    /// How many times are at or before `time`.
     pub fn through(&self, time: u64) -> usize {
         let Some(&[from, to]) = self.before.get((time >> self.shift) as usize..).and_then(<[u32]>::first_chunk) else {
             return self.all.len();

@@ -48,10 +48,8 @@ fn a_line_is_for_the_direction_that_it_is_written_on() {
         [link.forward, link.reverse].map(|way| (way.phases[0].rate, way.phases[0].delay, way.phases[0].loss))
     };
     let line = "netem = 'delay 10ms loss 1% rate 20mbit'";
-    let (shaped, bare) = (
-        (Rate(20_000_000), Duration::from_millis(10), Loss::Random(0.01)),
-        (Rate::UNLIMITED, Duration::ZERO, Loss::NONE),
-    );
+    let shaped = (Rate(20_000_000), Duration::from_millis(10), Loss::Random(0.01));
+    let bare = (Rate::UNLIMITED, Duration::ZERO, Loss::NONE);
     assert_eq!(values(line), [shaped, bare]);
     assert_eq!(values(&format!("reverse = {{ {line} }}")), [bare, shaped]);
     assert_eq!(
@@ -74,7 +72,8 @@ fn a_bdp_has_the_delay_that_most_packets_have() {
 
 #[test]
 fn a_step_s_rtt_is_never_half_applied_without_a_word() {
-    let (link, step) = ("rate = '1Mbit'; delay = '15ms'", "schedule = [{ at = '1s', rtt = '100ms' }]");
+    let link = "rate = '1Mbit'; delay = '15ms'";
+    let step = "schedule = [{ at = '1s', rtt = '100ms' }]";
     assert!(refusal(&format!("{link}; reverse = {{ {step} }}")).contains("give its \"delay\""));
     let warnings = |reverse| both_ways(&format!("{link}; {step}; reverse = {{ {reverse} }}")).warnings.concat();
     assert!(warnings("delay = '5ms'").contains("only the forward delay") && warnings("rate = '2Mbit'").is_empty());

@@ -104,6 +104,7 @@ fn bleaching_comes_before_the_queue_so_that_it_drops_and_does_not_mark() {
         steady(2000, 0.9, 0, Ecn::Ect1),
         1,
     );
+    assert!(!outcome.delivered.is_empty());
     assert!(outcome.delivered.iter().all(|(_, packet)| packet.ecn == Ecn::NotEct));
     assert!(outcome.counters.marks == 0 && outcome.counters.drops > 0);
 }

@@ -63,7 +63,8 @@ fn a_link_conserves_packets_keeps_order_and_never_beats_its_rate() {
             1500,
             "{context}"
         );
-        let (mut latest, mut bytes) = (HashMap::new(), 0.0);
+        let mut latest = HashMap::new();
+        let mut bytes = 0.0;
         let steady_delay = spec.phases.len() == 1 && spec.phases[0].jitter == Jitter::None;
         for (index, (at, packet)) in outcome.delivered.iter().enumerate() {
             let (sent, _, _, ecn) = offers[packet.payload];

@@ -206,7 +206,8 @@ fn mangled_traces_and_netem_lines_are_read_or_refused_and_what_is_read_can_run()
         "{ file = '0', columns = ['time_s', 'rate_mbps'], offset = '1ms' }",
         "{ file = '0', columns = ['loss'], step = '1ms', decimal = ',' }",
     ];
-    let (mut random, mut accepted) = (Pcg64Mcg::seed_from_u64(3), 0);
+    let mut random = Pcg64Mcg::seed_from_u64(3);
+    let mut accepted = 0;
     for _ in 0..std::env::var("TESTBED_FUZZ").map_or(20_000, |rounds| rounds.parse().unwrap()) {
         let sample = *samples.choose(&mut random).unwrap();
         let mut text: Vec<String> = sample.chars().map(String::from).collect();

@@ -4,11 +4,14 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::Queue;
-use crate::document::{Node, Result, Table, choose};
-use crate::model::Random;
-use crate::queue_spec::time;
-use crate::{Direction, QueueSpec};
+use super::discipline::Queue;
+use super::options::time;
+use crate::document::choice::choose;
+use crate::document::error::Result;
+use crate::document::node::Node;
+use crate::document::table::Table;
+use crate::model::link_rate::LinkRate;
+use crate::model::random::Random;
 
 /// The options of tc-cake(8). The modes are the numbers of `linux/pkt_sched.h`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -21,23 +24,31 @@ pub struct CakeSpec {
 
 pub(super) const DEFAULT_PACKETS: Option<u64> = Some(10_240);
 
-pub(super) fn read(node: &Node) -> Result<QueueSpec> {
+/// The flow modes, each at the index that is its number.
+const FLOW_MODES: &[&str] =
+    &["flowblind", "srchost", "dsthost", "hosts", "flows", "dual-srchost", "dual-dsthost", "triple-isolate"];
+const TRIPLE_ISOLATE: u32 = 7;
+/// The Diffserv modes, each at the index that is its number.
+const DIFFSERV_MODES: &[&str] = &["diffserv3", "diffserv4", "diffserv8", "besteffort", "precedence"];
+const DIFFSERV3: u32 = 0;
+
+pub(super) fn read(node: &Node) -> Result<CakeSpec> {
     let table = Table::open(node, "cake", &["kind", "rtt", "flow_mode", "diffserv", "ack_filter"])?;
-    let mode = |key, names: &[&str], default| {
-        table.raw(key).map_or(Ok(default), |node| choose(node, &names.iter().copied().zip(0..).collect::<Vec<_>>()))
-    };
-    Ok(QueueSpec::Cake(CakeSpec {
+    Ok(CakeSpec {
         rtt: time(&table, "rtt", 100)?,
-        flow_mode: mode(
-            "flow_mode",
-            &["flowblind", "srchost", "dsthost", "hosts", "flows", "dual-srchost", "dual-dsthost", "triple-isolate"],
-            7,
-        )?,
-        diffserv: mode("diffserv", &["diffserv3", "diffserv4", "diffserv8", "besteffort", "precedence"], 0)?,
+        flow_mode: read_mode(&table, "flow_mode", FLOW_MODES, TRIPLE_ISOLATE)?,
+        diffserv: read_mode(&table, "diffserv", DIFFSERV_MODES, DIFFSERV3)?,
         ack_filter: table.get("ack_filter")?.unwrap_or(false),
-    }))
+    })
 }
 
-pub(super) fn build<T: 'static>(_: &Direction, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
+/// The index in `names` of the word under `key`.
+fn read_mode(table: &Table<'_>, key: &str, names: &[&str], default: u32) -> Result<u32> {
+    let Some(node) = table.raw(key) else { return Ok(default) };
+    let numbered: Vec<(&str, u32)> = names.iter().copied().zip(0..).collect();
+    choose(node, &numbered)
+}
+
+pub(super) fn build<T: 'static>(_: CakeSpec, _: &impl LinkRate, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
     None
 }

@@ -4,14 +4,18 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::backlog::Backlog;
+use super::discipline::{Context, Queue};
 use super::fifo::Fifo;
-use super::{Backlog, Context, Queue};
-use crate::document::{Node, Result, Table};
-use crate::model::{Random, Waiting};
-use crate::queue_spec::time;
-use crate::{Direction, QueueSpec};
+use super::options::time;
+use crate::document::error::Result;
+use crate::document::node::Node;
+use crate::document::table::Table;
+use crate::model::link_rate::LinkRate;
+use crate::model::packet::Waiting;
+use crate::model::random::Random;
 
-/// RFC 8289.
+/// The options of CoDel (RFC 8289).
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct CodelSpec {
     pub target: Duration,
@@ -27,22 +31,23 @@ pub(super) const DEFAULT_PACKETS: Option<u64> = Some(1000);
 
 pub(super) const KEYS: &[&str] = &["kind", "target", "interval", "ecn", "ce_threshold"];
 
-pub(super) fn options(table: &Table<'_>, ecn: bool) -> Result<CodelSpec> {
+/// Reads the options that CoDel and FQ-CoDel share.
+pub(super) fn read_spec(table: &Table<'_>, ecn_by_default: bool) -> Result<CodelSpec> {
     Ok(CodelSpec {
         target: time(table, "target", 5)?,
         interval: time(table, "interval", 100)?,
-        ecn: table.get("ecn")?.unwrap_or(ecn),
-        ce_threshold: table.raw("ce_threshold").map(|_| time(table, "ce_threshold", 0)).transpose()?,
+        ecn: table.get("ecn")?.unwrap_or(ecn_by_default),
+        ce_threshold: if table.raw("ce_threshold").is_some() { Some(time(table, "ce_threshold", 0)?) } else { None },
         default_target: table.raw("target").is_none(),
     })
 }
 
-pub(super) fn read(node: &Node) -> Result<QueueSpec> {
-    Ok(QueueSpec::Codel(options(&Table::open(node, "codel", KEYS)?, false)?))
+pub(super) fn read(node: &Node) -> Result<CodelSpec> {
+    let ecn_by_default = false;
+    read_spec(&Table::open(node, "codel", KEYS)?, ecn_by_default)
 }
 
-pub(super) fn build<T: 'static>(link: &Direction, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
-    let QueueSpec::Codel(spec) = link.queue else { return None };
+pub(super) fn build<T: 'static>(spec: CodelSpec, _: &impl LinkRate, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
     Some(Box::new(Codel::new(spec)))
 }
 
@@ -71,7 +76,10 @@ impl CodelState {
         let mut dropped_here = false;
         loop {
             let Some(mut packet) = fifo.pop() else {
-                (self.first_above_time, self.dropping) = (None, self.dropping && just_entered);
+                self.first_above_time = None;
+                if !just_entered {
+                    self.dropping = false;
+                }
                 return None;
             };
             let ok_to_drop = self.is_persistent(spec, now - packet.since, fifo.backlog().bytes + others, context);
@@ -120,7 +128,8 @@ impl CodelState {
     fn enter_dropping(&mut self, spec: &CodelSpec, now: Duration) {
         let delta = self.count - self.last_count;
         self.count = if delta > 1 && now.saturating_sub(self.drop_next) < 16 * spec.interval { delta } else { 1 };
-        (self.dropping, self.last_count) = (true, self.count);
+        self.dropping = true;
+        self.last_count = self.count;
         self.drop_next = self.control_law(spec, now);
     }
 

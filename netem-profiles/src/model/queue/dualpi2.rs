@@ -1,19 +1,24 @@
 //! The DualQ coupled AQM with PI² (RFC 9332, appendix A), and a weighted round-robin scheduler.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
+use super::backlog::Backlog;
+use super::discipline::{Context, Queue};
 use super::fifo::Fifo;
-use super::{Backlog, Context, Queue};
-use crate::document::{Node, Result, Table};
-use crate::model::{Random, Waiting};
-use crate::queue_spec::{time, tupdate};
+use super::options::{time, tupdate};
+use crate::document::error::Result;
+use crate::document::node::Node;
+use crate::document::table::Table;
+use crate::model::link_rate::LinkRate;
+use crate::model::packet::Waiting;
+use crate::model::random::Random;
 use crate::units::Fraction;
-use crate::{Direction, QueueSpec};
 
-/// RFC 9332. `alpha` and `beta` are in Hz.
+/// The options of DualPI2 (RFC 9332). `alpha` and `beta` are in Hz.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct DualPi2Spec {
     pub target: Duration,
@@ -35,7 +40,7 @@ pub struct DualPi2Spec {
 
 pub(super) const DEFAULT_PACKETS: Option<u64> = Some(10_000);
 
-pub(super) fn read(node: &Node) -> Result<QueueSpec> {
+pub(super) fn read(node: &Node) -> Result<DualPi2Spec> {
     let keys = [
         "kind",
         "target",
@@ -54,7 +59,7 @@ pub(super) fn read(node: &Node) -> Result<QueueSpec> {
     let gain = |key, default: f64| {
         table.within::<f64>(key, 0.0..=1000.0).map(|gain| (gain.unwrap_or(default) * 256.0).round() / 256.0)
     };
-    Ok(QueueSpec::DualPi2(DualPi2Spec {
+    Ok(DualPi2Spec {
         target: time(&table, "target", 15)?,
         tupdate: tupdate(&table, 16)?,
         alpha: gain("alpha", 0.16)?,
@@ -67,11 +72,10 @@ pub(super) fn read(node: &Node) -> Result<QueueSpec> {
             .get::<Fraction>("classic_protection")?
             .map_or(10, |share| (share.0 * 100.0).round() as u8),
         drop_on_overload: table.get("drop_on_overload")?.unwrap_or(true),
-    }))
+    })
 }
 
-pub(super) fn build<T: 'static>(link: &Direction, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
-    let QueueSpec::DualPi2(spec) = link.queue else { return None };
+pub(super) fn build<T: 'static>(spec: DualPi2Spec, _: &impl LinkRate, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
     Some(Box::new(DualPi2::new(spec)))
 }
 
@@ -80,7 +84,7 @@ pub struct DualPi2<T> {
     l4s: Fifo<T>,
     classic: Fifo<T>,
     /// For each packet in the L4S queue, whether enough were ahead of it for the step to apply.
-    steps_apply: std::collections::VecDeque<bool>,
+    steps_apply: VecDeque<bool>,
     /// The base probability, p'.
     base: f64,
     previous_delay: f64,
@@ -106,12 +110,14 @@ impl<T> DualPi2<T> {
     /// Runs the PI updates that fell due, each on the longer of the two queues' delays at its time.
     fn catch_up(&mut self, now: Duration) {
         while self.next_update <= now {
-            let oldest = self.l4s.oldest().into_iter().chain(self.classic.oldest()).min();
-            let delay = oldest.map_or(0.0, |since| self.next_update.saturating_sub(since).as_secs_f64());
+            let delay_of =
+                |queue: &Fifo<T>| queue.oldest().map_or(Duration::ZERO, |since| self.next_update.saturating_sub(since));
+            let delay = delay_of(&self.l4s).max(delay_of(&self.classic)).as_secs_f64();
             let change = self.spec.alpha * (delay - self.spec.target.as_secs_f64())
                 + self.spec.beta * (delay - self.previous_delay);
             let ceiling = if self.spec.drop_on_overload { 1.0 } else { 1.0 / f64::from(self.spec.coupling) };
-            (self.base, self.previous_delay) = ((self.base + change).clamp(0.0, ceiling), delay);
+            self.base = (self.base + change).clamp(0.0, ceiling);
+            self.previous_delay = delay;
             self.next_update += self.spec.tupdate;
         }
     }
@@ -122,7 +128,8 @@ impl<T> DualPi2<T> {
         if self.backlog().bytes < 2 * context.full_packet {
             return true;
         }
-        let (coupled, squared) = (self.base * f64::from(self.spec.coupling), self.base * self.base);
+        let coupled = self.base * f64::from(self.spec.coupling);
+        let squared = self.base * self.base;
         // Section 4.2.3: once marking is saturated, both queues drop at the classic probability.
         let overload = coupled > 1.0;
         if !packet.l4s {
@@ -163,14 +170,15 @@ impl<T> Queue<T> for DualPi2<T> {
 
     fn dequeue(&mut self, context: &mut Context<'_>) -> Option<Waiting<T>> {
         self.catch_up(context.now);
-        let (classic_weight, l4s_weight) =
-            (i64::from(self.spec.classic_protection), 100 - i64::from(self.spec.classic_protection));
+        let classic_weight = i64::from(self.spec.classic_protection);
+        let l4s_weight = 100 - classic_weight;
         loop {
-            let (has_l4s, has_classic) = (self.l4s.oldest().is_some(), self.classic.oldest().is_some());
+            let has_l4s = self.l4s.oldest().is_some();
+            let has_classic = self.classic.oldest().is_some();
             // After an idle spell the L4S queue goes first, for as long as its weight is worth.
             let credit = self.credit.take().unwrap_or(context.full_packet as i64 * (classic_weight - l4s_weight));
-            let mut packet =
-                if has_l4s && (!has_classic || credit <= 0) { self.l4s.pop() } else { self.classic.pop() }?;
+            let queue = if has_l4s && (!has_classic || credit <= 0) { &mut self.l4s } else { &mut self.classic };
+            let mut packet = queue.pop()?;
             self.credit = Some(credit);
             let step_applies = packet.l4s && self.steps_apply.pop_front() == Some(true);
             if !self.couple(&mut packet, context) {
@@ -181,14 +189,14 @@ impl<T> Queue<T> for DualPi2<T> {
                 self.step(&mut packet, context);
             }
             if has_l4s && has_classic {
-                self.credit =
-                    Some(credit + i64::from(packet.bytes) * if packet.l4s { classic_weight } else { -l4s_weight });
+                let weight = if packet.l4s { classic_weight } else { -l4s_weight };
+                self.credit = Some(credit + i64::from(packet.bytes) * weight);
             }
             return Some(packet);
         }
     }
 
-    /// The classic queue gives way first.
+    /// Drops what no longer fits, from the classic queue first.
     fn resize(&mut self, context: &mut Context<'_>) {
         self.catch_up(context.now);
         while self.backlog().exceeds(context.limit) {

@@ -3,19 +3,23 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::{Backlog, Context, Queue};
-use crate::document::{Node, Result, Table};
-use crate::model::{Random, Waiting};
-use crate::{Direction, QueueSpec};
+use super::backlog::Backlog;
+use super::discipline::{Context, Queue};
+use crate::document::error::Result;
+use crate::document::node::Node;
+use crate::document::table::Table;
+use crate::model::link_rate::LinkRate;
+use crate::model::packet::Waiting;
+use crate::model::random::Random;
 
 pub(super) const DEFAULT_PACKETS: Option<u64> = None;
 
-pub(super) fn read(node: &Node) -> Result<QueueSpec> {
-    Table::open(node, "fifo", &["kind"]).map(|_| QueueSpec::Fifo)
+pub(super) fn read(node: &Node) -> Result<()> {
+    Table::open(node, "fifo", &["kind"])?;
+    Ok(())
 }
 
-pub(super) fn build<T: 'static>(link: &Direction, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
-    let QueueSpec::Fifo = link.queue else { return None };
+pub(super) fn build<T: 'static>(_: (), _: &impl LinkRate, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
     Some(Box::new(Fifo::default()))
 }
 
@@ -43,13 +47,16 @@ impl<T> Fifo<T> {
 
     /// Drops from the head until the rest fits.
     pub fn evict(&mut self, context: &mut Context<'_>) {
-        while let Some(packet) = self.backlog.exceeds(context.limit).then(|| self.pop()).flatten() {
+        while self.backlog.exceeds(context.limit) {
+            let Some(packet) = self.pop() else { break };
             context.discard(packet);
         }
     }
 
     pub fn pop(&mut self) -> Option<Waiting<T>> {
-        self.packets.pop_front().inspect(|packet| self.backlog.remove(packet.bytes))
+        let packet = self.packets.pop_front()?;
+        self.backlog.remove(packet.bytes);
+        Some(packet)
     }
 }
 

@@ -4,26 +4,43 @@ use std::collections::VecDeque;
 
 use rand::{Rng, SeedableRng};
 
+use super::backlog::Backlog;
 use super::codel::{self, CodelSpec, CodelState};
+use super::discipline::{Context, Queue};
 use super::fifo::Fifo;
-use super::{Backlog, Context, Queue};
-use crate::document::{Node, Result, Table};
-use crate::model::{Random, Waiting};
-use crate::{Direction, QueueSpec};
+use crate::document::error::Result;
+use crate::document::node::Node;
+use crate::document::table::Table;
+use crate::model::link_rate::LinkRate;
+use crate::model::packet::Waiting;
+use crate::model::random::Random;
 
 pub(super) const DEFAULT_PACKETS: Option<u64> = Some(10_240);
 
-pub(super) fn read(node: &Node) -> Result<QueueSpec> {
+/// The fields of `QueueSpec::FqCodel`.
+pub(super) struct Options {
+    pub codel: CodelSpec,
+    pub flows: u32,
+    /// The bytes that a flow may send in one turn; one full packet if `None`.
+    pub quantum: Option<u32>,
+}
+
+pub(super) fn read(node: &Node) -> Result<Options> {
     let table = Table::open(node, "fq_codel", &[codel::KEYS, &["flows", "quantum"]].concat())?;
-    Ok(QueueSpec::FqCodel {
-        codel: codel::options(&table, true)?,
+    let ecn_by_default = true;
+    Ok(Options {
+        codel: codel::read_spec(&table, ecn_by_default)?,
         flows: table.within::<i64>("flows", 1..=65_536)?.unwrap_or(1024) as u32,
         quantum: table.within::<i64>("quantum", 256..=1 << 20)?.map(|bytes| bytes as u32),
     })
 }
 
-pub(super) fn build<T: 'static>(link: &Direction, random: &mut Random) -> Option<Box<dyn Queue<T>>> {
-    let QueueSpec::FqCodel { codel, flows, quantum } = link.queue else { return None };
+pub(super) fn build<T: 'static>(
+    options: Options,
+    link: &impl LinkRate,
+    random: &mut Random,
+) -> Option<Box<dyn Queue<T>>> {
+    let Options { codel, flows, quantum } = options;
     Some(Box::new(FqCodel::new(codel, flows, quantum.unwrap_or(link.full_packet()), random)))
 }
 
@@ -34,7 +51,7 @@ struct Flow<T> {
     fifo: Fifo<T>,
     control: CodelState,
     credits: i64,
-    /// Whether it is in one of the two lists.
+    /// Whether the flow is in `new_flows` or `old_flows`.
     active: bool,
 }
 
@@ -91,7 +108,8 @@ impl<T> Queue<T> for FqCodel<T> {
         self.backlog.add(packet.bytes);
         flow.fifo.push(packet);
         if !flow.active {
-            (flow.active, flow.credits) = (true, self.quantum);
+            flow.active = true;
+            flow.credits = self.quantum;
             self.new_flows.push_back(index);
         }
         if !fits {
@@ -99,7 +117,7 @@ impl<T> Queue<T> for FqCodel<T> {
         }
     }
 
-    /// Section 4.2.
+    /// Serves the flows by deficit round robin, new flows first (section 4.2).
     fn dequeue(&mut self, context: &mut Context<'_>) -> Option<Waiting<T>> {
         loop {
             let is_new = !self.new_flows.is_empty();
@@ -128,9 +146,10 @@ impl<T> Queue<T> for FqCodel<T> {
         }
     }
 
-    /// Each queue loses its turns' worth, as in Linux.
+    /// Drops packets in the order in which they would have been sent, as Linux does.
     fn resize(&mut self, context: &mut Context<'_>) {
-        while let Some(packet) = self.backlog.exceeds(context.limit).then(|| self.dequeue(context)).flatten() {
+        while self.backlog.exceeds(context.limit) {
+            let Some(packet) = self.dequeue(context) else { break };
             context.discard(packet);
         }
     }

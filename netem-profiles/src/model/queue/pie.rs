@@ -7,14 +7,18 @@ use std::time::Duration;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
+use super::backlog::Backlog;
+use super::discipline::{Context, Queue};
 use super::fifo::Fifo;
-use super::{Backlog, Context, Queue};
-use crate::document::{Node, Result, Table};
-use crate::model::{Random, Waiting};
-use crate::queue_spec::{time, tupdate};
-use crate::{Direction, QueueSpec};
+use super::options::{time, tupdate};
+use crate::document::error::Result;
+use crate::document::node::Node;
+use crate::document::table::Table;
+use crate::model::link_rate::LinkRate;
+use crate::model::packet::Waiting;
+use crate::model::random::Random;
 
-/// RFC 8033. `alpha` and `beta` are in Hz.
+/// The options of PIE (RFC 8033). `alpha` and `beta` are in Hz.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct PieSpec {
     pub target: Duration,
@@ -27,28 +31,27 @@ pub struct PieSpec {
 
 pub(super) const DEFAULT_PACKETS: Option<u64> = Some(1000);
 
-pub(super) fn read(node: &Node) -> Result<QueueSpec> {
+pub(super) fn read(node: &Node) -> Result<PieSpec> {
     let table = Table::open(node, "pie", &["kind", "target", "tupdate", "alpha", "beta", "ecn", "bytemode"])?;
     let gain = |key, default| match table.within::<f64>(key, 0.0..=2.0)?.unwrap_or(default) {
         gain if (gain * 16.0).fract() == 0.0 => Ok(gain),
         _ => Err(table.error(key, "must be a multiple of 0.0625 Hz, which is the step that Linux has")),
     };
-    Ok(QueueSpec::Pie(PieSpec {
+    Ok(PieSpec {
         target: time(&table, "target", 15)?,
         tupdate: tupdate(&table, 15)?,
         alpha: gain("alpha", 0.125)?,
         beta: gain("beta", 1.25)?,
         ecn: table.get("ecn")?.unwrap_or(false),
         bytemode: table.get("bytemode")?.unwrap_or(false),
-    }))
+    })
 }
 
-pub(super) fn build<T: 'static>(link: &Direction, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
-    let QueueSpec::Pie(spec) = link.queue else { return None };
+pub(super) fn build<T: 'static>(spec: PieSpec, _: &impl LinkRate, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
     Some(Box::new(Pie::new(spec)))
 }
 
-/// Section 4.4.
+/// How long a burst may pass without early drops (section 4.4).
 const MAX_BURST: Duration = Duration::from_millis(150);
 /// Section 5.1: above this probability ECN-capable packets are dropped too.
 const MARK_LIMIT: f64 = 0.1;
@@ -90,10 +93,11 @@ impl<T> Pie<T> {
         }
     }
 
-    /// Sections 4.2 and 4.4.
+    /// Updates the drop probability (section 4.2) and the burst allowance (section 4.4).
     fn update(&mut self) {
-        let [delay, old, target] =
-            [self.current_qdelay, self.qdelay_old, self.spec.target].map(|time| time.as_secs_f64());
+        let delay = self.current_qdelay.as_secs_f64();
+        let old = self.qdelay_old.as_secs_f64();
+        let target = self.spec.target.as_secs_f64();
         let steps = [(1e-6, 2048.0), (1e-5, 512.0), (1e-4, 128.0), (1e-3, 32.0), (1e-2, 8.0), (1e-1, 2.0)];
         let damping = steps.into_iter().find(|&(below, _)| self.drop_prob < below).map_or(1.0, |(_, damping)| damping);
         let mut change = (self.spec.alpha * (delay - target) + self.spec.beta * (delay - old)) / damping;
@@ -111,14 +115,15 @@ impl<T> Pie<T> {
         self.qdelay_old = self.current_qdelay;
     }
 
-    /// Sections 4.1 and 5.4.
+    /// Whether to drop or mark an arriving packet of `bytes` (sections 4.1 and 5.4).
     fn drop_early(&mut self, bytes: u32, context: &mut Context<'_>) -> bool {
         let light = self.qdelay_old < self.spec.target / 2 && self.drop_prob < 0.2;
         if !self.burst_allowance.is_zero() || light || self.fifo.backlog().bytes <= 2 * context.full_packet {
             return false;
         }
-        let chance = self.drop_prob
-            * if self.spec.bytemode { (f64::from(bytes) / context.full_packet as f64).min(1.0) } else { 1.0 };
+        let size_factor =
+            if self.spec.bytemode { (f64::from(bytes) / context.full_packet as f64).min(1.0) } else { 1.0 };
+        let chance = self.drop_prob * size_factor;
         self.accu_prob = if chance == 0.0 { 0.0 } else { self.accu_prob + chance };
         self.accu_prob >= 8.5 || (self.accu_prob >= 0.85 && context.random.random_bool(chance.min(1.0)))
     }
@@ -130,7 +135,8 @@ impl<T> Queue<T> for Pie<T> {
         let full = !self.fifo.backlog().admits(packet.bytes, context.limit);
         if full || self.drop_early(packet.bytes, context) {
             self.accu_prob = 0.0;
-            if full || !(self.spec.ecn && self.drop_prob <= MARK_LIMIT && context.mark(&mut packet)) {
+            let marked = !full && self.spec.ecn && self.drop_prob <= MARK_LIMIT && context.mark(&mut packet);
+            if !marked {
                 return context.discard(packet);
             }
         }

@@ -6,47 +6,53 @@
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
+use super::backlog::Backlog;
+use super::discipline::{Context, Queue};
 use super::fifo::Fifo;
-use super::{Backlog, Context, Queue};
-use crate::document::{Node, Result, Table};
-use crate::model::{Random, Waiting};
-use crate::units::Fraction;
-use crate::{Bytes, Direction, QueueSpec};
+use crate::document::error::Result;
+use crate::document::node::Node;
+use crate::document::table::Table;
+use crate::model::link_rate::LinkRate;
+use crate::model::packet::Waiting;
+use crate::model::random::Random;
+use crate::units::{Bytes, Fraction};
 
 /// The options of tc-red(8).
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct RedSpec {
-    /// The average backlog in bytes at which it starts to drop.
+    /// The average backlog in bytes at which RED starts to drop.
     pub min: u64,
-    /// That from which it drops every packet.
+    /// The average backlog in bytes from which RED drops every packet.
     pub max: u64,
     /// The chance of a drop just below `max`.
     pub probability: f64,
     /// Each arrival moves the average by one part in two to this power.
     pub weight_log: u8,
-    /// Whether it marks in place of dropping, where it can.
+    /// Whether RED marks in place of dropping, where it can.
     pub ecn: bool,
 }
 
 pub(super) const DEFAULT_PACKETS: Option<u64> = None;
 
-/// What a file leaves out is zero, until [`RedSpec::fit`].
-pub(super) fn read(node: &Node) -> Result<QueueSpec> {
+/// Reads RED's options. A threshold or weight that the file leaves out is zero until [`RedSpec::fit`] fills it in.
+pub(super) fn read(node: &Node) -> Result<RedSpec> {
     let table = Table::open(node, "red", &["kind", "min", "max", "probability", "weight", "ecn"])?;
     let bytes = |key| Ok(table.within(key, Bytes(1)..=Bytes(u32::MAX.into()))?.map_or(0, |bytes| bytes.0));
     let weight = table.within("weight", 1e-6..=0.5_f64)?;
-    Ok(QueueSpec::Red(RedSpec {
+    Ok(RedSpec {
         min: bytes("min")?,
         max: bytes("max")?,
         probability: table.within("probability", Fraction(1e-4)..=Fraction(1.0))?.map_or(0.02, |share| share.0),
         weight_log: weight.map_or(0, |weight| (-weight.log2()).round() as u8),
         ecn: table.get("ecn")?.unwrap_or(false),
-    }))
+    })
 }
 
 impl RedSpec {
-    /// Fills in the defaults of tc, by the first `buffer`. Gives a warning, or the cause of an error.
+    /// Fills in the defaults of tc, from the size of the link's first `buffer`. All sizes are in bytes.
+    ///
+    /// Returns a warning if `max` is beyond the link's smallest buffer. An error is a cause, without a place.
     pub(crate) fn fit(
         &mut self,
         buffer: u64,
@@ -70,13 +76,18 @@ impl RedSpec {
             self.weight_log =
                 (1..=20).find(|&log| allows(0.5_f64.powi(log.into()))).unwrap_or(if burst < 2.0 { 1 } else { 20 });
         }
-        Ok((self.max > least_buffer)
-            .then(|| format!("RED's max of {} is beyond its buffer of {}", Bytes(self.max), Bytes(least_buffer))))
+        if self.max > least_buffer {
+            return Ok(Some(format!(
+                "RED's max of {} is beyond its buffer of {}",
+                Bytes(self.max),
+                Bytes(least_buffer)
+            )));
+        }
+        Ok(None)
     }
 }
 
-pub(super) fn build<T: 'static>(link: &Direction, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
-    let QueueSpec::Red(spec) = link.queue else { return None };
+pub(super) fn build<T: 'static>(spec: RedSpec, _: &impl LinkRate, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
     Some(Box::new(Red { spec, packets: Fifo::default(), average: 0.0, run: None }))
 }
 
@@ -84,22 +95,35 @@ struct Red<T> {
     spec: RedSpec,
     packets: Fifo<T>,
     average: f64,
-    /// While the average is between the thresholds: the packets since the last drop, and what
-    /// their count times the chance must reach for the next. That spreads the drops evenly.
-    run: Option<(u32, f64)>,
+    /// Present while the average is between the thresholds.
+    run: Option<Run>,
+}
+
+/// The packets since the last drop. Counting them spreads the drops evenly.
+struct Run {
+    count: u32,
+    /// What the count times the chance must reach for the next drop.
+    goal: f64,
 }
 
 impl<T> Red<T> {
+    /// Whether to drop or mark the arriving packet.
     fn is_hit(&mut self, random: &mut Random) -> bool {
-        let (min, max) = (self.spec.min as f64, self.spec.max as f64);
+        let min = self.spec.min as f64;
+        let max = self.spec.max as f64;
         if !(min..max).contains(&self.average) {
             self.run = None;
             return self.average >= max;
         }
         let chance = self.spec.probability * (self.average - min) / (max - min);
-        let going = self.run.map(|(count, goal)| (count + 1, goal));
-        let hit = going.is_some_and(|(count, goal)| f64::from(count) * chance >= goal);
-        self.run = going.filter(|_| !hit).or_else(|| Some((0, random.random())));
+        let mut hit = false;
+        if let Some(run) = &mut self.run {
+            run.count += 1;
+            hit = f64::from(run.count) * chance >= run.goal;
+        }
+        if hit || self.run.is_none() {
+            self.run = Some(Run { count: 0, goal: random.random() });
+        }
         hit
     }
 }

@@ -1,0 +1,6 @@
+//! Bounds that link keys and traces share.
+
+use std::time::Duration;
+
+/// The longest round trip.
+pub const MAX_RTT: Duration = Duration::from_secs(60);

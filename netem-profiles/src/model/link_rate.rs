@@ -1,0 +1,17 @@
+//! What queues and token buckets know of their link.
+
+use std::time::Duration;
+
+/// The rate of one direction of a link, over time.
+///
+/// `Direction` implements this. Queues cannot name that type, because it holds their options.
+pub(crate) trait LinkRate: Clone + 'static {
+    /// The bytes that the largest packet counts as.
+    fn full_packet(&self) -> u32;
+
+    /// Whether the rate is unlimited at `time`.
+    fn is_unshaped_at(&self, time: Duration) -> bool;
+
+    /// The bytes that the rate carries from `from` to `to`, or `None` if it is unlimited for part of that time.
+    fn capacity(&self, from: Duration, to: Duration) -> Option<f64>;
+}
