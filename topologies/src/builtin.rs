@@ -7,9 +7,14 @@ include!(concat!(env!("OUT_DIR"), "/builtin.rs"));
 /// A file in a folder also answers to its own name, if no other has it.
 pub fn file(name: &str) -> Option<(&'static str, &'static str)> {
     let name = name.strip_suffix(".toml").unwrap_or(name);
-    let exact = FILES.iter().find(|(path, _)| *path == name);
+    if let Some(&exact) = FILES.iter().find(|(path, _)| *path == name) {
+        return Some(exact);
+    }
     let mut by_stem = FILES.iter().filter(|(path, _)| path.rsplit('/').next() == Some(name));
-    exact.or_else(|| by_stem.next().filter(|_| by_stem.next().is_none())).copied()
+    match (by_stem.next(), by_stem.next()) {
+        (Some(&only), None) => Some(only),
+        _ => None,
+    }
 }
 
 /// The files of a built-in folder; none if there is no such folder.

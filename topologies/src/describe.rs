@@ -2,19 +2,29 @@
 
 use std::fmt;
 
+use netem_profiles::trace::Series;
 use netem_profiles::units::{Fraction, Time};
 use netem_profiles::{Bytes, Direction, Jitter, Loss, Phase, QueueSpec, Rate};
 
-use crate::{Baseline, C4Variant, Expectation, Flow, Increase, Plan, QuicCc, Rows, Traffic, Workload};
+use crate::plan::Plan;
+use crate::plan::expectation::{Expectation, Rows};
+use crate::plan::flow::Flow;
+use crate::plan::quic_cc::{Baseline, C4Variant, Increase, QuicCc};
+use crate::plan::traffic::Traffic;
+use crate::plan::workload::Workload;
+use crate::stack::Stack;
 
 impl Plan {
     /// One line for each direction of each link.
     pub fn describe_links(&self) -> Vec<String> {
-        let ends = self.links.iter().flat_map(|link| [(link, link.from, link.to), (link, link.to, link.from)]);
-        let line = |((link, from, to), direction): ((&crate::Link, usize, usize), _)| {
-            format!("{} ({} → {}): {}", link.name, self.nodes[from], self.nodes[to], describe_direction(direction))
-        };
-        ends.zip(self.directions()).map(line).collect()
+        let mut lines = Vec::new();
+        for link in &self.links {
+            let from = &self.nodes[link.from];
+            let to = &self.nodes[link.to];
+            lines.push(format!("{} ({from} → {to}): {}", link.name, describe_direction(&link.forward)));
+            lines.push(format!("{} ({to} → {from}): {}", link.name, describe_direction(&link.reverse)));
+        }
+        lines
     }
 
     /// One line for each phase of a direction after the first, which [`Self::describe_links`] gives.
@@ -28,18 +38,7 @@ impl Plan {
     pub fn describe_flow(&self, flow: &Flow) -> String {
         let mut parts = Vec::new();
         if let Some(stack) = &flow.stack {
-            let cc = stack.cc.as_deref().unwrap_or("its own algorithm");
-            parts.push(format!("{cc} in the stack {}, over {}", stack.label(), flow.transport().to_uppercase()));
-            parts.extend(stack.size.map(|size| size.to_string()));
-            parts.extend(
-                stack
-                    .recipe
-                    .version
-                    .first()
-                    .map(|_| format!("its version from {:?}", stack.recipe.version))
-                    .filter(|_| stack.recipe.folder.is_some()),
-            );
-            parts.extend(stack.recipe.environment.iter().map(|(name, value)| format!("{name}={value:?}")));
+            parts.extend(describe_stack(stack));
         }
         parts.push(flow.traffic.to_string());
         if self.links.len() > 1 || flow.from != 0 {
@@ -47,32 +46,73 @@ impl Plan {
         }
         parts.push(format!("base RTT {}", Time(self.base_rtt(flow, flow.start))));
         parts.extend(flow.options.lines().filter(|line| !line.is_empty()).map(str::to_owned));
-        parts.extend(flow.initial_window.map(|packets| format!("a first window of {packets} packets")));
+        if let Some(packets) = flow.initial_window {
+            parts.push(format!("a first window of {packets} packets"));
+        }
         parts.extend(flow.sysctl.iter().map(|(name, value)| format!("{name} = {value}")));
         if flow.sender_qdisc.is_some() {
             parts.push("paced by fq".to_owned());
         }
-        parts.extend(flow.ack_frequency.map(|packets| format!("an ACK for every {packets} packets")));
-        parts.extend(flow.loss_thresholds.packets.map(|packets| format!("packet threshold {packets}")));
-        parts.extend(flow.loss_thresholds.time.map(|rtts| format!("time threshold {rtts} RTTs")));
-        parts.extend((!flow.start.is_zero()).then(|| format!("from {}", Time(flow.start))));
-        parts.extend(flow.stop.map(|stop| format!("until {}", Time(stop))));
+        if let Some(packets) = flow.ack_frequency {
+            parts.push(format!("an ACK for every {packets} packets"));
+        }
+        if let Some(packets) = flow.loss_thresholds.packets {
+            parts.push(format!("packet threshold {packets}"));
+        }
+        if let Some(rtts) = flow.loss_thresholds.time {
+            parts.push(format!("time threshold {rtts} RTTs"));
+        }
+        if !flow.start.is_zero() {
+            parts.push(format!("from {}", Time(flow.start)));
+        }
+        if let Some(stop) = flow.stop {
+            parts.push(format!("until {}", Time(stop)));
+        }
         format!("{}: {}", flow.name, parts.join(", "))
     }
 }
 
+fn describe_stack(stack: &Stack) -> Vec<String> {
+    let recipe = &stack.recipe;
+    let cc = stack.cc.as_deref().unwrap_or("its own algorithm");
+    let mut parts = vec![format!("{cc} in the stack {}, over {}", stack.label(), recipe.transport().to_uppercase())];
+    if let Some(size) = stack.size {
+        parts.push(size.to_string());
+    }
+    if !recipe.version.is_empty() && recipe.folder.is_some() {
+        parts.push(format!("its version from {:?}", recipe.version));
+    }
+    for (name, value) in &recipe.environment {
+        parts.push(format!("{name}={value:?}"));
+    }
+    parts
+}
+
+/// `value` as it is, or as the mean of the trace that it comes from.
+fn with_trace(trace_name: Option<&str>, value: String) -> String {
+    match trace_name {
+        Some(name) => format!("the trace {name} (mean {value})"),
+        None => value,
+    }
+}
+
+fn series_name(series: &Option<Series>) -> Option<&str> {
+    series.as_ref().map(|series| series.name.as_str())
+}
+
 fn describe_phase(direction: &Direction, phase: &Phase) -> Vec<String> {
     let varying = &direction.varying;
-    let traced = |name: Option<&String>, value: String| {
-        name.map_or(value.clone(), |name| format!("the trace {name} (mean {value})"))
+    let rate_trace = match &direction.trace {
+        Some(trace) => Some(trace.name.as_str()),
+        None => series_name(&varying.rate),
     };
-    let [rate, delay, loss] =
-        [&varying.rate, &varying.delay, &varying.loss].map(|series| series.as_ref().map(|series| &series.name));
     let mut parts = vec![
-        traced(direction.trace.as_ref().map(|trace| &trace.name).or(rate), phase.rate.to_string()),
-        traced(delay, format!("{} one way", Time(phase.delay))),
+        with_trace(rate_trace, phase.rate.to_string()),
+        with_trace(series_name(&varying.delay), format!("{} one way", Time(phase.delay))),
     ];
-    parts.extend(direction.burst.map(|burst| format!("a token bucket of {burst}")));
+    if let Some(burst) = direction.burst {
+        parts.push(format!("a token bucket of {burst}"));
+    }
     match direction.queue {
         QueueSpec::Policer { burst, .. } => parts.push(format!("policer with a bucket of {burst}")),
         _ if direction.peak_rate() == Rate::UNLIMITED && direction.phases.len() == 1 => {}
@@ -87,19 +127,33 @@ fn describe_phase(direction: &Direction, phase: &Phase) -> Vec<String> {
         )),
         queue => parts.push(format!("{} of {}", queue.name(), phase.buffer)),
     }
-    parts.extend((phase.loss != Loss::NONE).then(|| traced(loss, phase.loss.to_string())));
-    parts.extend((phase.jitter != Jitter::None).then(|| phase.jitter.to_string()));
+    if phase.loss != Loss::NONE {
+        parts.push(with_trace(series_name(&varying.loss), phase.loss.to_string()));
+    }
+    if phase.jitter != Jitter::None {
+        parts.push(phase.jitter.to_string());
+    }
     parts
 }
 
 fn describe_direction(direction: &Direction) -> String {
     let mut parts = describe_phase(direction, &direction.phases[0]);
-    parts.extend(direction.reorder.then(|| "may reorder".to_owned()));
-    parts.extend(direction.aggregation.map(|period| format!("in batches every {}", Time(period))));
+    if direction.reorder {
+        parts.push("may reorder".to_owned());
+    }
+    if let Some(period) = direction.aggregation {
+        parts.push(format!("in batches every {}", Time(period)));
+    }
     parts.extend(direction.mishaps.describe());
-    parts.extend((direction.overhead != 0).then(|| format!("overhead {} B", direction.overhead)));
-    parts.extend((direction.phases.len() > 1).then(|| format!("{} phases", direction.phases.len())));
-    parts.extend(direction.period.map(|period| format!("repeating every {}", Time(period))));
+    if direction.overhead != 0 {
+        parts.push(format!("overhead {} B", direction.overhead));
+    }
+    if direction.phases.len() > 1 {
+        parts.push(format!("{} phases", direction.phases.len()));
+    }
+    if let Some(period) = direction.period {
+        parts.push(format!("repeating every {}", Time(period)));
+    }
     parts.join(", ")
 }
 
@@ -128,31 +182,31 @@ impl QuicCc {
 
 impl fmt::Display for Traffic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (ecn, window, workload) = match self {
-            Self::Tcp { cc, ecn, receive_window, workload } => {
-                write!(f, "{cc} over kernel TCP")?;
-                (ecn, receive_window, workload)
-            }
-            Self::Quic { cc, ecn, receive_window, workload } => {
-                write!(f, "{} ({}) over QUIC", self.cc().unwrap_or_default(), cc.version())?;
-                (ecn, receive_window, workload)
-            }
+        match self {
+            Self::Tcp { cc, .. } => write!(f, "{cc} over kernel TCP")?,
+            Self::Quic { cc, .. } => write!(f, "{} ({}) over QUIC", cc.name(), cc.version())?,
             Self::Udp { rate, packet, echo: true, .. } => {
-                return write!(f, "UDP latency probe, every {}", Time(rate.time_for(packet.0)));
+                write!(f, "UDP latency probe, every {}", Time(rate.time_for(packet.0)))?;
             }
             Self::Udp { rate, packet, codepoint, .. } => {
-                return write!(
-                    f,
-                    "UDP at {rate}, packets of {packet}, {}",
-                    ["Not-ECT", "ECT(1)", "ECT(0)", "CE"][usize::from(*codepoint)]
-                );
+                let codepoint = ["Not-ECT", "ECT(1)", "ECT(0)", "CE"][usize::from(*codepoint)];
+                write!(f, "UDP at {rate}, packets of {packet}, {codepoint}")?;
             }
             Self::Command { sender, receiver, .. } => {
-                return write!(f, "outside commands: the sender runs {sender:?}, the receiver runs {receiver:?}");
+                write!(f, "outside commands: the sender runs {sender:?}, the receiver runs {receiver:?}")?;
             }
-        };
-        write!(f, "{}, {workload}", if *ecn { " with ECN" } else { "" })?;
-        window.map_or(Ok(()), |window| write!(f, ", receive window {window}"))
+        }
+        if let Self::Tcp { ecn, receive_window, workload, .. } | Self::Quic { ecn, receive_window, workload, .. } = self
+        {
+            if *ecn {
+                f.write_str(" with ECN")?;
+            }
+            write!(f, ", {workload}")?;
+            if let Some(window) = receive_window {
+                write!(f, ", receive window {window}")?;
+            }
+        }
+        Ok(())
     }
 }
 
@@ -160,9 +214,17 @@ impl fmt::Display for Workload {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Download { size, rate, on_off } => {
-                f.write_str(&size.map_or("no size limit".to_owned(), |size| size.to_string()))?;
-                rate.map_or(Ok(()), |rate| write!(f, ", at most {rate}"))?;
-                on_off.map_or(Ok(()), |(on, off)| write!(f, ", {} on and {} off", Time(on), Time(off)))
+                match size {
+                    Some(size) => write!(f, "{size}")?,
+                    None => f.write_str("no size limit")?,
+                }
+                if let Some(rate) = rate {
+                    write!(f, ", at most {rate}")?;
+                }
+                if let Some((on, off)) = *on_off {
+                    write!(f, ", {} on and {} off", Time(on), Time(off))?;
+                }
+                Ok(())
             }
             Self::Short { per_second, .. } => write!(f, "{per_second} short downloads a second"),
             Self::Media { length, tracks, .. } => write!(f, "{} of media in {} tracks", Time(*length), tracks.len()),
@@ -172,15 +234,15 @@ impl fmt::Display for Workload {
 
 impl fmt::Display for Rows {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let some = |names: &[String]| match names {
+        let abridged = |names: &[String]| match names {
             [first, _, .., last] => format!("{first}…{last}"),
             _ => names.join("+"),
         };
         match self {
             Self::Trial => f.write_str("trial"),
-            Self::Flows(flows) => f.write_str(&some(flows)),
-            Self::Tracks { flows, tracks } => write!(f, "{} {}", some(flows), some(tracks)),
-            Self::Links { links, direction } => write!(f, "{} {direction}", some(links)),
+            Self::Flows(flows) => f.write_str(&abridged(flows)),
+            Self::Tracks { flows, tracks } => write!(f, "{} {}", abridged(flows), abridged(tracks)),
+            Self::Links { links, direction } => write!(f, "{} {direction}", abridged(links)),
         }
     }
 }
@@ -188,11 +250,18 @@ impl fmt::Display for Rows {
 impl fmt::Display for Expectation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}: {}", self.rows, self.metric)?;
-        self.above.map_or(Ok(()), |bound| write!(f, " above {bound}"))?;
-        self.below.map_or(Ok(()), |bound| write!(f, " below {bound}"))?;
+        if let Some(bound) = self.above {
+            write!(f, " above {bound}")?;
+        }
+        if let Some(bound) = self.below {
+            write!(f, " below {bound}")?;
+        }
         if self.share < 1.0 {
             write!(f, " in {} of trials", Fraction(self.share))?;
         }
-        self.known.as_ref().map_or(Ok(()), |why| write!(f, " (a known miss: {why})"))
+        if let Some(why) = &self.known {
+            write!(f, " (a known miss: {why})")?;
+        }
+        Ok(())
     }
 }

@@ -1,18 +1,12 @@
 //! Names for a plan's hosts, and for the directions of its links.
 
-use std::ops::Index;
-
-use netem_profiles::Direction;
-
-use crate::{DIRECTIONS, Flow, Plan};
-
 /// One end of a flow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub struct HostId(usize);
 
 impl HostId {
-    /// The sender and the receiver of the flow at this index of [`Plan::flows`].
+    /// The sender and the receiver of the flow at this index of [`Plan::flows`](crate::Plan::flows).
     pub fn of_flow(flow: usize) -> [Self; 2] {
         [Self(2 * flow), Self(2 * flow + 1)]
     }
@@ -22,28 +16,29 @@ impl HostId {
         Self(index)
     }
 
-    /// Its place among [`Plan::hosts`], which is also that of its route among [`Plan::routes`].
+    /// The host's place among [`Plan::hosts`](crate::Plan::hosts), which is also the place of its route among
+    /// [`Plan::routes`](crate::Plan::routes).
     pub fn index(self) -> usize {
         self.0
     }
 
-    /// An index into [`Plan::flows`].
+    /// The host's flow, as an index into [`Plan::flows`](crate::Plan::flows).
     pub fn flow(self) -> usize {
         self.0 / 2
     }
 
-    /// Whether it sends the flow's data.
+    /// Whether this host sends the flow's data.
     pub fn is_sender(self) -> bool {
         self.0.is_multiple_of(2)
     }
 
-    /// The other end of its flow.
+    /// The other end of this host's flow.
     pub fn peer(self) -> Self {
         Self(self.0 ^ 1)
     }
 }
 
-/// One direction of a link. Indexing a [`Plan`] with it gives what that direction does.
+/// One direction of a link. Indexing a [`Plan`](crate::Plan) with it gives what that direction does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub struct DirectionId(usize);
@@ -54,68 +49,32 @@ impl DirectionId {
         Self(index)
     }
 
-    /// Its place among [`Plan::directions`].
+    /// The direction's place among [`Plan::directions`](crate::Plan::directions).
     pub fn index(self) -> usize {
         self.0
     }
 
-    /// An index into [`Plan::links`].
+    /// The direction's link, as an index into [`Plan::links`](crate::Plan::links).
     pub fn link(self) -> usize {
         self.0 / 2
     }
 
-    /// Whether it leads from its link's `from` to its `to`.
+    /// Whether this direction leads from its link's `from` to its `to`.
     pub fn is_forward(self) -> bool {
         self.0.is_multiple_of(2)
     }
 
-    /// The other direction of its link.
+    /// The other direction of the same link.
     pub fn opposite(self) -> Self {
         Self(self.0 ^ 1)
     }
 
     /// The `direction` column.
     pub fn name(self) -> &'static str {
-        DIRECTIONS[usize::from(!self.is_forward())]
+        let [forward, reverse] = DIRECTIONS;
+        if self.is_forward() { forward } else { reverse }
     }
 }
 
-impl Index<DirectionId> for Plan {
-    type Output = Direction;
-
-    fn index(&self, direction: DirectionId) -> &Direction {
-        let link = &self.links[direction.link()];
-        if direction.is_forward() { &link.forward } else { &link.reverse }
-    }
-}
-
-impl Plan {
-    /// Each flow's sender, then its receiver.
-    pub fn hosts(&self) -> impl Iterator<Item = HostId> + use<> {
-        (0..self.flows.len()).flat_map(HostId::of_flow)
-    }
-
-    /// Those of [`Self::directions`], in the same order.
-    pub fn direction_ids(&self) -> impl Iterator<Item = DirectionId> + use<> {
-        (0..2 * self.links.len()).map(DirectionId)
-    }
-
-    /// The node that a host hangs from, as an index into [`Self::nodes`].
-    pub fn node_of(&self, host: HostId) -> usize {
-        let flow = &self.flows[host.flow()];
-        if host.is_sender() { flow.from } else { flow.to }
-    }
-
-    /// The node that a direction starts from, as an index into [`Self::nodes`].
-    pub fn start_of(&self, direction: DirectionId) -> usize {
-        let link = &self.links[direction.link()];
-        if direction.is_forward() { link.from } else { link.to }
-    }
-}
-
-impl Flow {
-    /// The directions that its data crosses, in order.
-    pub fn hops(&self) -> impl DoubleEndedIterator<Item = DirectionId> {
-        self.path.iter().copied().map(DirectionId)
-    }
-}
+/// The two directions of a link, as results name them.
+pub const DIRECTIONS: [&str; 2] = ["forward", "reverse"];

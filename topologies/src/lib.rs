@@ -10,6 +10,7 @@ mod catalog;
 mod describe;
 mod ids;
 pub mod limits;
+mod options;
 mod overrides;
 mod plan;
 mod routes;
@@ -17,10 +18,19 @@ mod schema;
 mod source;
 pub mod stack;
 
-pub use cases::{
-    Axis, CONTROLLER_KEY, Case, Columns, Entrant, Options, Space, Study, load, load_contest, load_with, plan_of,
-};
+pub use cases::axis::Axis;
+pub use cases::case::{Case, Study};
+pub use cases::contest::{CONTROLLER_KEY, load_contest};
+pub use cases::entrant::Entrant;
+pub use cases::load::{load, load_with, plan_of};
+pub use cases::space::Space;
 pub use catalog::{Catalog, Registered};
-pub use ids::{DirectionId, HostId};
-pub use plan::*;
+pub use ids::{DIRECTIONS, DirectionId, HostId};
+pub use options::{Columns, Options};
+pub use plan::expectation::{Expectation, Rows};
+pub use plan::flow::{Flow, LossThresholds, SenderQdisc};
+pub use plan::quic_cc::{Baseline, C4Variant, Increase, QuicCc};
+pub use plan::traffic::Traffic;
+pub use plan::workload::{Groups, Sizes, Track, Workload};
+pub use plan::{Link, Plan};
 pub use schema::measure::Measure;

@@ -4,7 +4,7 @@ use netem_profiles::document::{Error, Node, Value, suggest};
 
 /// Why a key could not be set.
 pub enum Refusal {
-    /// It names a flow or link that this experiment lacks, though another in the run may have it.
+    /// The key names a flow or link that this experiment lacks, though another in the run may have it.
     NoSuchName(Error),
     Malformed(Error),
 }
@@ -16,7 +16,7 @@ impl From<Refusal> for Error {
     }
 }
 
-/// That of `key=value`.
+/// The key of an assignment such as `key=value`.
 pub fn key_of(assignment: &str) -> &str {
     assignment.split_once('=').map_or(assignment, |(key, _)| key).trim()
 }
@@ -27,7 +27,10 @@ pub fn set(node: &mut Node, key: &str, value: &Node) -> Result<(), Refusal> {
     if key.split('.').count() > 16 || key.split('.').any(str::is_empty) {
         return Err(malformed(format!("\"{key}\" is not a dotted key such as bottleneck.rate")));
     }
-    let (head, rest) = key.split_once('.').map_or((key, None), |(head, rest)| (head, Some(rest)));
+    let (head, rest) = match key.split_once('.') {
+        Some((head, rest)) => (head, Some(rest)),
+        None => (key, None),
+    };
     match &mut node.value {
         Value::List(items) => set_in_list(items, "", key, value),
         Value::Table(entries) => {
@@ -40,11 +43,7 @@ pub fn set(node: &mut Node, key: &str, value: &Node) -> Result<(), Refusal> {
                 *child = value.clone();
                 return Ok(());
             };
-            // `queue = "pie"` is short for `queue = { kind = "pie" }`, and so is a trace's file for its table.
-            let short = [("queue", "kind"), ("trace", "file")].into_iter().find(|(key, _)| *key == head);
-            if let (Some((_, inner)), Value::Text(_)) = (short, &child.value) {
-                child.value = Value::Table(vec![(inner.to_owned(), child.clone())]);
-            }
+            expand_shorthand(head, child);
             match &mut child.value {
                 Value::List(items) => set_in_list(items, head, rest, value),
                 _ => set(child, rest, value),
@@ -54,7 +53,21 @@ pub fn set(node: &mut Node, key: &str, value: &Node) -> Result<(), Refusal> {
     }
 }
 
-/// A flow or link without a name is called as in the results.
+/// Turns the text under `key` into the table that it is short for, if there is one.
+///
+/// `queue = "pie"` is short for `queue = { kind = "pie" }`, and so is a trace's file for its table.
+fn expand_shorthand(key: &str, node: &mut Node) {
+    let inner = match key {
+        "queue" => "kind",
+        "trace" => "file",
+        _ => return,
+    };
+    if matches!(node.value, Value::Text(_)) {
+        node.value = Value::Table(vec![(inner.to_owned(), node.clone())]);
+    }
+}
+
+/// The name of an item in the list `kind`. A flow or link without a name is called as in the results.
 fn name_of(item: &Node, kind: &str, number: usize) -> String {
     let text = |key| item.get(key).map(Node::label);
     let unnamed = || match kind {
@@ -67,7 +80,10 @@ fn name_of(item: &Node, kind: &str, number: usize) -> String {
 
 fn set_in_list(items: &mut [Node], kind: &str, key: &str, value: &Node) -> Result<(), Refusal> {
     if let Some(rest) = key.strip_prefix("*.") {
-        return items.iter_mut().try_for_each(|item| set(item, rest, value));
+        for item in items {
+            set(item, rest, value)?;
+        }
+        return Ok(());
     }
     let names: Vec<String> = items.iter().zip(1..).map(|(item, at)| name_of(item, kind, at)).collect();
     // A name may have dots of its own, so the longest that fits is the one meant.
@@ -87,4 +103,21 @@ fn set_in_list(items: &mut [Node], kind: &str, key: &str, value: &Node) -> Resul
             ))
         }
     }
+}
+
+/// The values under `node`, each with its dotted key after `prefix`.
+///
+/// Dotted keys may be quoted or not; unquoted, TOML makes nested tables of them.
+pub fn flatten(prefix: &str, node: Node) -> Vec<(String, Node)> {
+    match node.value {
+        Value::Table(entries) => {
+            entries.into_iter().flat_map(|(key, child)| flatten(&join_keys(prefix, &key), child)).collect()
+        }
+        _ => vec![(prefix.to_owned(), node)],
+    }
+}
+
+/// The dotted key for `key` under `prefix`, which may be empty.
+pub fn join_keys(prefix: &str, key: &str) -> String {
+    if prefix.is_empty() { key.to_owned() } else { format!("{prefix}.{key}") }
 }

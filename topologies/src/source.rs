@@ -2,36 +2,47 @@
 
 use std::fs::{self, File};
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use netem_profiles::Bytes;
 use netem_profiles::document::{self, Node, Place, Result, suggest};
 
-use crate::{builtin, limits};
+use crate::builtin;
+use crate::limits;
 
 /// A parsed experiment file.
 pub struct Source {
     /// The file's stem.
     pub name: String,
     pub document: Node,
-    /// Those from the command line that have named something in it.
+    /// The command line's `key=value` assignments that named something in this experiment.
     pub overrides: Vec<String>,
 }
 
+/// The experiments that all of `targets` mean, in order.
+pub fn find_all(targets: &[PathBuf], notes: &mut Vec<String>) -> Result<Vec<Source>> {
+    let mut sources = Vec::new();
+    for target in targets {
+        sources.extend(find(target, notes)?);
+    }
+    Ok(sources)
+}
+
 /// The experiments that a command-line argument means. A file or folder wins over a built-in.
-pub fn find(target: &Path, notes: &mut Vec<String>) -> Result<Vec<Source>> {
+fn find(target: &Path, notes: &mut Vec<String>) -> Result<Vec<Source>> {
     let name = target.to_string_lossy();
     let place = Place::whole(&name);
     if target.is_dir() {
         return folder(target, &place);
     }
+    let found = match builtin::file(&name) {
+        Some(file) => vec![file],
+        None => builtin::folder(&name),
+    };
     // A file in a folder that may not be entered is neither there nor missing.
-    if target.symlink_metadata().is_ok()
-        || (target.try_exists().is_err() && builtin::file(&name).is_none() && builtin::folder(&name).is_empty())
-    {
+    if target.symlink_metadata().is_ok() || (target.try_exists().is_err() && found.is_empty()) {
         return Ok(vec![file(target)?]);
     }
-    let found = builtin::file(&name).map_or_else(|| builtin::folder(&name), |file| vec![file]);
     if found.is_empty() {
         let hint = suggest(name.trim_end_matches(".toml"), &builtin::names());
         return Err(place.error(format!("there is no such file, folder or built-in experiment; {hint}")));
@@ -82,7 +93,8 @@ pub fn read_text(path: &Path, limit: u64) -> Result<String> {
     let mut bytes = Vec::new();
     // A pipe or a device has no length to check beforehand.
     let read = File::open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut bytes));
-    if read.map_err(|error| place.error(format!("cannot read this file: {error}")))? as u64 > limit {
+    let length = read.map_err(|error| place.error(format!("cannot read this file: {error}")))?;
+    if length as u64 > limit {
         return Err(too_large());
     }
     document::decode(&name, &bytes)

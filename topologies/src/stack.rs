@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use netem_profiles::Bytes;
-use netem_profiles::document::Result;
 use serde::{Deserialize, Serialize};
 
 /// The recipes that come with the program: each one's name and text.
@@ -14,7 +13,7 @@ pub const RECIPES: &[(&str, &str)] = &[
     ("tquic", include_str!("../recipes/tquic.toml")),
 ];
 
-/// The scripts that they name.
+/// The scripts that the built-in recipes name: each one's name and text.
 pub const SCRIPTS: &[(&str, &str)] = &[("picoquic.py", include_str!("../recipes/picoquic.py"))];
 
 /// How to run a stack. Its commands, variables and qlog still have their placeholders.
@@ -23,21 +22,21 @@ pub const SCRIPTS: &[(&str, &str)] = &[("picoquic.py", include_str!("../recipes/
 pub struct Recipe {
     /// The `stack` column.
     pub name: String,
-    /// Whether it is QUIC, and not the kernel's TCP.
+    /// Whether the stack is QUIC, and not the kernel's TCP.
     pub quic: bool,
-    /// The sender's and the receiver's.
+    /// The sender's command and the receiver's.
     pub commands: [Vec<String>; 2],
-    /// Variables to set for them.
+    /// Environment variables to set for both commands.
     pub environment: Vec<(String, String)>,
     /// Our name for each algorithm, and the stack's.
     pub algorithms: Vec<(String, String)>,
     /// A command that prints the version; empty if there is none.
     pub version: Vec<String>,
-    /// What to tell a user who lacks its programs.
+    /// What to tell a user who lacks the stack's programs.
     pub install: Option<String>,
     /// The sender's qlog, or the folder that it is in.
     pub qlog: Option<String>,
-    /// The name and the text of a file that its commands need.
+    /// The name and the text of a file that the commands need.
     pub script: Option<(String, String)>,
     /// The folder of the recipe's file. A built-in has none.
     pub folder: Option<String>,
@@ -47,29 +46,29 @@ pub struct Recipe {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Stack {
-    /// How to run it.
+    /// How to run the stack.
     pub recipe: Arc<Recipe>,
     /// The algorithm by our name for it, if the recipe has any.
     pub cc: Option<String>,
     /// What to transfer. Without it the flow runs until it is stopped.
     pub size: Option<Bytes>,
-    /// As the stack gives it, once that has been asked.
+    /// The version that the stack reports, once it has been asked.
     pub version: Option<String>,
 }
 
 impl Recipe {
-    /// Each of [`RECIPES`].
-    pub fn built_in() -> Result<Vec<Self>> {
-        RECIPES.iter().map(|&(name, text)| crate::schema::recipe::built_in(name, text)).collect()
+    /// The `transport` column of the stack's flows.
+    pub(crate) fn transport(&self) -> &'static str {
+        if self.quic { "quic" } else { "tcp" }
     }
 
     /// Whether the sender's or the receiver's command, or a variable, has `{placeholder}`.
     pub fn uses(&self, placeholder: &str) -> bool {
-        let words = self.commands.iter().flatten().chain(self.environment.iter().map(|(_, value)| value));
-        words.into_iter().any(|word| placeholders(word).any(|name| name == placeholder))
+        let mut words = self.commands.iter().flatten().chain(self.environment.iter().map(|(_, value)| value));
+        words.any(|word| placeholders(word).any(|name| name == placeholder))
     }
 
-    /// Whether it transfers as much as it is told to.
+    /// Whether the stack transfers as much as it is told to.
     pub fn takes_size(&self) -> bool {
         self.uses("size") || self.uses("file")
     }
@@ -84,7 +83,10 @@ impl Stack {
 
     /// The `cc_version` column.
     pub fn label(&self) -> String {
-        self.version.iter().fold(self.recipe.name.clone(), |name, version| format!("{name} {version}"))
+        match &self.version {
+            Some(version) => format!("{} {version}", self.recipe.name),
+            None => self.recipe.name.clone(),
+        }
     }
 }
 
@@ -98,11 +100,14 @@ pub(crate) fn placeholders(word: &str) -> impl Iterator<Item = &str> {
 
 /// A word with each placeholder that `value` knows filled in.
 pub fn fill(word: &str, value: impl Fn(&str) -> Option<String>) -> String {
-    let (mut filled, mut rest) = (String::new(), word);
+    let mut filled = String::new();
+    let mut rest = word;
     while let Some(name) = placeholders(rest).next() {
+        // `name` is a slice of `rest`, and its opening brace is the byte before it.
         let start = name.as_ptr() as usize - rest.as_ptr() as usize - 1;
         let end = start + name.len() + 2;
-        filled.extend([&rest[..start], value(name).as_deref().unwrap_or(&rest[start..end])]);
+        filled.push_str(&rest[..start]);
+        filled.push_str(value(name).as_deref().unwrap_or(&rest[start..end]));
         rest = &rest[end..];
     }
     filled + rest

@@ -14,7 +14,9 @@ const CLEAN: &str = "duration = \"20s\"\n[bottleneck]\nrate = \"20Mbit\"\nrtt = 
 /// Loads the first of `files`.
 fn load(files: &[(&str, &[u8])], overrides: &[&str]) -> Result<Study, String> {
     let dir = tempfile::tempdir().unwrap();
-    files.iter().for_each(|(name, bytes)| fs::write(dir.path().join(name), bytes).unwrap());
+    for (name, bytes) in files {
+        fs::write(dir.path().join(name), bytes).unwrap();
+    }
     let columns = Columns {
         flows: "completion_s goodput_mbps delay_p95_ms rtt_p50_ms rtt_p95_ms lost_packets ramp_up_s overshoot_queue_ms overshoot_lost_packets".split(' ').collect(),
         media: vec!["lag_mean_ms", "lag_max_ms"],
@@ -259,17 +261,18 @@ fn mangled_files_are_read_or_refused_but_never_panic() {
             match random.random_range(0..5) {
                 0 => text[at].clear(),
                 1 => text.insert(at, lines.choose(&mut random).unwrap().as_bytes().to_vec()),
-                2 => text[at]
-                    .iter_mut()
-                    .rev()
-                    .skip(random.random_range(0..8))
-                    .take(1)
-                    .for_each(|byte| *byte = random.random()),
+                2 => {
+                    let from_end = random.random_range(0..8);
+                    if let Some(byte) = text[at].iter_mut().nth_back(from_end) {
+                        *byte = random.random();
+                    }
+                }
                 _ => text[at] = [&key, &b"="[..], values.choose(&mut random).unwrap().as_bytes()].concat(),
             }
         }
         if let Ok(study) = load(&[("x.toml", &text.join(&b'\n'))], &[]) {
             let plan = &study.cases[0].plan;
+            assert!(!plan.flows.is_empty());
             assert!(
                 plan.describe_links().len() == 2 * plan.links.len()
                     && plan.flows.iter().all(|flow| plan.describe_flow(flow).starts_with(&flow.name))

@@ -1,11 +1,11 @@
 //! One key of a `[search]` table, and the values that it may take.
 
-use netem_profiles::document::{Node, Place, Result, Table, Value, choose};
-use netem_profiles::units;
+use netem_profiles::document::{Node, Place, Result, Value};
 
+use super::range::Range;
 use crate::overrides;
 
-/// A value is known by its text, as `--set` would take it.
+/// One key of a `[search]` table. Each of its values is known by its text, as `--set` would take it.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Axis {
@@ -21,73 +21,6 @@ enum Values {
     Range(Range),
 }
 
-#[derive(Clone, Debug)]
-struct Range {
-    ends: [f64; 2],
-    unit: String,
-    logarithmic: bool,
-    whole: bool,
-}
-
-/// `text` as a number of `unit`.
-fn in_unit(text: &str, unit: &str) -> Option<f64> {
-    let (number, own) = units::split(text).ok()?;
-    let one = format!("1{unit}");
-    let ratio = |size: fn(&str) -> Option<f64>| Some(size(text)? / size(&one)?);
-    (own == unit || (number == 0.0 && own.is_empty()))
-        .then_some(number)
-        .or_else(|| ratio(|text| Some(units::parse_rate(text).ok()?.0 as f64)))
-        .or_else(|| ratio(|text| Some(units::parse_duration(text).ok()?.as_secs_f64())))
-        .or_else(|| ratio(|text| Some(units::parse_bytes(text).ok()?.0 as f64)))
-        // Last, since a capital may mean bytes.
-        .or_else(|| own.eq_ignore_ascii_case(unit).then_some(number))
-}
-
-impl Range {
-    fn read(node: &Node) -> Result<Self> {
-        let table = Table::open(node, "a range", &["from", "to", "scale"])?;
-        let end = |key| table.raw(key).ok_or_else(|| node.error(format!("a range needs the key \"{key}\"")));
-        let (from, to) = (end("from")?, end("to")?);
-        let unit = units::split(&to.label()).map_err(|cause| to.error(format!("to: {cause}")))?.1.to_owned();
-        let ends = [from, to].map(|end| in_unit(&end.label(), &unit));
-        let [Some(low), Some(high)] = ends else {
-            return Err(from.error(format!(
-                "from: \"{}\" is not a quantity of the kind of \"{}\"",
-                from.label(),
-                to.label()
-            )));
-        };
-        if low >= high {
-            return Err(to.error("to: must be above \"from\""));
-        }
-        let scale = table.raw("scale").map(|node| choose(node, &[("log", true), ("linear", false)])).transpose()?;
-        if scale == Some(true) && low == 0.0 {
-            return Err(table.error("scale", "a logarithmic range cannot start at zero"));
-        }
-        let counted = ["p", "pkt", "pkts", "packet", "packets", "B"].contains(&unit.as_str());
-        let whole = counted || [from, to].iter().all(|end| matches!(end.value, Value::Integer(_)));
-        Ok(Self { ends: [low, high], unit, logarithmic: scale.unwrap_or(low > 0.0 && high >= 10.0 * low), whole })
-    }
-
-    /// With so many significant digits, if that leaves it in the range.
-    fn rounded(&self, number: f64, digits: usize) -> Option<String> {
-        let number: f64 =
-            format!("{:.*e}", digits - 1, if self.whole { number.round() } else { number }).parse().ok()?;
-        (self.ends[0]..=self.ends[1]).contains(&number).then(|| format!("{number}{}", self.unit))
-    }
-
-    fn at(&self, share: f64) -> String {
-        let [low, high] = self.ends;
-        // Each whole number gets as much of the range as the next.
-        let (from, to) = if self.whole { (low - 0.49, high + 0.49) } else { (low, high) };
-        let number = if self.logarithmic { from * (to / from).powf(share) } else { from + (to - from) * share };
-        // Enough digits to tell apart a thousand values.
-        let digits = 3 + (high / (high - low)).log10().ceil() as usize;
-        let text = self.rounded(number.clamp(low, high), digits.min(15));
-        text.unwrap_or_else(|| format!("{}{}", if share < 0.5 { low } else { high }, self.unit))
-    }
-}
-
 impl Axis {
     /// The keys of a `[search]` table. A value from the command line pins a key, as it does in a sweep.
     pub(super) fn read_unpinned(table: &Node, pinned: &[String]) -> Result<Vec<Self>> {
@@ -96,28 +29,24 @@ impl Axis {
         Ok(axes)
     }
 
-    /// Every key of the table, quoted or not.
+    /// An axis for every key under `node`, whether its dotted name is quoted or not.
     fn read_all(prefix: &str, node: &Node) -> Result<Vec<Self>> {
         let values = match &node.value {
             Value::List(items) if !items.is_empty() && !prefix.is_empty() => {
                 Values::List(items.iter().map(Node::label).collect())
             }
-            Value::Table(_)
-                if !prefix.is_empty()
-                    && ["from", "to"]
-                        .iter()
-                        .any(|end| node.get(end).is_some_and(|end| !matches!(end.value, Value::List(_)))) =>
-            {
-                Values::Range(Range::read(node)?)
-            }
+            Value::Table(_) if !prefix.is_empty() && Range::is_written_in(node) => Values::Range(Range::read(node)?),
             Value::Table(entries) if !entries.is_empty() => {
-                let join = |key: &str| if prefix.is_empty() { key.to_owned() } else { format!("{prefix}.{key}") };
-                let each = entries.iter().map(|(key, child)| Self::read_all(&join(key), child));
-                return Ok(each.collect::<Result<Vec<_>>>()?.concat());
+                let mut axes = Vec::new();
+                for (key, child) in entries {
+                    axes.extend(Self::read_all(&overrides::join_keys(prefix, key), child)?);
+                }
+                return Ok(axes);
             }
             _ => {
                 return Err(node.error(
-                    "a search gives each key a list, or a range as in \"bottleneck.rate\" = { from = \"1Mbit\", to = \"100Mbit\" }",
+                    "a search gives each key a list, \
+                     or a range as in \"bottleneck.rate\" = { from = \"1Mbit\", to = \"100Mbit\" }",
                 ));
             }
         };
@@ -143,7 +72,9 @@ impl Axis {
                     point[index] = value.clone();
                     read(point)
                 };
-                all.push(with(0.5).or_else(|error| with(0.0).or_else(|_| with(1.0)).or(Err(error)))?);
+                // If all three tries fail, the error is that of the first.
+                let outcome = with(0.5).or_else(|error| with(0.0).or_else(|_| with(1.0)).or(Err(error)));
+                all.push(outcome?);
             }
         }
         Ok(all)
@@ -180,30 +111,26 @@ impl Axis {
     pub fn number(&self, value: &str) -> Option<f64> {
         match &self.values {
             Values::List(items) => items.iter().position(|item| item == value).map(|at| at as f64),
-            Values::Range(range) => {
-                in_unit(value, &range.unit).filter(|number| (range.ends[0]..=range.ends[1]).contains(number))
-            }
+            Values::Range(range) => range.number(value),
         }
     }
 
-    /// What would be plainer than `value`, the plainest first. The file has its `own`.
+    /// Values that would be plainer than `value`, the plainest first. `own` is the value that the file has.
     pub(super) fn plainer(&self, value: &str, own: Option<String>) -> Vec<String> {
-        let own = own.filter(|own| self.number(own).is_some());
-        let mut all: Vec<String> = match (&self.values, self.number(value)) {
+        let mut all = Vec::new();
+        if let Some(own) = own
+            && self.number(&own).is_some()
+        {
+            all.push(own);
+        }
+        match (&self.values, self.number(value)) {
             (Values::Range(range), Some(number)) => {
-                own.into_iter().chain([1, 2].into_iter().filter_map(|digits| range.rounded(number, digits))).collect()
+                all.extend([1, 2].into_iter().filter_map(|digits| range.rounded(number, digits)));
             }
-            _ => own.or(self.choices().first().cloned()).into_iter().collect(),
-        };
+            (Values::List(items), _) if all.is_empty() => all.push(items[0].clone()),
+            _ => {}
+        }
         all.dedup();
         all.into_iter().take_while(|other| self.number(other) != self.number(value)).collect()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn a_unit_s_case_counts_where_it_tells_bytes_from_bits() {
-        assert_eq!((super::in_unit("1MB/s", "Mb/s"), super::in_unit("2BDP", "bdp")), (Some(8.0), Some(2.0)));
     }
 }

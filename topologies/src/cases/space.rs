@@ -4,20 +4,26 @@ use std::path::Path;
 
 use netem_profiles::document::{Node, Place, Result, Value};
 
+use super::assignments::apply_all;
 use super::axis::Axis;
-use super::{Case, Entrant, Expander, Options, Study, apply_all, find_all, seed_of};
-use crate::schema::{Reader, files::anchor_paths};
-use crate::source::Source;
-use crate::{Catalog, overrides};
+use super::builder::StudyBuilder;
+use super::case::{Case, DraftCase, Study, seed_of};
+use super::entrant::Entrant;
+use crate::catalog::Catalog;
+use crate::options::Options;
+use crate::overrides;
+use crate::schema::Reader;
+use crate::schema::paths::anchor_paths;
+use crate::source::{Source, find_all};
 
 const MOST_AXES: usize = 32;
 
-/// A point of it has one value for each of its axes.
+/// The experiments that a `[search]` table stands for. A point in the space has one value for each axis.
 #[non_exhaustive]
 pub struct Space<'a> {
     /// The experiment's name.
     pub name: String,
-    /// The keys of its `[search]`.
+    /// The keys of the `[search]` table.
     pub axes: Vec<Axis>,
     /// Choices that were made for the user. [`Self::cases`] can add to them.
     pub notes: Vec<String>,
@@ -42,7 +48,10 @@ impl<'a> Space<'a> {
             );
         };
         let table = document.remove("search").ok_or_else(|| {
-            document.error("there is no [search] table; give ranges, as in [search] \"bottleneck.rate\" = { from = \"1Mbit\", to = \"100Mbit\" }")
+            document.error(
+                "there is no [search] table; \
+                 give ranges, as in [search] \"bottleneck.rate\" = { from = \"1Mbit\", to = \"100Mbit\" }",
+            )
         })?;
         if let Some(sweep) = document.get("sweep") {
             return Err(sweep.error("a search takes one case; move these keys to [search], or pin them with --set"));
@@ -55,10 +64,9 @@ impl<'a> Space<'a> {
         let node = |value| Node { value, place: place.clone() };
         document.remove("harm");
         document.remove("expect");
-        metric
-            .ends_with(".harm")
-            .then(|| overrides::set(&mut document, "harm", &node(Value::Bool(true))))
-            .transpose()?;
+        if metric.ends_with(".harm") {
+            overrides::set(&mut document, "harm", &node(Value::Bool(true)))?;
+        }
         overrides::set(&mut document, "metrics", &node(Value::List(vec![node(Value::Text(metric.to_owned()))])))?;
         Ok(Self { name, axes, notes, document, reader: Reader::new(options, catalog) })
     }
@@ -69,21 +77,26 @@ impl<'a> Space<'a> {
             let value = Node { value: Value::Integer(number), place: document.place.clone() };
             overrides::set(&mut document, key, &value)?;
         }
-        stand_in.map_or(Ok(document.clone()), |entrant| entrant.enter(&document))
+        match stand_in {
+            Some(entrant) => entrant.enter(&document),
+            None => Ok(document),
+        }
     }
 
-    /// The case at a point, and for harm those of its flows alone. A `stand_in` takes the place of the flow under test.
+    /// The case at a point, and the baselines in which its flows run alone for harm.
+    /// A `stand_in` takes the place of the flow under test.
     pub fn cases(&mut self, point: &[String], seed: u64, stand_in: Option<&Entrant>) -> Result<Vec<Case>> {
         let document = self.at(point, seed, 1, stand_in)?;
-        let mut expander = Expander::new(Study::default(), &mut self.reader);
-        expander.only_measured_harm = true;
-        expander.add(&self.name, &document, Vec::new(), 1, &document.place)?;
-        for note in expander.study.notes {
+        let draft = DraftCase { experiment: self.name.clone(), document, swept: Vec::new(), overrides: Vec::new() };
+        let mut builder = StudyBuilder::new(Study::default(), &mut self.reader);
+        builder.only_measured_harm = true;
+        builder.add(&draft, 1, &draft.document.place)?;
+        for note in builder.study.notes {
             if stand_in.is_none() && !self.notes.contains(&note) {
                 self.notes.push(note);
             }
         }
-        Ok(expander.study.cases)
+        Ok(builder.study.cases)
     }
 
     /// The file's seed.
@@ -93,10 +106,7 @@ impl<'a> Space<'a> {
 
     /// Values of an axis that would be plainer than that of `point`, the plainest first.
     pub fn plainer(&self, point: &[String], axis: usize) -> Vec<String> {
-        let own = self.axes[axis].key.split('.').try_fold(&self.document, |node, key| match &node.value {
-            Value::List(items) => items.iter().find(|item| item.get("name").is_some_and(|name| name.label() == key)),
-            _ => node.get(key),
-        });
+        let own = value_under(&self.document, &self.axes[axis].key);
         self.axes[axis].plainer(&point[axis], own.map(Node::label))
     }
 
@@ -106,4 +116,16 @@ impl<'a> Space<'a> {
         anchor_paths("", &mut document);
         Ok(document.to_toml())
     }
+}
+
+/// The value under a dotted key. An item of a list is found by its `name`.
+fn value_under<'a>(document: &'a Node, dotted_key: &str) -> Option<&'a Node> {
+    let mut node = document;
+    for key in dotted_key.split('.') {
+        node = match &node.value {
+            Value::List(items) => items.iter().find(|item| item.get("name").is_some_and(|name| name.label() == key))?,
+            _ => node.get(key)?,
+        };
+    }
+    Some(node)
 }

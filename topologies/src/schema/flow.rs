@@ -3,20 +3,27 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use netem_profiles::Rate;
 use netem_profiles::document::{FromNode, Node, Place, Result, Table, Value, choose, suggest};
 use netem_profiles::profile::MAX_RTT;
 use netem_profiles::units::Time;
-use netem_profiles::{Direction, Loss, Rate};
 
 use super::files::Files;
-use super::{name, settings, stack, traffic};
-use crate::{Catalog, Flow, LossThresholds, Plan, SenderQdisc, Traffic, limits, routes};
+use super::names::read_name;
+use super::settings;
+use super::stack;
+use super::traffic;
+use crate::catalog::Catalog;
+use crate::limits;
+use crate::plan::Plan;
+use crate::plan::flow::{Flow, LossThresholds, SenderQdisc};
+use crate::routes;
 
 const KEYS: &[&str] =
     &["name", "count", "from", "to", "start", "stop", "extra_rtt", "initial_window", "sysctl", "sender_qdisc"];
 
-/// What reading the flows has found, beyond the plan.
-pub struct Found {
+/// Where the flows' algorithms come from, which the plan does not say.
+pub struct Origins {
     /// Where each flow names its algorithm.
     pub places: Vec<Place>,
     /// The groups whose `bbr` is our BBRv3 only because the engine has no kernel.
@@ -31,93 +38,33 @@ pub fn read(
     prefer_quic: bool,
     catalog: &dyn Catalog,
     warnings: &mut Vec<String>,
-) -> Result<Found> {
+) -> Result<Origins> {
     let defaults = traffic::Defaults::read(root, plan, prefer_quic, catalog)?;
     let keys = [KEYS, traffic::KEYS].concat();
     let mut places = Vec::new();
     let mut replaced_bbr = Vec::new();
-    let mut taken: HashMap<String, Place> = HashMap::new();
+    let mut names = Names::default();
     for (index, node) in root.list("flow")?.iter().enumerate() {
         let table = Table::open(node, "[[flow]]", &keys)?;
         let count = table.within("count", 0..=limits::FLOWS as i64)?.unwrap_or(1) as usize;
         if plan.flows.len() + count > limits::FLOWS {
             return Err(table.error("count", format!("this is over the limit of {} flows in a trial", limits::FLOWS)));
         }
-        let group = name(&table, "name")?.unwrap_or_else(|| format!("flow{}", index + 1));
-        let mut claim =
-            |name: &str| match taken.insert(name.to_owned(), table.raw("name").unwrap_or(node).place.clone()) {
-                Some(first) => Err(table.error(
-                    "name",
-                    format!(
-                        "two flows are named \"{name}\" (the first on line {}); give each its own name, or use count",
-                        first.line.unwrap_or(1)
-                    ),
-                )),
-                None => Ok(()),
-            };
-        claim(&group)?;
-        warnings.extend(traffic::overruled_variant(&table)?.map(|cause| format!("flow {group}: {cause}")));
-        if count > 0 && traffic::replaces_kernel_bbr(&table, &defaults)? {
-            replaced_bbr.push(group.clone());
+        let name = read_name(&table, "name")?.unwrap_or_else(|| format!("flow{}", index + 1));
+        names.claim(&name, &table)?;
+        if let Some(cause) = traffic::overruled_variant(&table)? {
+            warnings.push(format!("flow {name}: {cause}"));
         }
-        let (from, to, path) = read_path(&table, plan)?;
+        if count > 0 && traffic::replaces_kernel_bbr(&table, &defaults)? {
+            replaced_bbr.push(name.clone());
+        }
+        let group = Group { table, name, count, path: read_path(&table, plan)? };
         // A flow that a sweep leaves out is still checked.
         for member in 0..count.max(1) {
-            let name = if count == 1 { group.clone() } else { format!("{group}-{}", member + 1) };
             if count > 1 {
-                claim(&name)?;
+                names.claim(&group.member_name(member), &table)?;
             }
-            let start = time_of(&table, "start", member, count)?.unwrap_or_default();
-            let stop = time_of(&table, "stop", member, count)?;
-            let extra_rtt = time_of(&table, "extra_rtt", member, count)?.unwrap_or_default();
-            if start >= plan.duration {
-                return Err(table
-                    .error("start", format!("the trial is over by then, at {}; raise duration", Time(plan.duration))));
-            }
-            if stop.is_some_and(|stop| stop <= start) {
-                return Err(table.error("stop", format!("must be after the flow's start, {}", Time(start))));
-            }
-            if extra_rtt > MAX_RTT {
-                return Err(table.error("extra_rtt", format!("is over the limit of {}", Time(MAX_RTT))));
-            }
-            let lifetime = stop.unwrap_or(plan.duration).min(plan.duration) - start;
-            let (traffic, stack) = match stack::read(&table, files)? {
-                Some((traffic, stack)) => (traffic, Some(stack)),
-                None => (traffic::read(&table, &defaults, lifetime)?, None),
-            };
-            let mut flow = Flow {
-                name,
-                group: group.clone(),
-                from,
-                to,
-                path: path.clone(),
-                extra_rtt,
-                start,
-                stop,
-                traffic,
-                loss_thresholds: LossThresholds {
-                    packets: table.within::<i64>("packet_threshold", 1..=1_000_000)?.map(|count| count as u32),
-                    time: table.within("time_threshold", 1.0..=100.0)?,
-                },
-                options: table.raw("options").map(Node::to_toml).unwrap_or_default(),
-                ack_frequency: table.within::<i64>("ack_frequency", 1..=1000)?.map(|packets| packets as u32),
-                stack,
-                initial_window: table.within::<i64>("initial_window", 1..=10_000)?.map(|packets| packets as u32),
-                sysctl: Vec::new(),
-                sender_qdisc: None,
-            };
-            flow.sysctl = settings::sysctl(&table, flow.transport())?;
-            flow.sender_qdisc = sender_qdisc(&table, flow.transport())?;
-            if flow.transport() == "udp" {
-                table.forbid(&["initial_window"], "UDP has no window")?;
-            } else if flow.transport() == "quic" && flow.stack.is_some() {
-                table
-                    .forbid(&["initial_window"], "an outside QUIC stack has its own; set it in a copy of its recipe")?;
-            }
-            let endless = flow.stack.as_ref().is_some_and(|stack| stack.size.is_none() && stack.recipe.takes_size());
-            if endless && plan.path_rate(&flow) == Rate::UNLIMITED {
-                return Err(table.error("stack", "this flow's path has no rate, so it needs a size"));
-            }
+            let flow = group.read_member(member, plan, files, &defaults)?;
             if count > 0 {
                 places.push(table.raw("stack").or(table.raw("cc")).unwrap_or(node).place.clone());
                 plan.flows.push(flow);
@@ -129,7 +76,132 @@ pub fn read(
             .node
             .error("the experiment needs at least one [[flow]]; `testbed show competition` prints an example"));
     }
-    Ok(Found { places, replaced_bbr })
+    Ok(Origins { places, replaced_bbr })
+}
+
+/// The names that flows and groups have taken, each with the place where it was written.
+#[derive(Default)]
+struct Names(HashMap<String, Place>);
+
+impl Names {
+    /// Takes `name` for the `[[flow]]` in `table`, unless another has it.
+    fn claim(&mut self, name: &str, table: &Table<'_>) -> Result<()> {
+        let place = table.raw("name").unwrap_or(table.node).place.clone();
+        let Some(first) = self.0.insert(name.to_owned(), place) else { return Ok(()) };
+        let line = first.line.unwrap_or(1);
+        Err(table.error(
+            "name",
+            format!("two flows are named \"{name}\" (the first on line {line}); give each its own name, or use count"),
+        ))
+    }
+}
+
+/// One `[[flow]]`, which stands for `count` flows.
+struct Group<'a> {
+    table: Table<'a>,
+    name: String,
+    count: usize,
+    path: Path,
+}
+
+/// A flow's way through the network.
+struct Path {
+    /// The sender's node.
+    from: usize,
+    /// The receiver's node.
+    to: usize,
+    /// The directions that the data crosses.
+    hops: Vec<usize>,
+}
+
+/// The times that may differ between the flows of a group.
+struct Times {
+    start: Duration,
+    stop: Option<Duration>,
+    extra_rtt: Duration,
+}
+
+impl Group<'_> {
+    /// The name of the flow at index `member` of the group.
+    fn member_name(&self, member: usize) -> String {
+        if self.count == 1 { self.name.clone() } else { format!("{}-{}", self.name, member + 1) }
+    }
+
+    /// The times of the flow at index `member`, in a trial of `duration`.
+    fn read_times(&self, member: usize, duration: Duration) -> Result<Times> {
+        let table = &self.table;
+        let start = time_of(table, "start", member, self.count)?.unwrap_or_default();
+        let stop = time_of(table, "stop", member, self.count)?;
+        let extra_rtt = time_of(table, "extra_rtt", member, self.count)?.unwrap_or_default();
+        if start >= duration {
+            return Err(
+                table.error("start", format!("the trial is over by then, at {}; raise duration", Time(duration)))
+            );
+        }
+        if stop.is_some_and(|stop| stop <= start) {
+            return Err(table.error("stop", format!("must be after the flow's start, {}", Time(start))));
+        }
+        if extra_rtt > MAX_RTT {
+            return Err(table.error("extra_rtt", format!("is over the limit of {}", Time(MAX_RTT))));
+        }
+        Ok(Times { start, stop, extra_rtt })
+    }
+
+    /// The flow at index `member` of the group.
+    fn read_member(
+        &self,
+        member: usize,
+        plan: &Plan,
+        files: &mut Files,
+        defaults: &traffic::Defaults<'_>,
+    ) -> Result<Flow> {
+        let table = &self.table;
+        let Times { start, stop, extra_rtt } = self.read_times(member, plan.duration)?;
+        let lifetime = stop.unwrap_or(plan.duration).min(plan.duration) - start;
+        let (traffic, stack) = match stack::read(table, files)? {
+            Some((traffic, stack)) => (traffic, Some(stack)),
+            None => (traffic::read(table, defaults, lifetime)?, None),
+        };
+        let mut flow = Flow {
+            name: self.member_name(member),
+            group: self.name.clone(),
+            from: self.path.from,
+            to: self.path.to,
+            path: self.path.hops.clone(),
+            extra_rtt,
+            start,
+            stop,
+            traffic,
+            loss_thresholds: LossThresholds {
+                packets: table.within::<i64>("packet_threshold", 1..=1_000_000)?.map(|count| count as u32),
+                time: table.within("time_threshold", 1.0..=100.0)?,
+            },
+            options: table.raw("options").map(Node::to_toml).unwrap_or_default(),
+            ack_frequency: table.within::<i64>("ack_frequency", 1..=1000)?.map(|packets| packets as u32),
+            stack,
+            initial_window: table.within::<i64>("initial_window", 1..=10_000)?.map(|packets| packets as u32),
+            sysctl: Vec::new(),
+            sender_qdisc: None,
+        };
+        flow.sysctl = settings::sysctl(table, flow.transport())?;
+        flow.sender_qdisc = sender_qdisc(table, flow.transport())?;
+        check(table, &flow, plan)?;
+        Ok(flow)
+    }
+}
+
+/// Refuses a first window that would have no effect, and an outside stack's transfer that would have no size.
+fn check(table: &Table<'_>, flow: &Flow, plan: &Plan) -> Result<()> {
+    if flow.transport() == "udp" {
+        table.forbid(&["initial_window"], "UDP has no window")?;
+    } else if flow.transport() == "quic" && flow.stack.is_some() {
+        table.forbid(&["initial_window"], "an outside QUIC stack has its own; set it in a copy of its recipe")?;
+    }
+    let endless = flow.stack.as_ref().is_some_and(|stack| stack.size.is_none() && stack.recipe.takes_size());
+    if endless && plan.path_rate(flow) == Rate::UNLIMITED {
+        return Err(table.error("stack", "this flow's path has no rate, so it needs a size"));
+    }
+    Ok(())
 }
 
 fn sender_qdisc(table: &Table<'_>, transport: &str) -> Result<Option<SenderQdisc>> {
@@ -138,54 +210,12 @@ fn sender_qdisc(table: &Table<'_>, transport: &str) -> Result<Option<SenderQdisc
     match transport {
         "quic" if qdisc.is_some() => Err(table.error(
             "sender_qdisc",
-            "applies to the kernel's TCP, on the live or guest engine; over QUIC, cubic and reno are paced alike by options = { pacing = true }",
+            "applies to the kernel's TCP, on the live or guest engine; \
+             over QUIC, cubic and reno are paced alike by options = { pacing = true }",
         )),
         "udp" if qdisc.is_some() => Err(table.error("sender_qdisc", "applies to the kernel's TCP, and not to UDP")),
         _ => Ok(qdisc),
     }
-}
-
-/// A warning for each group of flows that can give no figure, by their times and their paths.
-pub fn hopeless(plan: &Plan) -> Vec<String> {
-    let why = |flow: &Flow| {
-        let end = plan.end_of(flow);
-        if end <= plan.warmup {
-            return Some("it stops within the warm-up, so it will have no goodput, delay or share".to_owned());
-        }
-        let answered = !matches!(flow.traffic, Traffic::Udp { echo: false, .. });
-        let mut hops = flow.hops().flat_map(|hop| [hop, hop.opposite()].into_iter().take(1 + usize::from(answered)));
-        let hop = hops.find(|&hop| carries_nothing(&plan[hop], flow.start, end))?;
-        let (link, way) = (&plan.links[hop.link()].name, hop.name());
-        let resumes = plan[hop].trace.as_ref().map(|trace| trace.time_of(trace.first_from(flow.start)));
-        let hint =
-            resumes.filter(|&time| time >= end).map(|time| format!("; its trace offers nothing until {}", Time(time)));
-        Some(format!(
-            "link {link} carries nothing {way} from {} to {}{}",
-            Time(flow.start),
-            Time(end),
-            hint.unwrap_or_default()
-        ))
-    };
-    let groups = plan.flows.chunk_by(|a, b| a.group == b.group);
-    groups
-        .filter_map(|flows| flows.iter().find_map(|flow| Some(format!("flow {}: {}", flow.name, why(flow)?))))
-        .collect()
-}
-
-fn carries_nothing(link: &Direction, from: Duration, to: Duration) -> bool {
-    if (link.trace.is_some() || link.varying.rate.is_some()) && link.capacity(from, to) == Some(0.0) {
-        return true;
-    }
-    // One round of a repeating schedule says all.
-    let (mut time, to) = (from, link.period.map_or(to, |period| to.min(from + period)));
-    while time < to {
-        let (phase, end) = link.phase_at(time);
-        if phase.rate.0 > 0 && phase.loss != Loss::Random(1.0) {
-            return false;
-        }
-        time = end;
-    }
-    true
 }
 
 /// A time that is either the same for all flows of a `count`, or a list with one for each.
@@ -201,19 +231,22 @@ fn time_of(table: &Table<'_>, key: &str, member: usize, count: usize) -> Result<
     }
 }
 
-fn read_path(table: &Table<'_>, plan: &Plan) -> Result<(usize, usize, Vec<usize>)> {
-    let node = |key| {
-        let find = |name: String| {
-            let unknown =
-                || table.error(key, format!("no link mentions a node \"{name}\"; {}", suggest(&name, &plan.nodes)));
-            plan.nodes.iter().position(|node| *node == name).ok_or_else(unknown)
-        };
-        name(table, key)?.map(find).transpose()
-    };
-    let (from, to) = match (node("from")?, node("to")?, plan.nodes.len()) {
-        (Some(from), Some(to), _) => (from, to),
-        (from, None, 2) => (from.unwrap_or(0), 1 - from.unwrap_or(0)),
-        (None, Some(to), 2) => (1 - to, to),
+/// The index of the node that `key` names.
+fn read_node(table: &Table<'_>, key: &str, plan: &Plan) -> Result<Option<usize>> {
+    let Some(name) = read_name(table, key)? else { return Ok(None) };
+    match plan.nodes.iter().position(|node| *node == name) {
+        Some(index) => Ok(Some(index)),
+        None => Err(table.error(key, format!("no link mentions a node \"{name}\"; {}", suggest(&name, &plan.nodes)))),
+    }
+}
+
+fn read_path(table: &Table<'_>, plan: &Plan) -> Result<Path> {
+    let has_two_nodes = plan.nodes.len() == 2;
+    let (from, to) = match (read_node(table, "from", plan)?, read_node(table, "to", plan)?) {
+        (Some(from), Some(to)) => (from, to),
+        (Some(from), None) if has_two_nodes => (from, 1 - from),
+        (None, Some(to)) if has_two_nodes => (1 - to, to),
+        (None, None) if has_two_nodes => (0, 1),
         _ => {
             return Err(table
                 .node
@@ -223,8 +256,10 @@ fn read_path(table: &Table<'_>, plan: &Plan) -> Result<(usize, usize, Vec<usize>
     if from == to {
         return Err(table.error("to", "is the same node as \"from\", so the flow would cross no link"));
     }
-    let path = routes::shortest(&plan.links, plan.nodes.len(), from, to);
-    let unreachable =
-        || table.error("to", format!("no chain of links leads from {} to {}", plan.nodes[from], plan.nodes[to]));
-    Ok((from, to, path.ok_or_else(unreachable)?))
+    let Some(hops) = routes::shortest(&plan.links, plan.nodes.len(), from, to) else {
+        return Err(
+            table.error("to", format!("no chain of links leads from {} to {}", plan.nodes[from], plan.nodes[to]))
+        );
+    };
+    Ok(Path { from, to, hops })
 }

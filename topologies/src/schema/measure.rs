@@ -2,8 +2,13 @@
 
 use netem_profiles::document::{FromNode, Node, Result, Table, Value, choose};
 
-use super::expect::read_rows;
-use crate::{Columns, DIRECTIONS, Flow, Plan, Rows, Workload};
+use super::rows::read_rows;
+use crate::ids::DIRECTIONS;
+use crate::options::Columns;
+use crate::plan::Plan;
+use crate::plan::expectation::Rows;
+use crate::plan::flow::Flow;
+use crate::plan::workload::Workload;
 
 const MOST: usize = 20;
 
@@ -11,13 +16,13 @@ const MOST: usize = 20;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Measure {
-    /// As it was written.
+    /// The metric's name, as it was written.
     pub name: String,
-    /// Whose it is.
+    /// The rows whose column is measured.
     pub rows: Rows,
     /// The column, or `harm`.
     pub column: String,
-    /// Whether more of it is better, if the file says.
+    /// Whether a higher value is better, if the file says.
     pub higher_is_better: Option<bool>,
     /// The least difference that matters, if the file says.
     pub least: Option<f64>,
@@ -29,19 +34,25 @@ pub fn question(root: &Table<'_>) -> Result<Option<String>> {
 }
 
 pub fn read_all(root: &Table<'_>, plan: &Plan, columns: &Columns) -> Result<Vec<Measure>> {
-    let (nodes, harm) = (root.list("metrics")?, root.get("harm")?.unwrap_or(false));
+    let nodes = root.list("metrics")?;
+    let measures_harm = root.get("harm")?.unwrap_or(false);
     if nodes.len() > MOST {
         return Err(root.error("metrics", format!("is over the limit of {MOST}")));
     }
-    let possible = |node: &Node, measure: Measure| match measure.column == "harm" && !harm {
-        true => Err(node.error("metrics: harm is measured only with harm = true, at the top of the file")),
-        false => Ok(measure),
+    // A caller that names no columns has no use for metrics.
+    if columns.flows.is_empty() {
+        return Ok(Vec::new());
+    }
+    let check_harm = |node: &Node, measure: Measure| {
+        if measure.column == "harm" && !measures_harm {
+            return Err(node.error("metrics: harm is measured only with harm = true, at the top of the file"));
+        }
+        Ok(measure)
     };
     let mut measures: Vec<Measure> = Vec::new();
-    // A caller that names no columns has no use for metrics.
-    for node in nodes.iter().filter(|_| !columns.flows.is_empty()) {
+    for node in nodes {
         // A built-in's metrics must not keep `--set` from renaming or removing what they are of.
-        let measure = match read(node, plan, columns).and_then(|measure| possible(node, measure)) {
+        let measure = match read(node, plan, columns).and_then(|measure| check_harm(node, measure)) {
             Err(_) if node.place.source.starts_with("built-in ") => continue,
             measure => measure?,
         };
@@ -67,49 +78,70 @@ fn read(node: &Node, plan: &Plan, columns: &Columns) -> Result<Measure> {
     })
 }
 
-/// `flow.NAME.COLUMN` with a track after the name or none, `link.NAME.COLUMN` with a direction or
-/// none, or a column of the trial.
+/// Reads a metric's name: `flow.NAME.COLUMN` with a track after the name or none, `link.NAME.COLUMN` with a
+/// direction or none, or a column of the trial.
 fn named(node: &Node, plan: &Plan, columns: &Columns) -> Result<Measure> {
     let name = String::from_node(node)?.trim().to_owned();
     let (owner, column) = name.rsplit_once('.').unwrap_or(("trial", &name));
-    let is_flow = |name: &str| plan.flows.iter().any(|flow| flow.name == name || flow.group == name);
-    let keys = match owner.split_once('.').unwrap_or((owner, "")) {
-        ("trial", "") if columns.flows.contains(&column) || columns.links.contains(&column) || column == "harm" => None,
-        ("trial", "") => Some(Vec::new()),
-        ("flow", flow) => Some(match flow.rsplit_once('.').filter(|_| !is_flow(flow)) {
-            Some((flow, track)) => vec![("flow", flow), ("track", track)],
-            None => vec![("flow", flow)],
-        }),
-        ("link", link) => Some(match link.rsplit_once('.').filter(|(_, way)| DIRECTIONS.contains(way)) {
-            Some((link, direction)) => vec![("link", link), ("direction", direction)],
-            None => vec![("link", link)],
-        }),
-        _ => None,
+    let Some(keys) = owner_keys(owner, column, plan, columns) else {
+        let flow = &plan.flows[0].group;
+        let link = &plan.links[0].name;
+        return Err(node.error(format!(
+            "\"{name}\" does not say whose it is; \
+             a metric is like flow.{flow}.rtt_p95_ms, link.{link}.utilization or jain"
+        )));
     };
-    let keys = keys.ok_or_else(|| {
-        let (flow, link) = (&plan.flows[0].group, &plan.links[0].name);
-        node.error(format!("\"{name}\" does not say whose it is; a metric is like flow.{flow}.rtt_p95_ms, link.{link}.utilization or jain"))
-    })?;
-    let text =
-        |(key, value): (&str, &str)| (key.to_owned(), Node { value: Value::Text(value.to_owned()), ..node.clone() });
-    let spelled = Node { value: Value::Table(keys.into_iter().map(text).collect()), ..node.clone() };
-    let columns = Columns { flows: [&columns.flows[..], &["harm"]].concat(), ..columns.clone() };
-    let rows = read_rows(
-        &Table::open(&spelled, "a metric", &["flow", "track", "link", "direction"])?,
-        column,
-        plan,
-        &columns,
-    )?;
-    // These would never come, and so would always count as the time that there was.
-    let lacking = |flow: &&Flow| match (column, flow.traffic.workload()) {
-        ("completion_s", Some(Workload::Download { size, .. })) => size.is_none(),
-        ("fct_p50_ms" | "fct_p95_ms", workload) => !matches!(workload, Some(Workload::Short { .. })),
-        _ => false,
-    };
-    let mut flows = plan.flows.iter().filter(|flow| matches!(&rows, Rows::Flows(names) if names.contains(&flow.name)));
-    if let Some(flow) = flows.find(lacking) {
-        let key = if column == "completion_s" { "size" } else { "arrivals" };
-        return Err(node.error(format!("flow {} has no {column}, since it has no \"{key}\"", flow.name)));
+    let node_with = |value| Node { value, place: node.place.clone() };
+    let entries = keys.into_iter().map(|(key, value)| (key.to_owned(), node_with(Value::Text(value.to_owned()))));
+    let spelled = node_with(Value::Table(entries.collect()));
+    let table = Table::open(&spelled, "a metric", &["flow", "track", "link", "direction"])?;
+    let mut columns = columns.clone();
+    columns.flows.push("harm");
+    let rows = read_rows(&table, column, plan, &columns)?;
+    if let Rows::Flows(names) = &rows {
+        for flow in plan.flows.iter().filter(|flow| names.contains(&flow.name)) {
+            if let Some(key) = missing_key(flow, column) {
+                return Err(node.error(format!("flow {} has no {column}, since it has no \"{key}\"", flow.name)));
+            }
+        }
     }
     Ok(Measure { rows, column: column.to_owned(), higher_is_better: None, least: None, name })
+}
+
+/// The keys with which an expectation would pick the rows of `owner`, which is a metric's name up to its `column`.
+/// `None` if that does not say whose column it is.
+fn owner_keys<'a>(
+    owner: &'a str,
+    column: &str,
+    plan: &Plan,
+    columns: &Columns,
+) -> Option<Vec<(&'static str, &'a str)>> {
+    let is_flow = |name: &str| plan.flows.iter().any(|flow| flow.name == name || flow.group == name);
+    match owner.split_once('.').unwrap_or((owner, "")) {
+        ("trial", "") if columns.flows.contains(&column) || columns.links.contains(&column) || column == "harm" => None,
+        ("trial", "") => Some(Vec::new()),
+        ("flow", rest) => match rest.rsplit_once('.') {
+            Some((flow, track)) if !is_flow(rest) => Some(vec![("flow", flow), ("track", track)]),
+            _ => Some(vec![("flow", rest)]),
+        },
+        ("link", rest) => match rest.rsplit_once('.') {
+            Some((link, direction)) if DIRECTIONS.contains(&direction) => {
+                Some(vec![("link", link), ("direction", direction)])
+            }
+            _ => Some(vec![("link", rest)]),
+        },
+        _ => None,
+    }
+}
+
+/// The key that `flow` would need in order to have `column`.
+///
+/// Without that key the completion would never come, and so would always count as the time that there was.
+fn missing_key(flow: &Flow, column: &str) -> Option<&'static str> {
+    match (column, flow.traffic.workload()) {
+        ("completion_s", Some(Workload::Download { size: None, .. })) => Some("size"),
+        ("fct_p50_ms" | "fct_p95_ms", Some(Workload::Short { .. })) => None,
+        ("fct_p50_ms" | "fct_p95_ms", _) => Some("arrivals"),
+        _ => None,
+    }
 }

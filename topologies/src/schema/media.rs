@@ -5,8 +5,8 @@ use std::time::Duration;
 use netem_profiles::Bytes;
 use netem_profiles::document::{Node, Result, Table, Value};
 
-use super::name;
-use crate::{Groups, Track, Workload};
+use super::names::read_name;
+use crate::plan::workload::{Groups, Track, Workload};
 
 const TRACK_KEYS: &[&str] = &["name", "fps", "frame", "datagrams", "group", "key_frame", "priority", "cancel_after"];
 const MAX_TRACKS: usize = 32;
@@ -53,21 +53,18 @@ fn read_track(node: &Node) -> Result<Track> {
             cancel_after: table.get("cancel_after")?,
         })
     };
-    let name = name(&table, "name")?.ok_or_else(|| table.error("name", "a track needs a name"))?;
+    let name = read_name(&table, "name")?.ok_or_else(|| table.error("name", "a track needs a name"))?;
     Ok(Track { name, fps: table.within("fps", 0.1..=1000.0)?.unwrap_or(30.0), frame, groups })
 }
 
 /// The call that draft-huitema-ccwg-c4-test-02 simulates.
 fn draft_tracks() -> Vec<Track> {
-    let video = |name: &str, key_frame, frame, priority, cancel_after| Track {
-        name: name.to_owned(),
-        fps: 30.0,
-        frame: Bytes(frame),
-        groups: Some(Groups { frames: 30, key_frame: Bytes(key_frame), priority, cancel_after }),
-    };
+    let low = Groups { frames: 30, key_frame: Bytes(37_500), priority: 4, cancel_after: None };
+    let high =
+        Groups { frames: 30, key_frame: Bytes(62_500), priority: 6, cancel_after: Some(Duration::from_millis(250)) };
     vec![
         Track { name: "audio".to_owned(), fps: 50.0, frame: Bytes(80), groups: None },
-        video("video-low", 37_500, 3750, 4, None),
-        video("video-high", 62_500, 6250, 6, Some(Duration::from_millis(250))),
+        Track { name: "video-low".to_owned(), fps: 30.0, frame: Bytes(3750), groups: Some(low) },
+        Track { name: "video-high".to_owned(), fps: 30.0, frame: Bytes(6250), groups: Some(high) },
     ]
 }

@@ -4,19 +4,27 @@ use std::path::Path;
 
 use netem_profiles::document::{FromNode, Node, Result, Table, Value, choose, suggest};
 
+use super::names::read_name;
 use crate::catalog::is_algorithm_name;
 use crate::limits;
 use crate::source::read_text;
-use crate::stack::{Recipe, SCRIPTS, placeholders};
+use crate::stack::{RECIPES, Recipe, SCRIPTS, placeholders};
 
 const KEYS: &[&str] =
     &["name", "transport", "sender", "receiver", "algorithms", "environment", "version", "install", "qlog", "script"];
-/// These are known before any trial, so `version` may have them.
+/// Placeholders that are known before any trial, so `version` may have them.
 const OF_RECIPE: &[&str] = &["python", "script", "recipe"];
 const OF_FLOW: &[&str] =
     &["cc", "size", "duration", "udp_payload", "certificate", "key", "content", "file", "qlog", "scratch", "port"];
-/// These differ between the two commands, so no variable may have them.
+/// Placeholders that differ between the two commands, so no variable may have them.
 const OF_HOST: &[&str] = &["host", "peer", "host_and_port", "peer_and_port", "sender", "receiver"];
+
+impl Recipe {
+    /// The recipes that come with the program, read from [`RECIPES`].
+    pub fn built_in() -> Result<Vec<Self>> {
+        RECIPES.iter().map(|&(name, text)| built_in(name, text)).collect()
+    }
+}
 
 pub fn built_in(name: &str, text: &str) -> Result<Recipe> {
     read(&Node::parse(&format!("built-in recipe {name}"), text)?, name, None)
@@ -31,17 +39,17 @@ pub fn from_file(path: &Path) -> Result<Recipe> {
 fn read(document: &Node, stem: &str, folder: Option<&Path>) -> Result<Recipe> {
     let table = Table::open(document, "a stack's recipe", KEYS)?;
     let of_flow = [OF_RECIPE, OF_FLOW].concat();
-    let [sender, receiver] = ["sender", "receiver"].map(|key| {
-        let words = command(&table, key, &[&of_flow[..], OF_HOST].concat())?;
-        words.ok_or_else(|| {
+    let of_command = [OF_RECIPE, OF_FLOW, OF_HOST].concat();
+    let required_command = |key| {
+        command(&table, key, &of_command)?.ok_or_else(|| {
             document.error(format!("a stack's recipe needs the key \"{key}\": a program and its arguments"))
         })
-    });
+    };
     let quic = table.raw("transport").map(|node| choose(node, &[("quic", true), ("tcp", false)])).transpose()?;
     let mut recipe = Recipe {
-        name: super::name(&table, "name")?.unwrap_or_else(|| stem.replace(char::is_control, "_")),
+        name: read_name(&table, "name")?.unwrap_or_else(|| stem.replace(char::is_control, "_")),
         quic: quic.unwrap_or(true),
-        commands: [sender?, receiver?],
+        commands: [required_command("sender")?, required_command("receiver")?],
         environment: pairs(&table, "environment", &of_flow)?,
         algorithms: pairs(&table, "algorithms", &[])?,
         version: command(&table, "version", OF_RECIPE)?.unwrap_or_default(),
@@ -53,49 +61,49 @@ fn read(document: &Node, stem: &str, folder: Option<&Path>) -> Result<Recipe> {
     if recipe.uses("qlog") {
         recipe.qlog.get_or_insert_with(|| "{qlog}".to_owned());
     }
-    check(&table, &recipe).map(|()| recipe)
+    check(&table, &recipe)?;
+    Ok(recipe)
 }
 
 /// Refuses keys that would have no effect, and placeholders that would have no value.
 fn check(table: &Table<'_>, recipe: &Recipe) -> Result<()> {
-    let names_peer = |side: usize| {
-        let names = ["peer", "peer_and_port", ["receiver", "sender"][side]];
-        recipe.commands[side].iter().flat_map(|word| placeholders(word)).any(|name| names.contains(&name))
-    };
-    let refusal = match recipe {
-        _ if names_peer(0) == names_peer(1) => (
-            "receiver",
-            "exactly one of the two commands must be the client, which is the one with {peer} or {peer_and_port}",
-        ),
-        Recipe { quic: false, algorithms, .. } if !algorithms.is_empty() => {
-            ("algorithms", "over TCP the algorithms are the kernel's; remove this table")
-        }
-        Recipe { quic: false, qlog: Some(_), .. } => ("transport", "only QUIC has a qlog"),
-        Recipe { quic: true, algorithms, .. } if algorithms.is_empty() && recipe.uses("cc") => {
-            ("algorithms", "{cc} needs this table, as in [algorithms] cubic = \"CUBIC\"")
-        }
-        Recipe { algorithms, .. } if algorithms.len() > 1 && !recipe.uses("cc") => {
-            ("algorithms", "no command has {cc}, so a flow's choice would never reach the stack")
-        }
-        Recipe { algorithms, .. } if !algorithms.iter().all(|(name, _)| is_algorithm_name(name)) => {
-            ("algorithms", "a key here is what a flow writes as cc: up to 15 small letters, digits, _ and -")
-        }
-        Recipe { qlog: Some(place), .. } if !place.starts_with("{qlog}") && !place.starts_with("{scratch}") => {
-            ("qlog", "must begin with {qlog} or {scratch}, where the programs can write")
-        }
-        Recipe { environment, .. }
-            if environment.iter().any(|(name, _)| name.is_empty() || name.contains(['=', '\0'])) =>
-        {
-            ("environment", "a variable's name cannot be empty or have an equals sign")
-        }
-        Recipe { script: None, version, .. }
-            if recipe.uses("script") || version.iter().any(|word| word.contains("{script}")) =>
-        {
-            ("script", "{script} needs this key, with the name of a file beside the recipe")
-        }
-        _ => return Ok(()),
-    };
-    Err(table.error(refusal.0, refusal.1))
+    let refuse = |key: &str, cause: &str| Err(table.error(key, cause));
+    let Recipe { commands: [sender, receiver], algorithms, environment, version, .. } = recipe;
+    if is_client(sender, "receiver") == is_client(receiver, "sender") {
+        let cause =
+            "exactly one of the two commands must be the client, which is the one with {peer} or {peer_and_port}";
+        return refuse("receiver", cause);
+    }
+    if !recipe.quic && !algorithms.is_empty() {
+        return refuse("algorithms", "over TCP the algorithms are the kernel's; remove this table");
+    }
+    if !recipe.quic && recipe.qlog.is_some() {
+        return refuse("transport", "only QUIC has a qlog");
+    }
+    if recipe.quic && algorithms.is_empty() && recipe.uses("cc") {
+        return refuse("algorithms", "{cc} needs this table, as in [algorithms] cubic = \"CUBIC\"");
+    }
+    if algorithms.len() > 1 && !recipe.uses("cc") {
+        return refuse("algorithms", "no command has {cc}, so a flow's choice would never reach the stack");
+    }
+    if !algorithms.iter().all(|(name, _)| is_algorithm_name(name)) {
+        return refuse("algorithms", "a key here is what a flow writes as cc: up to 15 small letters, digits, _ and -");
+    }
+    if recipe.qlog.as_ref().is_some_and(|path| !path.starts_with("{qlog}") && !path.starts_with("{scratch}")) {
+        return refuse("qlog", "must begin with {qlog} or {scratch}, where the programs can write");
+    }
+    if environment.iter().any(|(name, _)| name.is_empty() || name.contains(['=', '\0'])) {
+        return refuse("environment", "a variable's name cannot be empty or have an equals sign");
+    }
+    if recipe.script.is_none() && (recipe.uses("script") || version.iter().any(|word| word.contains("{script}"))) {
+        return refuse("script", "{script} needs this key, with the name of a file beside the recipe");
+    }
+    Ok(())
+}
+
+/// Whether `command` has the address of the other end, whose own placeholder is `other_end`.
+fn is_client(command: &[String], other_end: &str) -> bool {
+    command.iter().flat_map(|word| placeholders(word)).any(|name| ["peer", "peer_and_port", other_end].contains(&name))
 }
 
 /// Text whose placeholders are among those `known`.
@@ -139,9 +147,9 @@ fn script(table: &Table<'_>, folder: Option<&Path>) -> Result<Option<(String, St
     let own = folder.map(|folder| folder.join(&name));
     // A copy of a built-in recipe works without a copy of its script.
     let built_in = SCRIPTS.iter().find(|(known, _)| *known == name);
-    let text = match (own.filter(|path| built_in.is_none() || path.exists()), built_in) {
-        (Some(path), _) => read_text(&path, limits::FILE_BYTES)?,
-        (None, script) => script.map(|(_, text)| (*text).to_owned()).unwrap_or_default(),
+    let text = match own {
+        Some(path) if built_in.is_none() || path.exists() => read_text(&path, limits::FILE_BYTES)?,
+        _ => built_in.map(|(_, text)| (*text).to_owned()).unwrap_or_default(),
     };
     Ok(Some((Path::new(&name).file_name().unwrap_or_default().to_string_lossy().into_owned(), text)))
 }

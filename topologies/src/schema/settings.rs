@@ -2,11 +2,12 @@
 
 use netem_profiles::document::{Node, Result, Table, Value};
 
-use crate::cases::flatten;
+use crate::overrides::flatten;
 
-/// A namespace has settings of its own under these, and under no others that a flow could use.
+/// A namespace has settings of its own under these prefixes, and under no others that a flow could use.
 const OWN: [&str; 4] = ["net.ipv4.", "net.ipv6.", "net.core.", "net.mptcp."];
-/// Often asked for, and the whole kernel's. Some kernels even let a namespace change the first two.
+/// Settings that are often asked for, but belong to the whole kernel. Some kernels even let a namespace change the
+/// first two.
 const SHARED: [&str; 14] = [
     "net.ipv4.tcp_allowed_congestion_control",
     "net.ipv4.tcp_available_congestion_control",
@@ -36,9 +37,13 @@ fn read(parent: &Table<'_>, key: &str, check: impl Fn(&str) -> Option<String>) -
         let name = name.trim().replace('/', ".");
         let plain =
             |part: &str| !part.is_empty() && part.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
-        let fault = if name.split('.').all(plain) { check(&name) } else { Some("is not a setting's name".to_owned()) };
         let refuse = |cause: &str| value.error(format!("{key}: {name} {cause}"));
-        fault.map_or(Ok(()), |cause| Err(refuse(&cause)))?;
+        if !name.split('.').all(plain) {
+            return Err(refuse("is not a setting's name"));
+        }
+        if let Some(cause) = check(&name) {
+            return Err(refuse(&cause));
+        }
         let text = text(&value).ok_or_else(|| refuse("needs a whole number, or text on one line"))?;
         // One from the command line replaces the file's.
         settings.retain(|(other, _)| *other != name);
@@ -63,44 +68,58 @@ fn text(node: &Node) -> Option<String> {
     (!text.is_empty() && text.len() <= 256 && !text.contains(char::is_control)).then_some(text)
 }
 
-/// `transport` is the flow's column of that name.
+/// A flow's `sysctl` settings. `transport` is the flow's column of that name.
 pub fn sysctl(flow: &Table<'_>, transport: &str) -> Result<Vec<(String, String)>> {
-    let settings = read(flow, "sysctl", |name| {
-        Some(match name {
-            _ if name.contains("hystart") || name.starts_with("tcp_") && name.contains('.') => {
-                "is a module's parameter, which no namespace has for itself; in the guest, set module_parameters = { \"tcp_cubic.hystart\" = 0 } at the top of the file".to_owned()
-            }
-            _ if !name.contains('.') => format!("needs its whole name, such as \"net.ipv4.{name}\""),
-            _ if SHARED.contains(&name) || !OWN.iter().any(|start| name.starts_with(start)) => {
-                "is not a setting that each namespace has for itself, and the host's are never changed".to_owned()
-            }
-            "net.ipv4.tcp_congestion_control" => "is set by the flow's \"cc\"".to_owned(),
-            _ if name.starts_with("net.ipv4.tcp_") && ["quic", "udp"].contains(&transport) => {
-                format!("is TCP's, and would have no effect on a flow over {}", transport.to_uppercase())
-            }
-            _ => return None,
-        })
-    })?;
-    // With these values a host asks for ECN, and with the others at most agrees to it.
-    let asks = settings
-        .iter()
-        .find(|(name, _)| name == "net.ipv4.tcp_ecn")
-        .map(|(_, value)| ["1", "3", "4"].contains(&&**value));
-    let Some(asks) = asks else { return Ok(settings) };
-    match (asks, flow.get::<bool>("ecn")?.unwrap_or(false)) {
-        (true, false) => {
-            Err(flow.error("sysctl", "this net.ipv4.tcp_ecn turns ECN on, so the flow needs ecn = true too"))
-        }
-        (false, true) => {
-            Err(flow.error("sysctl", "this net.ipv4.tcp_ecn turns ECN off, against the flow's ecn = true"))
-        }
-        _ => Ok(settings),
+    let settings = read(flow, "sysctl", |name| sysctl_fault(name, transport))?;
+    if let Some((_, value)) = settings.iter().find(|(name, _)| name == "net.ipv4.tcp_ecn") {
+        check_tcp_ecn(flow, value)?;
     }
+    Ok(settings)
+}
+
+/// Why a flow over `transport` cannot have the setting `name`, if it cannot.
+fn sysctl_fault(name: &str, transport: &str) -> Option<String> {
+    if name.contains("hystart") || (name.starts_with("tcp_") && name.contains('.')) {
+        let cause = "is a module's parameter, which no namespace has for itself; \
+                     in the guest, set module_parameters = { \"tcp_cubic.hystart\" = 0 } at the top of the file";
+        return Some(cause.to_owned());
+    }
+    if !name.contains('.') {
+        return Some(format!("needs its whole name, such as \"net.ipv4.{name}\""));
+    }
+    if SHARED.contains(&name) || !OWN.iter().any(|start| name.starts_with(start)) {
+        return Some(
+            "is not a setting that each namespace has for itself, and the host's are never changed".to_owned(),
+        );
+    }
+    if name == "net.ipv4.tcp_congestion_control" {
+        return Some("is set by the flow's \"cc\"".to_owned());
+    }
+    if name.starts_with("net.ipv4.tcp_") && ["quic", "udp"].contains(&transport) {
+        return Some(format!("is TCP's, and would have no effect on a flow over {}", transport.to_uppercase()));
+    }
+    None
+}
+
+/// Refuses a `value` of `net.ipv4.tcp_ecn` that contradicts the flow's `ecn`.
+fn check_tcp_ecn(flow: &Table<'_>, value: &str) -> Result<()> {
+    // With these values a host asks for ECN, and with the others at most agrees to it.
+    let asks = ["1", "3", "4"].contains(&value);
+    let ecn = flow.get::<bool>("ecn")?.unwrap_or(false);
+    if asks && !ecn {
+        return Err(flow.error("sysctl", "this net.ipv4.tcp_ecn turns ECN on, so the flow needs ecn = true too"));
+    }
+    if ecn && !asks {
+        return Err(flow.error("sysctl", "this net.ipv4.tcp_ecn turns ECN off, against the flow's ecn = true"));
+    }
+    Ok(())
 }
 
 pub fn module_parameters(root: &Table<'_>) -> Result<Vec<(String, String)>> {
     read(root, "module_parameters", |name| {
-        (name.split('.').count() != 2)
-            .then(|| "must be a module and its parameter, as in \"tcp_cubic.hystart\"".to_owned())
+        if name.split('.').count() == 2 {
+            return None;
+        }
+        Some("must be a module and its parameter, as in \"tcp_cubic.hystart\"".to_owned())
     })
 }

@@ -2,12 +2,17 @@
 
 use std::time::Duration;
 
-use netem_profiles::document::{Node, Result, Table, Value, choose, suggest};
+use netem_profiles::document::{Node, Result, Table, Value, choose};
 use netem_profiles::{Bytes, Rate};
 
-use super::{stack, workload};
-use crate::catalog::is_algorithm_name;
-use crate::{Baseline, C4Variant, Catalog, Increase, Plan, QuicCc, Traffic};
+use super::own_stacks;
+use super::quic;
+use super::workload;
+use crate::catalog::{Catalog, is_algorithm_name};
+use crate::plan::Plan;
+use crate::plan::quic_cc::{C4Variant, QuicCc};
+use crate::plan::traffic::Traffic;
+use crate::plan::workload::Workload;
 
 pub const KEYS: &[&str] = &[
     "stack",
@@ -38,7 +43,7 @@ const CONNECTION_KEYS: &[&str] =
     &["stack", "transport", "cc", "ecn", "receive_window", "variant", "c4", "size", "rate", "on", "off", "arrivals"];
 const QUIC_KEYS: &[&str] =
     &["increase", "remembered", "media", "packet_threshold", "time_threshold", "ack_frequency", "options"];
-/// These are the kernel's unless a flow says `transport = "quic"`, though QUIC has them too.
+/// Algorithms that are the kernel's unless a flow says `transport = "quic"`, though QUIC has them too.
 const KERNELS_FIRST: [&str; 4] = ["cubic", "reno", "bbr", "prague"];
 
 /// What the rest of the experiment decides for every flow.
@@ -65,8 +70,10 @@ fn variant(table: &Table<'_>) -> Result<Option<C4Variant>> {
         .transpose()
 }
 
+/// The variant that the `c4` table under `parent` names.
 fn c4_table(parent: &Table<'_>) -> Result<Option<C4Variant>> {
-    parent.raw("c4").map_or(Ok(None), |node| variant(&Table::open(node, "[c4]", &["variant"])?))
+    let Some(node) = parent.raw("c4") else { return Ok(None) };
+    variant(&Table::open(node, "[c4]", &["variant"])?)
 }
 
 /// A warning, if a flow names two variants.
@@ -106,66 +113,118 @@ pub fn replaces_kernel_bbr(table: &Table<'_>, defaults: &Defaults<'_>) -> Result
     Ok(defaults.prefer_quic && !chooses_transport && algorithm(table)?.is_some_and(|cc| cc == "bbr"))
 }
 
+/// The transport that a flow can name.
+#[derive(Clone, Copy, PartialEq)]
+enum Transport {
+    Tcp,
+    Quic,
+    Udp,
+    Command,
+}
+
+const TRANSPORTS: [(&str, Transport); 4] =
+    [("tcp", Transport::Tcp), ("quic", Transport::Quic), ("udp", Transport::Udp), ("command", Transport::Command)];
+
+/// The keys that TCP and QUIC flows share.
+struct Connection {
+    cc: String,
+    receive_window: Option<Bytes>,
+    workload: Workload,
+    /// The flow's `ecn`, if it has that key.
+    ecn: Option<bool>,
+    variant: C4Variant,
+}
+
+/// The traffic of a flow that uses no outside stack, and may run for `lifetime`.
 pub fn read(table: &Table<'_>, defaults: &Defaults<'_>, lifetime: Duration) -> Result<Traffic> {
     let cc = algorithm(table)?;
-    let only_quic = |cc: &str| implies_quic(cc, defaults.catalog);
-    let implied = if table.raw("sender").or(table.raw("receiver")).is_some() {
-        "command"
-    } else if table.raw("probe").is_some() {
-        "udp"
-    } else if defaults.prefer_quic || cc.as_deref().is_some_and(only_quic) || table.raw("media").is_some() {
-        "quic"
+    match read_transport(table, cc.as_deref(), defaults)? {
+        Transport::Udp => read_udp(table, defaults),
+        Transport::Command => read_command(table, cc),
+        Transport::Quic => read_quic(table, read_connection(table, cc, defaults, lifetime)?, defaults),
+        Transport::Tcp => read_tcp(table, read_connection(table, cc, defaults, lifetime)?),
+    }
+}
+
+/// The transport that the flow's stack has, or that it names, or else that its other keys imply.
+fn read_transport(table: &Table<'_>, cc: Option<&str>, defaults: &Defaults<'_>) -> Result<Transport> {
+    let named = table.raw("transport").map(|node| choose(node, &TRANSPORTS)).transpose()?;
+    if let Some(name) = own_stacks::own_transport(table) {
+        let of_stack = if name == "quic" { Transport::Quic } else { Transport::Tcp };
+        if named.is_some_and(|named| named != of_stack) {
+            return Err(table.error("transport", format!("this flow's stack runs over {name}; remove this key")));
+        }
+        return Ok(of_stack);
+    }
+    Ok(named.unwrap_or_else(|| implied_transport(table, cc, defaults)))
+}
+
+fn implied_transport(table: &Table<'_>, cc: Option<&str>, defaults: &Defaults<'_>) -> Transport {
+    let has = |key| table.raw(key).is_some();
+    if has("sender") || has("receiver") {
+        Transport::Command
+    } else if has("probe") {
+        Transport::Udp
+    } else if defaults.prefer_quic || cc.is_some_and(|cc| implies_quic(cc, defaults.catalog)) || has("media") {
+        Transport::Quic
     } else {
-        "tcp"
-    };
-    let named =
-        table.raw("transport").map(|node| choose(node, &["tcp", "quic", "udp", "command"].map(|name| (name, name))));
-    let of_stack = stack::own_transport(table);
-    let transport = named.transpose()?.or(of_stack).unwrap_or(implied);
-    if let Some(other) = of_stack.filter(|&other| other != transport) {
-        return Err(table.error("transport", format!("this flow's stack runs over {other}; remove this key")));
+        Transport::Tcp
     }
-    match transport {
-        "udp" => return read_udp(table, defaults),
-        "command" => return read_command(table, cc),
-        _ => {}
-    }
+}
+
+fn read_connection(
+    table: &Table<'_>,
+    cc: Option<String>,
+    defaults: &Defaults<'_>,
+    lifetime: Duration,
+) -> Result<Connection> {
     let cc = cc.ok_or_else(|| {
         table.node.error("this flow needs the key \"cc\": c4, cubic, bbr, reno, or any that the kernel has")
     })?;
-    let receive_window = table.within("receive_window", Bytes(4 * defaults.mtu)..=Bytes(1_000_000_000))?;
-    let workload = workload::read(table, lifetime)?;
-    // These do not work without ECN, or are built around it.
-    let ecn = table.get("ecn")?.unwrap_or(["c4", "dctcp", "prague"].contains(&cc.as_str()));
-    let variant = variant(table)?.or(c4_table(table)?).unwrap_or(defaults.variant);
-    if transport == "quic" {
-        only(table, &[CONNECTION_KEYS, QUIC_KEYS].concat(), "a QUIC flow")?;
-        let cc = read_quic_cc(table, &cc, variant, defaults.catalog)?;
-        let can_mark = check_options(table, cc, defaults)?;
-        let ecn = match (table.get("ecn")?, cc) {
-            (Some(true), _) if !can_mark => return Err(table.error("ecn", format!("{} does not use ECN", cc.name()))),
-            (None, QuicCc::Registered(_)) => can_mark,
-            _ => ecn,
-        };
-        return Ok(Traffic::Quic { cc, ecn, receive_window, workload });
-    }
+    Ok(Connection {
+        cc,
+        receive_window: table.within("receive_window", Bytes(4 * defaults.mtu)..=Bytes(1_000_000_000))?,
+        workload: workload::read(table, lifetime)?,
+        ecn: table.get("ecn")?,
+        variant: variant(table)?.or(c4_table(table)?).unwrap_or(defaults.variant),
+    })
+}
+
+fn read_quic(table: &Table<'_>, connection: Connection, defaults: &Defaults<'_>) -> Result<Traffic> {
+    let Connection { cc: name, receive_window, workload, ecn, variant } = connection;
+    only(table, &[CONNECTION_KEYS, QUIC_KEYS].concat(), "a QUIC flow")?;
+    let cc = quic::read_cc(table, &name, variant, defaults.catalog)?;
+    let can_use_ecn = check_options(table, cc, defaults)?;
+    let ecn = match ecn {
+        Some(true) if !can_use_ecn => return Err(table.error("ecn", format!("{} does not use ECN", cc.name()))),
+        Some(ecn) => ecn,
+        None if matches!(cc, QuicCc::Registered(_)) => can_use_ecn,
+        // These do not work without ECN, or are built around it.
+        None => ["c4", "dctcp", "prague"].contains(&name.as_str()),
+    };
+    Ok(Traffic::Quic { cc, ecn, receive_window, workload })
+}
+
+fn read_tcp(table: &Table<'_>, connection: Connection) -> Result<Traffic> {
+    let Connection { cc, receive_window, workload, .. } = connection;
     only(table, CONNECTION_KEYS, "kernel TCP; set transport = \"quic\"")?;
-    match cc.as_str() {
-        "c4" => Err(table
-            .error(if of_stack.is_some() { "stack" } else { "transport" }, "C4 runs over QUIC only; remove this key")),
-        _ => {
-            let ecn = tcp_ecn(table, &cc)?;
-            Ok(Traffic::Tcp { cc: if cc == "newreno" { "reno".to_owned() } else { cc }, ecn, receive_window, workload })
-        }
+    if cc == "c4" {
+        let key = if own_stacks::own_transport(table).is_some() { "stack" } else { "transport" };
+        return Err(table.error(key, "C4 runs over QUIC only; remove this key"));
     }
+    let ecn = tcp_ecn(table, &cc)?;
+    let cc = if cc == "newreno" { "reno".to_owned() } else { cc };
+    Ok(Traffic::Tcp { cc, ecn, receive_window, workload })
 }
 
 /// Whether a flow with the kernel's `cc` uses ECN.
 pub fn tcp_ecn(table: &Table<'_>, cc: &str) -> Result<bool> {
-    match (table.get("ecn")?, ["dctcp", "prague"].contains(&cc)) {
-        (Some(false), true) => Err(table.error("ecn", format!("{cc} always uses ECN"))),
-        (ecn, always) => Ok(ecn.unwrap_or(always)),
+    let always = ["dctcp", "prague"].contains(&cc);
+    let ecn = table.get("ecn")?.unwrap_or(always);
+    if always && !ecn {
+        return Err(table.error("ecn", format!("{cc} always uses ECN")));
     }
+    Ok(ecn)
 }
 
 /// Has the controller check the flow's options. Says whether it can use ECN.
@@ -176,65 +235,6 @@ fn check_options(table: &Table<'_>, cc: QuicCc, defaults: &Defaults<'_>) -> Resu
         return Err(table.error("options", "must be a table, as in options = { gain = 0.125 }"));
     }
     defaults.catalog.check(cc, options, defaults.mtu - defaults.headers)
-}
-
-fn read_quic_cc(table: &Table<'_>, cc: &str, variant: C4Variant, catalog: &dyn Catalog) -> Result<QuicCc> {
-    let cc = QuicCc::ALIASES.iter().find(|&&(alias, _)| alias == cc).map_or(cc, |&(_, usual)| usual);
-    let choices = [
-        ("default", Increase::Default),
-        ("rate-limited", Increase::RateLimited),
-        ("unconstrained", Increase::Unconstrained),
-    ];
-    let increase = table.raw("increase").map(|node| choose(node, &choices)).transpose()?.unwrap_or(Increase::Default);
-    if cc != "c4" {
-        table.forbid(&["remembered"], "only C4 has careful resume")?;
-    }
-    let is_noq = stack::is_noq(table);
-    match cc {
-        "c4" => {
-            let remembered = table.raw("remembered").map(|node| -> Result<_> {
-                let table = Table::open(node, "remembered", &["window", "rtt"])?;
-                Ok((table.require("window")?, table.require("rtt")?))
-            });
-            Ok(QuicCc::C4 {
-                variant,
-                remembered: remembered.transpose()?,
-                rate_limited: increase == Increase::RateLimited,
-            })
-        }
-        "cubic" if is_noq => Ok(QuicCc::Cubic(increase)),
-        "reno" if is_noq => Ok(QuicCc::Reno(increase)),
-        "cubic" => Ok(QuicCc::Baseline(Baseline::Cubic, increase)),
-        "reno" => Ok(QuicCc::Baseline(Baseline::Reno, increase)),
-        _ => {
-            let found = other_quic_cc(table, cc, catalog)?;
-            if increase != Increase::Default {
-                return Err(table.error("increase", format!("applies to reno, cubic and c4, but not to {cc}")));
-            }
-            Ok(found)
-        }
-    }
-}
-
-/// A controller that takes no `increase`.
-fn other_quic_cc(table: &Table<'_>, cc: &str, catalog: &dyn Catalog) -> Result<QuicCc> {
-    let is_noq = stack::is_noq(table);
-    match (cc, catalog.find(cc)) {
-        ("bbr", _) if is_noq => Ok(QuicCc::Bbr),
-        ("bbr", _) => Ok(QuicCc::Baseline(Baseline::Bbr3, Increase::Default)),
-        (_, Some(registered)) => Ok(QuicCc::Registered(registered)),
-        ("bbr1" | "bbrv1", None) if is_noq => {
-            Err(table.error("stack", "noq has no BBRv1 of its own; for the testbed's, write stack = \"quic\""))
-        }
-        ("bbr1" | "bbrv1", None) => Ok(QuicCc::Baseline(Baseline::Bbr1, Increase::Default)),
-        (_, None) => Err(table.error(
-            "cc",
-            format!(
-                "QUIC has no \"{cc}\" (the kernel's algorithms need TCP, on the live or guest engine); {}",
-                suggest(cc, &catalog.names())
-            ),
-        )),
-    }
 }
 
 fn read_udp(table: &Table<'_>, defaults: &Defaults<'_>) -> Result<Traffic> {
@@ -264,13 +264,17 @@ fn read_udp(table: &Table<'_>, defaults: &Defaults<'_>) -> Result<Traffic> {
 
 fn read_command(table: &Table<'_>, cc: Option<String>) -> Result<Traffic> {
     only(table, &["transport", "sender", "receiver", "cc", "ecn"], "outside commands")?;
-    let [sender, receiver] = ["sender", "receiver"].map(|key| match table.get::<Vec<String>>(key)? {
-        Some(arguments) if !arguments.is_empty() && !arguments.iter().any(|argument| argument.contains('\0')) => {
-            Ok(arguments)
-        }
-        _ => {
-            Err(table.error(key, "needs a program and its arguments as a list, as in [\"iperf3\", \"-c\", \"{peer}\"]"))
-        }
-    });
-    Ok(Traffic::Command { sender: sender?, receiver: receiver?, cc, ecn: table.get("ecn")?.unwrap_or(false) })
+    let sender = read_arguments(table, "sender")?;
+    let receiver = read_arguments(table, "receiver")?;
+    Ok(Traffic::Command { sender, receiver, cc, ecn: table.get("ecn")?.unwrap_or(false) })
+}
+
+/// The program and its arguments under `key`.
+fn read_arguments(table: &Table<'_>, key: &str) -> Result<Vec<String>> {
+    let arguments = table.get::<Vec<String>>(key)?.unwrap_or_default();
+    if arguments.is_empty() || arguments.iter().any(|argument| argument.contains('\0')) {
+        let cause = "needs a program and its arguments as a list, as in [\"iperf3\", \"-c\", \"{peer}\"]";
+        return Err(table.error(key, cause));
+    }
+    Ok(arguments)
 }

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use netem_profiles::document::{Result, Table, Value, choose};
+use netem_profiles::document::{Node, Result, Table, Value, choose};
 use netem_profiles::{Bytes, Rate};
 
 use super::media;
-use crate::{Sizes, Workload};
+use crate::plan::workload::{Sizes, Workload};
 
 pub fn read(table: &Table<'_>, lifetime: Duration) -> Result<Workload> {
     if let Some(node) = table.raw("media") {
@@ -54,21 +54,24 @@ fn read_sizes(flow: &Table<'_>) -> Result<Sizes> {
     let node = flow.raw("size").ok_or_else(missing)?;
     let sizes: Vec<Bytes> = match node.value {
         Value::List(_) => flow.require("size")?,
-        Value::Table(_) => {
-            let name = node.get("distribution").ok_or_else(missing)?;
-            let parameter = choose(name, &[("exponential", "mean"), ("pareto", "shape"), ("lognormal", "sigma")])?;
-            let table = Table::open(node, "this distribution", &["distribution", "mean", parameter])?;
-            let mean = table.within("mean", Bytes(1)..=Bytes(1_000_000_000_000))?.ok_or_else(missing)?;
-            return Ok(match parameter {
-                "shape" => Sizes::Pareto { mean, shape: table.within("shape", 1.01..=100.0)?.unwrap_or(1.5) },
-                "sigma" => Sizes::LogNormal { mean, sigma: table.within("sigma", 0.0..=5.0)?.unwrap_or(1.0) },
-                _ => Sizes::Exponential { mean },
-            });
-        }
+        Value::Table(_) => return read_distribution(node)?.ok_or_else(missing),
         _ => vec![flow.require("size")?],
     };
     if sizes.is_empty() || sizes.len() > 1000 || sizes.contains(&Bytes(0)) {
         return Err(flow.error("size", "needs from 1 to 1000 sizes, each above zero"));
     }
     Ok(Sizes::OneOf(sizes))
+}
+
+/// The sizes that a table describes. `None` if it lacks its `distribution` or its `mean`.
+fn read_distribution(node: &Node) -> Result<Option<Sizes>> {
+    let Some(name) = node.get("distribution") else { return Ok(None) };
+    let parameter = choose(name, &[("exponential", "mean"), ("pareto", "shape"), ("lognormal", "sigma")])?;
+    let table = Table::open(node, "this distribution", &["distribution", "mean", parameter])?;
+    let Some(mean) = table.within("mean", Bytes(1)..=Bytes(1_000_000_000_000))? else { return Ok(None) };
+    Ok(Some(match parameter {
+        "shape" => Sizes::Pareto { mean, shape: table.within("shape", 1.01..=100.0)?.unwrap_or(1.5) },
+        "sigma" => Sizes::LogNormal { mean, sigma: table.within("sigma", 0.0..=5.0)?.unwrap_or(1.0) },
+        _ => Sizes::Exponential { mean },
+    }))
 }

@@ -1,0 +1,90 @@
+//! Putting another controller in the place of the one that an experiment tests.
+
+use netem_profiles::document::{Node, Place, Result, Value};
+
+use super::case::seed_of;
+use crate::overrides;
+
+/// A flow's keys, besides `cc`, that belong to the controller that a file names, and not to its scenario.
+pub(super) const OWN_KEYS: [&str; 7] = ["transport", "stack", "options", "variant", "c4", "remembered", "increase"];
+
+/// A controller, to take the place of the one that an experiment tests.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Entrant {
+    /// What results call the controller.
+    pub label: String,
+    /// The flow's `cc`.
+    pub cc: String,
+    /// The flow's `stack`, if not the usual one.
+    pub stack: Option<String>,
+    /// The controller's options, each as `key=value`.
+    pub options: Vec<String>,
+    /// Added to each experiment's seed.
+    pub seed_shift: u64,
+}
+
+impl Entrant {
+    /// The controller `cc`, on its usual stack.
+    pub fn new(cc: &str) -> Self {
+        Self { label: cc.to_owned(), cc: cc.to_owned(), ..Self::default() }
+    }
+
+    /// A copy of `document` with this controller in its flow under test.
+    pub(super) fn enter(&self, document: &Node) -> Result<Node> {
+        let mut document = document.clone();
+        let place = Place::whole(&format!("the controller {}", self.label));
+        let Some(flow) = tested(&mut document) else { return Ok(document) };
+        let is_same = flow.get("cc").is_some_and(|cc| cc.label().trim().eq_ignore_ascii_case(&self.cc));
+        let is_own_quic = self.stack.as_deref().is_none_or(|stack| ["quic", "noq"].contains(&stack));
+        // Careful resume is part of a scenario for a controller that has it.
+        let remembered = if is_same && is_own_quic { flow.get("remembered").cloned() } else { None };
+        for key in OWN_KEYS {
+            flow.remove(key);
+        }
+        let text = |text: &str| Node { value: Value::Text(text.to_owned()), place: place.clone() };
+        overrides::set(flow, "cc", &text(&self.cc))?;
+        if let Some(stack) = &self.stack {
+            overrides::set(flow, "stack", &text(stack))?;
+        }
+        if let Some(remembered) = &remembered {
+            overrides::set(flow, "remembered", remembered)?;
+        }
+        for option in &self.options {
+            let place = Place::whole(&format!("--option {option}"));
+            let (key, value) =
+                option.split_once('=').ok_or_else(|| place.error("expected key=value, as in gain=0.125"))?;
+            overrides::set(flow, &format!("options.{}", key.trim()), &Node::from_argument(value, &place))?;
+        }
+        if self.seed_shift > 0 {
+            let shifted = Value::Integer((seed_of(&document) as i64).saturating_add_unsigned(self.seed_shift));
+            overrides::set(&mut document, "seed", &Node { value: shifted, place })?;
+        }
+        Ok(document)
+    }
+}
+
+/// The index of the flow under test: the one named `main`, or else the first.
+fn tested_index(flows: &[Node]) -> usize {
+    flows.iter().position(|flow| flow.get("name").is_some_and(|name| name.label().trim() == "main")).unwrap_or(0)
+}
+
+/// The table of the document's flow under test.
+pub(super) fn tested(document: &mut Node) -> Option<&mut Node> {
+    let Value::Table(entries) = &mut document.value else { return None };
+    let (_, flows) = entries.iter_mut().find(|(key, _)| key == "flow")?;
+    let Value::List(flows) = &mut flows.value else { return None };
+    let index = tested_index(flows);
+    flows.get_mut(index)
+}
+
+/// The name of the document's flow under test.
+pub(super) fn tested_name(document: &Node) -> String {
+    if let Some(Node { value: Value::List(flows), .. }) = document.get("flow")
+        && let Some(flow) = flows.get(tested_index(flows))
+        && let Some(name) = flow.get("name")
+    {
+        return name.label().trim().to_owned();
+    }
+    "flow1".to_owned()
+}

@@ -1,0 +1,39 @@
+//! Loading experiments as they are written.
+
+use std::path::PathBuf;
+
+use netem_profiles::document::{Node, Result};
+
+use super::assignments::apply_all;
+use super::builder::StudyBuilder;
+use super::case::Study;
+use crate::catalog::{Catalog, NamesOnly};
+use crate::options::Options;
+use crate::plan::Plan;
+use crate::schema::Reader;
+use crate::source::find_all;
+
+/// Reads and validates every target: a file, a folder of files, or a built-in name.
+pub fn load(targets: &[PathBuf], options: &Options) -> Result<Study> {
+    load_with(targets, options, &NamesOnly)
+}
+
+/// Like [`load`], for a program whose QUIC controllers are those of `catalog`.
+pub fn load_with(targets: &[PathBuf], options: &Options, catalog: &dyn Catalog) -> Result<Study> {
+    let mut study = Study::default();
+    let mut sources = find_all(targets, &mut study.notes)?;
+    apply_all(options, &mut sources, &mut study.warnings)?;
+    let mut reader = Reader::new(options, catalog);
+    let mut builder = StudyBuilder::new(study, &mut reader);
+    for source in sources {
+        let sweep = builder.read_sweep(source, |_| true)?;
+        builder.add_sweep(&sweep)?;
+    }
+    Ok(builder.study)
+}
+
+/// The plan of an experiment that is not in a file, and has no sweep or expectation.
+pub fn plan_of(text: &str) -> Result<Plan> {
+    let document = Node::parse("the experiment", text)?;
+    Ok(Reader::new(&Options::default(), &NamesOnly).read(&document)?.plan)
+}

@@ -1,0 +1,87 @@
+//! Which rows of a trial's results an expectation or a metric is about.
+
+use netem_profiles::document::{Result, Table, Value, choose, suggest};
+
+use crate::ids::DIRECTIONS;
+use crate::options::Columns;
+use crate::plan::Plan;
+use crate::plan::expectation::Rows;
+use crate::plan::flow::Flow;
+use crate::plan::workload::Workload;
+
+/// The rows that the keys `flow`, `track`, `link` and `direction` pick. They must have the column `metric`.
+pub fn read_rows(table: &Table<'_>, metric: &str, plan: &Plan, columns: &Columns) -> Result<Rows> {
+    match table.get::<String>("flow")? {
+        Some(name) => read_flow_rows(table, name.trim(), metric, plan, columns),
+        None => read_link_or_trial_rows(table, metric, plan, columns),
+    }
+}
+
+fn read_link_or_trial_rows(table: &Table<'_>, metric: &str, plan: &Plan, columns: &Columns) -> Result<Rows> {
+    table.forbid(&["track"], "name the track's flow too")?;
+    if columns.links.contains(&metric) {
+        return read_links(table, plan);
+    }
+    table.forbid(
+        &["link", "direction"],
+        &format!("\"{metric}\" is not a column of links.csv; {}", suggest(metric, &columns.links)),
+    )?;
+    if columns.trials.contains(&metric) {
+        return Ok(Rows::Trial);
+    }
+    if columns.flows.contains(&metric) || columns.media.contains(&metric) {
+        let group = &plan.flows[0].group;
+        return Err(table.error("metric", format!("\"{metric}\" belongs to a flow; add flow = \"{group}\"")));
+    }
+    let hint = suggest(metric, &[&columns.trials[..], &columns.links, &columns.flows].concat());
+    Err(table.error("metric", format!("\"{metric}\" is not a result column; {hint}")))
+}
+
+/// The rows of the flow or the group called `name`, or those of its tracks.
+fn read_flow_rows(table: &Table<'_>, name: &str, metric: &str, plan: &Plan, columns: &Columns) -> Result<Rows> {
+    table.forbid(&["link", "direction"], "an expectation is about a flow or a link, not both")?;
+    let members: Vec<&Flow> = plan.flows.iter().filter(|flow| flow.name == name || flow.group == name).collect();
+    let Some(first) = members.first() else {
+        let mut groups: Vec<&str> = plan.flows.iter().map(|flow| flow.group.as_str()).collect();
+        groups.dedup();
+        return Err(table.error("flow", format!("no flow is named \"{name}\"; {}", suggest(name, &groups))));
+    };
+    let flows = members.iter().map(|flow| flow.name.clone()).collect();
+    if columns.media.contains(&metric) {
+        return Ok(Rows::Tracks { flows, tracks: read_tracks(table, first)? });
+    }
+    if !columns.flows.contains(&metric) {
+        let hint = suggest(metric, &[&columns.flows[..], &columns.media].concat());
+        return Err(table.error("metric", format!("\"{metric}\" is not a column of flows.csv or media.csv; {hint}")));
+    }
+    table.forbid(&["track"], &format!("\"{metric}\" is not a column of media.csv"))?;
+    Ok(Rows::Flows(flows))
+}
+
+/// The names under `key`, which holds one or a list; all of `known` if it is absent.
+fn some_of(table: &Table<'_>, key: &str, known: Vec<String>) -> Result<Vec<String>> {
+    let names: Vec<String> = match table.raw(key).map(|node| &node.value) {
+        None => return Ok(known),
+        Some(Value::List(items)) if items.is_empty() => return Err(table.error(key, "the list is empty")),
+        Some(Value::List(_)) => table.require(key)?,
+        Some(_) => vec![table.require(key)?],
+    };
+    match names.iter().find(|name| !known.contains(name)) {
+        Some(name) => Err(table.error(key, format!("no {key} is named \"{name}\"; {}", suggest(name, &known)))),
+        None => Ok(names),
+    }
+}
+
+fn read_tracks(table: &Table<'_>, flow: &Flow) -> Result<Vec<String>> {
+    let Some(Workload::Media { tracks, .. }) = flow.traffic.workload() else {
+        return Err(table.error("metric", format!("is a column of media.csv, and \"{}\" sends no media", flow.name)));
+    };
+    some_of(table, "track", tracks.iter().map(|track| track.name.clone()).collect())
+}
+
+fn read_links(table: &Table<'_>, plan: &Plan) -> Result<Rows> {
+    let direction =
+        table.raw("direction").map(|node| choose(node, &DIRECTIONS.map(|name| (name, name)))).transpose()?;
+    let links = some_of(table, "link", plan.links.iter().map(|link| link.name.clone()).collect())?;
+    Ok(Rows::Links { links, direction: direction.unwrap_or(DIRECTIONS[0]).to_owned() })
+}
