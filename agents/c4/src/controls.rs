@@ -11,7 +11,7 @@ pub(crate) struct Controls {
 }
 
 impl Controls {
-    /// Before the nominal rate and the nominal max RTT are known.
+    /// The controls before the nominal rate and the nominal max RTT are known.
     pub fn unassessed(interface_rate: f64, cwnd: u64) -> Self {
         Self { pacing_rate: interface_rate, cwnd, quantum: 0 }
     }

@@ -9,7 +9,8 @@
 //! use std::time::Duration;
 //! use c4::{C4, Config, Sampler};
 //!
-//! let (mut c4, mut sampler) = (C4::new(Config::new(1200)), Sampler::default());
+//! let mut c4 = C4::new(Config::new(1200));
+//! let mut sampler = Sampler::default();
 //! sampler.on_sent(Duration::ZERO, 0, 1200);
 //! c4.on_sent(0);
 //!
@@ -49,7 +50,9 @@ mod sampler;
 pub mod signals;
 
 pub use config::{Config, Remembered, Variant};
-pub use machine::{C4, LossCause, State};
+pub use machine::detection::LossCause;
+pub use machine::state::State;
+pub use machine::variables::C4;
 pub use pacer::Pacer;
 pub use rules::{Rule, Rules};
 pub use sampler::{Ack, Delivery, Sampler};

@@ -21,7 +21,9 @@ impl Pacer {
     pub fn update(&mut self, now: Duration, rate: f64, quantum: u64) {
         let earned = self.rate * now.saturating_sub(self.updated).as_secs_f64();
         self.tokens = (self.tokens + earned).min(self.quantum).min(quantum as f64);
-        (self.rate, self.quantum, self.updated) = (rate, quantum as f64, self.updated.max(now));
+        self.rate = rate;
+        self.quantum = quantum as f64;
+        self.updated = self.updated.max(now);
     }
 
     pub fn allows(&self, bytes: u64) -> bool {

@@ -1,6 +1,6 @@
 //! Each way in which the authors' implementation can differ from a plain reading of the draft.
 
-use crate::Variant;
+use crate::config::Variant;
 
 macro_rules! rules {
     ($($(#[$doc:meta])* $rule:ident $name:literal,)*) => {
@@ -15,7 +15,7 @@ macro_rules! rules {
             /// Every rule.
             pub const ALL: &[Self] = &[$(Self::$rule),*];
 
-            /// Its name in a file of settings.
+            /// The rule's name in a file of settings.
             pub fn name(self) -> &'static str {
                 match self {
                     $(Self::$rule => $name,)*
@@ -30,7 +30,8 @@ rules! {
     AckInterval "ack_interval",
     /// 3.1: the bytes acknowledged leave out the AEAD tag. It is for the stack to follow this rule.
     WithoutTag "without_tag",
-    /// After the first packets, one ACK comes in a quarter of the RTT or in 10 ms. This too is for the stack.
+    /// After the first packets, one ACK comes in a quarter of the RTT or in 10 ms.
+    /// It is for the stack to follow this rule.
     SparseAcks "sparse_acks",
     /// 3.2: RTT samples leave out the peer's ACK delay.
     WithoutAckDelay "without_ack_delay",
@@ -38,10 +39,11 @@ rules! {
     MinRttEverySample "min_rtt_every_sample",
     /// 3.2: the end of a push leaves both RTTs alone.
     PushKeepsRtts "push_keeps_rtts",
-    /// 4.3: Recovery and Pushing, like any other era, last until every packet up to their first is acknowledged or lost.
+    /// 4.3: Recovery and Pushing, like any other era, last until every packet up to their first is
+    /// acknowledged or lost.
     EraWaitsForGaps "era_waits_for_gaps",
-    /// 4: the application limited a flow unless its rate rose or it delivered over a BDP, and a
-    /// push waits for a busy sender. Otherwise it did unless the window or the pacer held it back.
+    /// 4: a flow counts as application limited unless its rate rose or it delivered over a BDP, and a push waits for
+    /// a busy sender. Without this rule, it counts as limited unless the window or the pacer held it back.
     LimitedByDelivery "limited_by_delivery",
     /// 4.1: the first window is 15,360 bytes.
     LargerFirstWindow "larger_first_window",
@@ -102,6 +104,13 @@ rules! {
     LossShrinksRtt "loss_shrinks_rtt",
 }
 
+impl Rule {
+    /// The bit that stands for this rule in [`Rules`].
+    const fn bit(self) -> u64 {
+        1 << self as u8
+    }
+}
+
 /// The rules that are switched on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Rules(u64);
@@ -116,23 +125,24 @@ impl Rules {
         .with(Rule::SignalsBeforeEraEnd, true)
         .with(Rule::LateMarksCount, true)
         .with(Rule::JudgeEveryRecovery, true);
-    /// All of them.
+    /// Every rule, which is the behaviour of picoquic at commit 07ef7cb3.
     pub const PICOQUIC: Self = Self((1 << Rule::ALL.len()) - 1);
 
     /// Whether `rule` is on.
     pub const fn has(self, rule: Rule) -> bool {
-        self.0 >> rule as u8 & 1 == 1
+        self.0 & rule.bit() != 0
     }
 
-    /// The same rules, with one switched on or off.
+    /// These rules, with `rule` switched on or off.
     #[must_use]
     pub const fn with(self, rule: Rule, on: bool) -> Self {
-        Self(self.0 & !(1 << rule as u8) | (on as u64) << rule as u8)
+        if on { Self(self.0 | rule.bit()) } else { Self(self.0 & !rule.bit()) }
     }
 }
 
 impl From<Variant> for Rules {
-    /// The rules that have no field in a `Variant` are those of the constant that it is nearer to.
+    /// A rule that has no field in a `Variant` is set as in [`Rules::DRAFT`] or [`Rules::PICOQUIC`], whichever the
+    /// variant is nearer to.
     fn from(variant: Variant) -> Self {
         let switches = [
             (Rule::FasterStart, variant.faster_start),

@@ -6,7 +6,7 @@ use std::time::Duration;
 /// What one acknowledgement says about the path.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Ack {
-    /// The highest packet number that it newly acknowledges.
+    /// The highest packet number that the acknowledgement newly acknowledges.
     pub number: u64,
     /// Packets newly acknowledged.
     pub packets: u64,
@@ -14,11 +14,11 @@ pub struct Ack {
     pub bytes: u64,
     pub rtt_sample: Duration,
     pub smoothed_rtt: Duration,
-    /// Section 3.1, over no less than the time since the ACK at which its count of bytes began.
+    /// The rate estimate of section 3.1, over no less than the time since the ACK at which its count of bytes began.
     pub rate_estimate: f64,
     /// The highest delivery rate yet over a span of just over 1 ms.
     pub peak_rate: f64,
-    /// The bytes that were in flight just before it arrived.
+    /// The bytes that were in flight just before the acknowledgement arrived.
     pub flight_size: u64,
 }
 
@@ -30,7 +30,7 @@ pub struct Delivery {
     pub lowest_outstanding: u64,
     /// The bytes acknowledged since the packet left.
     pub bytes_acknowledged: u64,
-    /// Section 3.1 to the letter: those bytes over the longer of the RTT and the send delay.
+    /// Section 3.1's estimate to the letter: `bytes_acknowledged` over the longer of the RTT and the send delay.
     pub plain_rate_estimate: f64,
     /// Whether the packet left after the sender last had nothing to send.
     pub sender_busy: bool,
@@ -42,9 +42,21 @@ struct Sent {
     bytes: u64,
     /// Bytes acknowledged before this packet was sent.
     delivered: u64,
-    /// When the last of those was sent, and when it was acknowledged.
+    /// When the last packet counted in `delivered` was sent.
     delivered_time_sent: Duration,
+    /// When the last packet counted in `delivered` was acknowledged.
     delivered_time: Duration,
+}
+
+/// An acknowledgement whose packets are still being read.
+#[derive(Clone, Copy, Debug)]
+struct PendingAck {
+    /// The number of the newest packet so far.
+    number: u64,
+    /// The newest packet so far.
+    sent: Sent,
+    packets: u64,
+    bytes: u64,
 }
 
 /// The start of a span for the peak rate.
@@ -65,8 +77,7 @@ pub struct Sampler {
     delivered: u64,
     delivered_time_sent: Option<Duration>,
     delivered_time: Duration,
-    /// The acknowledgement being read: its newest packet, and its packets and bytes so far.
-    pending: Option<(u64, Sent, u64, u64)>,
+    pending: Option<PendingAck>,
     span: Option<Span>,
     peak_rate: f64,
     /// The first packet after the sender last had nothing to send.
@@ -80,11 +91,13 @@ impl Sampler {
     /// Notes an ack-eliciting packet. Numbers must rise, and may skip a few.
     pub fn on_sent(&mut self, now: Duration, number: u64, bytes: u64) {
         if self.in_flight.is_empty() {
-            (self.first, self.delivered_time) = (number, now);
+            self.first = number;
+            self.delivered_time = now;
         }
-        let Some(index) = number.checked_sub(self.first).filter(|&index| index >= self.in_flight.len() as u64) else {
+        let Some(index) = number.checked_sub(self.first) else { return };
+        if index < self.in_flight.len() as u64 {
             return;
-        };
+        }
         let delivered_time_sent = *self.delivered_time_sent.get_or_insert(now);
         self.in_flight.resize(index as usize, None);
         self.in_flight.push_back(Some(Sent {
@@ -106,12 +119,13 @@ impl Sampler {
     pub fn on_acked(&mut self, number: u64) {
         let Some(sent) = self.take(number) else { return };
         self.delivered += sent.bytes;
-        let pending = self.pending.get_or_insert((number, sent, 0, 0));
-        if number > pending.0 {
-            (pending.0, pending.1) = (number, sent);
+        let pending = self.pending.get_or_insert(PendingAck { number, sent, packets: 0, bytes: 0 });
+        if number > pending.number {
+            pending.number = number;
+            pending.sent = sent;
         }
-        pending.2 += 1;
-        pending.3 += sent.bytes;
+        pending.packets += 1;
+        pending.bytes += sent.bytes;
     }
 
     /// Forgets a lost packet, and says whether it was known.
@@ -121,7 +135,7 @@ impl Sampler {
 
     /// The samples from the acknowledgement that arrived at `now`, if it covered a known packet.
     pub fn end_ack(&mut self, now: Duration, smoothed_rtt: Duration) -> Option<Ack> {
-        let (number, sent, packets, bytes) = self.pending.take()?;
+        let PendingAck { number, sent, packets, bytes } = self.pending.take()?;
         self.delivered_time_sent = self.delivered_time_sent.max(Some(sent.time_sent));
         self.delivered_time = now;
         self.update_peak(now, sent.time_sent);
@@ -153,7 +167,7 @@ impl Sampler {
         })
     }
 
-    /// The rest of what the last [`Self::end_ack`] found. Call [`Self::on_lost`] before that.
+    /// The rest of what the last [`Self::end_ack`] found. Call [`Self::on_lost`] before `end_ack`.
     pub fn delivery(&self) -> Delivery {
         self.delivery
     }
@@ -169,7 +183,8 @@ impl Sampler {
     }
 
     fn take(&mut self, number: u64) -> Option<Sent> {
-        let sent = self.in_flight.get_mut(usize::try_from(number.checked_sub(self.first)?).ok()?)?.take()?;
+        let index = usize::try_from(number.checked_sub(self.first)?).ok()?;
+        let sent = self.in_flight.get_mut(index)?.take()?;
         self.flight_size -= sent.bytes;
         while let Some(None) = self.in_flight.front() {
             self.in_flight.pop_front();

@@ -13,13 +13,13 @@ impl Sensitivity {
     /// The value at 1 MB/s in the draft.
     pub const KNEE: f64 = 0.92;
 
-    /// Section 5.1, with `knee` as the value at 1 MB/s.
+    /// The sensitivity at a nominal rate (section 5.1), with `knee` as the value at 1 MB/s.
     pub fn at(nominal_rate: f64, knee: f64) -> Self {
         let along = |from: f64, to: f64| ((nominal_rate - from) / (to - from)).clamp(0.0, 1.0);
         Self(knee * along(50e3, 1e6) + (1.0 - knee) * along(1e6, 10e6))
     }
 
-    /// Section 5.2.
+    /// The excess over the nominal max RTT above which an RTT sample signals congestion (section 5.2).
     pub fn delay_threshold(self, nominal_max_rtt: Duration) -> Duration {
         delay_threshold(self.delay_fraction(), nominal_max_rtt)
     }
@@ -28,12 +28,12 @@ impl Sensitivity {
         1.0 / 16.0 + (1.0 - self.0) * 3.0 / 16.0
     }
 
-    /// Section 5.3.
+    /// The smoothed loss rate above which a loss signals congestion (section 5.3).
     pub fn loss_threshold(self) -> f64 {
         0.02 + 0.5 * (1.0 - self.0)
     }
 
-    /// Section 5.4.
+    /// The marking ratio above which marks signal congestion (section 5.4).
     pub fn ecn_threshold(self) -> f64 {
         (2.0 - self.0) * 3.0 / 32.0
     }
@@ -64,13 +64,13 @@ pub(crate) fn beta(value: f64, threshold: f64) -> Option<f64> {
 
 /// The smoothed loss rate after one more packet (section 5.3).
 pub fn next_loss_rate(smoothed_loss_rate: f64, lost: bool) -> f64 {
-    smoothed(smoothed_loss_rate, f64::from(u8::from(lost)))
+    smoothed(smoothed_loss_rate, if lost { 1.0 } else { 0.0 })
 }
 
 /// The marking ratio after one more acknowledgement (section 5.4).
 pub fn next_ecn_alpha(ecn_alpha: f64, delta_ce: u64, delta_ect1: u64) -> f64 {
-    marked_share(delta_ce, delta_ect1)
-        .map_or(ecn_alpha, |frac| if frac >= 0.5 { frac } else { smoothed(ecn_alpha, frac) })
+    let Some(frac) = marked_share(delta_ce, delta_ect1) else { return ecn_alpha };
+    if frac >= 0.5 { frac } else { smoothed(ecn_alpha, frac) }
 }
 
 /// The draft's `frac`, if any packet was counted.

@@ -26,7 +26,9 @@ fn run() -> Result<()> {
     let rules = arguments.try_fold(Rules::PICOQUIC, |rules, setting| switch(rules, &setting))?;
     let rows = File::open(&path).map_err(Into::into).and_then(recording::read).context(path)?;
     let outcome = recording::replay(&rows, rules);
-    outcome.differences.iter().take(SHOWN).for_each(|difference| println!("{difference}"));
+    for difference in outcome.differences.iter().take(SHOWN) {
+        println!("{difference}");
+    }
     if outcome.differences.len() > SHOWN {
         println!("and {} more rows differ", outcome.differences.len() - SHOWN);
     }
@@ -35,11 +37,11 @@ fn run() -> Result<()> {
 }
 
 fn main() -> ExitCode {
-    run().map_or_else(
-        |error| {
+    match run() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
             eprintln!("error: {error:#}");
             ExitCode::from(2)
-        },
-        |()| ExitCode::SUCCESS,
-    )
+        }
+    }
 }

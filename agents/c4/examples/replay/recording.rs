@@ -65,7 +65,8 @@ pub fn read(mut source: impl Read) -> Result<Vec<Row>> {
     source.read_to_end(&mut bytes)?;
     ensure!(!bytes.starts_with(&[0x1f, 0x8b]), "it is compressed; unzip it first, with gunzip");
     let mut reader = csv::ReaderBuilder::new().trim(csv::Trim::All).from_reader(&bytes[..]);
-    let (header, mut rows) = (reader.headers()?.clone(), Vec::new());
+    let header = reader.headers()?.clone();
+    let mut rows = Vec::new();
     for record in reader.records() {
         let record = record?;
         let line = record.position().map_or(0, csv::Position::line);
@@ -88,7 +89,9 @@ pub fn replay(rows: &[Row], rules: Rules) -> Outcome {
     let mtu = rows.iter().map(|row| row.mtu).max().unwrap_or_default();
     let mut c4 = C4::with_rules(Config { remembered, ..Config::new(mtu.into()) }, rules);
     let mut outcome = Outcome { acks: 0, differences: Vec::new() };
-    let (mut next_number, mut ce, mut ect1) = (0, 0, 0);
+    let mut next_number = 0;
+    let mut ce = 0;
+    let mut ect1 = 0;
     for row in rows {
         // Of a run of packets, only the first and the last matter.
         if row.next_number > next_number {
@@ -98,12 +101,15 @@ pub fn replay(rows: &[Row], rules: Rules) -> Outcome {
         }
         if row.ce_total > ce || row.ect1_total > ect1 {
             c4.on_ecn(row.number, row.ce_total.saturating_sub(ce), row.ect1_total.saturating_sub(ect1));
-            (ce, ect1) = (ce.max(row.ce_total), ect1.max(row.ect1_total));
+            ce = ce.max(row.ce_total);
+            ect1 = ect1.max(row.ect1_total);
         }
         row.tell(&mut c4);
         if row.event == Event::Ack {
             outcome.acks += 1;
-            outcome.differences.extend(row.difference(&c4));
+            if let Some(difference) = row.difference(&c4) {
+                outcome.differences.push(difference);
+            }
         }
     }
     outcome
@@ -111,8 +117,8 @@ pub fn replay(rows: &[Row], rules: Rules) -> Outcome {
 
 impl Row {
     fn tell(&self, c4: &mut C4) {
-        let (rtt_sample, smoothed_rtt) =
-            (Duration::from_micros(self.rtt_us), Duration::from_micros(self.smoothed_rtt_us));
+        let rtt_sample = Duration::from_micros(self.rtt_us);
+        let smoothed_rtt = Duration::from_micros(self.smoothed_rtt_us);
         match self.event {
             Event::Seed | Event::Ce => {}
             Event::Rtt => c4.on_rtt(self.number, rtt_sample, Duration::ZERO, smoothed_rtt),
@@ -134,31 +140,32 @@ impl Row {
         }
     }
 
+    /// A line that names each value in which `c4` differs from this row, if there is any.
     fn difference(&self, c4: &C4) -> Option<String> {
-        let micros = |time: Duration| time.as_secs_f64() * 1e6;
-        let values = [
-            ("probe_level", f64::from(c4.probe_level()), f64::from(self.probe_level), 0.0),
-            ("alpha_1024", c4.alpha() * 1024.0, self.alpha_1024, 0.0),
-            ("nominal_rate", c4.nominal_rate(), self.nominal_rate, 0.0),
-            ("nominal_max_rtt_us", micros(c4.nominal_max_rtt()), self.nominal_max_rtt_us, 0.0),
-            ("running_min_rtt_us", micros(c4.running_min_rtt()), self.running_min_rtt_us, 0.0),
-            ("ecn_alpha_1024", c4.ecn_alpha() * 1024.0, self.ecn_alpha_1024, 0.0),
-            ("cwnd", c4.cwnd() as f64, self.cwnd, self.mtu.into()),
-            ("pacing_rate", c4.pacing_rate(), self.pacing_rate, 0.0),
-        ];
-        let differs =
-            |&(_, ours, theirs, slack): &(_, f64, f64, f64)| (ours - theirs).abs() > slack.max(TOLERANCE * theirs);
+        let mut wrong = Vec::new();
         let state = c4.state().name();
-        let wrong: Vec<String> = (state != self.state)
-            .then(|| format!("state is {state}, not {}", self.state))
-            .into_iter()
-            .chain(
-                values
-                    .into_iter()
-                    .filter(differs)
-                    .map(|(name, ours, theirs, _)| format!("{name} is {ours:.0}, not {theirs}")),
-            )
-            .collect();
-        (!wrong.is_empty()).then(|| format!("line {}, at {} us: {}", self.line, self.time_us, wrong.join("; ")))
+        if state != self.state {
+            wrong.push(format!("state is {state}, not {}", self.state));
+        }
+        let mut compare = |name: &str, ours: f64, theirs: f64| {
+            // The windows may differ by a packet.
+            let slack = if name == "cwnd" { f64::from(self.mtu) } else { 0.0 };
+            if (ours - theirs).abs() > slack.max(TOLERANCE * theirs) {
+                wrong.push(format!("{name} is {ours:.0}, not {theirs}"));
+            }
+        };
+        let micros = |time: Duration| time.as_secs_f64() * 1e6;
+        compare("probe_level", f64::from(c4.probe_level()), f64::from(self.probe_level));
+        compare("alpha_1024", c4.alpha() * 1024.0, self.alpha_1024);
+        compare("nominal_rate", c4.nominal_rate(), self.nominal_rate);
+        compare("nominal_max_rtt_us", micros(c4.nominal_max_rtt()), self.nominal_max_rtt_us);
+        compare("running_min_rtt_us", micros(c4.running_min_rtt()), self.running_min_rtt_us);
+        compare("ecn_alpha_1024", c4.ecn_alpha() * 1024.0, self.ecn_alpha_1024);
+        compare("cwnd", c4.cwnd() as f64, self.cwnd);
+        compare("pacing_rate", c4.pacing_rate(), self.pacing_rate);
+        if wrong.is_empty() {
+            return None;
+        }
+        Some(format!("line {}, at {} us: {}", self.line, self.time_us, wrong.join("; ")))
     }
 }

@@ -2,45 +2,23 @@
 
 use std::time::Duration;
 
-use super::congestion::Signal;
-use super::{C4, LOW_LATENCY, State};
+use super::state::{Signal, State};
+use super::variables::{C4, INITIAL_ALPHA, Initial, LOW_LATENCY};
 use crate::controls::bytes_in;
-use crate::rate_limited::{Growth, MaxFlight};
-use crate::{Ack, Rule};
-
-pub(super) const ALPHA: f64 = 2.0;
-
-#[derive(Clone, Debug)]
-pub(super) struct Initial {
-    pub cwnd: u64,
-    /// What the faster start and careful resume ask for.
-    pub least_pacing_rate: f64,
-    eras_without_increase: u8,
-    /// Packets acknowledged, or ACKs.
-    received: u64,
-    peak_rate: f64,
-    max_flight: MaxFlight,
-}
-
-impl Initial {
-    pub fn new(cwnd: u64) -> Self {
-        Self {
-            cwnd,
-            least_pacing_rate: 0.0,
-            eras_without_increase: 0,
-            received: 0,
-            peak_rate: 0.0,
-            max_flight: MaxFlight::new(cwnd),
-        }
-    }
-}
+use crate::rate_limited::Growth;
+use crate::rules::Rule;
+use crate::sampler::Ack;
 
 impl C4 {
     pub(super) fn on_first_rtt(&mut self, rtt: Duration) {
         self.running_min_rtt = rtt;
         self.set_nominal_max_rtt(rtt);
         // What was remembered is of another path unless the RTTs agree to within a quarter.
-        self.config.remembered.take_if(|remembered| rtt.abs_diff(remembered.rtt) > remembered.rtt / 4);
+        if let Some(remembered) = self.config.remembered
+            && rtt.abs_diff(remembered.rtt) > remembered.rtt / 4
+        {
+            self.config.remembered = None;
+        }
     }
 
     /// Section 4.2: the window grows by the bytes acknowledged.
@@ -59,22 +37,20 @@ impl C4 {
         *cwnd = if self.config.rate_limited_increase { max_flight.cap(*cwnd, to, Growth::SlowStart) } else { to };
     }
 
-    /// Keeps the window at or above that of section 4.1, and applies what speeds Initial up.
-    pub(super) fn revise_initial(&mut self, resume: bool) {
-        let (pacing_rate, peak_rate) = (ALPHA * self.nominal_rate, self.initial.peak_rate);
+    /// Keeps the window at or above that of section 4.1, and applies the faster start.
+    pub(super) fn revise_initial(&mut self) {
+        let pacing_rate = INITIAL_ALPHA * self.nominal_rate;
+        let peak_rate = self.initial.peak_rate;
         self.raise_window(bytes_in(pacing_rate, self.nominal_max_rtt));
         self.initial.least_pacing_rate = 0.0;
         if self.follows(Rule::FasterStart) && peak_rate > pacing_rate {
             self.initial.least_pacing_rate = pacing_rate.midpoint(peak_rate);
             self.raise_window(bytes_in(peak_rate / 2.0, self.smoothed_rtt));
         }
-        if resume {
-            self.resume_carefully();
-        }
     }
 
     /// Moves the window halfway to the remembered one, and paces fast enough to fill that.
-    fn resume_carefully(&mut self) {
+    pub(super) fn resume_carefully(&mut self) {
         let Some(remembered) = self.config.remembered else { return };
         let remembered_rate = remembered.cwnd as f64 / self.smoothed_rtt.max(LOW_LATENCY).as_secs_f64();
         if self.nominal_rate >= remembered_rate {
@@ -95,10 +71,10 @@ impl C4 {
             self.initial.eras_without_increase += 1;
         }
         if self.initial.eras_without_increase >= 3 {
-            self.exit_initial(false);
+            self.exit_initial();
         } else {
-            self.begin_attempt(Some(ALPHA));
-            self.begin(State::Initial, ALPHA);
+            self.begin_attempt(Some(INITIAL_ALPHA));
+            self.begin(State::Initial, INITIAL_ALPHA);
         }
     }
 
@@ -111,26 +87,27 @@ impl C4 {
             Signal::Loss => self.initial.received > 20,
         };
         if exit {
-            self.exit_initial(!self.follows(Rule::UncongestedAfterInitial));
+            self.exit_initial();
+            self.congested = !self.follows(Rule::UncongestedAfterInitial);
         }
     }
 
-    fn exit_initial(&mut self, congested: bool) {
+    fn exit_initial(&mut self) {
         if let Ok(rtt) = Duration::try_from_secs_f64(self.initial.cwnd as f64 / 2.0 / self.nominal_rate) {
             // An hour is no path's RTT; the bound only keeps later arithmetic in range.
             self.set_nominal_max_rtt(rtt.min(Duration::from_secs(3600)));
         }
-        self.begin_attempt(Some(ALPHA));
-        self.enter_recovery(congested);
+        self.begin_attempt(Some(INITIAL_ALPHA));
+        self.enter_recovery();
     }
 
-    /// Section 4.2.1.
+    /// Starts Initial again, from the rate and the RTT that are known (section 4.2.1).
     pub(super) fn reenter_initial(&mut self) {
         let product = bytes_in(self.nominal_rate, self.nominal_max_rtt).max(2 * self.config.mtu);
         self.initial = Initial::new(if self.follows(Rule::ReenterWithWindow) { self.cwnd() } else { product });
         self.probe_level = 1;
-        self.begin_attempt(Some(ALPHA));
-        self.begin(State::Initial, ALPHA);
+        self.begin_attempt(Some(INITIAL_ALPHA));
+        self.begin(State::Initial, INITIAL_ALPHA);
         self.averages.ecn_alpha = 0.0;
     }
 }

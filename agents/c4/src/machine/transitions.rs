@@ -2,30 +2,12 @@
 
 use std::time::Duration;
 
-use super::{Attempt, C4, Era, State};
-use crate::Rule;
-
-pub(super) const RECOVERY_ALPHA: f64 = 15.0 / 16.0;
+use super::era::Attempt;
+use super::state::State;
+use super::variables::C4;
+use crate::rules::Rule;
 
 impl C4 {
-    /// Starts an era in `state`.
-    pub(super) fn begin(&mut self, state: State, alpha: f64) {
-        self.era = Era::new(self.next_number, self.alpha_current);
-        (self.state, self.alpha_current) = (state, alpha);
-        self.update_ecn_alpha();
-    }
-
-    pub(super) fn begin_attempt(&mut self, alpha: Option<f64>) {
-        self.attempt = Attempt { rate_before: self.nominal_rate, alpha, ..Attempt::default() };
-    }
-
-    /// Unless deliveries tell, an attempt is network limited if its last era was ever held back.
-    pub(super) fn note_blocking(&mut self) {
-        if self.limiting_delivery().is_none() {
-            self.attempt.network_limited = self.era.blocked;
-        }
-    }
-
     pub(super) fn end_era(&mut self) {
         self.update_rtts();
         if self.state == State::Initial {
@@ -36,11 +18,11 @@ impl C4 {
             State::Recovery => self.exit_recovery(high_jitter),
             _ if high_jitter => self.reenter_initial(),
             State::Cruising => self.end_cruising_era(),
-            _ => self.enter_recovery(false),
+            _ => self.enter_recovery(),
         }
     }
 
-    /// Section 4.3.1. True at most once.
+    /// Whether high jitter should restart Initial (section 4.3.1). This is true at most once.
     fn detect_high_jitter(&mut self) -> bool {
         let applies = if self.follows(Rule::JitterRestartWhenSlow) {
             self.nominal_max_rtt > Duration::from_millis(50) && self.nominal_rate < 1e6
@@ -48,20 +30,13 @@ impl C4 {
             self.state == State::Recovery
         };
         let restart = applies && !self.jitter_restart_done && self.running_min_rtt < self.nominal_max_rtt * 2 / 5;
-        self.jitter_restart_done |= restart;
+        if restart {
+            self.jitter_restart_done = true;
+        }
         restart
     }
 
-    pub(super) fn enter_recovery(&mut self, congested: bool) {
-        if self.state == State::Pushing {
-            self.pushed = self.era.sequence..self.next_number;
-        }
-        self.note_blocking();
-        (self.recovery_from, self.congested) = (self.state, congested);
-        self.begin(State::Recovery, RECOVERY_ALPHA);
-    }
-
-    /// Section 4.3.
+    /// Judges the attempt that ends with this recovery, and goes on to Cruising or Initial (section 4.3).
     fn exit_recovery(&mut self, high_jitter: bool) {
         if self.recovery_from == State::Pushing || self.follows(Rule::JudgeEveryRecovery) {
             self.probe_level = self.next_probe_level();
@@ -78,6 +53,8 @@ impl C4 {
         }
     }
 
+    /// Whether the latest attempt raised the rate enough.
+    ///
     /// Marks fail only a small push: the text provides for one that succeeds with excess marks.
     fn was_successful(&self) -> bool {
         let Attempt { rate_before, alpha, delay_or_loss, excess_marks, .. } = self.attempt;
@@ -92,17 +69,22 @@ impl C4 {
     }
 
     fn next_probe_level(&self) -> u8 {
-        match (self.was_successful(), self.attempt.excess_marks) {
-            (true, false) => self.probe_level + 1,
-            (true, true) => self.probe_level,
-            (false, _) if !self.attempt.network_limited && self.follows(Rule::IgnoreLimitedPush) => self.probe_level,
-            (false, false) if self.follows(Rule::FailedPushToLevelOne) => 1,
-            (false, false) => self.probe_level.min(1),
-            (false, true) => 0,
+        let Attempt { excess_marks, network_limited, .. } = self.attempt;
+        if self.was_successful() {
+            return if excess_marks { self.probe_level } else { self.probe_level + 1 };
+        }
+        if !network_limited && self.follows(Rule::IgnoreLimitedPush) {
+            self.probe_level
+        } else if excess_marks {
+            0
+        } else if self.follows(Rule::FailedPushToLevelOne) {
+            1
+        } else {
+            self.probe_level.min(1)
         }
     }
 
-    /// Section 4.4.
+    /// Starts Cruising, and the count of eras until the next push (section 4.4).
     fn enter_cruising(&mut self) {
         if self.eras_until_push == 0 || !self.follows(Rule::CountdownSurvives) {
             self.eras_until_push = if self.probe_level == 1 { 4 } else { 1 };
@@ -112,7 +94,7 @@ impl C4 {
         self.begin(State::Cruising, 1.0);
     }
 
-    /// Section 4.5. A push waits until the flow is not application limited (section 4).
+    /// Starts a push if one is due (section 4.5). A push waits until the flow is not application limited (section 4).
     fn end_cruising_era(&mut self) {
         self.eras_until_push = self.eras_until_push.saturating_sub(1);
         let busy = self.limiting_delivery().map_or(self.era.blocked, |delivery| delivery.sender_busy);

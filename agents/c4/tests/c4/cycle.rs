@@ -154,7 +154,9 @@ fn a_failed_push_without_marks_keeps_level_zero() {
 #[test]
 fn level_four_restarts_initial_from_the_product_of_rate_and_rtt() {
     let mut path = cruising();
-    [1.024, 1.25, 1.25].into_iter().for_each(|gain| path.push(gain));
+    for gain in [1.024, 1.25, 1.25] {
+        path.push(gain);
+    }
     assert_eq!((path.c4.state(), path.c4.cwnd()), (State::Initial, 160_000));
     assert_close(path.c4.pacing_rate(), 3.2e6);
 }
@@ -190,7 +192,9 @@ fn under_1_ms_cruising_paces_3_64ths_faster_and_the_nominal_max_rtt_is_floored()
     let mut path = Path::of(Variant::DRAFT);
     while path.era(1e8, 0.1) != State::Cruising {}
     path.busy = false;
-    (0..300).for_each(|_| _ = path.era(1e8, 0.1));
+    for _ in 0..300 {
+        path.era(1e8, 0.1);
+    }
     assert_eq!((path.c4.nominal_max_rtt(), path.alpha()), (ms(1.0), 67.0 / 64.0));
     assert_eq!(Path::cruising(Variant::DRAFT, 1e8, 1.0).alpha(), 1.0);
 }

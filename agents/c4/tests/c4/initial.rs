@@ -48,7 +48,9 @@ fn three_eras_in_a_row_without_an_increase_end_it() {
 #[test]
 fn application_limited_eras_do_not_count() {
     let mut path = Path::of(Variant::DRAFT);
-    (0..3).for_each(|_| _ = path.era(1e6, 100.0));
+    for _ in 0..3 {
+        path.era(1e6, 100.0);
+    }
     path.busy = false;
     assert!((0..20).all(|_| path.era(1e6, 100.0) == State::Initial));
     path.busy = true;
@@ -58,7 +60,9 @@ fn application_limited_eras_do_not_count() {
 #[test]
 fn on_exit_the_nominal_max_rtt_is_half_the_window_over_the_rate() {
     let mut path = Path::of(Variant::DRAFT);
-    (0..4).for_each(|_| _ = path.era(1e6, 100.0));
+    for _ in 0..4 {
+        path.era(1e6, 100.0);
+    }
     // The window was 200,000 and then grew by three packets.
     assert_close(path.max_rtt_ms(), 101.5);
     assert_eq!((path.c4.probe_level(), path.alpha()), (1, 15.0 / 16.0));

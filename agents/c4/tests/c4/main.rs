@@ -57,7 +57,8 @@ impl Path {
     }
 
     fn made_up(&self, number: u64, rate: f64, rtt_ms: f64, packets: u64) -> Ack {
-        let (rtt, bytes) = (ms(rtt_ms), packets * MTU);
+        let rtt = ms(rtt_ms);
+        let bytes = packets * MTU;
         Ack {
             number,
             packets,
@@ -103,7 +104,9 @@ impl Path {
         while path.era(rate, rtt_ms) != State::Cruising {}
         // Application-limited eras let the nominal max RTT settle without starting a push.
         path.busy = false;
-        (0..300).for_each(|_| _ = path.era(rate, rtt_ms));
+        for _ in 0..300 {
+            path.era(rate, rtt_ms);
+        }
         path.busy = true;
         // One failed push restarts the count of cruising eras.
         while path.era(rate, rtt_ms) != State::Recovery {}
@@ -115,14 +118,16 @@ impl Path {
 
     /// Cruises until the next push has begun, and returns how many eras that took.
     fn until_push(&mut self) -> usize {
-        let (rate, rtt) = (self.c4.nominal_rate(), self.max_rtt_ms());
+        let rate = self.c4.nominal_rate();
+        let rtt = self.max_rtt_ms();
         1 + std::iter::from_fn(|| (self.era(rate, rtt) != State::Pushing).then_some(())).take(50).count()
     }
 
     /// One push and its recovery, in which the measured rate is `gain` times the nominal rate.
     fn push(&mut self, gain: f64) {
         self.until_push();
-        let (rate, rtt) = (self.c4.nominal_rate(), self.max_rtt_ms());
+        let rate = self.c4.nominal_rate();
+        let rtt = self.max_rtt_ms();
         assert_eq!(self.era(rate, rtt), State::Recovery);
         self.era(rate * gain, rtt);
     }

@@ -32,7 +32,8 @@ fn any_sequence_of_events_leaves_a_usable_window_and_rate() {
                 3 => c4.on_lost(number, if size % 4 == 0 { LossCause::ProbeTimeout } else { LossCause::Gap }),
                 4 => c4.on_ecn(number, size % 3, size % 5),
                 _ => {
-                    let (rtt_sample, smoothed_rtt) = (time(&mut random), time(&mut random));
+                    let rtt_sample = time(&mut random);
+                    let smoothed_rtt = time(&mut random);
                     let ack = Ack {
                         number,
                         packets: size % 50,
@@ -47,8 +48,10 @@ fn any_sequence_of_events_leaves_a_usable_window_and_rate() {
                         c4.on_ack(&ack);
                     } else {
                         let mut delivery = Delivery::default();
-                        (delivery.lowest_outstanding, delivery.bytes_acknowledged) = (number + size % 2, size);
-                        (delivery.plain_rate_estimate, delivery.sender_busy) = (size as f64, size % 7 > 0);
+                        delivery.lowest_outstanding = number + size % 2;
+                        delivery.bytes_acknowledged = size;
+                        delivery.plain_rate_estimate = size as f64;
+                        delivery.sender_busy = size % 7 > 0;
                         c4.on_rtt(number, rtt_sample, time(&mut random), smoothed_rtt);
                         c4.on_acked(number);
                         c4.on_delivery(&ack, &delivery);

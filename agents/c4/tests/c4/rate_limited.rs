@@ -53,7 +53,9 @@ fn initial_keeps_to_the_limit_only_when_asked() {
     for (rate_limited_increase, cwnd) in [(false, 60_000), (true, 20_000)] {
         let mut path = Path::new(Config { rate_limited_increase, ..Config::new(MTU) });
         path.busy = false;
-        (0..50).for_each(|_| _ = path.era(10e3, 100.0));
+        for _ in 0..50 {
+            path.era(10e3, 100.0);
+        }
         assert_eq!(path.c4.cwnd(), cwnd);
     }
 }

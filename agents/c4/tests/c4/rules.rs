@@ -11,7 +11,8 @@ fn off_and_on<T>(rule: Rule, outcome: impl Fn(Path) -> T) -> [T; 2] {
 
 fn delivery(lowest_outstanding: u64) -> Delivery {
     let mut delivery = Delivery::default();
-    (delivery.lowest_outstanding, delivery.sender_busy) = (lowest_outstanding, true);
+    delivery.lowest_outstanding = lowest_outstanding;
+    delivery.sender_busy = true;
     delivery
 }
 
@@ -27,7 +28,8 @@ fn a_variant_with_one_switch_changed_has_all_the_other_rules_of_its_constant() {
 #[test]
 fn the_rate_is_the_text_s_or_takes_in_the_ack_interval() {
     let rates = off_and_on(Rule::AckInterval, |mut path| {
-        let (number, mut delivery) = (path.send(), delivery(1));
+        let number = path.send();
+        let mut delivery = delivery(1);
         delivery.plain_rate_estimate = 1.01e6;
         path.deliver(number, 1e6, 100.0, delivery);
         path.c4.nominal_rate()
@@ -94,7 +96,9 @@ fn loss_ends_initial_after_twenty_packets_or_twenty_acks() {
     let states = off_and_on(Rule::InitialCountsAcks, |mut path| {
         let number = path.send();
         [20, 1].map(|acks| {
-            (0..acks).for_each(|_| path.ack(number, 10e6, 100.0, 2));
+            for _ in 0..acks {
+                path.ack(number, 10e6, 100.0, 2);
+            }
             path.c4.on_lost(number + acks, LossCause::Gap);
             path.c4.state()
         })
@@ -105,7 +109,9 @@ fn loss_ends_initial_after_twenty_packets_or_twenty_acks() {
 #[test]
 fn marks_end_a_stalled_initial_alone_or_not_without_delay() {
     let states = off_and_on(Rule::MarksNeedDelay, |mut path| {
-        (0..3).for_each(|_| _ = path.era(1e6, 100.0));
+        for _ in 0..3 {
+            path.era(1e6, 100.0);
+        }
         path.c4.on_ecn(0, 1, 0);
         path.c4.state()
     });
@@ -118,7 +124,9 @@ fn a_late_loss_from_a_push_cuts_nothing_or_a_quarter() {
         let mut path = path.cruise(10e6, 80.0);
         path.until_push();
         let pushed = path.send();
-        (0..2).for_each(|_| _ = path.era(1e3, 80.0));
+        for _ in 0..2 {
+            path.era(1e3, 80.0);
+        }
         path.c4.on_lost(pushed, LossCause::Gap);
         path.c4.nominal_rate()
     });

@@ -5,14 +5,18 @@ use c4::{Ack, Pacer, Sampler};
 use crate::{assert_close, ms};
 
 fn ack(sampler: &mut Sampler, now_ms: f64, numbers: std::ops::RangeInclusive<u64>) -> Ack {
-    numbers.for_each(|number| sampler.on_acked(number));
+    for number in numbers {
+        sampler.on_acked(number);
+    }
     sampler.end_ack(ms(now_ms), ms(100.0)).unwrap()
 }
 
 #[test]
 fn the_estimate_is_the_bytes_acknowledged_since_the_packet_was_sent_over_its_rtt() {
     let mut sampler = Sampler::default();
-    (0..10).for_each(|number| sampler.on_sent(ms(0.0), number, 1000));
+    for number in 0..10 {
+        sampler.on_sent(ms(0.0), number, 1000);
+    }
     assert_close(ack(&mut sampler, 100.0, 0..=1).rate_estimate, 20e3);
     let second = ack(&mut sampler, 125.0, 2..=4);
     assert_close(second.rate_estimate, 40e3);
@@ -26,7 +30,9 @@ fn the_estimate_is_the_bytes_acknowledged_since_the_packet_was_sent_over_its_rtt
 fn compressed_acks_cannot_show_more_than_the_rate_of_sending() {
     // One packet every 10 ms. The first ACK is held for 100 ms, and the rest come at once.
     let mut sampler = Sampler::default();
-    (0..20).for_each(|number| sampler.on_sent(ms(10.0 * number as f64), number, 1000));
+    for number in 0..20 {
+        sampler.on_sent(ms(10.0 * number as f64), number, 1000);
+    }
     ack(&mut sampler, 199.0, 0..=0);
     sampler.on_sent(ms(200.0), 20, 1000);
     assert_close(ack(&mut sampler, 210.0, 1..=20).rate_estimate, 100e3);
@@ -50,7 +56,9 @@ fn a_full_link_is_never_overestimated() {
 #[test]
 fn skipped_lost_and_repeated_numbers_add_no_bytes() {
     let mut sampler = Sampler::default();
-    [5, 6, 9].into_iter().for_each(|number| sampler.on_sent(ms(0.0), number, 1000));
+    for number in [5, 6, 9] {
+        sampler.on_sent(ms(0.0), number, 1000);
+    }
     assert_eq!([6, 6, 7].map(|number| sampler.on_lost(number)), [true, false, false]);
     assert_eq!(ack(&mut sampler, 100.0, 0..=12).bytes, 2000);
     sampler.on_acked(9);
@@ -60,7 +68,9 @@ fn skipped_lost_and_repeated_numbers_add_no_bytes() {
 #[test]
 fn the_peak_rate_is_taken_over_the_longer_of_the_ack_span_and_the_send_span() {
     let mut sampler = Sampler::default();
-    [0.0, 0.0, 0.0, 4.0].into_iter().zip(0..).for_each(|(at, number)| sampler.on_sent(ms(at), number, 1000));
+    for (at, number) in [0.0, 0.0, 0.0, 4.0].into_iter().zip(0..) {
+        sampler.on_sent(ms(at), number, 1000);
+    }
     ack(&mut sampler, 100.0, 0..=0);
     assert_eq!(ack(&mut sampler, 100.5, 1..=1).peak_rate, 0.0);
     assert_close(ack(&mut sampler, 102.0, 2..=2).peak_rate, 1e6);
@@ -71,7 +81,8 @@ fn the_peak_rate_is_taken_over_the_longer_of_the_ack_span_and_the_send_span() {
 #[test]
 fn the_pacer_sends_a_quantum_at_once_and_then_keeps_to_the_rate() {
     let mut pacer = Pacer::new(1e6, 4000);
-    let (mut now, mut times) = (ms(500.0), Vec::new());
+    let mut now = ms(500.0);
+    let mut times = Vec::new();
     while times.len() < 7 {
         pacer.update(now, 1e6, 4000);
         if pacer.allows(1000) {

@@ -52,7 +52,9 @@ fn loss_over_the_threshold_cuts_the_rate_by_a_quarter() {
     // At 525 kB/s the threshold is 0.29. Five losses in a row give 0.276, and six give 0.321.
     let mut path = Path::cruising(Variant::DRAFT, 525e3, 80.0);
     let number = path.send();
-    (0..5).for_each(|_| path.c4.on_lost(number, LossCause::Gap));
+    for _ in 0..5 {
+        path.c4.on_lost(number, LossCause::Gap);
+    }
     assert_eq!(path.c4.state(), State::Cruising);
     path.c4.on_lost(number, LossCause::Gap);
     assert_eq!((path.c4.state(), path.c4.nominal_rate()), (State::Recovery, 393_750.0));
@@ -63,7 +65,9 @@ fn loss_over_the_threshold_cuts_the_rate_by_a_quarter() {
 fn acknowledged_packets_wear_the_loss_rate_down() {
     let mut path = Path::cruising(Variant::DRAFT, 525e3, 80.0);
     let number = path.send();
-    (0..5).for_each(|_| path.c4.on_lost(number, LossCause::Gap));
+    for _ in 0..5 {
+        path.c4.on_lost(number, LossCause::Gap);
+    }
     // Two packets take 0.276 to 0.242, and one more loss to 0.2898.
     path.ack(0, 1e3, 80.0, 2);
     path.c4.on_lost(number, LossCause::Gap);
@@ -74,7 +78,9 @@ fn acknowledged_packets_wear_the_loss_rate_down() {
 fn probe_timeouts_change_nothing() {
     let mut path = sensitive();
     let number = path.send();
-    (0..100).for_each(|_| path.c4.on_lost(number, LossCause::ProbeTimeout));
+    for _ in 0..100 {
+        path.c4.on_lost(number, LossCause::ProbeTimeout);
+    }
     assert_eq!((path.c4.state(), path.c4.nominal_rate()), (State::Cruising, 10e6));
 }
 
@@ -91,7 +97,9 @@ fn marks_cut_the_rate_by_their_excess_over_the_threshold_up_to_a_quarter() {
     let mut path = sensitive();
     let number = path.send();
     // With two fifths marked, the fifth ACK takes ecn_alpha past 3/32.
-    (0..4).for_each(|_| path.c4.on_ecn(number, 2, 3));
+    for _ in 0..4 {
+        path.c4.on_ecn(number, 2, 3);
+    }
     assert_eq!(path.c4.state(), State::Cruising);
     path.c4.on_ecn(number, 2, 3);
     let ecn_alpha = 0.4 * (1.0 - (15.0f64 / 16.0).powi(5));

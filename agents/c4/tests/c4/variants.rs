@@ -118,7 +118,9 @@ fn an_application_limited_push_can_leave_the_level_alone() {
         path.push(1.01);
         path.until_push();
         path.busy = false;
-        (0..2).for_each(|_| _ = path.era(1e3, 100.0));
+        for _ in 0..2 {
+            path.era(1e3, 100.0);
+        }
         assert_eq!(path.c4.probe_level(), level);
     }
 }
