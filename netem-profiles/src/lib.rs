@@ -1,28 +1,36 @@
 //! What a link does.
 //!
-//! [`profile`] reads link keys from a [`document`] into a [`Direction`], and [`model`] carries
-//! packets over it. The model takes the time as an argument and does no I/O, so the same code
-//! runs in real time and in virtual time. All times are [`std::time::Duration`]s since the start
-//! of the trial.
+//! [`units`] has the quantities that `testbed` takes and gives: rates, amounts of data and fractions. The other modules
+//! serve `testbed` itself, and are not meant for other users:
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `reader` | Reads TOML, and remembers where each value was written |
+//! | `traces` | Reads Mahimahi traces, and time series of rate, delay and loss |
+//! | `link` | Describes one direction of a link |
+//! | `profiles` | Reads link keys into the descriptions of both directions, and has the built-in profiles |
+//! | `link_model` | Carries packets over the links described |
+//!
+//! The link model takes the time as an argument and does no I/O, so the same code runs in real time and in virtual
+//! time. All times are [`std::time::Duration`]s since the start of the trial.
 #![forbid(unsafe_code)]
 
 mod bounds;
-pub mod builtin;
-pub mod document;
-mod impairment;
-mod limit;
-mod mishaps;
-pub mod model;
-pub mod profile;
-mod queue_spec;
-mod spec;
-pub mod trace;
+#[doc(hidden)]
+#[deprecated(note = "these are the paths of release 0.1.1; only `units` is meant for users outside testbed")]
+pub mod compat;
+#[doc(hidden)]
+pub mod link;
+#[doc(hidden)]
+pub mod link_model;
+#[doc(hidden)]
+pub mod profiles;
+#[doc(hidden)]
+pub mod reader;
+#[doc(hidden)]
+pub mod traces;
 pub mod units;
 
-pub use impairment::{Jitter, Loss};
-pub use limit::Limit;
-pub use mishaps::Mishaps;
-pub use model::queue::{CakeSpec, CodelSpec, DualPi2Spec, PieSpec, QueueSpec, RedSpec};
-pub use spec::{Direction, Phase};
-pub use trace::slots::Trace;
-pub use units::{Bytes, Rate};
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use compat::*;

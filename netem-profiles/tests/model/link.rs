@@ -1,7 +1,8 @@
 //! Rate, delay, buffer, schedules, loss and jitter. A full packet takes 1 ms at 12 Mbit/s.
 
-use netem_profiles::model::{Ecn, Network, Packet, Route};
-use netem_profiles::{Limit, Loss, Rate};
+use netem_profiles::link::{Limit, Loss};
+use netem_profiles::link_model::{Ecn, Network, Packet, Route};
+use netem_profiles::units::Rate;
 
 use crate::{assert_near, both_ways, link, ms, run, steady};
 

@@ -10,10 +10,10 @@ mod traces;
 
 use std::time::Duration;
 
-use netem_profiles::Direction;
-use netem_profiles::document::{Node, Result, Table};
-use netem_profiles::model::{Counters, Ecn, Link, Packet};
-use netem_profiles::profile::{self, LINK_KEYS, Profile};
+use netem_profiles::link::Direction;
+use netem_profiles::link_model::{Counters, Ecn, Link, Packet};
+use netem_profiles::profiles::{self, LINK_KEYS, Profile};
+use netem_profiles::reader::{Node, Result, Table};
 
 fn ms(milliseconds: f64) -> Duration {
     Duration::from_nanos((milliseconds * 1e6).round() as u64)
@@ -22,7 +22,7 @@ fn ms(milliseconds: f64) -> Duration {
 /// Link keys, separated by `;`.
 fn read(keys: &str) -> Result<Profile> {
     let node = Node::parse("test", &keys.replace("; ", "\n"))?;
-    profile::read(&Table::open(&node, "a link", LINK_KEYS)?, 1500, |node| Err(node.error("these tests have no files")))
+    profiles::read(&Table::open(&node, "a link", LINK_KEYS)?, 1500, |node| Err(node.error("these tests have no files")))
 }
 
 fn both_ways(keys: &str) -> Profile {

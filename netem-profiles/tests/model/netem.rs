@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use netem_profiles::{Loss, Rate};
+use netem_profiles::link::Loss;
+use netem_profiles::units::Rate;
 
 use crate::{both_ways, link, refusal};
 

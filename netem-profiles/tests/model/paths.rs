@@ -1,7 +1,8 @@
 //! Token buckets, RED, aggregation, what happens to single packets, and directions that differ.
 
-use netem_profiles::model::{Ecn, Link};
-use netem_profiles::{Limit, Loss, QueueSpec, Rate};
+use netem_profiles::link::{Limit, Loss, QueueSpec};
+use netem_profiles::link_model::{Ecn, Link};
+use netem_profiles::units::Rate;
 
 use crate::{assert_near, both_ways, link, ms, refusal, run, steady};
 

@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use netem_profiles::Jitter;
-use netem_profiles::model::Ecn;
+use netem_profiles::link::Jitter;
+use netem_profiles::link_model::Ecn;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;

@@ -1,7 +1,7 @@
 //! The AQMs, on a link of 12 Mbit/s where a full packet takes 1 ms.
 
-use netem_profiles::model::Ecn;
-use netem_profiles::{Limit, QueueSpec};
+use netem_profiles::link::{Limit, QueueSpec};
+use netem_profiles::link_model::Ecn;
 
 use crate::{Offer, Outcome, assert_near, both_ways, link, ms, run, steady};
 

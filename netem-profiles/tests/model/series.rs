@@ -1,9 +1,9 @@
 //! Traces that are time series, as people save them.
 
-use netem_profiles::document::{Node, Result, Table, decode};
-use netem_profiles::model::Ecn;
-use netem_profiles::profile::{self, LINK_KEYS, Profile};
-use netem_profiles::{Direction, Loss};
+use netem_profiles::link::{Direction, Loss};
+use netem_profiles::link_model::Ecn;
+use netem_profiles::profiles::{self, LINK_KEYS, Profile};
+use netem_profiles::reader::{Node, Result, Table, decode};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
@@ -15,7 +15,7 @@ const PLAIN: &str = "time_s,rate_mbps,rtt_ms,loss\n0,12,40,0\n0.5,1.5,80,0.01\n1
 /// The files are named by their places, from "0".
 fn read(keys: &str, files: &[&str]) -> Result<Profile> {
     let node = Node::parse("test", &keys.replace("; ", "\n"))?;
-    profile::read_with(&Table::open(&node, "a link", LINK_KEYS)?, 1500, |name, format| {
+    profiles::read_with(&Table::open(&node, "a link", LINK_KEYS)?, 1500, |name, format| {
         format.read("t.csv", files[name.label().parse::<usize>().unwrap()])
     })
 }

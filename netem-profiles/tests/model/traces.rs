@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
-use netem_profiles::document::decode;
-use netem_profiles::model::Ecn;
-use netem_profiles::{Direction, Rate, Trace};
+use netem_profiles::link::Direction;
+use netem_profiles::link_model::Ecn;
+use netem_profiles::reader::decode;
+use netem_profiles::traces::Trace;
+use netem_profiles::units::Rate;
 
 use crate::{link, ms, run, steady};
 

@@ -1,0 +1,54 @@
+//! CAKE's options. Only the kernel has the queue.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::discipline::Queue;
+use super::options::time;
+use crate::link_model::link_rate::LinkRate;
+use crate::link_model::random::Random;
+use crate::reader::choice::choose;
+use crate::reader::error::Result;
+use crate::reader::node::Node;
+use crate::reader::table::Table;
+
+/// The options of tc-cake(8). The modes are the numbers of `linux/pkt_sched.h`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CakeSpec {
+    pub rtt: Duration,
+    pub flow_mode: u32,
+    pub diffserv: u32,
+    pub ack_filter: bool,
+}
+
+pub(super) const DEFAULT_PACKETS: Option<u64> = Some(10_240);
+
+/// The flow modes, each at the index that is its number.
+const FLOW_MODES: &[&str] =
+    &["flowblind", "srchost", "dsthost", "hosts", "flows", "dual-srchost", "dual-dsthost", "triple-isolate"];
+const TRIPLE_ISOLATE: u32 = 7;
+/// The Diffserv modes, each at the index that is its number.
+const DIFFSERV_MODES: &[&str] = &["diffserv3", "diffserv4", "diffserv8", "besteffort", "precedence"];
+const DIFFSERV3: u32 = 0;
+
+pub(super) fn read(node: &Node) -> Result<CakeSpec> {
+    let table = Table::open(node, "cake", &["kind", "rtt", "flow_mode", "diffserv", "ack_filter"])?;
+    Ok(CakeSpec {
+        rtt: time(&table, "rtt", 100)?,
+        flow_mode: read_mode(&table, "flow_mode", FLOW_MODES, TRIPLE_ISOLATE)?,
+        diffserv: read_mode(&table, "diffserv", DIFFSERV_MODES, DIFFSERV3)?,
+        ack_filter: table.get("ack_filter")?.unwrap_or(false),
+    })
+}
+
+/// The index in `names` of the word under `key`.
+fn read_mode(table: &Table<'_>, key: &str, names: &[&str], default: u32) -> Result<u32> {
+    let Some(node) = table.raw(key) else { return Ok(default) };
+    let numbered: Vec<(&str, u32)> = names.iter().copied().zip(0..).collect();
+    choose(node, &numbered)
+}
+
+pub(super) fn build<T: 'static>(_: CakeSpec, _: &impl LinkRate, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
+    None
+}
