@@ -3,6 +3,7 @@
 mod answers;
 mod baselines;
 mod c4;
+mod circles;
 mod controllers;
 mod docs;
 mod faults;
