@@ -46,7 +46,8 @@ test-slurm:
 		test --workspace --locked --test testbed -- --ignored slurm
 
 # cargo fmt does not find the modules that a macro lists.
-LISTED = agents/src/controllers/*.rs netem-profiles/src/model/queue/*.rs
+LISTED = agents/src/controllers/*.rs agents/src/workloads/*.rs netem-profiles/src/link_model/queue/*.rs \
+	reports/src/present/plot/of_*/*.rs
 
 lint:
 	$(CARGO) fmt --all --check

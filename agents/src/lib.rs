@@ -1,35 +1,35 @@
 //! Traffic.
 //!
-//! A flow owns both of its ends. QUIC and UDP flows are [`DatagramFlow`]s: state machines without
-//! I/O, which take the time since the start of the trial as an argument. [`live`] puts them on
-//! real sockets, beside kernel TCP and outside commands. Every flow reports its [`Measurements`].
+//! [`controller`] has the trait that a congestion controller implements, which `testbed` offers as its own. The other
+//! modules serve `testbed` itself, and are not meant for other users:
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `measuring` | What a flow reports: its totals, its stream of samples and its warnings |
+//! | `controllers` | The built-in controllers, with a file or a folder for each algorithm |
+//! | `workloads` | What applications send, with a file or a folder for each kind |
+//! | `transports` | QUIC and UDP flows |
+//! | `drivers` | Real sockets for those flows, kernel TCP, outside commands and outside stacks |
+//!
+//! A flow owns both of its ends. Only `drivers` does I/O. All else takes the time since the start of the trial as an
+//! argument, so the same code runs in real time and in virtual time.
 
-mod conformance;
+#[doc(hidden)]
+#[deprecated(note = "these are the paths of release 0.1.1; only `controller` is meant for users outside testbed")]
+#[allow(deprecated)]
+pub mod compat;
 pub mod controller;
 #[doc(hidden)]
 pub mod controllers;
-mod course;
-mod datagram_flow;
-pub mod ecn;
-mod event;
-pub mod live;
-mod measurements;
-mod output;
-pub mod quic;
 #[doc(hidden)]
-pub mod sample;
-mod side;
-pub mod udp;
+pub mod drivers;
 #[doc(hidden)]
-pub mod warning;
-pub mod workload;
+pub mod measuring;
+#[doc(hidden)]
+pub mod transports;
+#[doc(hidden)]
+pub mod workloads;
 
-pub use c4;
-pub use course::Course;
-pub use datagram_flow::{DatagramFlow, Transmit};
-pub use event::{C4Point, Event};
-/// Another name of [`Measurements`].
-pub use measurements::Measurements as Gauge;
-pub use measurements::Measurements;
-pub use output::SharedBuffer;
-pub use side::Side;
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use compat::*;

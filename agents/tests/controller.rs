@@ -5,9 +5,11 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use agents::controller::{Ack, Codepoint, Controller, Handshake, Loss, ProbeTimeout, Sent, SpuriousLoss};
-use agents::quic::{Content, QuicFlow, Settings};
-use agents::workload::{Downloads, Supply};
-use agents::{DatagramFlow, Side, ecn};
+use agents::controllers::control::Control;
+use agents::transports::quic::{QuicFlow, QuicSettings};
+use agents::transports::{DatagramFlow, Side, ecn};
+use agents::workloads::download::Download;
+use agents::workloads::{AnyWorkload, Supply};
 
 const MTU: u16 = 1472;
 const MS: Duration = Duration::from_millis(1);
@@ -108,32 +110,36 @@ fn steady() -> Listener {
     }
 }
 
-fn settings(supply: Supply) -> Settings {
-    let mut settings = Settings::new(Content::Downloads(Downloads::One { size: None, supply }), MTU);
+fn settings(supply: Supply) -> QuicSettings {
+    let mut settings = QuicSettings::new(AnyWorkload::Download(Download::new(None, supply)), MTU);
     settings.ecn = true;
     settings
 }
 
 /// Two seconds on a path of 10 ms each way. `fate` gets a side and the count of its datagrams.
 fn run(
-    settings: Settings,
+    settings: QuicSettings,
     listener: Listener,
     fate: impl Fn(Side, usize) -> Fate,
 ) -> anyhow::Result<(QuicFlow, Heard)> {
     let heard = listener.heard.clone();
-    let mut flow = QuicFlow::with_controller(settings, Box::new(move |_| Ok(Box::new(listener.clone()))))?;
-    let (mut path, mut counts, mut now) = (BTreeMap::new(), [0; 2], Duration::ZERO);
+    let mut flow =
+        QuicFlow::with_control(settings, Box::new(move |_| Ok(Control::Controller(Box::new(listener.clone())))))?;
+    let mut path = BTreeMap::new();
+    let mut counts = [0; 2];
+    let mut now = Duration::ZERO;
     while now < 2000 * MS {
         if let Some(entry) = path.first_entry().filter(|entry| matches!(entry.key(), (due, _, _) if *due <= now)) {
             let ((_, from, _), (codepoint, datagram)): ((_, usize, _), (u8, Vec<u8>)) = entry.remove_entry();
             flow.receive(now, Side::BOTH[1 - from], codepoint, datagram[..].into())?;
         }
         for side in Side::BOTH {
-            let (mut buffer, count) = (Vec::new(), &mut counts[side as usize]);
+            let mut buffer = Vec::new();
+            let count = &mut counts[side as usize];
             while let Some(sent) = flow.poll_transmit(now, side, 1, &mut buffer)? {
                 *count += 1;
-                let (datagram, met) =
-                    (std::mem::take(&mut buffer), if *count < FIRST { Fate::Arrives } else { fate(side, *count) });
+                let datagram = std::mem::take(&mut buffer);
+                let met = if *count < FIRST { Fate::Arrives } else { fate(side, *count) };
                 let (delay, codepoint) = match met {
                     Fate::Arrives => (10 * MS, sent.ecn),
                     Fate::Marked => (10 * MS, ecn::CE),
@@ -169,7 +175,7 @@ fn every_mark_is_heard_once_though_two_acks_in_three_are_lost() {
         _ => Fate::Arrives,
     };
     let (mut flow, heard) = run(settings(Supply::default()), steady(), fate).unwrap();
-    assert_eq!((heard.acks.iter().map(|ack| ack.ce_packets).sum(), flow.gauge().ce_marks), (750, Some(750)));
+    assert_eq!((heard.acks.iter().map(|ack| ack.ce_packets).sum(), flow.measure().ce_marks), (750, Some(750)));
     assert!(heard.acks.iter().any(|ack| ack.ce_packets == 3) && heard.losses.is_empty());
     assert!(heard.acks[FIRST..].iter().all(|ack| ack.ce_packets + ack.ect_packets == ack.packets.len() as u64));
 }
@@ -188,7 +194,7 @@ fn a_late_packet_is_a_spurious_loss_and_a_dropped_one_is_not() {
     assert!((dropped.now - dropped.sent_at).abs_diff(45 * MS / 2) < MS / 1000 && !dropped.with_ack);
     assert_eq!((dropped.bytes, dropped.persistent), (1472, false));
     assert!(heard.sent.iter().any(|sent| (sent.number, sent.now) == (dropped.number, dropped.sent_at)));
-    assert_eq!((flow.gauge().lost_packets, flow.gauge().spurious_losses), (Some(2), Some(1)));
+    assert_eq!((flow.measure().lost_packets, flow.measure().spurious_losses), (Some(2), Some(1)));
 }
 
 #[test]

@@ -6,6 +6,7 @@
 pub(crate) mod choice;
 pub(crate) mod error;
 pub(crate) mod from_node;
+mod name;
 pub(crate) mod node;
 pub(crate) mod table;
 mod text;
@@ -13,6 +14,7 @@ mod text;
 pub use choice::{choose, suggest};
 pub use error::{Error, Place, Result};
 pub use from_node::FromNode;
+pub use name::{NAME_CHARS, read_name};
 pub use node::{Node, Value};
 pub use table::Table;
 pub use text::decode;

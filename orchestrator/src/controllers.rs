@@ -2,7 +2,6 @@
 
 use std::sync::OnceLock;
 
-use agents::c4::{Remembered, Variant};
 use agents::controller::{Codepoint, Controller, Opening};
 use agents::controllers::BUILT_IN;
 use agents::controllers::control::Control;
@@ -10,10 +9,12 @@ use agents::controllers::increase::Increase;
 use agents::controllers::noq::NoqAlgorithm;
 use agents::controllers::options::Declaration;
 use agents::controllers::setup::{FlowKeys, Inputs, Setup};
-use agents::quic::MakeControl;
+use agents::transports::quic::MakeControl;
 use anyhow::{Context, Result, ensure};
-use netem_profiles::document::{self, Node};
-use topologies::{C4Variant, Catalog, Flow, QuicCc, Registered, Traffic};
+use c4::{Remembered, Variant};
+use netem_profiles::reader::{self, Node};
+use topologies::catalog::Catalog;
+use topologies::plan::{C4Variant, Flow, QuicCc, Registered, Traffic};
 
 /// No program can register one of these. Any other built-in gives way to a program's own controller of its
 /// name, since that program may be older than the built-in.
@@ -65,9 +66,9 @@ fn opening_with(mtu: u64) -> Opening {
 fn flow_keys(cc: QuicCc) -> FlowKeys {
     let mut keys = FlowKeys::default();
     keys.increase = match cc.increase() {
-        topologies::Increase::Default => Increase::Stack,
-        topologies::Increase::RateLimited => Increase::RateLimited,
-        topologies::Increase::Unconstrained => Increase::Unconstrained,
+        topologies::plan::Increase::Default => Increase::Stack,
+        topologies::plan::Increase::RateLimited => Increase::RateLimited,
+        topologies::plan::Increase::Unconstrained => Increase::Unconstrained,
     };
     if let QuicCc::C4 { variant, remembered, .. } = cc {
         keys.variant = (variant == C4Variant::Picoquic).then_some(Variant::PICOQUIC);
@@ -196,7 +197,7 @@ impl Catalog for Registry {
         Registered::new(&entry.name, &entry.version)
     }
 
-    fn check(&self, cc: QuicCc, options: &Node, mtu: u64) -> document::Result<bool> {
+    fn check(&self, cc: QuicCc, options: &Node, mtu: u64) -> reader::Result<bool> {
         let control = self.make(cc, options, &opening_with(mtu)).map_err(|error| match error.downcast() {
             Ok(placed) => placed,
             Err(error) => options.error(format!("{} cannot start: {error:#}", cc.name())),

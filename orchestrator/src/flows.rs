@@ -1,95 +1,139 @@
 //! A plan's flows in the agents' terms.
 
-use agents::DatagramFlow;
-use agents::live::{CommandSpec, Identity, StackSpec, TcpSpec};
-use agents::quic::media::{Groups, Media, Track};
-use agents::quic::{Content, QuicFlow, Settings};
-use agents::udp::{UdpFlow, UdpSpec};
-use agents::workload::{self, Downloads, Supply};
-use anyhow::{Result, bail};
+use std::sync::Arc;
+
+use agents::drivers::{CommandSpec, Identity, PathBytes, StackSpec, TcpSettings};
+use agents::transports::DatagramFlow;
+use agents::transports::quic::{QuicFlow, QuicSettings};
+use agents::transports::udp::{UdpFlow, UdpSpec};
+use agents::workloads::AnyWorkload;
+use anyhow::{Context, Result};
 use nix::unistd::User;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
-use topologies::{Sizes, Traffic, Workload};
+use topologies::plan::{Flow, QuicCc, Traffic};
 
 use crate::controllers;
 use crate::meter::PacketMeter;
 use crate::net::headers::udp_overhead;
 use crate::stacks;
+use crate::sys::{bbr, user};
 use crate::trial::{Engine, Job, SCRATCH, Timing};
 
 /// A flow, ready for an engine.
 pub enum Blueprint {
     Datagram(Box<dyn DatagramFlow>),
-    Tcp(TcpSpec),
-    /// With whether their TCP may use ECN.
-    Command(CommandSpec, bool),
+    Tcp(TcpSettings),
+    Command {
+        spec: CommandSpec,
+        /// Whether the commands' TCP may use ECN.
+        ecn: bool,
+    },
     Stack(Box<StackSpec>),
 }
 
+/// The algorithm that a flow asks the kernel for, if it asks for one.
+pub fn kernel_algorithm(traffic: &Traffic) -> Option<&str> {
+    match traffic {
+        Traffic::Tcp { .. } | Traffic::Command { .. } => traffic.cc(),
+        Traffic::Quic { .. } | Traffic::Udp { .. } => None,
+    }
+}
+
+/// One for each flow of the job's plan.
 pub fn blueprints(job: &Job, packets: &PacketMeter) -> Result<Vec<Blueprint>> {
-    let plan = &job.plan;
     let mut seeds = Pcg64Mcg::seed_from_u64(job.seed ^ u64::from_be_bytes(*b"flows..."));
-    let blueprint = |(index, (flow, path)): (usize, (&topologies::Flow, &Option<_>))| {
-        let (start, seed, watch_window) = (flow.start, seeds.next_u64(), flow.traffic.is_rate_limited());
-        Ok(match &flow.traffic {
-            Traffic::Tcp { cc, ecn, receive_window, workload } => Blueprint::Tcp(TcpSpec {
-                start,
-                algorithm: crate::sys::bbr::kernel_name(cc).to_owned(),
-                ecn: *ecn,
-                downloads: downloads(workload)?,
-                receive_window: receive_window.map(|window| window.0),
-                path_rate: plan.path_rate(flow).0 as f64 / 8.0,
-                watch_window,
-                seed,
-            }),
-            Traffic::Quic { cc, ecn, receive_window, workload } => {
-                let mtu = (plan.mtu as usize - udp_overhead(plan.ipv6)) as u16;
-                let content = match workload {
-                    Workload::Media { length, tracks, .. } => {
-                        Content::Media(Media { length: *length, tracks: tracks.iter().map(track).collect() })
-                    }
-                    _ => Content::Downloads(downloads(workload)?),
-                };
-                let mut settings = Settings::new(content, mtu);
-                (settings.start, settings.seed, settings.ecn) = (start, seed, *ecn);
-                (settings.receive_window, settings.watch_window) =
-                    (receive_window.map(|window| window.0), watch_window);
-                settings.qlog = job.qlog.then(|| format!("{}: {} ({})", flow.name, cc.name(), cc.version()));
-                settings.encrypt = job.engine != Engine::Sim && job.timing != Timing::Instant;
-                settings.packet_threshold = flow.loss_thresholds.packets;
-                (settings.time_threshold, settings.ack_frequency) = (flow.loss_thresholds.time, flow.ack_frequency);
-                let maker = controllers::installed().maker(*cc, flow)?;
-                Blueprint::Datagram(Box::new(QuicFlow::with_control(settings, maker)?))
+    let mut blueprints = Vec::new();
+    for (index, flow) in job.plan.flows.iter().enumerate() {
+        let builder = Builder { job, flow, index, seed: seeds.next_u64() };
+        let path = packets.paths[index].clone().unwrap_or_default();
+        blueprints.push(builder.blueprint(path)?);
+    }
+    Ok(blueprints)
+}
+
+/// Makes the blueprint of one flow.
+struct Builder<'a> {
+    job: &'a Job,
+    flow: &'a Flow,
+    /// The flow's place in the plan.
+    index: usize,
+    seed: u64,
+}
+
+impl Builder<'_> {
+    /// `path` counts what the path has delivered, which is all that is known of outside commands.
+    fn blueprint(&self, path: Arc<PathBytes>) -> Result<Blueprint> {
+        match &self.flow.traffic {
+            Traffic::Tcp { cc, ecn, receive_window, .. } => self.tcp(cc, *ecn, receive_window.map(|window| window.0)),
+            Traffic::Quic { cc, ecn, receive_window, .. } => {
+                self.quic(*cc, *ecn, receive_window.map(|window| window.0))
             }
             Traffic::Udp { rate, packet, codepoint, size, echo } => {
-                Blueprint::Datagram(Box::new(UdpFlow::new(UdpSpec {
-                    start,
+                let spec = UdpSpec {
+                    start: self.flow.start,
                     interval: packet.0 as f64 * 8.0 / rate.0 as f64,
-                    payload: packet.0 as usize - udp_overhead(plan.ipv6),
+                    payload: packet.0 as usize - udp_overhead(self.job.plan.ipv6),
                     ecn: *codepoint,
                     size: size.map(|size| size.0),
                     echo: *echo,
-                })))
+                };
+                Ok(Blueprint::Datagram(Box::new(UdpFlow::new(spec))))
             }
             Traffic::Command { sender, receiver, ecn, .. } => {
-                let (identity, path) = (identity(job), path.clone().unwrap_or_default());
-                match &flow.stack {
-                    Some(stack) => Blueprint::Stack(stacks::spec(job, index, stack, identity, path)?.into()),
-                    None => Blueprint::Command(
-                        CommandSpec { start, commands: [sender.clone(), receiver.clone()], identity, path },
-                        *ecn,
-                    ),
-                }
+                self.commands([sender.clone(), receiver.clone()], *ecn, path)
             }
-        })
-    };
-    plan.flows.iter().zip(&packets.paths).enumerate().map(blueprint).collect()
+        }
+    }
+
+    fn workload(&self) -> Result<AnyWorkload> {
+        self.flow.workload.clone().context("a TCP or QUIC flow needs a workload")
+    }
+
+    fn tcp(&self, cc: &str, ecn: bool, receive_window: Option<u64>) -> Result<Blueprint> {
+        let path_rate = self.job.plan.path_rate(self.flow).0 as f64 / 8.0;
+        let mut settings = TcpSettings::new(self.workload()?, bbr::kernel_name(cc), path_rate);
+        settings.start = self.flow.start;
+        settings.seed = self.seed;
+        settings.ecn = ecn;
+        settings.receive_window = receive_window;
+        settings.watch_window = self.flow.is_rate_limited();
+        Ok(Blueprint::Tcp(settings))
+    }
+
+    fn quic(&self, cc: QuicCc, ecn: bool, receive_window: Option<u64>) -> Result<Blueprint> {
+        let Self { job, flow, .. } = self;
+        let mtu = (job.plan.mtu as usize - udp_overhead(job.plan.ipv6)) as u16;
+        let mut settings = QuicSettings::new(self.workload()?, mtu);
+        settings.start = flow.start;
+        settings.seed = self.seed;
+        settings.ecn = ecn;
+        settings.receive_window = receive_window;
+        settings.watch_window = flow.is_rate_limited();
+        settings.qlog = job.qlog.then(|| format!("{}: {} ({})", flow.name, cc.name(), cc.version()));
+        settings.encrypt = job.engine != Engine::Sim && job.timing != Timing::Instant;
+        settings.packet_threshold = flow.loss_thresholds.packets;
+        settings.time_threshold = flow.loss_thresholds.time;
+        settings.ack_frequency = flow.ack_frequency;
+        let make_control = controllers::installed().maker(cc, flow)?;
+        Ok(Blueprint::Datagram(Box::new(QuicFlow::with_control(settings, make_control)?)))
+    }
+
+    /// `commands` are the sender's and the receiver's.
+    fn commands(&self, commands: [Vec<String>; 2], ecn: bool, path: Arc<PathBytes>) -> Result<Blueprint> {
+        let identity = identity(self.job);
+        if let Some(stack) = &self.flow.stack {
+            let spec = stacks::spec(self.job, self.index, stack, identity, path)?;
+            return Ok(Blueprint::Stack(Box::new(spec)));
+        }
+        let spec = CommandSpec { start: self.flow.start, commands, identity, path };
+        Ok(Blueprint::Command { spec, ecn })
+    }
 }
 
 /// Outside commands never run as root: under sudo they are the caller's, and otherwise nobody's.
 fn identity(job: &Job) -> Identity {
-    let user = crate::sys::user::unprivileged(job.user);
+    let user = user::unprivileged(job.user);
     let mut environment = vec![("PATH", job.search_path.clone())];
     if let Some((uid, _)) = user {
         let account = User::from_uid(uid.into()).ok().flatten();
@@ -104,33 +148,4 @@ fn identity(job: &Job) -> Identity {
         environment.extend([("TMPDIR", Some(SCRATCH.to_owned())), ("LD_LIBRARY_PATH", None)]);
     }
     Identity { user, environment: environment.into_iter().map(|(name, value)| (name.to_owned(), value)).collect() }
-}
-
-fn track(track: &topologies::Track) -> Track {
-    let groups = track.groups.map(|topologies::Groups { frames, key_frame, priority, cancel_after }| Groups {
-        frames,
-        key_frame: key_frame.0,
-        priority,
-        cancel_after,
-    });
-    Track { fps: track.fps, frame: track.frame.0, groups }
-}
-
-fn downloads(workload: &Workload) -> Result<Downloads> {
-    Ok(match *workload {
-        Workload::Download { size, rate, on_off } => Downloads::One {
-            size: size.map(|size| size.0),
-            supply: Supply { rate: rate.map(|rate| rate.0 as f64 / 8.0), on_off },
-        },
-        Workload::Short { per_second, ref sizes } => {
-            let sizes = match *sizes {
-                Sizes::OneOf(ref sizes) => workload::Sizes::OneOf(sizes.iter().map(|size| size.0).collect()),
-                Sizes::Exponential { mean } => workload::Sizes::Exponential { mean: mean.0 as f64 },
-                Sizes::Pareto { mean, shape } => workload::Sizes::Pareto { mean: mean.0 as f64, shape },
-                Sizes::LogNormal { mean, sigma } => workload::Sizes::LogNormal { mean: mean.0 as f64, sigma },
-            };
-            Downloads::Many { per_second, sizes }
-        }
-        Workload::Media { .. } => bail!("media needs QUIC"),
-    })
 }

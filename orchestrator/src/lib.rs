@@ -16,6 +16,7 @@ mod flows;
 mod links;
 mod meter;
 mod net;
+mod setup;
 mod stacks;
 mod study;
 mod sys;
@@ -36,9 +37,10 @@ pub mod controller {
         Ack, Codepoint, Controller, Delivery, Growth, Handshake, Loss, Packet, ProbeTimeout, RateSample, Sent,
         SpuriousLoss,
     };
-    pub use agents::controllers::setup::Setup;
     pub use anyhow::{Error, Result, bail, ensure};
     pub use netem_profiles::units::{Bytes, Fraction, Rate};
+
+    pub use crate::setup::Setup;
 }
 
 /// The `testbed` command, with its controllers.
@@ -70,7 +72,7 @@ impl Testbed {
         version: &str,
         make: impl Fn(&Setup<'_>) -> Result<C> + Send + Sync + 'static,
     ) -> Self {
-        self.controllers.add(name, version, make);
+        self.controllers.add(name, version, move |setup| make(&Setup::of(setup)));
         self
     }
 

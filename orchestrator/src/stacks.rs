@@ -5,10 +5,10 @@ mod probe;
 use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 
-use agents::live::{CommandSpec, Identity, PORT, PathBytes, StackSpec, Workspace};
+use agents::drivers::{CommandSpec, Identity, PORT, PathBytes, StackSpec, Workspace};
 use anyhow::{Context, Result};
-use topologies::stack::{Recipe, Stack, fill};
-use topologies::{Flow, HostId, Traffic};
+use topologies::plan::{Flow, HostId, Traffic};
+use topologies::recipes::{Recipe, Stack, fill};
 
 use crate::net::address_of;
 use crate::net::headers::udp_overhead;
@@ -23,7 +23,7 @@ fn search_path(given: Option<&str>) -> String {
     format!("{}:{SYSTEM_PROGRAMS}", given.unwrap_or("/usr/local/bin:/usr/bin:/bin"))
 }
 
-/// The placeholders that need no trial. The recipe's script is in `scratch`.
+/// The value of a placeholder that needs no trial. The recipe's script is in `scratch`.
 fn of_recipe(name: &str, recipe: &Recipe, python: &str, scratch: &Path) -> Option<String> {
     match name {
         "python" => Some(python.to_owned()),
@@ -56,7 +56,8 @@ pub fn spec(
     mut identity: Identity,
     path: std::sync::Arc<PathBytes>,
 ) -> Result<StackSpec> {
-    let (plan, recipe) = (&job.plan, &*stack.recipe);
+    let plan = &job.plan;
+    let recipe = &*stack.recipe;
     let flow = &plan.flows[index];
     let size = stack.size.map_or_else(|| ample(job, flow), |size| size.0);
     let addresses: [IpAddr; 2] = HostId::of_flow(index).map(|host| address_of(host, plan.ipv6));
@@ -88,14 +89,19 @@ pub fn spec(
     let commands = recipe.commands.each_ref().map(|words| words.iter().map(|word| fill(word, value)).collect());
 
     let mut spec = StackSpec::new(CommandSpec { start: flow.start, commands, identity, path }, workspace.clone());
-    (spec.size, spec.endless) = (stack.size.map(|size| size.0), stack.size.is_none() && recipe.takes_size());
-    (spec.qlog, spec.keep_qlog) = (recipe.qlog.as_ref().map(|place| fill(place, value).into()), job.qlog);
+    spec.size = stack.size.map(|size| size.0);
+    spec.endless = stack.size.is_none() && recipe.takes_size();
+    spec.qlog = recipe.qlog.as_ref().map(|place| fill(place, value).into());
+    spec.keep_qlog = job.qlog;
     if !recipe.quic {
         spec.tcp_algorithm = stack.cc.as_deref().map(|cc| bbr::kernel_name(cc).to_owned());
     }
     spec.ecn = matches!(flow.traffic, Traffic::Command { ecn: true, .. });
-    (spec.base_rtt, spec.least_rtt) = (plan.base_rtt(flow, flow.start), plan.least_rtt(flow));
-    let back = flow.hops().map(|hop| plan[hop.opposite()].conditions(flow.start).delay);
-    spec.way_back = back.fold(flow.extra_rtt / 2, |sum, delay| sum + delay);
+    spec.base_rtt = plan.base_rtt(flow, flow.start);
+    spec.least_rtt = plan.least_rtt(flow);
+    spec.way_back = flow.extra_rtt / 2;
+    for hop in flow.hops() {
+        spec.way_back += plan[hop.opposite()].conditions(flow.start).delay;
+    }
     Ok(spec)
 }

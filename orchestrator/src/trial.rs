@@ -6,16 +6,15 @@ pub mod stalls;
 use std::fmt;
 use std::time::Duration;
 
-use agents::Side;
+use agents::transports::Side;
 use anyhow::Result;
 use clap::ValueEnum;
-use netem_profiles::Rate;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
-use reports::rows::{ControllerSample, PathSample, TrialRow};
-use reports::{Owner, Record, Trial};
+use reports::store::rows::{ControllerSample, PathSample, TrialRow};
+use reports::store::{Owner, Record, Trial};
 use serde::{Deserialize, Serialize};
-use topologies::{HostId, Plan};
+use topologies::plan::{Flow, HostId, Plan};
 
 use stalls::Injection;
 
@@ -108,7 +107,7 @@ pub struct Job {
 }
 
 impl Job {
-    /// One that keeps no captures.
+    /// A job that keeps no captures.
     pub fn new(plan: Plan, number: u32, engine: Engine, links: Links) -> Self {
         Self {
             seed: plan.trial_seed(number),
@@ -127,17 +126,25 @@ impl Job {
         }
     }
 
+    /// Makes each flow start a little late, by the seed.
     pub fn vary_starts(&mut self) {
         let mut phases = Pcg64Mcg::seed_from_u64(self.seed ^ u64::from_be_bytes(*b"phases.."));
-        let rates: Vec<Rate> = self.plan.flows.iter().map(|flow| self.plan.path_rate(flow)).collect();
-        let ends: Vec<Duration> = self.plan.flows.iter().map(|flow| self.plan.end_of(flow)).collect();
-        for ((flow, rate), end) in self.plan.flows.iter_mut().zip(&rates).zip(ends) {
-            // On a slow link, rivals that start within a millisecond always queue in the same order.
-            let rivals = self.engine == Engine::Guest && rates.len() > 1;
-            let widest = if rivals { rate.time_for(START_PACKETS * u64::from(self.plan.mtu)) } else { Duration::ZERO };
-            let room = end - flow.start;
-            flow.start += START_PHASE.max(widest).min(room / 2).mul_f64(phases.random());
+        for index in 0..self.plan.flows.len() {
+            let latest = self.latest_start(&self.plan.flows[index]);
+            self.plan.flows[index].start += latest.mul_f64(phases.random());
         }
+    }
+
+    /// How much later than planned a flow may start.
+    fn latest_start(&self, flow: &Flow) -> Duration {
+        let mut latest = START_PHASE;
+        // On a slow link, rivals that start within a millisecond always queue in the same order.
+        if self.engine == Engine::Guest && self.plan.flows.len() > 1 {
+            let bytes = START_PACKETS * u64::from(self.plan.mtu);
+            latest = latest.max(self.plan.path_rate(flow).time_for(bytes));
+        }
+        let lifetime = self.plan.end_of(flow) - flow.start;
+        latest.min(lifetime / 2)
     }
 
     /// The trial before anything has been measured.

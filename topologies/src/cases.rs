@@ -1,12 +1,21 @@
 //! From files to cases: overrides, then sweeps, then validation.
 
 mod assignments;
-pub(crate) mod axis;
+mod axis;
 mod builder;
-pub(crate) mod case;
-pub(crate) mod contest;
-pub(crate) mod entrant;
-pub(crate) mod load;
+mod case;
+mod entrant;
+mod evaluation;
+mod load;
 mod range;
-pub(crate) mod space;
+mod space;
 mod sweep;
+
+pub use crate::options::{Columns, Options};
+pub use crate::schema::measure::Measure;
+pub use axis::Axis;
+pub use case::{Case, Study};
+pub use entrant::Entrant;
+pub use evaluation::{CONTROLLER_KEY, load_evaluation};
+pub use load::{load, load_with, plan_of};
+pub use space::Space;

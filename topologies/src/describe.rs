@@ -2,17 +2,16 @@
 
 use std::fmt;
 
-use netem_profiles::trace::Series;
-use netem_profiles::units::{Fraction, Time};
-use netem_profiles::{Bytes, Direction, Jitter, Loss, Phase, QueueSpec, Rate};
+use netem_profiles::link::{Direction, Jitter, Loss, Phase, QueueSpec};
+use netem_profiles::traces::Series;
+use netem_profiles::units::{Bytes, Fraction, Rate, Time};
 
 use crate::plan::Plan;
 use crate::plan::expectation::{Expectation, Rows};
 use crate::plan::flow::Flow;
 use crate::plan::quic_cc::{Baseline, C4Variant, Increase, QuicCc};
 use crate::plan::traffic::Traffic;
-use crate::plan::workload::Workload;
-use crate::stack::Stack;
+use crate::recipes::Stack;
 
 impl Plan {
     /// One line for each direction of each link.
@@ -40,7 +39,8 @@ impl Plan {
         if let Some(stack) = &flow.stack {
             parts.extend(describe_stack(stack));
         }
-        parts.push(flow.traffic.to_string());
+        let workload = flow.workload.as_ref().map(|workload| workload.to_string());
+        parts.push(describe_traffic(&flow.traffic, workload));
         if self.links.len() > 1 || flow.from != 0 {
             parts.push(format!("{} → {}", self.nodes[flow.from], self.nodes[flow.to]));
         }
@@ -180,56 +180,32 @@ impl QuicCc {
     }
 }
 
-impl fmt::Display for Traffic {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Tcp { cc, .. } => write!(f, "{cc} over kernel TCP")?,
-            Self::Quic { cc, .. } => write!(f, "{} ({}) over QUIC", cc.name(), cc.version())?,
-            Self::Udp { rate, packet, echo: true, .. } => {
-                write!(f, "UDP latency probe, every {}", Time(rate.time_for(packet.0)))?;
-            }
-            Self::Udp { rate, packet, codepoint, .. } => {
-                let codepoint = ["Not-ECT", "ECT(1)", "ECT(0)", "CE"][usize::from(*codepoint)];
-                write!(f, "UDP at {rate}, packets of {packet}, {codepoint}")?;
-            }
-            Self::Command { sender, receiver, .. } => {
-                write!(f, "outside commands: the sender runs {sender:?}, the receiver runs {receiver:?}")?;
-            }
+/// A flow's transport, with the words for its `workload` if it has one.
+pub(crate) fn describe_traffic(traffic: &Traffic, workload: Option<String>) -> String {
+    let mut text = match traffic {
+        Traffic::Tcp { cc, .. } => format!("{cc} over kernel TCP"),
+        Traffic::Quic { cc, .. } => format!("{} ({}) over QUIC", cc.name(), cc.version()),
+        Traffic::Udp { rate, packet, echo: true, .. } => {
+            format!("UDP latency probe, every {}", Time(rate.time_for(packet.0)))
         }
-        if let Self::Tcp { ecn, receive_window, workload, .. } | Self::Quic { ecn, receive_window, workload, .. } = self
-        {
-            if *ecn {
-                f.write_str(" with ECN")?;
-            }
-            write!(f, ", {workload}")?;
-            if let Some(window) = receive_window {
-                write!(f, ", receive window {window}")?;
-            }
+        Traffic::Udp { rate, packet, codepoint, .. } => {
+            let codepoint = ["Not-ECT", "ECT(1)", "ECT(0)", "CE"][usize::from(*codepoint)];
+            format!("UDP at {rate}, packets of {packet}, {codepoint}")
         }
-        Ok(())
+        Traffic::Command { sender, receiver, .. } => {
+            format!("outside commands: the sender runs {sender:?}, the receiver runs {receiver:?}")
+        }
+    };
+    if matches!(traffic, Traffic::Tcp { ecn: true, .. } | Traffic::Quic { ecn: true, .. }) {
+        text += " with ECN";
     }
-}
-
-impl fmt::Display for Workload {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Download { size, rate, on_off } => {
-                match size {
-                    Some(size) => write!(f, "{size}")?,
-                    None => f.write_str("no size limit")?,
-                }
-                if let Some(rate) = rate {
-                    write!(f, ", at most {rate}")?;
-                }
-                if let Some((on, off)) = *on_off {
-                    write!(f, ", {} on and {} off", Time(on), Time(off))?;
-                }
-                Ok(())
-            }
-            Self::Short { per_second, .. } => write!(f, "{per_second} short downloads a second"),
-            Self::Media { length, tracks, .. } => write!(f, "{} of media in {} tracks", Time(*length), tracks.len()),
-        }
+    if let Some(workload) = workload {
+        text += &format!(", {workload}");
     }
+    if let Some(window) = traffic.receive_window() {
+        text += &format!(", receive window {window}");
+    }
+    text
 }
 
 impl fmt::Display for Rows {

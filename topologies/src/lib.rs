@@ -1,36 +1,39 @@
 //! What an experiment is.
 //!
-//! [`load`] turns files, folders and built-in names into [`Case`]s, each with a validated
-//! [`Plan`]. Nothing in a plan can be invalid; what depends on the host is checked by the engines.
+//! | Module | Job |
+//! |---|---|
+//! | `plan` | A validated experiment, with every default filled in |
+//! | `recipes` | Outside stacks, and how to run them |
+//! | `catalog` | What a program says about its QUIC controllers |
+//! | `experiments` | The built-in experiments |
+//! | `cases` | From files, folders and built-in names to cases, each with its plan |
+//!
+//! Nothing in a plan can be invalid. What depends on the host is checked by the engines.
+//!
+//! The crate serves the `testbed` binary, and none of it is meant for other users.
 #![forbid(unsafe_code)]
 
-pub mod builtin;
-mod cases;
-mod catalog;
+#[doc(hidden)]
+pub mod cases;
+#[doc(hidden)]
+pub mod catalog;
+#[doc(hidden)]
+#[deprecated(note = "these are the paths of release 0.1.1; the crate is internal to testbed")]
+#[allow(deprecated)]
+pub mod compat;
 mod describe;
-mod ids;
-pub mod limits;
+#[doc(hidden)]
+pub mod experiments;
 mod options;
 mod overrides;
-mod plan;
+#[doc(hidden)]
+pub mod plan;
+#[doc(hidden)]
+pub mod recipes;
 mod routes;
 mod schema;
 mod source;
-pub mod stack;
 
-pub use cases::axis::Axis;
-pub use cases::case::{Case, Study};
-pub use cases::contest::{CONTROLLER_KEY, load_contest};
-pub use cases::entrant::Entrant;
-pub use cases::load::{load, load_with, plan_of};
-pub use cases::space::Space;
-pub use catalog::{Catalog, Registered};
-pub use ids::{DIRECTIONS, DirectionId, HostId};
-pub use options::{Columns, Options};
-pub use plan::expectation::{Expectation, Rows};
-pub use plan::flow::{Flow, LossThresholds, SenderQdisc};
-pub use plan::quic_cc::{Baseline, C4Variant, Increase, QuicCc};
-pub use plan::traffic::Traffic;
-pub use plan::workload::{Groups, Sizes, Track, Workload};
-pub use plan::{Link, Plan};
-pub use schema::measure::Measure;
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use compat::*;

@@ -1,6 +1,6 @@
 //! Setting a dotted key in a document, for `--set` and `[sweep]`.
 
-use netem_profiles::document::{Error, Node, Value, suggest};
+use netem_profiles::reader::{Error, Node, Value, suggest};
 
 /// Why a key could not be set.
 pub enum Refusal {

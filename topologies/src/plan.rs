@@ -2,21 +2,26 @@
 
 pub(crate) mod expectation;
 pub(crate) mod flow;
+pub(crate) mod ids;
+pub mod limits;
 pub(crate) mod quic_cc;
+pub(crate) mod registered;
+pub(crate) mod released_workload;
 pub(crate) mod traffic;
-pub(crate) mod workload;
 
 use std::ops::Index;
 use std::time::Duration;
 
-use netem_profiles::model::Route;
-use netem_profiles::{Direction, Rate};
+pub use expectation::{Expectation, Rows};
+pub use flow::{Flow, LossThresholds, SenderQdisc};
+pub use ids::{DIRECTIONS, DirectionId, HostId};
+use netem_profiles::link::Direction;
+use netem_profiles::link_model::Route;
+use netem_profiles::units::Rate;
+pub use quic_cc::{Baseline, C4Variant, Increase, QuicCc};
+pub use registered::Registered;
 use serde::{Deserialize, Serialize};
-
-use crate::ids::{DirectionId, HostId};
-use expectation::Expectation;
-use flow::Flow;
-use traffic::Traffic;
+pub use traffic::Traffic;
 
 /// Everything that one case asks for.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

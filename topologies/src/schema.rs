@@ -6,8 +6,6 @@ mod flow;
 mod flow_warnings;
 mod links;
 pub(crate) mod measure;
-mod media;
-mod names;
 mod own_stacks;
 pub(crate) mod paths;
 mod profiles;
@@ -17,17 +15,15 @@ mod rows;
 mod settings;
 mod stack;
 mod traffic;
-mod workload;
 
 use std::time::Duration;
 
-use netem_profiles::document::{Node, Place, Result, Table};
+use netem_profiles::reader::{Node, Place, Result, Table};
 use netem_profiles::units::Time;
 
 use crate::catalog::Catalog;
-use crate::limits;
 use crate::options::Options;
-use crate::plan::Plan;
+use crate::plan::{Plan, limits};
 
 const KEYS: &[&str] = &[
     "duration",

@@ -4,11 +4,11 @@ use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use netem_profiles::Bytes;
-use netem_profiles::document::{self, Node, Place, Result, suggest};
+use netem_profiles::reader::{self, Node, Place, Result, suggest};
+use netem_profiles::units::Bytes;
 
-use crate::builtin;
-use crate::limits;
+use crate::experiments;
+use crate::plan::limits;
 
 /// A parsed experiment file.
 pub struct Source {
@@ -35,16 +35,16 @@ fn find(target: &Path, notes: &mut Vec<String>) -> Result<Vec<Source>> {
     if target.is_dir() {
         return folder(target, &place);
     }
-    let found = match builtin::file(&name) {
+    let found = match experiments::file(&name) {
         Some(file) => vec![file],
-        None => builtin::folder(&name),
+        None => experiments::folder(&name),
     };
     // A file in a folder that may not be entered is neither there nor missing.
     if target.symlink_metadata().is_ok() || (target.try_exists().is_err() && found.is_empty()) {
         return Ok(vec![file(target)?]);
     }
     if found.is_empty() {
-        let hint = suggest(name.trim_end_matches(".toml"), &builtin::names());
+        let hint = suggest(name.trim_end_matches(".toml"), &experiments::names());
         return Err(place.error(format!("there is no such file, folder or built-in experiment; {hint}")));
     }
     notes.push(format!("there is no file {name} here, so the built-in of that name is used"));
@@ -97,5 +97,5 @@ pub fn read_text(path: &Path, limit: u64) -> Result<String> {
     if length as u64 > limit {
         return Err(too_large());
     }
-    document::decode(&name, &bytes)
+    reader::decode(&name, &bytes)
 }

@@ -2,12 +2,14 @@
 
 use std::fs;
 
-use netem_profiles::units::{self, Time};
-use netem_profiles::{Bytes, Rate, Trace};
+use netem_profiles::traces::Trace;
+use netem_profiles::units::{self, Bytes, Rate, Time};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
-use topologies::{Columns, Options, Plan, Study, builtin};
+use topologies::cases::{Columns, Options, Study};
+use topologies::experiments;
+use topologies::plan::Plan;
 
 const CLEAN: &str = "duration = \"20s\"\n[bottleneck]\nrate = \"20Mbit\"\nrtt = \"80ms\"\nbuffer = \"1bdp\"\n[[flow]]\nname = \"поток 流\"\ncc = \"cubic\"\n";
 
@@ -25,7 +27,7 @@ fn load(files: &[(&str, &[u8])], overrides: &[&str]) -> Result<Study, String> {
     };
     let options =
         Options { overrides: overrides.iter().map(|&each| each.to_owned()).collect(), prefer_quic: false, columns };
-    topologies::load(&[dir.path().join(files[0].0)], &options).map_err(|error| error.to_string())
+    topologies::cases::load(&[dir.path().join(files[0].0)], &options).map_err(|error| error.to_string())
 }
 
 fn plan(bytes: impl AsRef<[u8]>) -> Plan {
@@ -250,11 +252,11 @@ fn mangled_files_are_read_or_refused_but_never_panic() {
         "[{ at = '0s', rate = 0 }]",
         "'fq_codel'",
     ];
-    let lines: Vec<&str> = builtin::FILES.iter().flat_map(|(_, text)| text.lines()).collect();
+    let lines: Vec<&str> = experiments::FILES.iter().flat_map(|(_, text)| text.lines()).collect();
     let mut random = Pcg64Mcg::seed_from_u64(2);
     let mut accepted = 0;
     for _ in 0..std::env::var("TESTBED_FUZZ").map_or(3000, |rounds| rounds.parse().unwrap()) {
-        let mut text: Vec<Vec<u8>> = builtin::FILES.choose(&mut random).unwrap().1.lines().map(Vec::from).collect();
+        let mut text: Vec<Vec<u8>> = experiments::FILES.choose(&mut random).unwrap().1.lines().map(Vec::from).collect();
         for _ in 0..random.random_range(1..4) {
             let at = random.random_range(0..text.len());
             let key = text[at].split(|&byte| byte == b'=').next().unwrap().to_vec();

@@ -5,6 +5,7 @@
 
 mod entropy;
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -25,6 +26,23 @@ pub(crate) struct AckDetails {
     pub idle: bool,
     pub flight_after: u64,
     pub largest_acked: Option<u64>,
+}
+
+thread_local! {
+    static KEPT_DETAILS: Cell<AckDetails> = Cell::default();
+}
+
+impl AckDetails {
+    /// Keeps the details of the acknowledgement that a controller is about to hear of. A caller's controller may
+    /// pass that on to one of noq's algorithms inside it, which needs them.
+    pub fn keep(self) {
+        KEPT_DETAILS.set(self);
+    }
+
+    /// Those that this thread has last kept.
+    pub fn kept() -> Self {
+        KEPT_DETAILS.get()
+    }
 }
 
 /// One of noq's algorithms, for one connection.

@@ -3,11 +3,11 @@
 
 use std::time::Duration;
 
-use crate::controller::{Ack, Codepoint, Controller, Loss, Sent, SpuriousLoss};
 use anyhow::Result;
 
 use super::built_in::BuiltIn;
 use super::setup::Setup;
+use crate::controller::{Ack, Codepoint, Controller, Loss, Sent, SpuriousLoss};
 
 pub const BUILT_IN: BuiltIn =
     BuiltIn { name: "prague", version: "draft of July 2022", make: |setup| Ok(Box::new(Prague::new(setup)?)) };
@@ -254,7 +254,7 @@ impl Controller for Prague {
 
 #[cfg(test)]
 mod tests {
-    use netem_profiles::document::Node;
+    use netem_profiles::reader::Node;
 
     use super::*;
     use crate::controller::Opening;

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use netem_profiles::document::{FromNode, Node, Table, Value, choose, suggest};
+use netem_profiles::reader::{FromNode, Node, Table, Value, choose, suggest};
 
 use super::increase::Increase;
 use super::options::{Declaration, Kind};
@@ -53,9 +53,7 @@ impl Inputs<'_> {
 
 /// A new connection, and the `options` of its flow.
 ///
-/// A controller declares an option by reading it with [`Self::switch`], [`Self::number`], [`Self::integer`],
-/// [`Self::duration`] or [`Self::word`]. `testbed list` then shows its type, its range and its default. An
-/// option that the controller never asks for is refused as unknown, so ask for all of them every time.
+/// A controller declares an option by reading it. `testbed::controller::Setup` offers the public methods to users.
 #[non_exhaustive]
 pub struct Setup<'a> {
     inputs: Inputs<'a>,

@@ -72,8 +72,8 @@ fn a_user_names_what_a_file_does_not_and_several_files_feed_one_link() {
 #[test]
 fn labels_and_comments_cost_no_rows() {
     let rates = |key: &str, text: &str| course(&read(&format!("trace = {key}; rtt = '9ms'"), &[text]).unwrap().forward);
-    let (plain, labelled) =
-        (rates("'0'", "time_s,rate_mbps\n0,4\n1,2"), "{ file = '0', columns = ['skip', 'time_s', 'rate_mbps'] }");
+    let plain = rates("'0'", "time_s,rate_mbps\n0,4\n1,2");
+    let labelled = "{ file = '0', columns = ['skip', 'time_s', 'rate_mbps'] }";
     assert_eq!(rates("'0'", "cell,time_s,rate_mbps\na,0,4\n# cell,time_s,rate_mbps\nb,1,2"), plain);
     assert_eq!(rates("'0'", "time_s,rate_mbps,cell\n0,4,a\n# time_s,rate_mbps,cell\n1,2,b"), plain);
     for label in ["a;b", "a\tb", "a|b", "mean"] {

@@ -6,22 +6,25 @@ use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 
-use super::worker::{self, Answer, Message, Request};
+use super::protocol::{self, Answer, Message, Request};
 use crate::sys;
 use crate::trial::Sink;
 
 /// How long a process that was asked to stop may take to hand in its partial trial.
 const GRACE: Duration = Duration::from_secs(5);
 
-/// A process that speaks [`Message`]s on its standard output, and dies with this value.
-pub struct Speaker {
+/// How long one wait for a message lasts.
+const WAIT: Duration = Duration::from_millis(50);
+
+/// A process that writes [`Message`]s on its standard output, and dies with this value.
+pub struct WorkerProcess {
     child: Child,
     name: &'static str,
 }
 
-impl Speaker {
+impl WorkerProcess {
     /// The calling thread must outlive the process, which the kernel kills when that thread ends.
     pub fn spawn(command: &mut Command, name: &'static str) -> std::io::Result<Self> {
         // In a group of its own, it leaves Ctrl-C to this process.
@@ -35,38 +38,52 @@ impl Speaker {
         let mut output = BufReader::new(self.child.stdout.take().context("the process has no output")?);
         let (sender, messages) = mpsc::sync_channel(256);
         std::thread::spawn(move || {
-            while worker::receive::<Message>(&mut output).is_ok_and(|message| sender.send(message).is_ok()) {}
+            while let Ok(message) = protocol::receive::<Message>(&mut output) {
+                if sender.send(message).is_err() {
+                    break;
+                }
+            }
         });
         // Counted in waits rather than by the clock, so that time spent suspended is not silence.
-        let (wait, mut silence, mut stop_asked) = (Duration::from_millis(50), Duration::ZERO, None);
+        let mut silence = Duration::ZERO;
+        let mut stop_asked = None;
         loop {
             if stop_asked.is_none() && sink.should_stop() {
-                let _ = self.child.stdin.as_mut().map(|input| input.write_all(b"!"));
+                self.ask_to_stop();
                 stop_asked = Some(Instant::now());
             }
             if stop_asked.is_some_and(|asked| asked.elapsed() > GRACE) {
                 bail!("interrupted, and {} did not stop in time", self.name);
             }
-            silence = match messages.recv_timeout(wait) {
-                Ok(Message::Sample(sample)) => sink.take(sample).map(|()| Duration::ZERO)?,
-                Ok(Message::Tick(now)) => sink.tick(now).map(|()| Duration::ZERO)?,
+            match messages.recv_timeout(WAIT) {
+                Ok(Message::Sample(sample)) => sink.take(sample)?,
+                Ok(Message::Tick(now)) => sink.tick(now)?,
                 Ok(Message::Done(answer)) => return answer.map_err(|message| anyhow!(message)),
-                Err(RecvTimeoutError::Timeout) if silence < patience => silence + wait,
                 Err(RecvTimeoutError::Timeout) => {
-                    bail!("{} hung: it said nothing for {} s", self.name, patience.as_secs())
+                    ensure!(silence < patience, "{} hung: it said nothing for {} s", self.name, patience.as_secs());
+                    silence += WAIT;
+                    continue;
                 }
                 Err(RecvTimeoutError::Disconnected) => {
-                    std::thread::sleep(wait);
+                    std::thread::sleep(WAIT);
                     let status =
                         self.child.try_wait()?.map_or("its output ended".to_owned(), |status| status.to_string());
                     bail!("{} died before it had finished ({status})", self.name);
                 }
-            };
+            }
+            silence = Duration::ZERO;
+        }
+    }
+
+    fn ask_to_stop(&mut self) {
+        if let Some(input) = &mut self.child.stdin {
+            // This fails only if the process has ended, which its output shows next.
+            let _ = input.write_all(b"!");
         }
     }
 }
 
-impl Drop for Speaker {
+impl Drop for WorkerProcess {
     fn drop(&mut self) {
         let _ = self.child.kill();
         let _ = self.child.wait();
@@ -75,10 +92,10 @@ impl Drop for Speaker {
 
 /// Has a new process of this program answer `request`, on this kernel.
 pub fn call_worker(request: &Request, sink: &mut dyn Sink) -> Result<Answer> {
-    let mut speaker =
-        Speaker::spawn(Command::new("/proc/self/exe").arg0("testbed").arg("worker"), "the trial's process")
+    let mut process =
+        WorkerProcess::spawn(Command::new("/proc/self/exe").arg0("testbed").arg("worker"), "the trial's process")
             .context("starting a process for the trial")?;
-    worker::send(speaker.child.stdin.as_mut().context("the process has no input")?, request)
+    protocol::send(process.child.stdin.as_mut().context("the process has no input")?, request)
         .context("the trial's process died as it started")?;
-    speaker.listen(Duration::from_secs(30), sink)
+    process.listen(Duration::from_secs(30), sink)
 }

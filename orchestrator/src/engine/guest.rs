@@ -3,6 +3,7 @@
 //! The guest has no disk and no network device. This program is its init, and speaks to the host
 //! over a serial port. Everything on the host's side is in memory, so a kill leaves nothing behind.
 
+mod boot;
 pub mod build;
 mod cores;
 pub mod image;
@@ -19,14 +20,14 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
-use reports::GuestInfo;
+use reports::store::GuestInfo;
 
-use super::child::Speaker;
-use super::support::Facts;
-use super::worker::{Answer, Request};
+use super::facts::Facts;
+use super::protocol::{Answer, Request};
 use crate::error::bad_input;
 use crate::sys;
 use crate::trial::{Sink, Timing};
+use boot::Boot;
 use image::{Image, Machine};
 use initramfs::Initramfs;
 use modules::Modules;
@@ -39,20 +40,6 @@ pub struct Guest {
     pub image: Image,
     modules: Option<Modules>,
     initramfs: Initramfs,
-}
-
-/// What one boot needs, on either machine.
-struct Boot<'a> {
-    image: &'a Image,
-    initramfs: &'a File,
-    /// Takes what the kernel and the machine say.
-    console: &'a File,
-    /// The end of the kernel's command line, which starts this program.
-    init: String,
-    /// Whether the guest may read the host's files.
-    shares_files: bool,
-    is_trial: bool,
-    seed: u64,
 }
 
 impl Guest {
@@ -85,47 +72,64 @@ impl Guest {
     pub fn describe(&self, facts: &Facts) -> GuestInfo {
         let text = |path: &PathBuf| path.to_string_lossy().into_owned();
         let mut info = GuestInfo::default();
-        (info.machine, info.release, info.hz) = (self.image.machine.to_string(), facts.kernel.clone(), facts.hz);
-        (info.image, info.modules) = (text(&self.image.path), self.modules.as_ref().map(|set| text(&set.folder)));
+        info.machine = self.image.machine.to_string();
+        info.release.clone_from(&facts.kernel);
+        info.hz = facts.hz;
+        info.image = text(&self.image.path);
+        info.modules = self.modules.as_ref().map(|modules| text(&modules.folder));
         info
     }
 
     /// Boots a guest to answer `request`.
     pub fn call(&self, mut request: Request, sink: &mut dyn Sink) -> Result<Answer> {
         let machine = self.image.machine;
-        let (flows, shares_files, seed) = match &mut request {
-            Request::Trial(job) => {
-                job.timing = if machine == Machine::UserMode { Timing::Instant } else { Timing::Counted };
-                job.vary_starts();
-                (job.plan.flows.len(), job.plan.has_commands(), job.seed)
-            }
-            Request::Facts(_) => (0, false, 0),
-        };
+        let mut flows = 0;
+        let mut shares_files = false;
+        let mut seed = 0;
+        if let Request::Trial(job) = &mut request {
+            job.timing = if machine == Machine::UserMode { Timing::Instant } else { Timing::Counted };
+            job.vary_starts();
+            flows = job.plan.flows.len();
+            shares_files = job.plan.has_commands();
+            seed = job.seed;
+        }
         let modules = self.modules.as_ref().map_or(Vec::new(), |modules| modules.needed(&request));
         let is_trial = flows > 0;
-        let directory = shares_files.then(std::env::current_dir).transpose()?;
-        let (mut initramfs, mut console) = (sys::memory_file("initramfs")?, sys::memory_file("console")?);
+        let directory = if shares_files { Some(std::env::current_dir()?) } else { None };
+        let mut initramfs = sys::memory_file("initramfs")?;
+        let mut console = sys::memory_file("console")?;
         self.initramfs.write(&init::Orders { request, machine, directory, modules, seed }, &mut initramfs)?;
         let init = self.initramfs.command_line();
         let boot =
             Boot { image: &self.image, initramfs: &initramfs, console: &console, init, shares_files, is_trial, seed };
 
         let core = cores::claim()?;
-        let speaker: Speaker = match machine {
+        let process = match machine {
             Machine::UserMode => user_mode::start(&boot, core.index)?,
             Machine::Qemu => qemu::start(&boot, core.index)?,
         };
         let patience =
             std::env::var(PATIENCE_VARIABLE).ok().and_then(|seconds| seconds.parse().ok()).unwrap_or(60 + flows as u64);
-        speaker.listen(Duration::from_secs(patience), sink).map_err(|error| {
-            let hint = match (machine, shares_files) {
-                (Machine::UserMode, true) => "\nIn user-mode Linux, time stands still while a program computes, so one that waits in a busy loop stops the guest.",
-                (Machine::Qemu, _) if self.modules.is_none() && self.image.release.is_some() => "\nA distribution's kernel needs its modules: --modules /lib/modules/RELEASE.",
-                _ => "",
-            };
-            let (tail, path) = (last_lines(&mut console), self.image.path.display());
+        process.listen(Duration::from_secs(patience), sink).map_err(|error| {
+            let tail = last_lines(&mut console);
+            let path = self.image.path.display();
+            let hint = self.likely_cause_of_failure(shares_files);
             anyhow!("{error:#}\nThe last lines of the guest's console, on {path}:\n  {tail}{hint}")
         })
+    }
+
+    /// A line to add to the message about a guest that has died or hung, or nothing.
+    fn likely_cause_of_failure(&self, runs_commands: bool) -> &'static str {
+        match self.image.machine {
+            Machine::UserMode if runs_commands => {
+                "\nIn user-mode Linux, time stands still while a program computes, \
+                 so one that waits in a busy loop stops the guest."
+            }
+            Machine::Qemu if self.modules.is_none() && self.image.release.is_some() => {
+                "\nA distribution's kernel needs its modules: --modules /lib/modules/RELEASE."
+            }
+            _ => "",
+        }
     }
 }
 

@@ -7,11 +7,11 @@ mod agents;
 use std::sync::mpsc;
 
 use anyhow::{Context, Result};
-use reports::Trial;
-use topologies::{HostId, Plan};
+use reports::store::Trial;
+use topologies::plan::{HostId, Plan};
 
-use super::support::kernel_algorithm;
-use super::worker::Uplink;
+use super::uplink::Uplink;
+use crate::flows::kernel_algorithm;
 use crate::links::{self, EndOnDrop, Over, Session};
 use crate::meter::{Evidence, LinkOutcome, PacketMeter};
 use crate::net::{drops, settings};
@@ -31,9 +31,11 @@ pub fn run(job: &Job, mut uplink: Uplink) -> Result<Trial> {
     let mut agents = Agents::new(job, &hosts, &packets, &mut uplink)?;
     let (start, started) = mpsc::sync_channel(1);
     let mut trial = job.blank_trial();
-    let (ticks, cpu_time) = (Ticks::read(), host::process_time());
+    let ticks_before = Ticks::read();
+    let cpu_time_before = host::process_time();
 
-    let (driver, second_uplink) = (&mut links, uplink.clone());
+    let driver = &mut links;
+    let second_uplink = uplink.clone();
     let (link_outcome, flow_outcome) = std::thread::scope(|scope| {
         let over = &over;
         let thread = scope.spawn(move || {
@@ -50,9 +52,11 @@ pub fn run(job: &Job, mut uplink: Uplink) -> Result<Trial> {
         drop(end);
         (sys::join(thread), flows)
     });
-    let ((mut link_outcome, packets), flows) = (link_outcome?, flow_outcome?);
+    let (mut link_outcome, packets) = link_outcome?;
+    let flows = flow_outcome?;
     packets.finish(&mut trial, &mut uplink)?;
-    let (ticks, cpu_time) = (Ticks::read().since(ticks), host::process_time() - cpu_time);
+    let ticks = Ticks::read().since(ticks_before);
+    let cpu_time = host::process_time() - cpu_time_before;
 
     for namespace in links.namespaces().iter().chain(hosts.iter().map(|host| &host.namespace)) {
         link_outcome.stray_drops += drops::count(namespace)?;

@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
-use agents::{DatagramFlow, Measurements, Side};
+use agents::measuring::Measurements;
+use agents::transports::{DatagramFlow, Side};
 use anyhow::{Context, Result, bail};
 use bytes::BytesMut;
-use netem_profiles::model::{Ecn, Network, Packet};
-use reports::Trial;
-use topologies::HostId;
+use netem_profiles::link_model::{Ecn, Network, Packet, Route};
+use reports::store::Trial;
+use topologies::plan::{HostId, Plan};
 
 use crate::flows::{self, Blueprint};
 use crate::meter::{Flows, LinkMeter, PacketMeter, Timeline, Waits};
@@ -32,13 +33,19 @@ impl Flows for Hosts {
 
     fn stop(&mut self, flow: usize, now: Duration) -> Result<()> {
         self.flows[flow].stop(now);
-        HostId::of_flow(flow).into_iter().for_each(|host| self.deadlines[host.index()] = None);
+        for host in HostId::of_flow(flow) {
+            self.deadlines[host.index()] = None;
+        }
         Ok(())
     }
 }
 
-/// A datagram, with when it was sent.
-type Load = (Duration, BytesMut);
+/// What a packet carries through the link model.
+#[derive(Clone)]
+struct Load {
+    sent: Duration,
+    datagram: BytesMut,
+}
 
 struct Sim<'a> {
     hosts: Hosts,
@@ -53,7 +60,8 @@ struct Sim<'a> {
 impl Sim<'_> {
     /// Lets `host` send all that it can.
     fn transmit(&mut self, now: Duration, host: HostId) -> Result<()> {
-        let (flow, side) = (&mut self.hosts.flows[host.flow()], side_of(host));
+        let flow = &mut self.hosts.flows[host.flow()];
+        let side = side_of(host);
         while let Some(sent) = flow.poll_transmit(now, side, 64, &mut self.outbox)? {
             for datagram in self.outbox.chunks(sent.segment) {
                 if self.arena.capacity() < datagram.len() {
@@ -64,7 +72,7 @@ impl Sim<'_> {
                     length: datagram.len() as u32 + self.headers,
                     ecn: Ecn::from_bits(sent.ecn),
                     flow: host.index() as u64,
-                    payload: (now, self.arena.split()),
+                    payload: Load { sent: now, datagram: self.arena.split() },
                 };
                 capture(&mut self.packets, host, host, now, &packet)?;
                 self.packets.departed(host, now, 1);
@@ -89,7 +97,7 @@ impl Sim<'_> {
             };
             let host = HostId::from_index(delivery.route).peer();
             capture(&mut self.packets, host, host.peer(), delivery.at, &delivery.packet)?;
-            let (sent, datagram) = delivery.packet.payload;
+            let Load { sent, datagram } = delivery.packet.payload;
             self.packets.delivered(host, Some(sent), delivery.at, datagram.len());
             if self.hosts.deadlines[host.index()].is_some() {
                 self.hosts.flows[host.flow()].receive(
@@ -111,33 +119,35 @@ fn capture(packets: &mut PacketMeter, host: HostId, source: HostId, at: Duration
     if !packets.is_capturing() {
         return Ok(());
     }
-    let ipv6 = packet.length as usize - packet.payload.1.len() == headers::udp_overhead(true);
-    packets.capture(
-        host,
-        at,
-        [&headers::for_udp(source, ipv6, packet.ecn, packet.payload.1.len()), &packet.payload.1],
-        packet.length as usize,
-    )
+    let datagram = &packet.payload.datagram;
+    let ipv6 = packet.length as usize - datagram.len() == headers::udp_overhead(true);
+    let headers = headers::for_udp(source, ipv6, packet.ecn, datagram.len());
+    packets.capture(host, at, [&headers, datagram], packet.length as usize)
+}
+
+/// The plan's routes, each with some delay.
+fn routes(plan: &Plan) -> Vec<Route> {
+    let mut routes = plan.routes();
+    for route in &mut routes {
+        if route.hops.iter().all(|&hop| plan.direction(hop).least_delay().is_zero()) {
+            route.extra_delay = route.extra_delay.max(LEAST_DELAY);
+        }
+    }
+    routes
 }
 
 pub fn run(mut job: Job, sink: &mut dyn Sink) -> Result<Trial> {
     job.vary_starts();
     let plan = &job.plan;
     let packets = PacketMeter::new(&job)?;
-    let flows = flows::blueprints(&job, &packets)?.into_iter().map(|blueprint| match blueprint {
-        Blueprint::Datagram(flow) => Ok(flow),
-        _ => bail!("the sim engine runs only QUIC and UDP"),
-    });
-    let flows: Vec<_> = flows.collect::<Result<_>>()?;
-    let deadlines = flows.iter().flat_map(|flow| Side::BOTH.map(|side| Some(flow.deadline(side)))).collect();
-    let mut routes = plan.routes();
-    for route in
-        routes.iter_mut().filter(|route| route.hops.iter().all(|&hop| plan.direction(hop).least_delay().is_zero()))
-    {
-        route.extra_delay = route.extra_delay.max(LEAST_DELAY);
+    let mut flows = Vec::new();
+    for blueprint in flows::blueprints(&job, &packets)? {
+        let Blueprint::Datagram(flow) = blueprint else { bail!("the sim engine runs only QUIC and UDP") };
+        flows.push(flow);
     }
-    let network =
-        Network::cloning(plan.directions(), routes, job.seed).context("the link model lacks one of these queues")?;
+    let deadlines = flows.iter().flat_map(|flow| Side::BOTH.map(|side| Some(flow.deadline(side)))).collect();
+    let network = Network::cloning(plan.directions(), routes(plan), job.seed)
+        .context("the link model lacks one of these queues")?;
     let mut sim = Sim {
         hosts: Hosts { flows, deadlines },
         network,
@@ -147,7 +157,9 @@ pub fn run(mut job: Job, sink: &mut dyn Sink) -> Result<Trial> {
         packets,
     };
 
-    let (mut timeline, mut links, mut trial) = (Timeline::new(plan), LinkMeter::new(plan), job.blank_trial());
+    let mut timeline = Timeline::new(plan);
+    let mut links = LinkMeter::new(plan);
+    let mut trial = job.blank_trial();
     let mut now = Duration::ZERO;
     while !timeline.is_over(now) && !trial.row.partial {
         match sim.step(timeline.next_due())? {

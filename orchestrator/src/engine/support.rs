@@ -1,22 +1,21 @@
 //! Whether an engine can run a case, and with which kind of link.
 
-use std::collections::BTreeMap;
-
-use agents::live::Namespace;
 use anyhow::{Result, bail};
 use clap::ValueEnum;
-use netem_profiles::Rate;
-use reports::stats::distinct;
-use serde::{Deserialize, Serialize};
-use topologies::{Case, Plan, Traffic, Workload};
+use netem_profiles::reader::Place;
+use netem_profiles::units::Rate;
+use reports::lists::distinct;
+use topologies::cases::Case;
+use topologies::plan::{Flow, Plan, Traffic};
 
-use super::Launcher;
+use super::facts::{Facts, Questions, RelayedUdp};
 use super::guest::known;
+use super::launcher::Launcher;
+use crate::controllers;
 use crate::error::bad_input;
+use crate::flows::kernel_algorithm;
 use crate::links::kernel;
 use crate::net::headers::udp_overhead;
-use crate::net::settings::{self, Setting};
-use crate::sys::bbr;
 use crate::trial::{Engine, Links};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -29,99 +28,39 @@ pub enum LinkChoice {
     Userspace,
 }
 
-/// What to find out about a kernel.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Questions {
-    pub algorithms: Vec<String>,
-    pub qdiscs: Vec<String>,
-    /// Whether datagrams may cross a userspace link, and whether they will even if no qdisc is missing.
-    pub relayed_udp: (bool, bool),
-    /// Settings to try.
-    pub sysctl: Vec<Setting>,
-    pub module_parameters: Vec<Setting>,
-}
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Facts {
-    pub kernel: String,
-    /// Its ticks a second.
-    pub hz: u32,
-    /// Those that it has built in or loaded.
-    pub algorithms: Vec<String>,
-    /// Each algorithm asked about that the kernel lacks, with a message that says so.
-    pub missing_algorithms: BTreeMap<String, String>,
-    /// Those asked about that it has.
-    pub qdiscs: Vec<String>,
-    /// Where that may matter: whether a userspace link can take offloaded UDP packets.
-    pub udp_offload: bool,
-    /// Each setting asked about that it does not take, with a message that says so.
-    #[serde(default)]
-    pub refused: Vec<(Setting, String)>,
-    /// Each algorithm asked about that is BBR, with its version.
-    #[serde(default)]
-    pub bbr_versions: BTreeMap<String, u8>,
-}
-
-impl Questions {
-    /// Runs in a worker, inside its own namespace.
-    pub fn answer(&self) -> Result<Facts> {
-        let missing = |name: &String| {
-            let error = agents::live::check_algorithm(bbr::kernel_name(name)).err()?;
-            let over_quic = if name == "bbr1" { ". For the testbed's own BBRv1, set transport = \"quic\"" } else { "" };
-            Some((name.clone(), format!("{error:#}{over_quic}")))
-        };
-        let (qdiscs, (may, will)) = (kernel::available(&self.qdiscs)?, self.relayed_udp);
-        let mut refused = Vec::new();
-        for (setting, of_module) in
-            self.sysctl.iter().map(|one| (one, false)).chain(self.module_parameters.iter().map(|one| (one, true)))
-        {
-            let alone = std::slice::from_ref(setting);
-            let tried = if of_module {
-                settings::module_parameters(alone)
-            } else {
-                settings::sysctl(&Namespace::create()?, alone)
-            };
-            refused.extend(tried.err().map(|error| (setting.clone(), format!("{error:#}"))));
-        }
-        Ok(Facts {
-            refused,
-            bbr_versions: self.algorithms.iter().filter_map(|name| Some((name.clone(), bbr::version(name)?))).collect(),
-            kernel: crate::sys::host::kernel(),
-            hz: crate::sys::host::hz(),
-            missing_algorithms: self.algorithms.iter().filter_map(missing).collect(),
-            algorithms: agents::live::tcp_algorithms(),
-            udp_offload: may
-                && (will || qdiscs.len() < self.qdiscs.len())
-                && crate::links::userspace::probe::takes_udp_offload()?,
-            qdiscs,
-        })
-    }
-}
-
-pub fn kernel_algorithm(traffic: &Traffic) -> Option<&str> {
-    traffic.cc().filter(|_| matches!(traffic, Traffic::Tcp { .. } | Traffic::Command { .. }))
-}
-
 fn has_cake(plan: &Plan) -> bool {
     plan.directions().any(kernel::is_cake)
 }
 
+/// Each flow of a case, with the place where it names its algorithm.
+fn placed_flows(case: &Case) -> impl Iterator<Item = (&Flow, &Place)> {
+    case.plan.flows.iter().zip(&case.flow_places)
+}
+
 /// Refuses what the chosen engine and links could not run on any host.
 pub fn check_anywhere(case: &Case, engine: Engine, links: LinkChoice) -> Result<()> {
-    let sim = engine == Engine::Sim;
     if engine != Engine::Guest && !case.plan.module_parameters.is_empty() {
         return Err(bad_input(format!(
             "{}: module_parameters are the whole kernel's, and the host's are never changed; use --engine guest",
             case.name
         )));
     }
-    for (flow, place) in case.plan.flows.iter().zip(&case.flow_places) {
-        let mtu = u64::from(case.plan.mtu) - udp_overhead(case.plan.ipv6) as u64;
-        crate::controllers::installed()
-            .check_first_window(flow, mtu)
-            .map_err(|error| place.error(format!("{error:#}")))?;
+    let mtu = u64::from(case.plan.mtu) - udp_overhead(case.plan.ipv6) as u64;
+    for (flow, place) in placed_flows(case) {
+        controllers::installed().check_first_window(flow, mtu).map_err(|error| place.error(format!("{error:#}")))?;
     }
-    for (flow, place) in case.plan.flows.iter().zip(&case.flow_places).filter(|_| sim) {
+    if engine == Engine::Sim {
+        check_in_sim(case)?;
+    }
+    match refusal_of_links(&case.plan, engine, links) {
+        Some(refusal) => Err(bad_input(format!("{}: {refusal}", case.name))),
+        None => Ok(()),
+    }
+}
+
+/// Refuses the flows that need a kernel.
+fn check_in_sim(case: &Case) -> Result<()> {
+    for (flow, place) in placed_flows(case) {
         let refusal = match flow.traffic {
             _ if flow.stack.is_some() => "an outside stack;",
             Traffic::Tcp { .. } => {
@@ -131,21 +70,31 @@ pub fn check_anywhere(case: &Case, engine: Engine, links: LinkChoice) -> Result<
             _ if !flow.sysctl.is_empty() => "a kernel to give \"sysctl\" to;",
             Traffic::Quic { .. } | Traffic::Udp { .. } => continue,
         };
-        return Err(place
-            .error(format!(
-                "flow {}: the sim engine cannot run {refusal} use --engine live or --engine guest",
-                flow.name
-            ))
-            .into());
+        let message =
+            format!("flow {}: the sim engine cannot run {refusal} use --engine live or --engine guest", flow.name);
+        return Err(place.error(message).into());
     }
-    let refusal = match (links, kernel::inexpressible(&case.plan), has_cake(&case.plan)) {
-        (LinkChoice::Kernel, ..) if sim => "the sim engine has only the link model; for kernel links use --engine live or --engine guest".to_owned(),
-        (links, _, true) if sim || links == LinkChoice::Userspace => "CAKE is kernel-only, since the link model does not have it; use --links kernel, with --engine guest if this host lacks it".to_owned(),
-        (_, Some(what), true) => format!("CAKE is kernel-only, and only the link model has {what}; change one of the two"),
-        (LinkChoice::Kernel, Some(what), _) => format!("the kernel's qdiscs cannot express {what}; use --links userspace"),
-        _ => return Ok(()),
-    };
-    Err(bad_input(format!("{}: {refusal}", case.name)))
+    Ok(())
+}
+
+/// Why this engine and this choice of links cannot shape the plan's links, if they cannot.
+fn refusal_of_links(plan: &Plan, engine: Engine, links: LinkChoice) -> Option<String> {
+    if engine == Engine::Sim && links == LinkChoice::Kernel {
+        let refusal = "the sim engine has only the link model; for kernel links use --engine live or --engine guest";
+        return Some(refusal.to_owned());
+    }
+    if has_cake(plan) && (engine == Engine::Sim || links == LinkChoice::Userspace) {
+        let cause = "CAKE is kernel-only, since the link model does not have it";
+        return Some(format!("{cause}; use --links kernel, with --engine guest if this host lacks it"));
+    }
+    let feature = kernel::inexpressible(plan)?;
+    if has_cake(plan) {
+        return Some(format!("CAKE is kernel-only, and only the link model has {feature}; change one of the two"));
+    }
+    if links == LinkChoice::Kernel {
+        return Some(format!("the kernel's qdiscs cannot express {feature}; use --links userspace"));
+    }
+    None
 }
 
 /// Asks the kernel for all that the cases need of it. The sim engine has none.
@@ -153,58 +102,79 @@ pub fn examine(cases: &[Case], launcher: &Launcher, choice: LinkChoice) -> Resul
     if matches!(launcher, Launcher::Sim) {
         return Ok(None);
     }
-    let flows = || cases.iter().flat_map(|case| case.plan.flows.iter().zip(&case.flow_places));
-    let instant = launcher.is_user_mode();
-    for (case, (flow, place)) in
-        cases.iter().flat_map(|case| case.plan.flows.iter().zip(&case.flow_places).map(move |flow| (case, flow)))
-    {
-        let endless = matches!(flow.traffic.workload(), Some(Workload::Download { size: None, .. }));
-        if instant && endless && flow.traffic.is_greedy() && case.plan.path_rate(flow) == Rate::UNLIMITED {
-            let cause =
-                "its path has no rate, and the processor of user-mode Linux is infinitely fast, so it would never end";
-            return Err(place
-                .error(format!("flow {}: {cause}; give the path a rate, or use --engine live", flow.name))
-                .into());
+    if launcher.is_user_mode() {
+        for case in cases {
+            check_in_user_mode(case)?;
         }
     }
-    let owned = |names: Vec<&str>| names.into_iter().map(str::to_owned).collect();
-    let paced_by_fq = flows().find(|(flow, _)| flow.sender_qdisc.is_some());
-    let mut questions = Questions {
-        relayed_udp: (
-            flows().any(|(flow, _)| matches!(flow.transport(), "quic" | "udp")),
-            choice == LinkChoice::Userspace || cases.iter().any(|case| kernel::inexpressible(&case.plan).is_some()),
-        ),
-        sysctl: distinct(flows().flat_map(|(flow, _)| flow.sysctl.clone())),
-        module_parameters: distinct(cases.iter().flat_map(|case| case.plan.module_parameters.clone())),
-        algorithms: owned(distinct(flows().filter_map(|(flow, _)| kernel_algorithm(&flow.traffic)))),
-        qdiscs: owned(distinct(
-            cases.iter().filter(|_| choice != LinkChoice::Userspace).flat_map(|case| kernel::needed(&case.plan)),
-        )),
+    let questions = questions_about(cases, choice);
+    let facts = match launcher.guest().and_then(|guest| known::recall(guest, &questions)) {
+        Some(facts) => facts,
+        None => launcher.ask(questions)?,
     };
-    if paced_by_fq.is_some() {
-        questions.qdiscs.push("fq".to_owned());
+    check_against(&facts, cases)?;
+    Ok(Some(facts))
+}
+
+/// Refuses a flow that would keep the clock of user-mode Linux from moving.
+fn check_in_user_mode(case: &Case) -> Result<()> {
+    for (flow, place) in placed_flows(case) {
+        if flow.is_endless() && flow.is_greedy() && case.plan.path_rate(flow) == Rate::UNLIMITED {
+            let cause =
+                "its path has no rate, and the processor of user-mode Linux is infinitely fast, so it would never end";
+            let message = format!("flow {}: {cause}; give the path a rate, or use --engine live", flow.name);
+            return Err(place.error(message).into());
+        }
     }
-    let recalled = launcher.guest().and_then(|guest| known::recall(guest, &questions));
-    let facts = recalled.map_or_else(|| launcher.ask(questions), Ok)?;
+    Ok(())
+}
+
+fn questions_about(cases: &[Case], choice: LinkChoice) -> Questions {
+    let plans = || cases.iter().map(|case| &case.plan);
+    let flows = || plans().flat_map(|plan| &plan.flows);
+    let mut qdiscs = Vec::new();
+    if choice != LinkChoice::Userspace {
+        qdiscs = distinct(plans().flat_map(kernel::needed));
+    }
+    if flows().any(|flow| flow.sender_qdisc.is_some()) {
+        qdiscs.push("fq");
+    }
+    let relayed_udp = if !flows().any(|flow| matches!(flow.transport(), "quic" | "udp")) {
+        RelayedUdp::Never
+    } else if choice == LinkChoice::Userspace || plans().any(|plan| kernel::inexpressible(plan).is_some()) {
+        RelayedUdp::Always
+    } else {
+        RelayedUdp::IfQdiscMissing
+    };
+    Questions {
+        algorithms: distinct(flows().filter_map(|flow| kernel_algorithm(&flow.traffic)).map(str::to_owned)),
+        qdiscs: qdiscs.into_iter().map(str::to_owned).collect(),
+        relayed_udp,
+        sysctl: distinct(flows().flat_map(|flow| flow.sysctl.clone())),
+        module_parameters: distinct(plans().flat_map(|plan| plan.module_parameters.clone())),
+    }
+}
+
+/// Refuses an algorithm, a sender's qdisc or a setting that the kernel lacks.
+fn check_against(facts: &Facts, cases: &[Case]) -> Result<()> {
+    let flows = || cases.iter().flat_map(placed_flows);
     for (flow, place) in flows() {
         if let Some(message) = kernel_algorithm(&flow.traffic).and_then(|name| facts.missing_algorithms.get(name)) {
             return Err(place.error(format!("cc: {message}")).into());
         }
     }
-    if let Some((flow, place)) = paced_by_fq
+    if let Some((flow, place)) = flows().find(|(flow, _)| flow.sender_qdisc.is_some())
         && !facts.qdiscs.iter().any(|qdisc| qdisc == "fq")
     {
         let cause = format!("Linux {} has no fq qdisc", facts.kernel);
         let remedy = "--engine guest has it, on a kernel from `testbed kernel build`";
         return Err(place.error(format!("flow {}: sender_qdisc: {cause}; {remedy}", flow.name)).into());
     }
-    if let Some((setting, cause)) = facts.refused.first() {
-        return Err(match flows().find(|(flow, _)| flow.sysctl.contains(setting)) {
-            Some((flow, place)) => place.error(format!("flow {}: sysctl: {cause}", flow.name)).into(),
-            None => bad_input(format!("module_parameters: {cause}")),
-        });
-    }
-    Ok(Some(facts))
+    let Some((setting, cause)) = facts.refused.first() else { return Ok(()) };
+    Err(match flows().find(|(flow, _)| flow.sysctl.contains(setting)) {
+        Some((flow, place)) => place.error(format!("flow {}: sysctl: {cause}", flow.name)).into(),
+        None => bad_input(format!("module_parameters: {cause}")),
+    })
 }
 
 /// A case's kind of link, and the reason.

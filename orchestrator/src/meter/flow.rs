@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use agents::controller::Point;
-use agents::sample::{NOMINAL_MAX_RTT, NOMINAL_RATE, PROBE_LEVEL, Sample as FlowEvent};
+use agents::measuring::sample::{NOMINAL_MAX_RTT, NOMINAL_RATE, PROBE_LEVEL, Sample as FlowEvent};
 use agents::{Course, Measurements};
 use anyhow::Result;
 use reports::rows::{C4Sample, ControllerSample, FlowRow, FlowSample, FrameSample, MediaRow, TransferSample};

@@ -9,8 +9,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use topologies::Case;
-use topologies::stack::{Recipe, fill};
+use topologies::cases::Case;
+use topologies::recipes::{Recipe, fill};
 
 use super::{of_recipe, search_path, write_script};
 use crate::sys::{self, user};
@@ -27,12 +27,12 @@ pub fn resolve(cases: &mut [Case]) -> Result<()> {
     for case in cases {
         for (flow, place) in case.plan.flows.iter_mut().zip(&case.flow_places) {
             let Some(stack) = &mut flow.stack else { continue };
-            if known.iter().all(|(recipe, _)| *recipe != stack.recipe) {
-                let found = version(&stack.recipe).map_err(|error| place.error(format!("stack: {error:#}")))?;
-                known.push((stack.recipe.clone(), found));
+            if let Some((_, found)) = known.iter().find(|(recipe, _)| *recipe == stack.recipe) {
+                stack.version.clone_from(found);
+                continue;
             }
-            stack.version =
-                known.iter().find(|(recipe, _)| *recipe == stack.recipe).and_then(|(_, found)| found.clone());
+            stack.version = version(&stack.recipe).map_err(|error| place.error(format!("stack: {error:#}")))?;
+            known.push((stack.recipe.clone(), stack.version.clone()));
         }
     }
     Ok(())
@@ -51,39 +51,52 @@ fn path_variable() -> String {
 fn is_open_to_programs(path: &Path) -> bool {
     use std::os::unix::fs::MetadataExt;
     // A named user may have groups and access lists, which only trying would show.
-    let nobody = user::unprivileged(user::caller()).filter(|_| user::caller().is_none_or(|caller| caller.uid == 0));
-    let open = |part: &Path| {
-        part.metadata().is_ok_and(|about| about.mode() & 1 == 1 || nobody.is_some_and(|(uid, _)| about.uid() == uid))
+    if user::caller().is_some_and(|caller| caller.uid != 0) {
+        return true;
+    }
+    let Some((nobody, _)) = user::unprivileged(user::caller()) else { return true };
+    let is_open = |part: &Path| part.metadata().is_ok_and(|about| about.mode() & 1 == 1 || about.uid() == nobody);
+    let real_path = path.canonicalize().unwrap_or_default();
+    path.ancestors().all(is_open) && real_path.ancestors().all(is_open)
+}
+
+/// The files that `name` could mean as a program.
+fn find_programs(name: &str) -> Vec<PathBuf> {
+    let mut places: Vec<PathBuf> = if name.contains('/') {
+        std::path::absolute(name).into_iter().collect()
+    } else {
+        std::env::split_paths(&path_variable()).map(|folder| folder.join(name)).collect()
     };
-    nobody.is_none()
-        || [path.to_owned(), path.canonicalize().unwrap_or_default()].iter().all(|path| path.ancestors().all(open))
+    places.retain(|path| path.metadata().is_ok_and(|about| about.is_file() && about.permissions().mode() & 0o111 != 0));
+    places
+}
+
+/// Why the first word of one of a recipe's commands cannot be run, if it cannot.
+fn fault_of_program(word: &str, recipe: &Recipe) -> Option<String> {
+    let python = python();
+    let name = fill(word, |placeholder| match placeholder {
+        "script" => None,
+        _ => of_recipe(placeholder, recipe, &python, Path::new("")),
+    });
+    // Such a name is known only in a trial.
+    if name.contains('{') {
+        return None;
+    }
+    let found = find_programs(&name);
+    let Some(first) = found.first() else { return Some(format!("there is no program {name}")) };
+    if found.iter().any(|path| is_open_to_programs(path)) {
+        return None;
+    }
+    Some(format!(
+        "outside programs never run as root, and the user nobody may not run {}; put it outside root's home",
+        first.display()
+    ))
 }
 
 /// Says which of a recipe's programs is not there, if one is not. It runs nothing.
 pub fn missing_program(recipe: &Recipe) -> Option<String> {
-    let python = python();
-    let fault = |word: &String| {
-        let name = fill(word, |name| of_recipe(name, recipe, &python, Path::new("")).filter(|_| name != "script"));
-        let places: Vec<PathBuf> = match name.contains('/') {
-            true => std::path::absolute(&name).into_iter().collect(),
-            false => std::env::split_paths(&path_variable()).map(|folder| folder.join(&name)).collect(),
-        };
-        let is_program = |path: &&PathBuf| {
-            path.metadata().is_ok_and(|about| about.is_file() && about.permissions().mode() & 0o111 != 0)
-        };
-        let found: Vec<&PathBuf> = places.iter().filter(is_program).collect();
-        match found.first() {
-            // Its name is known only in a trial.
-            _ if name.contains('{') => None,
-            None => Some(format!("there is no program {name}")),
-            Some(path) if !found.iter().any(|path| is_open_to_programs(path)) => Some(format!(
-                "outside programs never run as root, and the user nobody may not run {}; put it outside root's home",
-                path.display()
-            )),
-            Some(_) => None,
-        }
-    };
-    let cause = recipe.commands.iter().chain([&recipe.version]).filter_map(|words| words.first()).find_map(fault)?;
+    let mut programs = recipe.commands.iter().chain([&recipe.version]).filter_map(|words| words.first());
+    let cause = programs.find_map(|word| fault_of_program(word, recipe))?;
     Some(cannot_run(recipe, &cause))
 }
 
@@ -122,7 +135,8 @@ fn output(words: &[String]) -> Result<String> {
     }
     sys::without_terminal_or_new_privileges(&mut command);
     sys::die_with_parent(&mut command);
-    let (mut child, began) = (command.spawn().context("could not be started")?, Instant::now());
+    let mut child = command.spawn().context("could not be started")?;
+    let began = Instant::now();
     while child.try_wait()?.is_none() && began.elapsed() < PATIENCE {
         std::thread::sleep(Duration::from_millis(5));
     }

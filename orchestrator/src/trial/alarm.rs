@@ -5,7 +5,7 @@ use std::os::fd::{AsFd, AsRawFd};
 use std::sync::Arc;
 use std::time::Duration;
 
-use agents::live::{Clock, Ring};
+use agents::drivers::{Clock, Ring};
 use anyhow::{Context, Result};
 use nix::errno::Errno;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTimeout};
@@ -26,17 +26,20 @@ pub struct Alarm {
     pub epoll: Arc<Epoll>,
     ring: Option<Ring>,
     timing: Timing,
-    /// With their seed.
-    injection: Option<(Injection, u64)>,
+    /// The stalls to cause on purpose.
+    injection: Option<Injection>,
+    seed: u64,
     /// How long the thread has had nothing to do.
     idle: Duration,
     /// The sleeps that ran far over.
     pub stalls: Stalls,
     /// The wake-ups in a row at which the time was taken from the timeout, and not read.
     unread: u32,
-    /// With the time that it is set for. The timeout of `epoll_pwait2` saves a system call, but
-    /// needs Linux 5.11, and runs 0.1% over in a thread without real-time priority.
-    timer: Option<(TimerFd, Option<Duration>)>,
+    /// `None` in user-mode Linux. The timeout of `epoll_pwait2` saves a system call, but needs Linux 5.11,
+    /// and runs 0.1% over in a thread without real-time priority.
+    timer: Option<TimerFd>,
+    /// The time that the timer is set for.
+    timer_due: Option<Duration>,
 }
 
 impl Alarm {
@@ -46,16 +49,18 @@ impl Alarm {
             epoll: Arc::new(Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?),
             ring: None,
             timing,
-            injection: job.stalls.map(|stalls| (stalls, job.seed)),
+            injection: job.stalls,
+            seed: job.seed,
             idle: Duration::ZERO,
             stalls: Stalls::default(),
             unread: 0,
             timer: None,
+            timer_due: None,
         };
         if timing != Timing::Instant {
             let timer = TimerFd::new(ClockId::CLOCK_MONOTONIC, TimerFlags::TFD_CLOEXEC)?;
             alarm.wake_for(&timer)?;
-            alarm.timer = Some((timer, None));
+            alarm.timer = Some(timer);
         }
         Ok(alarm)
     }
@@ -77,15 +82,15 @@ impl Alarm {
     pub fn wait<'e>(&mut self, clock: Clock, time: Duration, events: &'e mut [EpollEvent]) -> Result<&'e [EpollEvent]> {
         let before = clock.now();
         let wait = time.saturating_sub(before).min(LONGEST);
-        let ready = match (&self.ring, &mut self.timer) {
+        let ready = match (&self.ring, &self.timer) {
             (Some(ring), _) => match ring.wait(events, wait) {
                 Err(error) if error.kind() == ErrorKind::Interrupted => Err(Errno::EINTR),
                 count => Ok(count.context("sending or receiving a UDP datagram")?),
             },
             _ if wait.is_zero() => self.epoll.wait(events, EpollTimeout::ZERO),
-            (_, Some((timer, set_for))) => {
+            (_, Some(timer)) => {
                 // It stays readable from its time until it is set for another.
-                if set_for.replace(time) != Some(time) {
+                if self.timer_due.replace(time) != Some(time) {
                     timer.set(Expiration::OneShot(wait.into()), TimerSetTimeFlags::empty())?;
                 }
                 self.epoll.wait(events, EpollTimeout::NONE)
@@ -110,13 +115,13 @@ impl Alarm {
     fn woke(&mut self, clock: Clock, before: Duration, time: Duration, timed_out: bool) {
         if self.timing == Timing::Instant {
             self.unread = if timed_out && self.unread < MOST_UNREAD { self.unread + 1 } else { 0 };
-            clock.hold(Some(time).filter(|_| self.unread > 0));
+            clock.hold(if self.unread > 0 { Some(time) } else { None });
             // Nothing else can stall such a kernel, and asking for the time would cost a reading.
             if self.injection.is_none() {
                 return;
             }
         }
-        if let Some(end) = self.injection.and_then(|(stalls, seed)| stalls.end_of_stall(seed, clock.now())) {
+        if let Some(end) = self.injection.and_then(|stalls| stalls.end_of_stall(self.seed, clock.now())) {
             std::thread::sleep(end.saturating_sub(clock.now()));
             if self.timing == Timing::Instant {
                 clock.hold(None);
@@ -134,7 +139,8 @@ impl Alarm {
 }
 
 fn wait_with_timeout(epoll: &Epoll, events: &mut [EpollEvent], timeout: TimeSpec) -> nix::Result<usize> {
-    let (fd, timeout): (_, *const libc::timespec) = (epoll.0.as_raw_fd(), timeout.as_ref());
+    let fd = epoll.0.as_raw_fd();
+    let timeout: *const libc::timespec = timeout.as_ref();
     // SAFETY: `EpollEvent` has the layout of `epoll_event`, and the kernel writes at most as many
     // as `events` holds. Both pointers outlive the call.
     let count = unsafe {

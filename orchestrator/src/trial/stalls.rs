@@ -27,7 +27,9 @@ impl Stalls {
     pub fn note(&mut self, due: Duration, now: Duration) {
         let length = now.saturating_sub(due);
         if length > SHORTEST {
-            *self = Self { count: self.count + 1, total: self.total + length, longest: self.longest.max(length) };
+            self.count += 1;
+            self.total += length;
+            self.longest = self.longest.max(length);
         }
     }
 }
@@ -45,14 +47,7 @@ impl FromStr for Injection {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let parse = || {
-            let time = |text: &str| humantime::parse_duration(text.trim()).ok();
-            let (lengths, interval) = text.split_once('/')?;
-            let (shortest, longest) = lengths.split_once('-').unwrap_or((lengths, lengths));
-            Some(Self { shortest: time(shortest)?, longest: time(longest)?, interval: time(interval)? })
-        };
-        let sound = |it: &Self| !it.shortest.is_zero() && it.shortest <= it.longest && 2 * it.longest <= it.interval;
-        parse().filter(sound).ok_or_else(|| {
+        Self::parse(text).filter(Self::is_possible).ok_or_else(|| {
             format!(
                 "\"{text}\" is not a length and an interval of at least twice that, as in 3ms/300ms or 1ms-5ms/300ms"
             )
@@ -61,9 +56,24 @@ impl FromStr for Injection {
 }
 
 impl Injection {
+    fn parse(text: &str) -> Option<Self> {
+        let time = |text: &str| humantime::parse_duration(text.trim()).ok();
+        let (lengths, interval) = text.split_once('/')?;
+        let (shortest, longest) = lengths.split_once('-').unwrap_or((lengths, lengths));
+        Some(Self { shortest: time(shortest)?, longest: time(longest)?, interval: time(interval)? })
+    }
+
+    fn is_possible(&self) -> bool {
+        !self.shortest.is_zero() && self.shortest <= self.longest && 2 * self.longest <= self.interval
+    }
+
     pub fn from_environment() -> Result<Option<Self>> {
-        let text = std::env::var(VARIABLE).ok().filter(|text| !text.is_empty());
-        text.map(|text| text.parse().map_err(|error| bad_input(format!("{VARIABLE}: {error}")))).transpose()
+        let text = std::env::var(VARIABLE).unwrap_or_default();
+        if text.is_empty() {
+            return Ok(None);
+        }
+        let injection = text.parse().map_err(|error| bad_input(format!("{VARIABLE}: {error}")))?;
+        Ok(Some(injection))
     }
 
     pub fn warning(self) -> String {

@@ -62,7 +62,9 @@ impl File {
         let mut at = 0;
         while let Some(token) = tokens.get(at) {
             at += match token {
-                TokenTree::Ident(word) if word == "use" && !is_sign(tokens.get(at + 1), '<') => self.take_use(&tokens, at),
+                TokenTree::Ident(word) if word == "use" && !is_sign(tokens.get(at + 1), '<') => {
+                    self.take_use(&tokens, at)
+                }
                 // Unit tests may use what they like.
                 TokenTree::Ident(word) if word == "mod" && is_word(tokens.get(at + 1), "tests") => 3,
                 TokenTree::Ident(_) => self.take_path(&tokens[at..]),
@@ -121,7 +123,9 @@ impl Crate {
             let child = if name == "lib" { Vec::new() } else { [module, std::slice::from_ref(&name)].concat() };
             if path.is_dir() {
                 self.read_folder(&path, &child);
-            } else if path.extension().is_some_and(|ending| ending == "rs") && !["main", "tests"].contains(&name.as_str()) {
+            } else if path.extension().is_some_and(|ending| ending == "rs")
+                && !["main", "tests"].contains(&name.as_str())
+            {
                 self.0.insert(child, File::parse(&fs::read_to_string(path).unwrap()));
             }
         }

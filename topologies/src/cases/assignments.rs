@@ -1,6 +1,6 @@
 //! Applying the command line's `--set` to the experiments of a run.
 
-use netem_profiles::document::{Node, Place, Result, Value};
+use netem_profiles::reader::{Node, Place, Result, Value};
 
 use crate::options::Options;
 use crate::overrides::{self, Refusal, flatten};

@@ -1,6 +1,6 @@
 //! One key of a `[search]` table, and the values that it may take.
 
-use netem_profiles::document::{Node, Place, Result, Value};
+use netem_profiles::reader::{Node, Place, Result, Value};
 
 use super::range::Range;
 use crate::overrides;

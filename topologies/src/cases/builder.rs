@@ -2,14 +2,14 @@
 
 use std::collections::HashSet;
 
-use netem_profiles::document::{FromNode, Node, Place, Result, Value};
+use netem_profiles::reader::{FromNode, Node, Place, Result, Value};
 
 use super::axis::Axis;
 use super::case::{Case, DraftCase, Study, baseline};
 use super::entrant::tested_name;
 use super::sweep::Sweep;
-use crate::limits;
 use crate::plan::expectation::Rows;
+use crate::plan::limits;
 use crate::schema::Reader;
 use crate::schema::measure::Measure;
 use crate::source::Source;

@@ -1,6 +1,6 @@
 //! Cases, and the study that holds them.
 
-use netem_profiles::document::{Node, Place};
+use netem_profiles::reader::{Node, Place};
 
 use crate::plan::Plan;
 use crate::schema::measure::Measure;

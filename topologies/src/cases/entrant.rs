@@ -1,6 +1,6 @@
 //! Putting another controller in the place of the one that an experiment tests.
 
-use netem_profiles::document::{Node, Place, Result, Value};
+use netem_profiles::reader::{Node, Place, Result, Value};
 
 use super::case::seed_of;
 use crate::overrides;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use netem_profiles::document::{Node, Result};
+use netem_profiles::reader::{Node, Result};
 
 use super::assignments::apply_all;
 use super::builder::StudyBuilder;

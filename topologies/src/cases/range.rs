@@ -1,6 +1,6 @@
 //! A range of values in a `[search]` table.
 
-use netem_profiles::document::{Node, Result, Table, Value, choose};
+use netem_profiles::reader::{Node, Result, Table, Value, choose};
 use netem_profiles::units;
 
 /// The numbers between two ends, in one unit.

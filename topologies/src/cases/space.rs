@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use netem_profiles::document::{Node, Place, Result, Value};
+use netem_profiles::reader::{Node, Place, Result, Value};
 
 use super::assignments::apply_all;
 use super::axis::Axis;

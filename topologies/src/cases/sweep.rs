@@ -1,10 +1,10 @@
 //! An experiment's `[sweep]`: one case for each combination of its values.
 
-use netem_profiles::document::{Node, Place, Result, Value};
+use netem_profiles::reader::{Node, Place, Result, Value};
 
 use super::case::DraftCase;
-use crate::limits;
 use crate::overrides::{self, flatten};
+use crate::plan::limits;
 use crate::schema::paths::anchor_paths;
 use crate::source::Source;
 

@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
+use agents::workloads::{AnyWorkload, Demand, Tracks};
 use serde::{Deserialize, Serialize};
 
 use super::traffic::Traffic;
-use crate::ids::DirectionId;
-use crate::stack::Stack;
+use crate::plan::ids::DirectionId;
+use crate::recipes::Stack;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Flow {
@@ -16,13 +17,16 @@ pub struct Flow {
     /// The nodes that the sender and the receiver hang from.
     pub from: usize,
     pub to: usize,
-    /// The directions that the flow's data crosses, as indices into [`Plan::directions`](crate::Plan::directions).
+    /// The directions that the flow's data crosses, as indices into [`Plan::directions`](super::Plan::directions).
     /// ACKs retrace them.
     pub path: Vec<usize>,
     pub extra_rtt: Duration,
     pub start: Duration,
     pub stop: Option<Duration>,
     pub traffic: Traffic,
+    /// What a flow over the testbed's own TCP or QUIC sends. Other flows have none.
+    #[serde(default)]
+    pub workload: Option<AnyWorkload>,
     #[serde(default)]
     pub loss_thresholds: LossThresholds,
     /// What a QUIC flow tells its controller, as a TOML file.
@@ -78,6 +82,37 @@ impl Flow {
             Some(stack) => stack.cc.as_deref(),
             None => self.traffic.cc(),
         }
+    }
+
+    /// What decides how much its workload sends.
+    pub fn demand(&self) -> Option<Demand> {
+        self.workload.as_ref().map(|workload| workload.demand())
+    }
+
+    /// Whether the experiment itself holds the sender below its window.
+    pub fn is_rate_limited(&self) -> bool {
+        self.traffic.receive_window().is_some() || self.demand() == Some(Demand::RateLimited)
+    }
+
+    /// Whether the flow sends as fast as the network lets it.
+    pub fn is_greedy(&self) -> bool {
+        let is_command = matches!(self.traffic, Traffic::Command { .. });
+        is_command || (self.demand() == Some(Demand::Greedy) && !self.is_rate_limited())
+    }
+
+    /// Whether the flow is one download that goes on until it is stopped.
+    pub fn is_endless(&self) -> bool {
+        self.workload.as_ref().is_some_and(|workload| workload.is_endless())
+    }
+
+    /// Whether the flow is many downloads, each on a connection of its own.
+    pub fn has_many_connections(&self) -> bool {
+        self.workload.as_ref().is_some_and(|workload| !workload.is_one_connection())
+    }
+
+    /// The flow's tracks, if it reports frames.
+    pub fn tracks(&self) -> Option<Tracks<'_>> {
+        self.workload.as_ref()?.tracks()
     }
 
     /// The directions that the flow's data crosses, in order.

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use netem_profiles::Bytes;
+use netem_profiles::units::Bytes;
 use serde::{Deserialize, Serialize};
 
-use crate::catalog::Registered;
+use crate::plan::registered::Registered;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum QuicCc {
@@ -20,7 +20,7 @@ pub enum QuicCc {
     Reno(Increase),
     /// noq's own BBRv3.
     Bbr,
-    /// Any other controller in the program's [`Catalog`](crate::Catalog).
+    /// Any other controller in the program's [`Catalog`](crate::catalog::Catalog).
     Registered(Registered),
     /// One of the testbed's own models of a deployed controller.
     Baseline(Baseline, Increase),

@@ -1,10 +1,10 @@
 //! A flow's transport.
 
-use netem_profiles::{Bytes, Rate};
+use netem_profiles::units::{Bytes, Rate};
 use serde::{Deserialize, Serialize};
 
 use super::quic_cc::QuicCc;
-use super::workload::Workload;
+use super::released_workload::Workload;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Traffic {
@@ -58,9 +58,10 @@ impl Traffic {
         }
     }
 
-    pub fn workload(&self) -> Option<&Workload> {
+    /// The flow's `receive_window`.
+    pub(crate) fn receive_window(&self) -> Option<Bytes> {
         match self {
-            Self::Tcp { workload, .. } | Self::Quic { workload, .. } => Some(workload),
+            Self::Tcp { receive_window, .. } | Self::Quic { receive_window, .. } => *receive_window,
             Self::Udp { .. } | Self::Command { .. } => None,
         }
     }
@@ -68,20 +69,5 @@ impl Traffic {
     /// Whether the flow is a latency probe, which takes no part in `share` and `jain`.
     pub fn is_probe(&self) -> bool {
         matches!(self, Self::Udp { echo: true, .. })
-    }
-
-    /// Whether the experiment itself holds the sender below its window.
-    pub fn is_rate_limited(&self) -> bool {
-        matches!(self, Self::Tcp { receive_window: Some(_), .. } | Self::Quic { receive_window: Some(_), .. })
-            || matches!(
-                self.workload(),
-                Some(Workload::Download { rate: Some(_), .. } | Workload::Download { on_off: Some(_), .. })
-            )
-    }
-
-    /// Whether the flow sends as fast as the network lets it.
-    pub fn is_greedy(&self) -> bool {
-        matches!(self, Self::Command { .. })
-            || (matches!(self.workload(), Some(Workload::Download { .. })) && !self.is_rate_limited())
     }
 }

@@ -1,6 +1,6 @@
 //! `[[expect]]`.
 
-use netem_profiles::document::{Node, Result, Table, Value};
+use netem_profiles::reader::{Node, Result, Table, Value};
 use netem_profiles::units::Fraction;
 
 use super::rows::read_rows;

@@ -5,17 +5,15 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use netem_profiles::builtin;
-use netem_profiles::document::{Error, Node, Result, Table, suggest};
-use netem_profiles::profile::LINK_KEYS;
-use netem_profiles::trace::{Feed, Format};
+use netem_profiles::profiles::{LINK_KEYS, builtin};
+use netem_profiles::reader::{Error, Node, Result, Table, suggest};
+use netem_profiles::traces::{Feed, Format};
 
-use super::own_stacks;
 use super::paths::path_of;
-use super::recipe;
-use crate::limits;
+use super::{own_stacks, recipe};
+use crate::plan::limits;
+use crate::recipes::{RECIPES, Recipe};
 use crate::source::read_text;
-use crate::stack::{RECIPES, Recipe};
 
 /// The profiles, traces and recipes read so far. Each file is read once, however many cases name it.
 #[derive(Default)]
@@ -69,7 +67,8 @@ impl Files {
 
     /// The keys of the profile that `node` names.
     pub fn profile(&mut self, node: &Node) -> Result<Node> {
-        let (name, path) = (node.label(), path_of(node)?);
+        let name = node.label();
+        let path = path_of(node)?;
         if let Some(known) = self.profiles.get(&path) {
             return Ok(known.clone());
         }

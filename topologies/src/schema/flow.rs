@@ -3,20 +3,15 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use netem_profiles::Rate;
-use netem_profiles::document::{FromNode, Node, Place, Result, Table, Value, choose, suggest};
-use netem_profiles::profile::MAX_RTT;
-use netem_profiles::units::Time;
+use netem_profiles::profiles::MAX_RTT;
+use netem_profiles::reader::{FromNode, Node, Place, Result, Table, Value, choose, read_name, suggest};
+use netem_profiles::units::{Rate, Time};
 
 use super::files::Files;
-use super::names::read_name;
-use super::settings;
-use super::stack;
-use super::traffic;
+use super::{settings, stack, traffic};
 use crate::catalog::Catalog;
-use crate::limits;
-use crate::plan::Plan;
 use crate::plan::flow::{Flow, LossThresholds, SenderQdisc};
+use crate::plan::{Plan, limits};
 use crate::routes;
 
 const KEYS: &[&str] =
@@ -40,7 +35,7 @@ pub fn read(
     warnings: &mut Vec<String>,
 ) -> Result<Origins> {
     let defaults = traffic::Defaults::read(root, plan, prefer_quic, catalog)?;
-    let keys = [KEYS, traffic::KEYS].concat();
+    let keys = [KEYS, &traffic::keys()].concat();
     let mut places = Vec::new();
     let mut replaced_bbr = Vec::new();
     let mut names = Names::default();
@@ -158,9 +153,12 @@ impl Group<'_> {
         let table = &self.table;
         let Times { start, stop, extra_rtt } = self.read_times(member, plan.duration)?;
         let lifetime = stop.unwrap_or(plan.duration).min(plan.duration) - start;
-        let (traffic, stack) = match stack::read(table, files)? {
-            Some((traffic, stack)) => (traffic, Some(stack)),
-            None => (traffic::read(table, defaults, lifetime)?, None),
+        let (traffic, workload, stack) = match stack::read(table, files)? {
+            Some((traffic, stack)) => (traffic, None, Some(stack)),
+            None => {
+                let (traffic, workload) = traffic::read(table, defaults, lifetime)?;
+                (traffic, workload, None)
+            }
         };
         let mut flow = Flow {
             name: self.member_name(member),
@@ -172,6 +170,7 @@ impl Group<'_> {
             start,
             stop,
             traffic,
+            workload,
             loss_thresholds: LossThresholds {
                 packets: table.within::<i64>("packet_threshold", 1..=1_000_000)?.map(|count| count as u32),
                 time: table.within("time_threshold", 1.0..=100.0)?,

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
+use netem_profiles::link::{Direction, Loss};
 use netem_profiles::units::Time;
-use netem_profiles::{Direction, Loss};
 
-use crate::ids::DirectionId;
 use crate::plan::Plan;
 use crate::plan::flow::Flow;
+use crate::plan::ids::DirectionId;
 use crate::plan::traffic::Traffic;
 
 /// A warning for each group of flows that can give no figure, by their times and their paths.

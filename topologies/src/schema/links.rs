@@ -1,13 +1,11 @@
 //! `[bottleneck]` and `[[link]]`.
 
-use netem_profiles::document::{Node, Result, Table};
-use netem_profiles::profile::{self, LINK_KEYS};
+use netem_profiles::profiles::{LINK_KEYS, read_with};
+use netem_profiles::reader::{Node, Result, Table, read_name};
 
 use super::files::Files;
-use super::names::read_name;
 use super::profiles;
-use crate::limits;
-use crate::plan::{Link, Plan};
+use crate::plan::{Link, Plan, limits};
 
 /// A link as the file has it.
 struct WrittenLink {
@@ -81,7 +79,7 @@ fn add(link: WrittenLink, plan: &mut Plan, files: &mut Files, warnings: &mut Vec
     let to = node_index(&mut plan.nodes, link.to);
     let keys = profiles::expand(&link.keys, files, warnings)?;
     let table = Table::open(&keys, "a link", LINK_KEYS)?;
-    let profile = profile::read_with(&table, plan.mtu, |node, format| files.trace(node, format))?;
+    let profile = read_with(&table, plan.mtu, |node, format| files.trace(node, format))?;
     for warning in &profile.warnings {
         warnings.push(format!("link {}: {warning}", link.name));
     }

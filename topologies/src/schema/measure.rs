@@ -1,14 +1,13 @@
 //! `question`, and the `metrics` that answer it.
 
-use netem_profiles::document::{FromNode, Node, Result, Table, Value, choose};
+use netem_profiles::reader::{FromNode, Node, Result, Table, Value, choose};
 
 use super::rows::read_rows;
-use crate::ids::DIRECTIONS;
 use crate::options::Columns;
 use crate::plan::Plan;
 use crate::plan::expectation::Rows;
 use crate::plan::flow::Flow;
-use crate::plan::workload::Workload;
+use crate::plan::ids::DIRECTIONS;
 
 const MOST: usize = 20;
 
@@ -138,10 +137,9 @@ fn owner_keys<'a>(
 ///
 /// Without that key the completion would never come, and so would always count as the time that there was.
 fn missing_key(flow: &Flow, column: &str) -> Option<&'static str> {
-    match (column, flow.traffic.workload()) {
-        ("completion_s", Some(Workload::Download { size: None, .. })) => Some("size"),
-        ("fct_p50_ms" | "fct_p95_ms", Some(Workload::Short { .. })) => None,
-        ("fct_p50_ms" | "fct_p95_ms", _) => Some("arrivals"),
+    match column {
+        "completion_s" if flow.is_endless() => Some("size"),
+        "fct_p50_ms" | "fct_p95_ms" if !flow.has_many_connections() => Some("arrivals"),
         _ => None,
     }
 }

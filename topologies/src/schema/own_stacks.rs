@@ -1,6 +1,6 @@
 //! The stacks that are part of the testbed.
 
-use netem_profiles::document::Table;
+use netem_profiles::reader::Table;
 
 /// The stacks of the testbed's own flows, each with its transport. `quic` and `noq` differ only in whose
 /// CUBIC, Reno and BBR they run.

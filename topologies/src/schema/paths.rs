@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use netem_profiles::document::{FromNode, Node, Result, Value};
+use netem_profiles::reader::{FromNode, Node, Result, Value};
 
 /// The path that `node` names. One in a file is relative to that file, and one on the command line to the current
 /// folder.

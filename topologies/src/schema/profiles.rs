@@ -1,10 +1,10 @@
 //! Merging a link's keys with those of its `profile`.
 
-use netem_profiles::document::{Node, Result, Value};
-use netem_profiles::trace::Feed;
+use netem_profiles::reader::{Node, Result, Value};
+use netem_profiles::traces::Feed;
 
 use super::files::Files;
-use crate::limits;
+use crate::plan::limits;
 
 /// A link's keys, with those of its profile filled in underneath. A profile may name another profile.
 pub fn expand(link: &Node, files: &mut Files, warnings: &mut Vec<String>) -> Result<Node> {

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use netem_profiles::Bytes;
-use netem_profiles::document::{Result, Table, choose, suggest};
+use netem_profiles::reader::{Result, Table, choose, suggest};
+use netem_profiles::units::Bytes;
 
 use super::own_stacks;
 use crate::catalog::Catalog;

@@ -2,13 +2,12 @@
 
 use std::path::Path;
 
-use netem_profiles::document::{FromNode, Node, Result, Table, Value, choose, suggest};
+use netem_profiles::reader::{FromNode, Node, Result, Table, Value, choose, read_name, suggest};
 
-use super::names::read_name;
-use crate::catalog::is_algorithm_name;
-use crate::limits;
+use crate::plan::limits;
+use crate::plan::registered::is_algorithm_name;
+use crate::recipes::{RECIPES, Recipe, SCRIPTS, placeholders};
 use crate::source::read_text;
-use crate::stack::{RECIPES, Recipe, SCRIPTS, placeholders};
 
 const KEYS: &[&str] =
     &["name", "transport", "sender", "receiver", "algorithms", "environment", "version", "install", "qlog", "script"];

@@ -1,13 +1,12 @@
 //! Which rows of a trial's results an expectation or a metric is about.
 
-use netem_profiles::document::{Result, Table, Value, choose, suggest};
+use netem_profiles::reader::{Result, Table, Value, choose, suggest};
 
-use crate::ids::DIRECTIONS;
 use crate::options::Columns;
 use crate::plan::Plan;
 use crate::plan::expectation::Rows;
 use crate::plan::flow::Flow;
-use crate::plan::workload::Workload;
+use crate::plan::ids::DIRECTIONS;
 
 /// The rows that the keys `flow`, `track`, `link` and `direction` pick. They must have the column `metric`.
 pub fn read_rows(table: &Table<'_>, metric: &str, plan: &Plan, columns: &Columns) -> Result<Rows> {
@@ -73,10 +72,10 @@ fn some_of(table: &Table<'_>, key: &str, known: Vec<String>) -> Result<Vec<Strin
 }
 
 fn read_tracks(table: &Table<'_>, flow: &Flow) -> Result<Vec<String>> {
-    let Some(Workload::Media { tracks, .. }) = flow.traffic.workload() else {
+    let Some(tracks) = flow.tracks() else {
         return Err(table.error("metric", format!("is a column of media.csv, and \"{}\" sends no media", flow.name)));
     };
-    some_of(table, "track", tracks.iter().map(|track| track.name.clone()).collect())
+    some_of(table, "track", tracks.names.to_vec())
 }
 
 fn read_links(table: &Table<'_>, plan: &Plan) -> Result<Rows> {

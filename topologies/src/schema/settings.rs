@@ -1,6 +1,6 @@
 //! The kernel's settings: a flow's `sysctl`, and the guest's `module_parameters`.
 
-use netem_profiles::document::{Node, Result, Table, Value};
+use netem_profiles::reader::{Node, Result, Table, Value};
 
 use crate::overrides::flatten;
 

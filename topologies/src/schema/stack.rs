@@ -1,13 +1,12 @@
 //! A flow whose `stack` is an outside one.
 
-use netem_profiles::document::{FromNode, Result, Table, suggest};
+use agents::workloads::download;
+use netem_profiles::reader::{FromNode, Result, Table, suggest};
 
 use super::files::Files;
-use super::own_stacks;
-use super::traffic;
-use super::workload;
+use super::{own_stacks, traffic};
 use crate::plan::traffic::Traffic;
-use crate::stack::{Recipe, Stack};
+use crate::recipes::{Recipe, Stack};
 
 /// The flow's traffic, if an outside stack makes it.
 pub fn read(table: &Table<'_>, files: &mut Files) -> Result<Option<(Traffic, Stack)>> {
@@ -34,7 +33,7 @@ pub fn read(table: &Table<'_>, files: &mut Files) -> Result<Option<(Traffic, Sta
     let kernel_cc = if recipe.quic { None } else { cc.clone() };
     let ecn = traffic::tcp_ecn(table, kernel_cc.as_deref().unwrap_or_default())?;
     let [sender, receiver] = recipe.commands.clone();
-    let stack = Stack { recipe, cc, size: workload::size(table)?, version: None };
+    let stack = Stack { recipe, cc, size: download::read_size(table)?, version: None };
     Ok(Some((Traffic::Command { sender, receiver, cc: kernel_cc, ecn }, stack)))
 }
 

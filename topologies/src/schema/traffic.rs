@@ -2,19 +2,20 @@
 
 use std::time::Duration;
 
-use netem_profiles::document::{Node, Result, Table, Value, choose};
-use netem_profiles::{Bytes, Rate};
+use agents::workloads::{self, AnyWorkload, download};
+use netem_profiles::reader::{Node, Result, Table, Value, choose};
+use netem_profiles::units::{Bytes, Rate};
 
-use super::own_stacks;
-use super::quic;
-use super::workload;
-use crate::catalog::{Catalog, is_algorithm_name};
+use super::{own_stacks, quic};
+use crate::catalog::Catalog;
 use crate::plan::Plan;
 use crate::plan::quic_cc::{C4Variant, QuicCc};
+use crate::plan::registered::is_algorithm_name;
+use crate::plan::released_workload::Workload;
 use crate::plan::traffic::Traffic;
-use crate::plan::workload::Workload;
 
-pub const KEYS: &[&str] = &[
+/// The keys that choose a transport and its algorithm.
+const TRANSPORT_KEYS: &[&str] = &[
     "stack",
     "transport",
     "cc",
@@ -28,23 +29,18 @@ pub const KEYS: &[&str] = &[
     "time_threshold",
     "ack_frequency",
     "options",
-    "size",
-    "rate",
-    "on",
-    "off",
-    "arrivals",
-    "media",
-    "packet_size",
-    "probe",
-    "sender",
-    "receiver",
 ];
-const CONNECTION_KEYS: &[&str] =
-    &["stack", "transport", "cc", "ecn", "receive_window", "variant", "c4", "size", "rate", "on", "off", "arrivals"];
-const QUIC_KEYS: &[&str] =
-    &["increase", "remembered", "media", "packet_threshold", "time_threshold", "ack_frequency", "options"];
+/// Those of them that kernel TCP takes.
+const TCP_KEYS: &[&str] = &["stack", "transport", "cc", "ecn", "receive_window", "variant", "c4"];
+/// The keys that only UDP flows and outside commands have.
+const OTHER_KEYS: &[&str] = &["packet_size", "probe", "sender", "receiver"];
 /// Algorithms that are the kernel's unless a flow says `transport = "quic"`, though QUIC has them too.
 const KERNELS_FIRST: [&str; 4] = ["cubic", "reno", "bbr", "prague"];
+
+/// Every key of a flow that is about its traffic.
+pub fn keys() -> Vec<&'static str> {
+    [TRANSPORT_KEYS, &workloads::keys(), OTHER_KEYS].concat()
+}
 
 /// What the rest of the experiment decides for every flow.
 pub struct Defaults<'a> {
@@ -84,7 +80,7 @@ pub fn overruled_variant(table: &Table<'_>) -> Result<Option<&'static str>> {
 
 /// Refuses the traffic keys outside `allowed`, since they would be ignored.
 pub fn only(table: &Table<'_>, allowed: &[&str], what: &str) -> Result<()> {
-    let others: Vec<&str> = KEYS.iter().copied().filter(|key| !allowed.contains(key)).collect();
+    let others: Vec<&str> = keys().into_iter().filter(|key| !allowed.contains(key)).collect();
     table.forbid(&others, &format!("does not apply to {what}"))
 }
 
@@ -108,8 +104,8 @@ fn implies_quic(cc: &str, catalog: &dyn Catalog) -> bool {
 
 /// Whether the flow is our BBRv3 only because its engine has no kernel, whose `bbr` may be another version.
 pub fn replaces_kernel_bbr(table: &Table<'_>, defaults: &Defaults<'_>) -> Result<bool> {
-    let chooses_transport =
-        ["transport", "stack", "media", "sender", "receiver"].iter().any(|key| table.raw(key).is_some());
+    let names_transport = ["transport", "stack", "sender", "receiver"].iter().any(|key| table.raw(key).is_some());
+    let chooses_transport = names_transport || workloads::needs_quic(table);
     Ok(defaults.prefer_quic && !chooses_transport && algorithm(table)?.is_some_and(|cc| cc == "bbr"))
 }
 
@@ -129,21 +125,29 @@ const TRANSPORTS: [(&str, Transport); 4] =
 struct Connection {
     cc: String,
     receive_window: Option<Bytes>,
-    workload: Workload,
+    workload: AnyWorkload,
     /// The flow's `ecn`, if it has that key.
     ecn: Option<bool>,
     variant: C4Variant,
 }
 
-/// The traffic of a flow that uses no outside stack, and may run for `lifetime`.
-pub fn read(table: &Table<'_>, defaults: &Defaults<'_>, lifetime: Duration) -> Result<Traffic> {
+/// The traffic and the workload of a flow that uses no outside stack, and may run for `lifetime`.
+pub fn read(table: &Table<'_>, defaults: &Defaults<'_>, lifetime: Duration) -> Result<(Traffic, Option<AnyWorkload>)> {
     let cc = algorithm(table)?;
-    match read_transport(table, cc.as_deref(), defaults)? {
-        Transport::Udp => read_udp(table, defaults),
-        Transport::Command => read_command(table, cc),
-        Transport::Quic => read_quic(table, read_connection(table, cc, defaults, lifetime)?, defaults),
-        Transport::Tcp => read_tcp(table, read_connection(table, cc, defaults, lifetime)?),
+    let transport = read_transport(table, cc.as_deref(), defaults)?;
+    match transport {
+        Transport::Udp => return Ok((read_udp(table, defaults)?, None)),
+        Transport::Command => return Ok((read_command(table, cc)?, None)),
+        Transport::Quic | Transport::Tcp => {}
     }
+    let connection = read_connection(table, cc, defaults, lifetime)?;
+    let workload = connection.workload.clone();
+    let traffic = if transport == Transport::Quic {
+        read_quic(table, connection, defaults)?
+    } else {
+        read_tcp(table, connection)?
+    };
+    Ok((traffic, Some(workload)))
 }
 
 /// The transport that the flow's stack has, or that it names, or else that its other keys imply.
@@ -165,7 +169,10 @@ fn implied_transport(table: &Table<'_>, cc: Option<&str>, defaults: &Defaults<'_
         Transport::Command
     } else if has("probe") {
         Transport::Udp
-    } else if defaults.prefer_quic || cc.is_some_and(|cc| implies_quic(cc, defaults.catalog)) || has("media") {
+    } else if defaults.prefer_quic
+        || cc.is_some_and(|cc| implies_quic(cc, defaults.catalog))
+        || workloads::needs_quic(table)
+    {
         Transport::Quic
     } else {
         Transport::Tcp
@@ -184,7 +191,7 @@ fn read_connection(
     Ok(Connection {
         cc,
         receive_window: table.within("receive_window", Bytes(4 * defaults.mtu)..=Bytes(1_000_000_000))?,
-        workload: workload::read(table, lifetime)?,
+        workload: workloads::read(table, lifetime)?,
         ecn: table.get("ecn")?,
         variant: variant(table)?.or(c4_table(table)?).unwrap_or(defaults.variant),
     })
@@ -192,7 +199,7 @@ fn read_connection(
 
 fn read_quic(table: &Table<'_>, connection: Connection, defaults: &Defaults<'_>) -> Result<Traffic> {
     let Connection { cc: name, receive_window, workload, ecn, variant } = connection;
-    only(table, &[CONNECTION_KEYS, QUIC_KEYS].concat(), "a QUIC flow")?;
+    only(table, &[TRANSPORT_KEYS, &workloads::keys()].concat(), "a QUIC flow")?;
     let cc = quic::read_cc(table, &name, variant, defaults.catalog)?;
     let can_use_ecn = check_options(table, cc, defaults)?;
     let ecn = match ecn {
@@ -202,19 +209,19 @@ fn read_quic(table: &Table<'_>, connection: Connection, defaults: &Defaults<'_>)
         // These do not work without ECN, or are built around it.
         None => ["c4", "dctcp", "prague"].contains(&name.as_str()),
     };
-    Ok(Traffic::Quic { cc, ecn, receive_window, workload })
+    Ok(Traffic::Quic { cc, ecn, receive_window, workload: Workload::of(&workload) })
 }
 
 fn read_tcp(table: &Table<'_>, connection: Connection) -> Result<Traffic> {
     let Connection { cc, receive_window, workload, .. } = connection;
-    only(table, CONNECTION_KEYS, "kernel TCP; set transport = \"quic\"")?;
+    only(table, &[TCP_KEYS, &workloads::tcp_keys()].concat(), "kernel TCP; set transport = \"quic\"")?;
     if cc == "c4" {
         let key = if own_stacks::own_transport(table).is_some() { "stack" } else { "transport" };
         return Err(table.error(key, "C4 runs over QUIC only; remove this key"));
     }
     let ecn = tcp_ecn(table, &cc)?;
     let cc = if cc == "newreno" { "reno".to_owned() } else { cc };
-    Ok(Traffic::Tcp { cc, ecn, receive_window, workload })
+    Ok(Traffic::Tcp { cc, ecn, receive_window, workload: Workload::of(&workload) })
 }
 
 /// Whether a flow with the kernel's `cc` uses ECN.
@@ -251,13 +258,13 @@ fn read_udp(table: &Table<'_>, defaults: &Defaults<'_>) -> Result<Traffic> {
         return Ok(Traffic::Udp { rate, packet, codepoint, size: None, echo: true });
     }
     only(table, &["transport", "ecn", "packet_size", "rate", "size"], "constant-rate UDP")?;
-    let rate = workload::rate(table)?
+    let rate = download::read_rate(table)?
         .ok_or_else(|| table.node.error("a UDP flow needs the key \"rate\", as in rate = \"5Mbit\""))?;
     Ok(Traffic::Udp {
         rate,
         packet: packet.unwrap_or(Bytes(defaults.mtu)),
         codepoint,
-        size: workload::size(table)?,
+        size: download::read_size(table)?,
         echo: false,
     })
 }

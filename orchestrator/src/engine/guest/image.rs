@@ -100,7 +100,7 @@ impl Image {
         let mut file = sys::memory_file("kernel")?;
         file.write_all(&bytes).context("copying the guest kernel")?;
         fcntl(&file, FcntlArg::F_ADD_SEALS(SealFlag::F_SEAL_WRITE | SealFlag::F_SEAL_GROW | SealFlag::F_SEAL_SHRINK))?;
-        Ok(Self { path, machine, release: release_of(&bytes), digest: netem_profiles::trace::digest(bytes), file })
+        Ok(Self { path, machine, release: release_of(&bytes), digest: netem_profiles::traces::digest(bytes), file })
     }
 }
 
@@ -125,7 +125,9 @@ fn release_of(image: &[u8]) -> Option<String> {
     const MAGIC: usize = 0x202;
     const VERSION_POINTER: usize = 0x20e;
     const POINTER_BASE: usize = 0x200;
-    image.get(MAGIC..)?.starts_with(b"HdrS").then_some(())?;
+    if !image.get(MAGIC..)?.starts_with(b"HdrS") {
+        return None;
+    }
     let offset = usize::from(u16::from_le_bytes(*image.get(VERSION_POINTER..)?.first_chunk()?));
     let word = image.get(POINTER_BASE + offset..)?.split(|&byte| byte == b' ' || byte == 0).next()?;
     String::from_utf8(word.to_vec()).ok().filter(|release| offset > 0 && !release.is_empty())

@@ -14,7 +14,8 @@ use serde::{Deserialize, Serialize};
 use super::image::Machine;
 use super::modules::Module;
 use crate::console::say;
-use crate::engine::worker::{self, Request};
+use crate::engine::protocol::Request;
+use crate::engine::worker;
 use crate::net::settings::GUEST_SYSFS;
 use crate::sys::{self, entropy};
 use crate::trial::SCRATCH;
@@ -37,12 +38,16 @@ pub struct Orders {
     pub(super) seed: u64,
 }
 
-/// Writes at most so many bytes at a time.
-struct Port(File, usize);
+/// The serial port to the host.
+struct Port {
+    file: File,
+    /// The most bytes that one write takes.
+    piece: usize,
+}
 
 impl Write for Port {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.write(&bytes[..bytes.len().min(self.1)])
+        self.file.write(&bytes[..bytes.len().min(self.piece)])
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -104,7 +109,7 @@ fn serve(Orders { request, machine, directory, modules, seed }: Orders) -> Resul
     termios::tcsetattr(&port, SetArg::TCSANOW, &settings)?;
     // QEMU's serial driver sends all that it has with interrupts off, which would make timers late.
     let piece = if machine == Machine::Qemu { 64 } else { usize::MAX };
-    worker::serve(request, port.try_clone()?, Port(port.try_clone()?, piece))?;
+    worker::serve(request, port.try_clone()?, Port { file: port.try_clone()?, piece })?;
     Ok(termios::tcdrain(&port)?)
 }
 

@@ -62,8 +62,12 @@ impl Initramfs {
     }
 
     pub fn write(&self, orders: &Orders, out: &mut File) -> Result<()> {
-        self.folders.iter().try_for_each(|folder| add(out, folder, FOLDER, &[]))?;
-        self.libraries.iter().try_for_each(|library| copy(out, library, library))?;
+        for folder in &self.folders {
+            add(out, folder, FOLDER, &[])?;
+        }
+        for library in &self.libraries {
+            copy(out, library, library)?;
+        }
         copy(out, Path::new(PROGRAM), Path::new("/proc/self/exe"))?;
         add(out, Path::new(ORDERS), FILE, &postcard::to_stdvec(orders)?)?;
         trailer(out)?;

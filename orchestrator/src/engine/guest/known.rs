@@ -3,14 +3,15 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use serde::{Deserialize, Serialize};
 
 use super::Guest;
-use crate::engine::Launcher;
-use crate::engine::support::{Facts, Questions};
+use crate::engine::facts::{Facts, Questions, RelayedUdp};
+use crate::engine::protocol::{Answer, Request};
 use crate::links::kernel::QDISCS;
 use crate::sys::user;
+use crate::trial::Discard;
 
 #[derive(Serialize, Deserialize)]
 struct Known {
@@ -28,8 +29,11 @@ pub fn learn(image: &Path) -> Result<()> {
     let guest = Guest::new(Some(image), None)?;
     let digest = guest.digest();
     let questions =
-        Questions { qdiscs: QDISCS.map(str::to_owned).into(), relayed_udp: (true, true), ..Questions::default() };
-    let known = Known { digest, facts: Launcher::Guest(guest).ask(questions)? };
+        Questions { qdiscs: QDISCS.map(str::to_owned).into(), relayed_udp: RelayedUdp::Always, ..Questions::default() };
+    let Answer::Facts(facts) = guest.call(Request::Facts(questions), &mut Discard)? else {
+        bail!("the worker answered another question");
+    };
+    let known = Known { digest, facts };
     Ok(fs::write(file_of(image), serde_json::to_vec(&known)?)?)
 }
 

@@ -11,7 +11,7 @@ use anyhow::{Context, Result};
 use memchr::memmem;
 use serde::{Deserialize, Serialize};
 
-use crate::engine::worker::Request;
+use crate::engine::protocol::Request;
 use crate::error::bad_input;
 use crate::links::kernel::{self, QDISCS};
 
@@ -77,13 +77,14 @@ fn list(folder: &Path, files: &mut BTreeMap<String, PathBuf>) -> std::io::Result
 }
 
 fn unpack(path: &Path) -> Result<Vec<u8>> {
-    let (file, mut content) = (BufReader::new(File::open(path)?), Vec::new());
+    let file = BufReader::new(File::open(path)?);
     let mut reader: Box<dyn Read> = match path.extension().and_then(|ending| ending.to_str()) {
         Some("xz") => Box::new(lzma_rust2::XzReader::new(file, true)),
         Some("zst") => Box::new(ruzstd::decoding::StreamingDecoder::new(file)?),
         Some("gz") => Box::new(flate2::read::GzDecoder::new(file)),
         _ => Box::new(file),
     };
+    let mut content = Vec::new();
     reader.read_to_end(&mut content)?;
     Ok(content)
 }
@@ -107,10 +108,15 @@ impl Modules {
         wanted.extend(files.keys().filter(|name| is_tcp_algorithm(name)).cloned());
         let mut unpacked = BTreeMap::new();
         while let Some(name) = wanted.pop() {
-            let Some(path) = files.get(&name).filter(|_| !unpacked.contains_key(&name)) else { continue };
+            if unpacked.contains_key(&name) {
+                continue;
+            }
+            let Some(path) = files.get(&name) else { continue };
             let content = unpack(path).with_context(|| format!("unpacking {}", path.display()))?;
             let built_for = info(&content, "vermagic").and_then(|magic| magic.split(' ').next());
-            if let Some((built_for, release)) = built_for.zip(release).filter(|(theirs, ours)| theirs != ours) {
+            if let (Some(built_for), Some(release)) = (built_for, release)
+                && built_for != release
+            {
                 anyhow::bail!("these modules are for Linux {built_for}, and the kernel is {release}");
             }
             wanted.extend(dependencies(&content));
@@ -120,7 +126,7 @@ impl Modules {
     }
 
     pub fn digest(&self) -> u64 {
-        netem_profiles::trace::digest(self.unpacked.values().flatten().copied())
+        netem_profiles::traces::digest(self.unpacked.values().flatten().copied())
     }
 
     /// Those that answering `request` may take, each after those that it needs.
@@ -153,7 +159,9 @@ impl Modules {
         }
         names.extend(request.module_parameters().iter().filter_map(|(name, _)| name.split('.').next()).map(normal));
         let mut ordered = Vec::new();
-        names.iter().for_each(|name| self.add(name, &mut Vec::new(), &mut ordered));
+        for name in &names {
+            self.add(name, &mut Vec::new(), &mut ordered);
+        }
         ordered
     }
 
@@ -164,7 +172,9 @@ impl Modules {
             return;
         }
         path.push(name.to_owned());
-        dependencies(content).for_each(|other| self.add(&other, path, ordered));
+        for other in dependencies(content) {
+            self.add(&other, path, ordered);
+        }
         path.pop();
         ordered.push(Module { name: name.to_owned(), content: content.clone() });
     }
@@ -175,7 +185,7 @@ mod tests {
     use std::io::Write;
 
     use super::*;
-    use crate::engine::support::Questions;
+    use crate::engine::facts::Questions;
 
     fn module(depends: &str) -> Vec<u8> {
         format!("\x7fELF\0depends={depends}\0vermagic=6.1.0-test SMP\0").into_bytes()

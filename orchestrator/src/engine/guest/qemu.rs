@@ -8,8 +8,9 @@ use std::process::Command;
 
 use anyhow::{Result, anyhow};
 
-use super::{Boot, init};
-use crate::engine::child::Speaker;
+use super::boot::Boot;
+use super::init;
+use crate::engine::child::WorkerProcess;
 use crate::sys::{self, user};
 
 pub const PROGRAM: &str = "qemu-system-x86_64";
@@ -19,7 +20,7 @@ pub const PROGRAM: &str = "qemu-system-x86_64";
 /// does not speculate. Listing a program's sockets walks TCP's whole hash table, so that is kept small.
 const OPTIONS: &str = "console=ttyS0 quiet panic=-1 noapictimer no_timer_check tsc=reliable mitigations=off cryptomgr.notests thash_entries=1024";
 
-pub(super) fn start(boot: &Boot<'_>, core: usize) -> Result<Speaker> {
+pub(super) fn start(boot: &Boot<'_>, core: usize) -> Result<WorkerProcess> {
     let path = |file: &File| format!("/proc/self/fd/{}", file.as_raw_fd());
     let mut qemu = Command::new(PROGRAM);
     sys::hand_down(&mut qemu, [&boot.image.file, boot.initramfs, boot.console].map(File::as_raw_fd));
@@ -49,7 +50,7 @@ pub(super) fn start(boot: &Boot<'_>, core: usize) -> Result<Speaker> {
         ]);
     }
     qemu.stderr(File::options().append(true).open(path(boot.console))?);
-    Speaker::spawn(&mut qemu, "the guest").map_err(|error| match error.kind() {
+    WorkerProcess::spawn(&mut qemu, "the guest").map_err(|error| match error.kind() {
         ErrorKind::NotFound => anyhow!(
             "{} boots in {PROGRAM}, which is not installed; on Debian: apt-get install qemu-system-x86. The guest of `testbed kernel build` needs no other program",
             boot.image.path.display()

@@ -13,8 +13,8 @@ use nix::sys::eventfd::{EfdFlags, EventFd};
 use nix::sys::statvfs::{FsFlags, statvfs};
 use nix::unistd::geteuid;
 
-use super::Boot;
-use crate::engine::child::Speaker;
+use super::boot::Boot;
+use crate::engine::child::WorkerProcess;
 use crate::sys::{sandbox, user};
 
 /// Only what the guest touches takes the host's memory.
@@ -30,7 +30,7 @@ const FIXED_DATE: u64 = 1_767_225_600 * 1_000_000_000;
 const OPTIONS: &str =
     "time-travel=inf-cpu seccomp=on quiet panic=-1 root=none console=tty0 con=null ssl=null uml_dir=/dev/null/none";
 
-pub(super) fn start(boot: &Boot<'_>, core: usize) -> Result<Speaker> {
+pub(super) fn start(boot: &Boot<'_>, core: usize) -> Result<WorkerProcess> {
     // The kernel stirs its command line into its entropy, so these numbers are always the same. The
     // console must have an input. The kernel prints on standard output itself, so the serial port
     // does not use that.
@@ -53,7 +53,7 @@ pub(super) fn start(boot: &Boot<'_>, core: usize) -> Result<Speaker> {
         linux.uid(uid).gid(gid);
     }
     sandbox::confine(&mut linux, core, &[boot.image.file.as_fd(), boot.initramfs.as_fd(), silence.as_fd()])?;
-    Speaker::spawn(&mut linux, "the guest").with_context(|| format!("starting {}", boot.image.path.display()))
+    WorkerProcess::spawn(&mut linux, "the guest").with_context(|| format!("starting {}", boot.image.path.display()))
 }
 
 fn next_midnight() -> u64 {

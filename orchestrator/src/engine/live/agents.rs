@@ -3,12 +3,12 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use agents::Measurements;
-use agents::live::{Agent, Clock, CommandAgent, DatagramAgent, Host, Registry, StackAgent, TcpAgent};
+use agents::drivers::{Agent, Clock, CommandAgent, DatagramAgent, Host, Registry, StackAgent, TcpAgent};
+use agents::measuring::Measurements;
 use anyhow::{Context, Result};
 use nix::sys::epoll::EpollEvent;
-use reports::Trial;
-use topologies::{HostId, Plan};
+use reports::store::Trial;
+use topologies::plan::{HostId, Plan};
 
 use crate::flows::{self, Blueprint};
 use crate::meter::{FlowOutcome, Flows, PacketMeter, Timeline};
@@ -39,40 +39,41 @@ impl Flows for Agents<'_> {
     }
 }
 
+/// Puts the flow at `index` of the plan on its sender's and its receiver's host.
+fn open(job: &Job, index: usize, blueprint: Blueprint, hosts: [&Host; 2], alarm: &mut Alarm) -> Result<Box<dyn Agent>> {
+    let registry = Registry { epoll: alarm.epoll.clone(), agent: index as u32 };
+    Ok(match blueprint {
+        Blueprint::Command { spec, ecn } => Box::new(CommandAgent::with_ecn(spec, hosts, ecn)?),
+        Blueprint::Stack(spec) => Box::new(StackAgent::new(*spec, hosts)?),
+        Blueprint::Datagram(flow) => {
+            let can_offload = job.links == Links::Kernel || job.userspace_takes_udp_offload;
+            let offload_mtu = can_offload.then_some(job.plan.mtu as usize);
+            Box::new(DatagramAgent::with_ring(flow, hosts, offload_mtu, &registry, alarm.ring())?)
+        }
+        Blueprint::Tcp(settings) => {
+            let pauses = job.links == Links::Kernel && job.timing == Timing::Real;
+            let limits_buffer = job.plan.flows[index].sysctl.iter().any(|(name, _)| name.ends_with(".tcp_wmem"));
+            let agent = TcpAgent::listen(settings, hosts, registry)?;
+            Box::new(agent.with_pauses(pauses).with_small_writes(limits_buffer))
+        }
+    })
+}
+
 impl<'a> Agents<'a> {
     /// Opens every socket that can be opened before the clock starts.
     pub fn new(job: &'a Job, hosts: &[Host], packets: &PacketMeter, sink: &mut dyn Sink) -> Result<Self> {
         let plan = &job.plan;
         let mut alarm = Alarm::new(job)?;
-        let offload_mtu = (job.links == Links::Kernel || job.userspace_takes_udp_offload).then_some(plan.mtu as usize);
-        let pauses = job.links == Links::Kernel && job.timing == Timing::Real;
-        let build = |(index, blueprint): (usize, Blueprint)| -> Result<Box<dyn Agent>> {
-            let (hosts, registry) = (
-                HostId::of_flow(index).map(|host| &hosts[host.index()]),
-                Registry { epoll: alarm.epoll.clone(), agent: index as u32 },
-            );
+        let mut agents = Vec::new();
+        for (index, blueprint) in flows::blueprints(job, packets)?.into_iter().enumerate() {
             // Servers take a while to start, and the parent must not take that for a hang.
             sink.tick(Duration::ZERO)?;
-            let agent: Result<Box<dyn Agent>> = match blueprint {
-                Blueprint::Command(spec, ecn) => {
-                    CommandAgent::with_ecn(spec, hosts, ecn).map(|agent| Box::new(agent) as _)
-                }
-                Blueprint::Stack(spec) => StackAgent::new(*spec, hosts).map(|agent| Box::new(agent) as _),
-                Blueprint::Datagram(flow) => {
-                    DatagramAgent::with_ring(flow, hosts, offload_mtu, &registry, alarm.ring())
-                        .map(|agent| Box::new(agent) as _)
-                }
-                Blueprint::Tcp(spec) => {
-                    let small = plan.flows[index].sysctl.iter().any(|(name, _)| name.ends_with(".tcp_wmem"));
-                    TcpAgent::new(spec, hosts, registry)
-                        .map(|agent| Box::new(agent.with_pauses(pauses).with_small_writes(small)) as _)
-                }
-            };
-            agent.with_context(|| format!("flow {}", plan.flows[index].name))
-        };
-        let agents: Vec<_> =
-            flows::blueprints(job, packets)?.into_iter().enumerate().map(build).collect::<Result<_>>()?;
-        Ok(Self { plan, deadlines: agents.iter().map(|agent| Some(agent.deadline())).collect(), agents, alarm })
+            let ends = HostId::of_flow(index).map(|host| &hosts[host.index()]);
+            let agent = open(job, index, blueprint, ends, &mut alarm);
+            agents.push(agent.with_context(|| format!("flow {}", plan.flows[index].name))?);
+        }
+        let deadlines = agents.iter().map(|agent| Some(agent.deadline())).collect();
+        Ok(Self { plan, agents, deadlines, alarm })
     }
 
     /// Gives a running flow a turn, and ends it if it has finished.
@@ -104,7 +105,8 @@ impl<'a> Agents<'a> {
         trial: &mut Trial,
         sink: &mut dyn Sink,
     ) -> Result<FlowOutcome> {
-        let (mut timeline, mut outcome) = (Timeline::new(self.plan), FlowOutcome::default());
+        let mut timeline = Timeline::new(self.plan);
+        let mut outcome = FlowOutcome::default();
         let mut events = [EpollEvent::empty(); 64];
         let mut priority = Priority::raise(Rank::Flows);
         std::thread::sleep(clock.0 - Instant::now());
@@ -129,7 +131,8 @@ impl<'a> Agents<'a> {
             now = clock.now();
         }
         now = clock.now();
-        (outcome.saturated, outcome.stalls) = (priority.saturated, self.alarm.stalls);
+        outcome.saturated = priority.saturated;
+        outcome.stalls = self.alarm.stalls;
         trial.row.partial = !timeline.is_over(now);
         // What is left is no longer urgent, and reading a stack's log is long.
         drop(priority);

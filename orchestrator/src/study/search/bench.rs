@@ -9,7 +9,8 @@ use topologies::{Axis, Case, Entrant, Space};
 
 use crate::console::say;
 use crate::engine::Launcher;
-use crate::engine::support::{self, Facts, LinkChoice};
+use crate::engine::facts::Facts;
+use crate::engine::support::{self, LinkChoice};
 use crate::study::{measure, runner};
 use crate::sys::{interrupt, user};
 use crate::trial::{Discard, Engine, Job};

@@ -1,0 +1,12 @@
+//! What a flow reports.
+
+pub(crate) mod conformance;
+pub(crate) mod event;
+pub(crate) mod measurements;
+pub(crate) mod output;
+pub mod sample;
+pub(crate) mod timeline;
+pub mod warning;
+
+pub use measurements::Measurements;
+pub use timeline::FlowTimeline;

@@ -1,0 +1,72 @@
+//! Short downloads that arrive as a Poisson process, each on a connection of its own.
+
+mod sizes;
+
+use std::time::Duration;
+use std::{fmt, iter};
+
+use netem_profiles::reader::{Result, Table};
+use netem_profiles::units;
+use rand::{RngExt, SeedableRng};
+use rand_distr::Exp1;
+use rand_pcg::Pcg64Mcg;
+use serde::{Deserialize, Serialize};
+
+use super::requests::{Request, Requests};
+use super::workload::{Demand, Keys, Workload};
+pub use sizes::Sizes;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ShortFlows {
+    /// The mean count of downloads that begin in a second.
+    pub per_second: f64,
+    pub sizes: Sizes,
+}
+
+impl Keys for ShortFlows {
+    const WORDS: &str = "short flows";
+    const KEYS: &[&str] = &["arrivals", "size"];
+
+    fn read(flow: &Table<'_>, _lifetime: Duration) -> Result<Self> {
+        let arrivals = flow.raw("arrivals").map(|node| node.label()).unwrap_or_default();
+        let per_second = match units::split(&arrivals) {
+            Ok((count, "/s")) if (0.001..=1000.0).contains(&count) => count,
+            _ => {
+                let cause = "must be a number of downloads a second from 0.001 to 1000, as in \"20/s\"";
+                return Err(flow.error("arrivals", cause));
+            }
+        };
+        Ok(Self { per_second, sizes: Sizes::read(flow)? })
+    }
+}
+
+impl Workload for ShortFlows {
+    fn requests(&self, start: Duration, seed: u64) -> Requests {
+        let Self { per_second, sizes } = self.clone();
+        let mut random = Pcg64Mcg::seed_from_u64(seed);
+        let mut arrival = start;
+        Requests::new(iter::repeat_with(move || {
+            arrival += Duration::from_secs_f64(random.sample::<f64, _>(Exp1) / per_second);
+            Request { start: arrival, size: sizes.draw(&mut random), sole: false }
+        }))
+    }
+
+    fn is_one_connection(&self) -> bool {
+        false
+    }
+
+    fn demand(&self) -> Demand {
+        Demand::Scheduled
+    }
+
+    fn usual_metrics(&self) -> &'static [&'static str] {
+        &["fct_p50_ms", "fct_p95_ms"]
+    }
+}
+
+impl fmt::Display for ShortFlows {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} short downloads a second", self.per_second)
+    }
+}

@@ -1,0 +1,92 @@
+//! What a workload brings: its keys, its two ends, and how to judge it.
+
+use std::fmt;
+use std::time::Duration;
+
+use netem_profiles::reader::{Result, Table};
+
+use super::requests::{Request, Requests};
+use super::supply::Supply;
+use crate::transports::quic::application::Application;
+use crate::transports::quic::download;
+
+/// How a flow's table describes one kind of workload.
+pub trait Keys: Sized {
+    /// What messages call it.
+    const WORDS: &str;
+    /// All the keys of a flow that it takes. A flow chooses it by setting the first.
+    const KEYS: &[&str];
+    /// Whether it has ends of its own, which kernel TCP cannot run.
+    const NEEDS_QUIC: bool = false;
+
+    /// Reads the keys of a flow that may run for `lifetime`.
+    fn read(flow: &Table<'_>, lifetime: Duration) -> Result<Self>;
+}
+
+/// What decides how much a workload sends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Demand {
+    /// It sends as fast as the network lets it.
+    Greedy,
+    /// It is one download whose application holds the sender below its window.
+    RateLimited,
+    /// It sends by a schedule of its own, whatever the network can carry.
+    Scheduled,
+}
+
+/// The tracks of a workload that reports frames.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Tracks<'a> {
+    /// Their names, by the index that a frame's sample has.
+    pub names: &'a [String],
+    /// Frames that are due sooner than this after the flow's start are left out of the totals.
+    pub measure_from: Duration,
+}
+
+/// What an application gives a flow to send. Its `Display` is its part of the flow's line in `testbed check`.
+///
+/// With the provided methods, each request is an ordinary download, over TCP or QUIC.
+pub trait Workload: fmt::Display {
+    /// The connections that the receiver opens, in a flow that starts at `start`.
+    fn requests(&self, start: Duration, seed: u64) -> Requests;
+
+    /// Whether there is only one request. A flow of many has completion times, and no single window to sample.
+    fn is_one_connection(&self) -> bool;
+
+    fn demand(&self) -> Demand;
+
+    /// The result columns that judge it, in an experiment that names no metrics.
+    fn usual_metrics(&self) -> &'static [&'static str];
+
+    /// Whether it is a download that goes on until its flow is stopped.
+    fn is_endless(&self) -> bool {
+        false
+    }
+
+    /// How fast the sender produces the data of each download.
+    fn supply(&self) -> Supply {
+        Supply::default()
+    }
+
+    /// Its tracks, if it reports frames.
+    fn tracks(&self) -> Option<Tracks<'_>> {
+        None
+    }
+
+    /// The most QUIC streams that one connection may have open.
+    fn most_streams(&self) -> u32 {
+        1
+    }
+
+    /// The receiver's end of a QUIC connection that begins to open at `now`.
+    fn quic_receiver(&self, request: Request, _now: Duration, flow_controlled: bool) -> Box<dyn Application> {
+        Box::new(download::Receiver::new(request, flow_controlled))
+    }
+
+    /// The sender's end of a QUIC connection.
+    fn quic_sender(&self, flow_controlled: bool) -> Box<dyn Application> {
+        Box::new(download::Sender::new(self.supply(), flow_controlled))
+    }
+}
