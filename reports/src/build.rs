@@ -18,6 +18,7 @@ pub fn build(results: &Results, plotted_cases: usize) -> Result<Report<'_>> {
     let mut tables = TrialTables::create(results)?;
     let mut report = Report::read_with(results, |case, trial| tables.write(case, trial))?;
     tables.finish()?;
+    csv_files::write_workload_tables(results)?;
     csv_files::write_case_tables(&report)?;
     csv_files::write_scorecard(&report)?;
 

@@ -12,6 +12,7 @@ mod results;
 pub mod rows;
 pub(crate) mod table;
 mod trial;
+mod workload;
 
 pub use case::{Bound, CaseInfo, Measure, PathLimits, Subject};
 pub use folder::{Folder, Owner};
@@ -23,3 +24,4 @@ pub use recorder::{Record, TrialWriter};
 pub use results::Results;
 pub use table::Row;
 pub use trial::{Problem, Trial};
+pub use workload::WorkloadRow;

@@ -170,7 +170,10 @@ impl Score {
 
     /// The end of the interval that is nearer to zero, as a multiple of the least difference.
     fn weight(&self) -> f64 {
-        let near = self.row.ci_low.zip(self.row.ci_high).map_or(0.0, |(low, high)| low.abs().min(high.abs()));
+        let near = match (self.row.ci_low, self.row.ci_high) {
+            (Some(low), Some(high)) => low.abs().min(high.abs()),
+            _ => 0.0,
+        };
         near / self.row.least_difference.unwrap_or(0.0).max(1e-9)
     }
 }

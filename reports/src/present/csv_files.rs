@@ -1,13 +1,13 @@
 //! The CSV tables at the top of a result folder.
 
+use std::collections::BTreeMap;
 use std::fs::File;
-use std::marker::PhantomData;
 
 use anyhow::{Context, Result};
 
 use crate::analysis::Report;
 use crate::store::rows::{FlowRow, LinkRow, MediaRow, ScoreRow, SummaryRow, TrialRow, VerdictRow};
-use crate::store::table::{Cell, CsvWriter};
+use crate::store::table::{Cell, CsvWriter, Value};
 use crate::store::{CaseInfo, Folder, Results, Row, Trial};
 
 /// The columns that come before the swept keys, in a table with rows for each trial.
@@ -16,44 +16,54 @@ const PER_TRIAL: &[&str] = &["case", "trial"];
 const PER_CASE: &[&str] = &["case"];
 
 /// One table, which takes its proper name only once it is finished.
-struct TableFile<'a, R> {
+struct TableFile<'a> {
     folder: &'a Folder,
+    name: &'a str,
     swept_keys: Vec<&'a str>,
     csv: CsvWriter<File>,
-    row: PhantomData<R>,
 }
 
-impl<'a, R: Row> TableFile<'a, R> {
-    fn create(results: &'a Results, first_columns: &[&str]) -> Result<Self> {
+impl<'a> TableFile<'a> {
+    fn of<R: Row>(results: &'a Results, first_columns: &[&str]) -> Result<Self> {
+        Self::create(results, R::FILE, first_columns, R::COLUMNS)
+    }
+
+    fn create(results: &'a Results, name: &'a str, first_columns: &[&str], own_columns: &[&str]) -> Result<Self> {
         let swept_keys = results.manifest.swept_keys();
         // A swept key such as `seed` must not hide the column of that name.
         let swept_columns: Vec<String> = swept_keys
             .iter()
-            .map(|key| if R::COLUMNS.contains(key) { format!("sweep.{key}") } else { (*key).to_owned() })
+            .map(|key| if own_columns.contains(key) { format!("sweep.{key}") } else { (*key).to_owned() })
             .collect();
-        let mut leading = first_columns.to_vec();
-        leading.extend(swept_columns.iter().map(String::as_str));
-        let csv = CsvWriter::new::<R>(results.folder.stage(R::FILE)?, &leading)?;
-        Ok(Self { folder: &results.folder, swept_keys, csv, row: PhantomData })
+        let mut header = first_columns.to_vec();
+        header.extend(swept_columns.iter().map(String::as_str));
+        header.extend(own_columns);
+        let csv = CsvWriter::with_header(results.folder.stage(name)?, &header)?;
+        Ok(Self { folder: &results.folder, name, swept_keys, csv })
     }
 
-    fn write(&mut self, case: &CaseInfo, trial: Option<u32>, rows: &[R]) -> Result<()> {
-        let mut leading = vec![Cell::Text(&case.name)];
-        if let Some(trial) = trial {
-            leading.push(Cell::Integer(trial.into()));
-        }
-        for key in &self.swept_keys {
-            leading.push(case.swept_value(key).map_or(Cell::Empty, Cell::Text));
-        }
+    fn write(&mut self, case: &CaseInfo, trial: Option<u32>, rows: &[impl Row]) -> Result<()> {
         for row in rows {
-            self.csv.write(&leading, row).with_context(|| writing(self.folder, R::FILE))?;
+            self.write_row(case, trial, row.cells())?;
         }
         Ok(())
     }
 
+    fn write_row(&mut self, case: &CaseInfo, trial: Option<u32>, own_cells: Vec<Cell<'_>>) -> Result<()> {
+        let mut cells = vec![Cell::Text(&case.name)];
+        if let Some(trial) = trial {
+            cells.push(Cell::Integer(trial.into()));
+        }
+        for key in &self.swept_keys {
+            cells.push(case.swept_value(key).map_or(Cell::Empty, Cell::Text));
+        }
+        cells.extend(own_cells);
+        self.csv.write_cells(cells.into_iter()).with_context(|| writing(self.folder, self.name))
+    }
+
     fn finish(self) -> Result<()> {
-        self.csv.finish().with_context(|| writing(self.folder, R::FILE))?;
-        self.folder.publish(R::FILE)
+        self.csv.finish().with_context(|| writing(self.folder, self.name))?;
+        self.folder.publish(self.name)
     }
 }
 
@@ -64,19 +74,19 @@ fn writing(folder: &Folder, file: &str) -> String {
 
 /// The tables that have rows for each trial. They are written as the trials are read.
 pub struct TrialTables<'a> {
-    flows: TableFile<'a, FlowRow>,
-    links: TableFile<'a, LinkRow>,
-    media: TableFile<'a, MediaRow>,
-    trials: TableFile<'a, TrialRow>,
+    flows: TableFile<'a>,
+    links: TableFile<'a>,
+    media: TableFile<'a>,
+    trials: TableFile<'a>,
 }
 
 impl<'a> TrialTables<'a> {
     pub fn create(results: &'a Results) -> Result<Self> {
         Ok(Self {
-            flows: TableFile::create(results, PER_TRIAL)?,
-            links: TableFile::create(results, PER_TRIAL)?,
-            media: TableFile::create(results, PER_TRIAL)?,
-            trials: TableFile::create(results, PER_TRIAL)?,
+            flows: TableFile::of::<FlowRow>(results, PER_TRIAL)?,
+            links: TableFile::of::<LinkRow>(results, PER_TRIAL)?,
+            media: TableFile::of::<MediaRow>(results, PER_TRIAL)?,
+            trials: TableFile::of::<TrialRow>(results, PER_TRIAL)?,
         })
     }
 
@@ -96,8 +106,8 @@ impl<'a> TrialTables<'a> {
 
 /// Writes `summary.csv` and `expectations.csv`.
 pub fn write_case_tables(report: &Report<'_>) -> Result<()> {
-    let mut summary = TableFile::<SummaryRow>::create(report.results, PER_CASE)?;
-    let mut verdicts = TableFile::<VerdictRow>::create(report.results, PER_CASE)?;
+    let mut summary = TableFile::of::<SummaryRow>(report.results, PER_CASE)?;
+    let mut verdicts = TableFile::of::<VerdictRow>(report.results, PER_CASE)?;
     for case in report.cases() {
         summary.write(case.info, None, &case.summary.rows(case.info))?;
         verdicts.write(case.info, None, &case.summary.verdicts)?;
@@ -113,4 +123,39 @@ pub fn write_scorecard(report: &Report<'_>) -> Result<()> {
         table.write(&[], &score.row)?;
     }
     report.results.folder.write(ScoreRow::FILE, &table.finish()?)
+}
+
+/// Writes a file for each table that a workload has rows in.
+pub fn write_workload_tables(results: &Results) -> Result<()> {
+    for (file, columns) in workload_columns(results)? {
+        let mut own_columns = vec!["flow"];
+        own_columns.extend(columns.iter().map(String::as_str));
+        let mut table = TableFile::create(results, &file, PER_TRIAL, &own_columns)?;
+        results.workload_rows(|case, trial, row| {
+            if row.file() != file {
+                return Ok(());
+            }
+            let values: Vec<Option<f64>> = columns.iter().map(|column| row.value(column)).collect();
+            let mut cells = vec![Cell::Text(&row.flow)];
+            cells.extend(values.iter().map(Value::cell));
+            table.write_row(case, Some(trial), cells)
+        })?;
+        table.finish()?;
+    }
+    Ok(())
+}
+
+/// For the file of each workload's table, the columns of its values in order of first appearance.
+fn workload_columns(results: &Results) -> Result<BTreeMap<String, Vec<String>>> {
+    let mut files: BTreeMap<String, Vec<String>> = BTreeMap::new();
+    results.workload_rows(|_, _, row| {
+        let columns = files.entry(row.file()).or_default();
+        for (column, _) in &row.values {
+            if !columns.contains(column) {
+                columns.push(column.clone());
+            }
+        }
+        Ok(())
+    })?;
+    Ok(files)
 }

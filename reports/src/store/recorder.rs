@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::fs::File;
-use std::io::Write;
+use std::io::{BufWriter, Write};
 
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
@@ -13,6 +13,7 @@ use super::names::file_name;
 use super::rows::{C4Sample, ControllerSample, FlowSample, FrameSample, LinkSample, PathSample, TransferSample};
 use super::table::{CsvWriter, Row};
 use super::trial::{TRIAL_FILE, Trial};
+use super::workload::{WORKLOAD_FILE, WorkloadRow};
 
 /// What an engine produces while a trial runs.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -36,6 +37,8 @@ pub struct TrialWriter {
     staging: Folder,
     tables: HashMap<&'static str, CsvWriter<File>>,
     outputs: HashMap<String, File>,
+    /// `None` until a workload has a row.
+    workload_rows: Option<BufWriter<File>>,
 }
 
 impl TrialWriter {
@@ -43,7 +46,7 @@ impl TrialWriter {
         let name = number.to_string();
         case.remove(&format!(".{name}.new"))?;
         let staging = case.child(&format!(".{name}.new"))?;
-        Ok(Self { case, name, staging, tables: HashMap::new(), outputs: HashMap::new() })
+        Ok(Self { case, name, staging, tables: HashMap::new(), outputs: HashMap::new(), workload_rows: None })
     }
 
     pub fn record(&mut self, record: &Record) -> Result<()> {
@@ -68,6 +71,11 @@ impl TrialWriter {
         self.append(sample).with_context(|| self.saving_samples())
     }
 
+    /// Saves a row of a workload's own table. It is an error if the table or a column has a name that is taken.
+    pub fn write_workload_row(&mut self, row: &WorkloadRow) -> Result<()> {
+        self.append_workload_row(row).with_context(|| self.saving_samples())
+    }
+
     /// What was being done, for an error message.
     fn saving_samples(&self) -> String {
         format!("saving samples in {}", self.case.path().display())
@@ -79,6 +87,14 @@ impl TrialWriter {
             Entry::Vacant(entry) => entry.insert(CsvWriter::new::<R>(self.staging.create_file(R::FILE)?, &[])?),
         };
         table.write(&[], sample)
+    }
+
+    fn append_workload_row(&mut self, row: &WorkloadRow) -> Result<()> {
+        let file = match &mut self.workload_rows {
+            Some(file) => file,
+            None => self.workload_rows.insert(BufWriter::new(self.staging.create_file(WORKLOAD_FILE)?)),
+        };
+        row.write_line(file)
     }
 
     fn output(&mut self, name: String, bytes: &[u8]) -> Result<()> {
@@ -112,6 +128,9 @@ impl TrialWriter {
     fn save(&mut self, trial: &Trial) -> Result<()> {
         for (_, table) in self.tables.drain() {
             table.finish()?;
+        }
+        if let Some(file) = &mut self.workload_rows {
+            file.flush()?;
         }
         Ok(self.staging.create_file(TRIAL_FILE)?.write_all(&serde_json::to_vec(trial)?)?)
     }

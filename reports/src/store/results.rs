@@ -12,6 +12,7 @@ use super::manifest::{FORMAT_VERSION, Manifest};
 use super::recorder::TrialWriter;
 use super::table::Row;
 use super::trial::{TRIAL_FILE, Trial};
+use super::workload::{self, WorkloadRow};
 
 const MANIFEST_FILE: &str = "run.json";
 const SAMPLES: &str = "samples";
@@ -86,9 +87,21 @@ impl Results {
     /// The saved trials of a case, partial ones included, in order.
     pub fn trials(&self, case: &CaseInfo) -> Result<Vec<Trial>> {
         let Some(folder) = self.case_folder(case)? else { return Ok(Vec::new()) };
-        let mut numbers: Vec<u32> = folder.list()?.iter().filter_map(|name| name.parse().ok()).collect();
-        numbers.sort_unstable();
-        numbers.into_par_iter().map(|number| read_trial(&folder, number)).collect()
+        trial_numbers(&folder)?.into_par_iter().map(|number| read_trial(&folder, number)).collect()
+    }
+
+    /// Hands each row of the workloads' own tables to `each`, with its case and its trial's number, in order.
+    pub(crate) fn workload_rows(&self, mut each: impl FnMut(&CaseInfo, u32, &WorkloadRow) -> Result<()>) -> Result<()> {
+        for case in &self.manifest.cases {
+            let Some(folder) = self.case_folder(case)? else { continue };
+            for number in trial_numbers(&folder)? {
+                let Some(trial) = folder.find(&number.to_string())? else { continue };
+                for row in workload::read_rows(&trial)? {
+                    each(case, number, &row)?;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Hands each of a trial's samples of one kind to `each`, without keeping them.
@@ -107,6 +120,13 @@ impl Results {
         }
         Ok(())
     }
+}
+
+/// The numbers of a case's saved trials, in order.
+fn trial_numbers(case_folder: &Folder) -> Result<Vec<u32>> {
+    let mut numbers: Vec<u32> = case_folder.list()?.iter().filter_map(|name| name.parse().ok()).collect();
+    numbers.sort_unstable();
+    Ok(numbers)
 }
 
 fn read_trial(case_folder: &Folder, number: u32) -> Result<Trial> {

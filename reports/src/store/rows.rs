@@ -10,7 +10,7 @@ use super::metric::Range::{
 };
 use super::metric::Role::Label;
 use super::metric::{Metric, ResultRow, Role, Threshold, Unit, higher_is_better, lower_is_better, result_rows};
-use super::table::rows;
+use super::table::{Row, rows};
 
 result_rows! {
     /// One flow in one trial.
@@ -306,6 +306,22 @@ rows! {
     }
 }
 
+/// The file of every table above. A workload's own table cannot take one of these names.
+pub(super) const BUILT_IN_FILES: &[&str] = &[
+    FlowRow::FILE,
+    LinkRow::FILE,
+    MediaRow::FILE,
+    TrialRow::FILE,
+    PathSample::FILE,
+    C4Sample::FILE,
+    ControllerSample::FILE,
+    FrameSample::FILE,
+    TransferSample::FILE,
+    SummaryRow::FILE,
+    VerdictRow::FILE,
+    ScoreRow::FILE,
+];
+
 impl ControllerSample {
     /// The name of a value that every controller has: the largest RTT sample since the controller's previous row.
     pub const RTT: &str = "rtt_sample_ms";
@@ -328,7 +344,6 @@ impl VerdictRow {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::store::table::Row;
 
     #[test]
     fn a_metrics_name_is_in_one_table_only_since_it_is_looked_up_by_name() {

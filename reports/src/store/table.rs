@@ -141,16 +141,20 @@ pub struct CsvWriter<W: Write> {
 
 impl<W: Write> CsvWriter<W> {
     pub fn new<R: Row>(out: W, leading: &[&str]) -> Result<Self> {
+        Self::with_header(out, &[leading, R::COLUMNS].concat())
+    }
+
+    pub fn with_header(out: W, columns: &[&str]) -> Result<Self> {
         let mut writer = Self { csv: csv::Writer::from_writer(out), text: String::new() };
-        writer.record(leading.iter().chain(R::COLUMNS).map(|name| Cell::Text(name)))?;
+        writer.write_cells(columns.iter().map(|name| Cell::Text(name)))?;
         Ok(writer)
     }
 
     pub fn write(&mut self, leading: &[Cell<'_>], row: &impl Row) -> Result<()> {
-        self.record(leading.iter().copied().chain(row.cells()))
+        self.write_cells(leading.iter().copied().chain(row.cells()))
     }
 
-    fn record<'a>(&mut self, cells: impl Iterator<Item = Cell<'a>>) -> Result<()> {
+    pub fn write_cells<'a>(&mut self, cells: impl Iterator<Item = Cell<'a>>) -> Result<()> {
         for cell in cells {
             self.text.clear();
             write!(self.text, "{cell}")?;
