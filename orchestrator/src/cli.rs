@@ -7,6 +7,7 @@ mod compare;
 mod doctor;
 mod evaluate;
 mod exit;
+mod folders;
 mod kernel;
 mod manual;
 mod merge;
@@ -15,27 +16,31 @@ mod run;
 mod search;
 mod submit;
 
-use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::Parser;
 
 use crate::console::say;
 use crate::controllers::{self, Registry};
-use crate::engine;
+use crate::engine::guest::init;
+use crate::engine::worker;
 use args::{Cli, Command};
 use exit::Exit;
 
 pub fn main(controllers: Registry) -> ExitCode {
-    let exit = controllers.install().and_then(|()| dispatch()).unwrap_or_else(|error| {
-        say(&format!("error: {error:#}"));
-        Exit::of(&error)
-    });
+    let exit = match run_command(controllers) {
+        Ok(exit) => exit,
+        Err(error) => {
+            say(&format!("error: {error:#}"));
+            Exit::of(&error)
+        }
+    };
     ExitCode::from(exit as u8)
 }
 
-fn dispatch() -> Result<Exit> {
+fn run_command(controllers: Registry) -> Result<Exit> {
+    controllers.install()?;
     let command = Cli::parse().command;
     if !matches!(command, Command::GuestInit | Command::Worker) {
         for note in controllers::installed().notes() {
@@ -56,15 +61,7 @@ fn dispatch() -> Result<Exit> {
         Command::Doctor => doctor::run(),
         Command::Kernel(command) => kernel::run(&command),
         Command::Manual { share } => manual::write(&share),
-        Command::GuestInit => engine::guest::init::run().map(|()| Exit::Done),
-        Command::Worker => engine::worker::serve_parent().map(|()| Exit::Done),
-    }
-}
-
-/// Writes to standard output. A reader that has gone, as `head` does, is no error.
-fn print(text: &str) -> Result<()> {
-    match std::io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
-        outcome => outcome.context("writing to standard output"),
+        Command::GuestInit => init::run().map(|()| Exit::Done),
+        Command::Worker => worker::serve_parent().map(|()| Exit::Done),
     }
 }

@@ -1,22 +1,35 @@
-//! Standard error: a bar on a terminal, and plain lines otherwise.
+//! The console. Results go to standard output. Progress goes to standard error, as a bar on a terminal and as plain
+//! lines otherwise.
 
-use std::io::{IsTerminal, Write};
+use std::io::{ErrorKind, IsTerminal, Write};
 
+use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressStyle};
+
+/// Writes to standard output. A reader that has gone, as `head` does, is no error.
+pub fn print(text: &str) -> Result<()> {
+    match std::io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        outcome => outcome.context("writing to standard output"),
+    }
+}
 
 /// Writes a line to standard error. A terminal that has gone must not stop a run.
 pub fn say(line: &str) {
     let _ = writeln!(std::io::stderr(), "{line}");
 }
 
-/// `None` unless standard error is a terminal.
+/// A progress bar of `length` steps, or `None` unless standard error is a terminal.
 pub fn bar(length: u64) -> Option<ProgressBar> {
+    if !std::io::stderr().is_terminal() {
+        return None;
+    }
     let style =
         ProgressStyle::with_template("{bar:30} {percent:>3}% {elapsed:>4}  {wide_msg}").expect("the template is valid");
-    std::io::stderr().is_terminal().then(|| ProgressBar::new(length).with_style(style))
+    Some(ProgressBar::new(length).with_style(style))
 }
 
-/// One piece of work, whose number of steps is roughly known.
+/// The progress of one piece of work, whose number of steps is roughly known.
 pub struct Steps {
     bar: Option<ProgressBar>,
     name: String,
@@ -30,7 +43,7 @@ impl Steps {
         Self { bar: bar(expected).map(|bar| bar.with_message(name.clone())), name, expected, done: 0 }
     }
 
-    /// It never shows the work as complete, since there may be more than was expected.
+    /// Counts one step. The work is never shown as complete, since there may be more steps than were expected.
     pub fn advance(&mut self) {
         let tenths = |done: u64| 10 * done / self.expected;
         let before = self.done;
@@ -45,6 +58,8 @@ impl Steps {
 
 impl Drop for Steps {
     fn drop(&mut self) {
-        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+        if let Some(bar) = &self.bar {
+            bar.finish_and_clear();
+        }
     }
 }

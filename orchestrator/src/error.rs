@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use netem_profiles::document;
+
 /// An error that the user can mend by changing a file or the command line.
 #[derive(Debug)]
 struct BadInput(String);
@@ -14,10 +16,12 @@ impl fmt::Display for BadInput {
 
 impl std::error::Error for BadInput {}
 
+/// Marks an error as the user's to mend, which gives exit status 2.
 pub fn bad_input(error: impl fmt::Display) -> anyhow::Error {
     BadInput(format!("{error:#}")).into()
 }
 
+/// Whether an error came from [`bad_input`], or from reading a TOML file.
 pub fn is_bad_input(error: &anyhow::Error) -> bool {
-    error.is::<BadInput>() || error.is::<netem_profiles::document::Error>()
+    error.is::<BadInput>() || error.is::<document::Error>()
 }

@@ -5,6 +5,7 @@
 use std::process::{Command, ExitCode};
 use std::time::Duration;
 
+use rand::{RngExt, SeedableRng};
 use serde_json::Value;
 use testbed::controller::{Ack, Controller, Loss};
 
@@ -24,17 +25,19 @@ impl Controller for Blind {
 }
 
 /// Its window is ten packets, and up to twenty times that on a path of between 61 and 65 ms.
-struct Faulty(Duration);
+struct Faulty {
+    min_rtt: Duration,
+}
 
 impl Controller for Faulty {
     fn on_ack(&mut self, ack: &Ack) {
-        self.0 = ack.min_rtt;
+        self.min_rtt = ack.min_rtt;
     }
 
     fn on_loss(&mut self, _: &Loss) {}
 
     fn window(&self) -> u64 {
-        let nearness = (1.0 - (self.0.as_secs_f64() * 1e3 - 63.0).abs() / 2.0).max(0.0);
+        let nearness = (1.0 - (self.min_rtt.as_secs_f64() * 1e3 - 63.0).abs() / 2.0).max(0.0);
         (15_000.0 * (1.0 + 19.0 * nearness)) as u64
     }
 }
@@ -59,18 +62,21 @@ fn a_controller_that_ignores_congestion_is_worse_for_delay_and_harm() {
 /// The delay has its peak where the fault is deepest and the rate is least. The fault shows in under 1% of the space,
 /// so whether either side touches it at all is luck, and it takes many seeds to compare them.
 fn a_search_finds_more_of_a_narrow_fault_than_random_points_do() {
-    use rand::{RngExt, SeedableRng};
     const BUDGET: usize = 200;
     const SEEDS: usize = 20;
     let folder = tempfile::tempdir().unwrap();
     let path = "duration = '1s'\n[bottleneck]\nrate = '10Mbit'\nrtt = '40ms'\nbuffer = '1MB'\n[[flow]]\nname = 'main'\ncc = 'faulty'\n";
     let ranges = "[search]\nbottleneck.rtt = { from = '20ms', to = '190ms' }\nbottleneck.rate = { from = '5Mbit', to = '45Mbit' }";
     std::fs::write(folder.path().join("space.toml"), format!("{path}{ranges}")).unwrap();
-    let (mut random, mut wins, mut sums) = (rand_pcg::Pcg64Mcg::seed_from_u64(1), 0, (0.0, 0.0));
+    let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(1);
+    let mut wins = 0;
+    let mut searched_sum = 0.0;
+    let mut sampled_sum = 0.0;
     for seed in 1..=SEEDS {
-        let points = std::fs::create_dir(folder.path().join(format!("r{seed}"))).map(|()| 0..BUDGET).unwrap();
-        for point in points {
-            let (rtt, rate) = (random.random_range(20.0..190.0), random.random_range(5.0..45.0));
+        std::fs::create_dir(folder.path().join(format!("r{seed}"))).unwrap();
+        for point in 0..BUDGET {
+            let rtt = random.random_range(20.0..190.0);
+            let rate = random.random_range(5.0..45.0);
             let text = path.replace("40ms", &format!("{rtt:.2}ms")).replace("10Mbit", &format!("{rate:.2}Mbit"));
             std::fs::write(folder.path().join(format!("r{seed}/{point}.toml")), text).unwrap();
         }
@@ -88,12 +94,19 @@ fn a_search_finds_more_of_a_narrow_fault_than_random_points_do() {
             delays.len() == BUDGET && found["trials"].as_u64().unwrap() <= BUDGET as u64 && found["confirmed"] == true,
             "{found}"
         );
-        let (best, found) = (delays.into_iter().fold(0.0, f64::max), found["value"].as_f64().unwrap());
-        println!("  seed {seed}: the search found {found:.2}, and random points {best:.2}");
-        wins += usize::from(found > best);
-        sums = (sums.0 + found, sums.1 + best);
+        let best_sampled = delays.into_iter().fold(0.0, f64::max);
+        let best_searched = found["value"].as_f64().unwrap();
+        println!("  seed {seed}: the search found {best_searched:.2}, and random points {best_sampled:.2}");
+        if best_searched > best_sampled {
+            wins += 1;
+        }
+        searched_sum += best_searched;
+        sampled_sum += best_sampled;
     }
-    assert!(wins >= SEEDS * 4 / 5 && sums.0 > 1.2 * sums.1, "{wins} wins, and sums of {sums:?}");
+    assert!(
+        wins >= SEEDS * 4 / 5 && searched_sum > 1.2 * sampled_sum,
+        "{wins} wins, and sums of {searched_sum} and {sampled_sum}"
+    );
 }
 
 fn a_programs_own_controller_wins_over_a_newer_built_in_of_its_name() {
@@ -116,7 +129,7 @@ fn main() -> ExitCode {
     if std::env::var_os(AS_TESTBED).is_some() {
         let program = testbed::Testbed::new().controller("blind", "1", |_| Ok(Blind));
         let program = program.controller("bbr1", "older than the built-in", |_| Ok(Blind));
-        return program.controller("faulty", "1", |_| Ok(Faulty(Duration::ZERO))).main();
+        return program.controller("faulty", "1", |_| Ok(Faulty { min_rtt: Duration::ZERO })).main();
     }
     a_controller_that_ignores_congestion_is_worse_for_delay_and_harm();
     a_search_finds_more_of_a_narrow_fault_than_random_points_do();

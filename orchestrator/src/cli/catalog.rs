@@ -1,64 +1,95 @@
 //! `testbed list` and `testbed show`.
 
 use anyhow::Result;
+use netem_profiles::builtin as profiles;
 use netem_profiles::document::suggest;
 use topologies::builtin;
 use topologies::stack::{RECIPES, SCRIPTS};
 
 use super::exit::Exit;
-use super::print;
+use crate::console::print;
+use crate::controllers;
 use crate::error::bad_input;
 
-/// A built-in file starts with a comment that says what it is.
+/// The stacks that are part of this program, and so have no recipe: each one's name, and what it is.
+const OWN_STACKS: [(&str, &str); 3] = [
+    ("kernel", "The kernel's TCP, as with transport = \"tcp\"."),
+    ("quic", "This program's QUIC with the controllers above, as with transport = \"quic\"."),
+    ("noq", "The same QUIC, but cubic, reno and bbr are the noq library's own."),
+];
+
+/// A name beside the first line of `text`. A built-in file starts with a comment that says what it is.
 fn line(name: &str, text: &str) -> String {
-    format!("  {name:<30} {}\n", text.lines().next().unwrap_or_default().trim_start_matches("# "))
+    let summary = text.lines().next().unwrap_or_default().trim_start_matches("# ");
+    format!("  {name:<30} {summary}\n")
 }
 
 pub fn list() -> Result<Exit> {
     let mut text = String::from("Experiments (testbed run NAME; a folder's name runs all in it):\n");
-    let (nested, top): (Vec<_>, Vec<_>) = builtin::FILES.iter().partition(|(name, _)| name.contains('/'));
-    text.extend(top.into_iter().chain(nested).map(|&(name, file)| line(name, file)));
+    let mut experiments = builtin::FILES.to_vec();
+    // Experiments in folders come last.
+    experiments.sort_by_key(|(name, _)| name.contains('/'));
+    for (name, file) in experiments {
+        text += &line(name, file);
+    }
+
     text += "\nLink profiles (profile = \"NAME\" in a link; testbed show profile/NAME):\n";
-    text.extend(netem_profiles::builtin::all().into_iter().map(|(name, file)| line(name, file)));
+    for (name, file) in profiles::all() {
+        text += &line(name, file);
+    }
+
     text += "\nQUIC controllers (cc = \"NAME\" and transport = \"quic\" in a flow), each with its options:\n";
-    for controller in crate::controllers::installed().entries() {
+    for controller in controllers::installed().entries() {
         text += &line(&controller.name, &controller.version);
         for option in controller.options()? {
             text += &line(&format!("  {}", option.name), &option.kind.to_string());
         }
     }
+
     text += "\nStacks (stack = \"NAME\" in a flow; testbed show stack/NAME):\n";
-    text += &line("kernel", "The kernel's TCP, as with transport = \"tcp\".");
-    text += &line("quic", "This program's QUIC with the controllers above, as with transport = \"quic\".");
-    text += &line("noq", "The same QUIC, but cubic, reno and bbr are the noq library's own.");
-    text.extend(RECIPES.iter().map(|(name, file)| line(name, file)));
-    print(&text).map(|()| Exit::Done)
+    for (name, summary) in OWN_STACKS.iter().chain(RECIPES) {
+        text += &line(name, summary);
+    }
+    print(&text)?;
+    Ok(Exit::Done)
 }
 
 pub fn show(name: &str) -> Result<Exit> {
-    // An experiment and a profile may share a name, and then the profile needs its prefix.
-    let profile = netem_profiles::builtin::get(name.trim_start_matches("profile/"));
-    let experiment = builtin::file(name).filter(|(path, _)| profile.is_none() || !path.contains('/'));
-    let recipe = RECIPES.iter().chain(SCRIPTS).copied().find(|(known, _)| *known == name.trim_start_matches("stack/"));
-    if let Some(text) = experiment.map(|(_, text)| text).or(profile).or(recipe.map(|(_, text)| text)) {
-        return print(text).map(|()| Exit::Done);
+    let Some(text) = built_in_file(name) else { return Err(bad_input(why_not_shown(name))) };
+    print(text)?;
+    Ok(Exit::Done)
+}
+
+/// The text of the experiment, profile, recipe or script with this name.
+///
+/// If a profile shares its name with an experiment that is in no folder, the profile needs the prefix `profile/`.
+fn built_in_file(name: &str) -> Option<&'static str> {
+    let profile = profiles::get(name.trim_start_matches("profile/"));
+    if let Some((path, experiment)) = builtin::file(name)
+        && (profile.is_none() || !path.contains('/'))
+    {
+        return Some(experiment);
     }
-    if ["kernel", "quic", "noq"].contains(&name.trim_start_matches("stack/")) {
-        return Err(bad_input(format!("{name} is this program's own, and has no recipe; try stack/ngtcp2")));
+    if profile.is_some() {
+        return profile;
+    }
+    let stack = name.trim_start_matches("stack/");
+    let (_, text) = RECIPES.iter().chain(SCRIPTS).find(|(known, _)| *known == stack)?;
+    Some(text)
+}
+
+/// The error message for a name that no built-in file has.
+fn why_not_shown(name: &str) -> String {
+    let stack = name.trim_start_matches("stack/");
+    if OWN_STACKS.iter().any(|(own, _)| *own == stack) {
+        return format!("{name} is this program's own, and has no recipe; try stack/ngtcp2");
     }
     let files: Vec<&str> = builtin::folder(name).into_iter().map(|(name, _)| name).collect();
-    Err(bad_input(match files[..] {
-        [] => format!(
-            "there is no built-in \"{name}\"; {}",
-            suggest(
-                name,
-                &builtin::names()
-                    .into_iter()
-                    .chain(netem_profiles::builtin::all().into_iter().map(|(name, _)| name))
-                    .chain(RECIPES.iter().map(|(name, _)| *name))
-                    .collect::<Vec<_>>()
-            )
-        ),
-        _ => format!("{name} is a folder; show one of {}", files.join(", ")),
-    }))
+    if !files.is_empty() {
+        return format!("{name} is a folder; show one of {}", files.join(", "));
+    }
+    let mut names = builtin::names();
+    names.extend(profiles::all().into_iter().map(|(name, _)| name));
+    names.extend(RECIPES.iter().map(|(name, _)| *name));
+    format!("there is no built-in \"{name}\"; {}", suggest(name, &names))
 }

@@ -4,60 +4,83 @@ use std::fmt::Write;
 
 use anyhow::Result;
 use netem_profiles::units::Time;
+use topologies::Case;
 use topologies::stack::Recipe;
 
 use super::exit::Exit;
-use super::print;
-use crate::console::say;
-use crate::study::StudyArgs;
-use crate::{stacks, study};
+use crate::console::{print, say};
+use crate::stacks;
+use crate::study::{self, StudyArgs, count};
 
-/// Later cases of a sweep are listed by name, and by the commands that they run.
+/// This many cases of an experiment are described in full. Later ones are only named, unless they run commands.
 const DETAILED_CASES: usize = 3;
 
 pub fn run(args: &StudyArgs) -> Result<Exit> {
-    let study = study::load(args)?;
-    let flows = study.cases.iter().flat_map(|case| &case.plan.flows);
-    let mut recipes: Vec<&Recipe> = Vec::new();
-    for recipe in flows.filter_map(|flow| Some(&*flow.stack.as_ref()?.recipe)) {
-        recipes.extend((!recipes.contains(&recipe)).then_some(recipe));
+    let cases = study::load(args)?.cases;
+    // A fault is only a warning, since the experiment may be meant for another host.
+    for recipe in recipes_of(&cases) {
+        if let Some(fault) = fault_on_this_host(recipe) {
+            say(&format!("warning: on this host {fault}"));
+        }
     }
-    // The file may be meant for another host. And checking must run no command of a stranger's.
-    let fault = |recipe: &Recipe| match recipe.folder {
-        Some(_) => stacks::missing_program(recipe),
-        None => stacks::version(recipe).err().map(|error| format!("{error:#}")),
-    };
-    recipes.into_iter().filter_map(fault).for_each(|fault| say(&format!("warning: on this host {fault}")));
     let mut text = String::new();
-    for cases in study.cases.chunk_by(|a, b| a.experiment == b.experiment) {
-        for (index, case) in cases.iter().enumerate() {
-            let plan = &case.plan;
-            writeln!(
-                text,
-                "{}: {} of up to {}, from seed {}",
-                case.name,
-                study::count(plan.repeat.into(), "trial"),
-                Time(plan.duration),
-                plan.seed
-            )?;
+    for experiment in cases.chunk_by(|a, b| a.experiment == b.experiment) {
+        write_experiment(&mut text, experiment)?;
+    }
+    write_totals(&mut text, &cases)?;
+    print(&text)?;
+    Ok(Exit::Done)
+}
 
-            if index == 0 {
-                case.question.iter().try_for_each(|question| writeln!(text, "  question: {question}"))?;
-                case.measures.iter().try_for_each(|measure| writeln!(text, "  metric {}", measure.name))?;
+/// The recipes of the outside stacks that the cases use, each once.
+fn recipes_of(cases: &[Case]) -> Vec<&Recipe> {
+    let mut recipes: Vec<&Recipe> = Vec::new();
+    for flow in cases.iter().flat_map(|case| &case.plan.flows) {
+        if let Some(stack) = &flow.stack
+            && !recipes.contains(&&*stack.recipe)
+        {
+            recipes.push(&stack.recipe);
+        }
+    }
+    recipes
+}
+
+/// Why a stack cannot run here, if it cannot.
+fn fault_on_this_host(recipe: &Recipe) -> Option<String> {
+    // A recipe from a file may be a stranger's, and checking must run none of its commands.
+    if recipe.folder.is_some() {
+        return stacks::missing_program(recipe);
+    }
+    let error = stacks::version(recipe).err()?;
+    Some(format!("{error:#}"))
+}
+
+fn write_experiment(text: &mut String, cases: &[Case]) -> Result<()> {
+    for (index, case) in cases.iter().enumerate() {
+        let plan = &case.plan;
+        let trials = count(plan.repeat.into(), "trial");
+        writeln!(text, "{}: {trials} of up to {}, from seed {}", case.name, Time(plan.duration), plan.seed)?;
+        if index == 0 {
+            if let Some(question) = &case.question {
+                writeln!(text, "  question: {question}")?;
             }
-            if index < DETAILED_CASES || plan.has_commands() {
-                study::describe(plan, usize::MAX).iter().try_for_each(|line| writeln!(text, "  {line}"))?;
+            for measure in &case.measures {
+                writeln!(text, "  metric {}", measure.name)?;
+            }
+        }
+        if index < DETAILED_CASES || plan.has_commands() {
+            for line in study::describe(plan, usize::MAX) {
+                writeln!(text, "  {line}")?;
             }
         }
     }
-    let trials = study.cases.iter().map(|case| u64::from(case.plan.repeat)).sum();
-    let seconds: f64 =
-        study.cases.iter().map(|case| case.plan.duration.as_secs_f64() * f64::from(case.plan.repeat)).sum();
-    writeln!(
-        text,
-        "Valid: {}, {}, at most {seconds:.0} s of traffic.",
-        study::count(study.cases.len() as u64, "case"),
-        study::count(trials, "trial")
-    )?;
-    print(&text).map(|()| Exit::Done)
+    Ok(())
+}
+
+fn write_totals(text: &mut String, cases: &[Case]) -> Result<()> {
+    let seconds: f64 = cases.iter().map(|case| case.plan.duration.as_secs_f64() * f64::from(case.plan.repeat)).sum();
+    let trials = count(study::total_trials(cases), "trial");
+    let cases = count(cases.len() as u64, "case");
+    writeln!(text, "Valid: {cases}, {trials}, at most {seconds:.0} s of traffic.")?;
+    Ok(())
 }

@@ -3,181 +3,241 @@
 use std::process::Command;
 use std::time::{Duration, Instant};
 
+use agents::live::tcp_algorithms;
 use anyhow::Result;
 use netem_profiles::Rate;
-use reports::stats::Histogram;
+use reports::analysis::stats::Histogram;
+use topologies::plan_of;
 use topologies::stack::Recipe;
 
 use super::exit::Exit;
-use super::print;
+use crate::console::print;
 use crate::engine::Launcher;
-use crate::engine::facts::Questions;
 use crate::engine::guest::{Guest, qemu};
+use crate::engine::facts::{Facts, Questions};
 use crate::links::kernel::QDISCS;
+use crate::stacks;
 use crate::sys::{host, priority};
 use crate::trial::{Discard, Engine, Job, Links};
 
-/// The first with packet sockets that keep up and TCP buffers for each namespace, among those
-/// still maintained.
+/// The major and minor version of the oldest maintained kernel that has packet sockets that keep up, and TCP buffers
+/// for each namespace.
 const OLDEST_KERNEL: (u32, u32) = (5, 10);
+const TCP_ALGORITHMS: [&str; 4] = ["cubic", "bbr", "dctcp", "prague"];
+/// Fast links overflow a socket buffer that is smaller than this.
+const LEAST_BUFFER_BYTES: u64 = 4 << 20;
+/// Timers are a gap if more than 1% of sleeps end later than this.
+const MOST_LATENESS_MS: f64 = 0.5;
 const RATES_MBPS: [u64; 9] = [10, 50, 200, 500, 1000, 2000, 4000, 8000, 16_000];
-
-/// Prints one finding as soon as it is known, with a remedy if it is a gap.
-fn finding(topic: &str, fact: &str, remedy: Option<&str>) -> Result<()> {
-    let advice = remedy.map_or(String::new(), |remedy| format!("{:20}Remedy: {remedy}\n", ""));
-    print(&format!("{:5}{topic:15}{fact}\n{advice}", if remedy.is_some() { "GAP" } else { "ok" }))
-}
+/// A host that cannot reach this rate has a gap.
+const LEAST_RATE: Rate = Rate(200_000_000);
 
 pub fn run() -> Result<Exit> {
-    let (major, minor) = OLDEST_KERNEL;
-    let old = (!host::kernel_is_at_least(major, minor))
-        .then(|| format!("upgrade to Linux {major}.{minor} or later, or use --engine guest"));
-    finding(
-        "kernel",
-        &format!("Linux {} on {}, {} cores", host::kernel(), host::cpu(), host::cores()),
-        old.as_deref(),
-    )?;
-    let usable = namespaces()?;
-    guest()?;
-    stacks()?;
-    timers()?;
-    match usable {
-        true => highest_rate()?,
-        false => finding("highest rate", "not measured, for want of namespaces", Some("run `sudo testbed doctor`"))?,
+    check_kernel()?;
+    let facts = check_privileges()?;
+    if let Some(facts) = &facts {
+        check_socket_buffers()?;
+        check_qdiscs(facts)?;
+        check_tcp(facts)?;
+    }
+    check_guest()?;
+    check_qemu()?;
+    check_stacks()?;
+    check_timers()?;
+    if facts.is_some() {
+        check_highest_rate()?;
+    } else {
+        print_gap("highest rate", "not measured, for want of namespaces", "run `sudo testbed doctor`")?;
     }
     Ok(Exit::Done)
 }
 
-/// Privileges, qdiscs and TCP algorithms. Returns whether live trials can run.
-fn namespaces() -> Result<bool> {
-    let owned = |names: &[&str]| names.iter().map(|&name| name.to_owned()).collect();
-    let facts = match Launcher::Live.ask(Questions {
-        algorithms: owned(&["cubic", "bbr", "dctcp", "prague"]),
-        qdiscs: owned(&QDISCS),
-        ..Questions::default()
-    }) {
-        Ok(facts) => facts,
-        Err(error) => return finding("privileges", &format!("{error:#}"), Some("use sudo")).map(|()| false),
-    };
-    let root = nix::unistd::geteuid().is_root();
-    finding(
-        "privileges",
-        if root { "root" } else { "not root, but user namespaces are allowed, so live trials need no sudo" },
-        None,
-    )?;
-    let most =
-        std::fs::read_to_string("/proc/sys/net/core/rmem_max").ok().and_then(|bytes| bytes.trim().parse::<u64>().ok());
-    if let Some(most) = most.filter(|&most| !root && most < 4 << 20) {
-        finding(
-            "socket buffers",
-            &format!("limited to {most} bytes, which fast links overflow"),
-            Some("use sudo, or `sudo sysctl net.core.rmem_max=33554432`"),
-        )?;
-    }
-
-    let missing: Vec<&str> =
-        QDISCS.into_iter().filter(|qdisc| !facts.qdiscs.iter().any(|present| present == qdisc)).collect();
-    let lacking =
-        |missing: &[&str]| if missing.is_empty() { String::new() } else { format!("; lacks {}", missing.join(", ")) };
-    let remedy = "none is needed but for CAKE and sender_qdisc, since --links auto falls back on the link model. For the real qdiscs, use --engine guest, or install the kernel's extra modules";
-    finding(
-        "qdiscs",
-        &format!("has {}{}", facts.qdiscs.join(", "), lacking(&missing)),
-        Some(remedy).filter(|_| !missing.is_empty()),
-    )?;
-
-    let with_version = |name: &String| match facts.bbr_versions.get(name) {
-        Some(version) => format!("{name} (BBRv{version})"),
-        None => name.clone(),
-    };
-    let algorithms: Vec<String> = agents::live::tcp_algorithms().iter().map(with_version).collect();
-    let missing: Vec<&str> = facts.missing_algorithms.keys().map(String::as_str).collect();
-    let remedy = "`sudo modprobe tcp_NAME`, or --engine guest with a kernel that has them (TCP Prague needs the L4S team's; Prague over QUIC needs none)";
-    finding(
-        "TCP",
-        &format!("has {}{}", algorithms.join(", "), lacking(&missing)),
-        Some(remedy).filter(|_| !missing.is_empty()),
-    )?;
-    Ok(true)
+fn print_ok(topic: &str, fact: &str) -> Result<()> {
+    print(&format!("ok   {topic:15}{fact}\n"))
 }
 
-/// Boots the default guest, since only that shows whether it can run here.
-fn guest() -> Result<()> {
-    let boot = |guest: Guest| -> Result<String> {
-        let launcher = Launcher::Guest(guest);
-        let facts = launcher.ask(Questions::default())?;
-        Ok(launcher.guest().map(|guest| guest.describe(&facts).to_string()).unwrap_or_default())
-    };
-    match Guest::new(None, None).and_then(boot) {
-        Ok(guest) => finding("guest", &guest, None)?,
-        Err(error) => finding("guest", &format!("{error:#}"), Some("`testbed kernel build`, or set TESTBED_KERNEL"))?,
+fn print_gap(topic: &str, fact: &str, remedy: &str) -> Result<()> {
+    print(&format!("GAP  {topic:15}{fact}\n{:20}Remedy: {remedy}\n", ""))
+}
+
+fn check_kernel() -> Result<()> {
+    let fact = format!("Linux {} on {}, {} cores", host::kernel(), host::cpu(), host::cores());
+    let (major, minor) = OLDEST_KERNEL;
+    if host::kernel_is_at_least(major, minor) {
+        return print_ok("kernel", &fact);
     }
+    print_gap("kernel", &fact, &format!("upgrade to Linux {major}.{minor} or later, or use --engine guest"))
+}
+
+fn is_root() -> bool {
+    nix::unistd::geteuid().is_root()
+}
+
+/// Returns what the kernel offers in a new namespace, or `None` if live trials cannot run.
+fn check_privileges() -> Result<Option<Facts>> {
+    let questions = Questions {
+        algorithms: TCP_ALGORITHMS.map(str::to_owned).to_vec(),
+        qdiscs: QDISCS.map(str::to_owned).to_vec(),
+        ..Questions::default()
+    };
+    match Launcher::Live.ask(questions) {
+        Ok(facts) => {
+            let fact = if is_root() {
+                "root"
+            } else {
+                "not root, but user namespaces are allowed, so live trials need no sudo"
+            };
+            print_ok("privileges", fact)?;
+            Ok(Some(facts))
+        }
+        Err(error) => {
+            print_gap("privileges", &format!("{error:#}"), "use sudo")?;
+            Ok(None)
+        }
+    }
+}
+
+/// Prints nothing unless there is a gap. The host's limit does not hold for root.
+fn check_socket_buffers() -> Result<()> {
+    if !is_root()
+        && let Ok(text) = std::fs::read_to_string("/proc/sys/net/core/rmem_max")
+        && let Ok(limit) = text.trim().parse::<u64>()
+        && limit < LEAST_BUFFER_BYTES
+    {
+        let fact = format!("limited to {limit} bytes, which fast links overflow");
+        print_gap("socket buffers", &fact, "use sudo, or `sudo sysctl net.core.rmem_max=33554432`")?;
+    }
+    Ok(())
+}
+
+/// Prints what the kernel has of one kind. It is a gap if any is missing.
+fn print_inventory(topic: &str, present: &[String], missing: &[&str], remedy: &str) -> Result<()> {
+    let has = format!("has {}", present.join(", "));
+    if missing.is_empty() {
+        return print_ok(topic, &has);
+    }
+    print_gap(topic, &format!("{has}; lacks {}", missing.join(", ")), remedy)
+}
+
+fn check_qdiscs(facts: &Facts) -> Result<()> {
+    let missing: Vec<&str> =
+        QDISCS.into_iter().filter(|qdisc| !facts.qdiscs.iter().any(|present| present == qdisc)).collect();
+    let remedy = "none is needed but for CAKE and sender_qdisc, since --links auto falls back on the link model. For the real qdiscs, use --engine guest, or install the kernel's extra modules";
+    print_inventory("qdiscs", &facts.qdiscs, &missing, remedy)
+}
+
+fn check_tcp(facts: &Facts) -> Result<()> {
+    let mut present = Vec::new();
+    for name in tcp_algorithms() {
+        match facts.bbr_versions.get(&name) {
+            Some(version) => present.push(format!("{name} (BBRv{version})")),
+            None => present.push(name),
+        }
+    }
+    let missing: Vec<&str> = facts.missing_algorithms.keys().map(String::as_str).collect();
+    let remedy = "`sudo modprobe tcp_NAME`, or --engine guest with a kernel that has them (TCP Prague needs the L4S team's; Prague over QUIC needs none)";
+    print_inventory("TCP", &present, &missing, remedy)
+}
+
+fn check_guest() -> Result<()> {
+    match boot_default_guest() {
+        Ok(description) => print_ok("guest", &description),
+        Err(error) => print_gap("guest", &format!("{error:#}"), "`testbed kernel build`, or set TESTBED_KERNEL"),
+    }
+}
+
+/// Boots the default guest, since only that shows whether it can run here, and describes it.
+fn boot_default_guest() -> Result<String> {
+    let launcher = Launcher::Guest(Guest::new(None, None)?);
+    let facts = launcher.ask(Questions::default())?;
+    Ok(launcher.guest().map(|guest| guest.describe(&facts).to_string()).unwrap_or_default())
+}
+
+fn check_qemu() -> Result<()> {
     match Command::new(qemu::PROGRAM).arg("--version").output() {
-        Ok(output) => finding("QEMU", String::from_utf8_lossy(&output.stdout).lines().next().unwrap_or("?"), None),
-        Err(_) => finding(
+        Ok(output) => print_ok("QEMU", String::from_utf8_lossy(&output.stdout).lines().next().unwrap_or("?")),
+        Err(_) => print_gap(
             "QEMU",
             "not installed, so the guest cannot be a distribution's kernel",
-            Some("on Debian, `sudo apt-get install qemu-system-x86`"),
+            "on Debian, `sudo apt-get install qemu-system-x86`",
         ),
     }
 }
 
-fn stacks() -> Result<()> {
-    Recipe::built_in()?.iter().try_for_each(|recipe| match crate::stacks::version(recipe) {
-        Ok(version) => finding("stack", &format!("{} {}", recipe.name, version.unwrap_or_default()), None),
-        Err(error) => {
-            let error = format!("{error:#}");
-            let (cause, install) =
-                error.split_once(crate::stacks::TO_INSTALL).unwrap_or((&error, "see docs/stacks.md"));
-            finding("stack", cause, Some(install))
+fn check_stacks() -> Result<()> {
+    for recipe in Recipe::built_in()? {
+        match stacks::version(&recipe) {
+            Ok(version) => print_ok("stack", &format!("{} {}", recipe.name, version.unwrap_or_default()))?,
+            Err(error) => {
+                let error = format!("{error:#}");
+                let (cause, remedy) = error.split_once(stacks::TO_INSTALL).unwrap_or((&error, "see docs/stacks.md"));
+                print_gap("stack", cause, remedy)?;
+            }
         }
-    })
+    }
+    Ok(())
 }
 
-fn timers() -> Result<()> {
+fn check_timers() -> Result<()> {
+    const SLEEP: Duration = Duration::from_millis(1);
     priority::be_punctual();
-    let (nap, mut lateness) = (Duration::from_millis(1), Histogram::default());
+    let mut lateness = Histogram::default();
     for _ in 0..500 {
         let began = Instant::now();
-        std::thread::sleep(nap);
-        lateness.record(began.elapsed() - nap);
+        std::thread::sleep(SLEEP);
+        lateness.record(began.elapsed() - SLEEP);
     }
     let [p50, p99, max] = [0.5, 0.99, 1.0].map(|share| lateness.quantile(share).unwrap_or_default());
+    let fact = format!("a sleep of 1 ms ends {p50:.3} ms late (median), {p99:.3} ms (p99), {max:.3} ms (worst)");
+    if p99 <= MOST_LATENESS_MS {
+        return print_ok("timers", &fact);
+    }
     let remedy =
         "trials with an RTT of a few ms may be invalid; stop other work, or use --engine guest or --engine sim";
-    finding(
-        "timers",
-        &format!("a sleep of 1 ms ends {p50:.3} ms late (median), {p99:.3} ms (p99), {max:.3} ms (worst)"),
-        Some(remedy).filter(|_| p99 > 0.5),
+    print_gap("timers", &fact, remedy)
+}
+
+/// Runs short trials at rising rates, until the host cannot keep up.
+fn check_highest_rate() -> Result<()> {
+    let mut best = None;
+    let mut limit = "nothing faster was tried".to_owned();
+    for mbps in RATES_MBPS {
+        let rate = Rate(mbps * 1_000_000);
+        if let Some(cause) = failure_at(mbps)? {
+            limit = format!("at {rate}, {cause}");
+            break;
+        }
+        best = Some(rate);
+    }
+    let fact = match best {
+        Some(rate) => format!("{rate} is faithful on a userspace link, with one TCP flow and an RTT of 10 ms; {limit}"),
+        None => format!("no trial was valid; {limit}"),
+    };
+    if best.is_some_and(|rate| rate >= LEAST_RATE) {
+        return print_ok("highest rate", &fact);
+    }
+    print_gap(
+        "highest rate",
+        &fact,
+        "stop other work, or use --engine guest or --engine sim, which run in virtual time",
     )
 }
 
-/// Runs short trials at rising rates, until two in a row at one rate are invalid or fall short.
-fn highest_rate() -> Result<()> {
-    let (mut best, mut limit) = (None, "nothing faster was tried".to_owned());
-    'rates: for mbps in RATES_MBPS {
-        let text = format!(
-            "duration = '0.7s'\n[bottleneck]\nrate = '{mbps}Mbit'\nrtt = '10ms'\nbuffer = '2bdp'\n[[flow]]\ncc = 'reno'"
-        );
-        let plan = topologies::plan_of(&text)?;
-        for _ in 0..2 {
-            let trial = Launcher::Live.run(Job::new(plan.clone(), 1, Engine::Live, Links::Userspace), &mut Discard)?;
-            if trial.row.valid && trial.row.backlogged_rate.is_some() {
-                best = Some(Rate(mbps * 1_000_000));
-                limit = "nothing faster was tried".to_owned();
-                continue 'rates;
-            }
-            limit = format!(
-                "at {}, {}",
-                Rate(mbps * 1_000_000),
-                trial.problems.first().map_or("the link was never full", |problem| &problem.cause)
-            );
+/// Why the host cannot keep up with a rate, if two trials in a row are invalid or never fill the link.
+fn failure_at(mbps: u64) -> Result<Option<String>> {
+    let plan = plan_of(&format!(
+        "duration = '0.7s'\n[bottleneck]\nrate = '{mbps}Mbit'\nrtt = '10ms'\nbuffer = '2bdp'\n[[flow]]\ncc = 'reno'"
+    ))?;
+    let mut cause = String::new();
+    for _ in 0..2 {
+        let trial = Launcher::Live.run(Job::new(plan.clone(), 1, Engine::Live, Links::Userspace), &mut Discard)?;
+        if trial.row.valid && trial.row.backlogged_rate.is_some() {
+            return Ok(None);
         }
-        break;
+        cause = match trial.problems.first() {
+            Some(problem) => problem.cause.clone(),
+            None => "the link was never full".to_owned(),
+        };
     }
-    let remedy = "stop other work, or use --engine guest or --engine sim, which run in virtual time";
-    let fact = best.map_or("no trial was valid".to_owned(), |rate| {
-        format!("{rate} is faithful on a userspace link, with one TCP flow and an RTT of 10 ms")
-    });
-    finding("highest rate", &format!("{fact}; {limit}"), Some(remedy).filter(|_| best < Some(Rate(200_000_000))))
+    Ok(Some(cause))
 }

@@ -1,5 +1,8 @@
 //! Exit statuses.
 
+use crate::error::is_bad_input;
+use crate::sys::interrupt;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
     Done = 0,
@@ -11,10 +14,11 @@ pub enum Exit {
 }
 
 impl Exit {
+    /// The status of a command that ended with `error`.
     pub fn of(error: &anyhow::Error) -> Self {
-        if crate::sys::interrupt::requested() {
+        if interrupt::requested() {
             Self::Interrupted
-        } else if crate::error::is_bad_input(error) {
+        } else if is_bad_input(error) {
             Self::BadInput
         } else {
             Self::CannotRun

@@ -4,22 +4,24 @@ use anyhow::Result;
 
 use super::args::KernelCommand;
 use super::exit::Exit;
-use super::print;
-use crate::console::say;
+use crate::console::{print, say};
 use crate::engine::guest::image::Machine;
 use crate::engine::guest::{build, known};
 use crate::sys::{interrupt, user};
 
 pub fn run(command: &KernelCommand) -> Result<Exit> {
     let KernelCommand::Build { source, machine, out, force } = command;
-    // So that Ctrl-C removes the gigabytes of the source tree.
+    // With the handler in place, Ctrl-C still removes the gigabytes of the source tree.
     interrupt::install()?;
     // Building takes no privileges, and the image belongs in the caller's cache.
     let home = user::callers_home();
     user::become_caller()?;
     let image = build::build(*machine, source.as_deref(), out.as_deref(), home, *force)?;
-    if let Some(Err(error)) = (*machine == Machine::UserMode).then(|| known::learn(&image)) {
+    if *machine == Machine::UserMode
+        && let Err(error) = known::learn(&image)
+    {
         say(&format!("warning: the kernel is built, but trying it here failed: {error:#}"));
     }
-    print(&format!("{}\n", image.display())).map(|()| Exit::Done)
+    print(&format!("{}\n", image.display()))?;
+    Ok(Exit::Done)
 }

@@ -1,6 +1,7 @@
 //! `testbed manual`: the man pages and shell completions, for packages.
 
-use std::path::Path;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::CommandFactory;
@@ -9,25 +10,22 @@ use clap_complete::Shell;
 use super::args::Cli;
 use super::exit::Exit;
 
-/// Writes them under `share`, where `/usr/share` has them.
+/// Writes the man pages and completions under `share`, which has the layout of `/usr/share`.
 pub fn write(share: &Path) -> Result<Exit> {
-    let folder = |name: &str| {
-        std::fs::create_dir_all(share.join(name))
-            .map(|()| share.join(name))
-            .with_context(|| format!("making a folder in {}", share.display()))
-    };
-    clap_mangen::generate_to(Cli::command(), folder("man/man1")?)?;
+    clap_mangen::generate_to(Cli::command(), make_folder(share, "man/man1")?)?;
     for (shell, place, name) in [
         (Shell::Bash, "bash-completion/completions", "testbed"),
         (Shell::Zsh, "zsh/vendor-completions", "_testbed"),
         (Shell::Fish, "fish/vendor_completions.d", "testbed.fish"),
     ] {
-        clap_complete::generate(
-            shell,
-            &mut Cli::command(),
-            "testbed",
-            &mut std::fs::File::create(folder(place)?.join(name))?,
-        );
+        let mut file = File::create(make_folder(share, place)?.join(name))?;
+        clap_complete::generate(shell, &mut Cli::command(), "testbed", &mut file);
     }
     Ok(Exit::Done)
+}
+
+fn make_folder(share: &Path, name: &str) -> Result<PathBuf> {
+    let folder = share.join(name);
+    fs::create_dir_all(&folder).with_context(|| format!("making a folder in {}", share.display()))?;
+    Ok(folder)
 }

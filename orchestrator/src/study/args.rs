@@ -2,11 +2,12 @@
 
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
+use reports::store::Shard;
 
-use super::contest::Contest;
+use super::evaluation::Evaluation;
 use crate::engine::support::LinkChoice;
 use crate::trial::{Engine, word};
 
@@ -33,31 +34,57 @@ pub struct StudyArgs {
     pub set: Vec<String>,
     /// The controllers, if it is an evaluation.
     #[arg(skip)]
-    pub contest: Option<Contest>,
+    pub evaluation: Option<Evaluation>,
 }
 
+/// The flag `--links`, unless it has its default.
 fn links_flag(links: LinkChoice) -> Option<String> {
-    (links != LinkChoice::Auto).then(|| format!("--links={}", word(&links)))
+    if links == LinkChoice::Auto {
+        return None;
+    }
+    Some(format!("--links={}", word(&links)))
+}
+
+/// `FLAG=PATH`, for a path that need not be UTF-8.
+fn path_flag(flag: &str, path: &Path) -> OsString {
+    let mut word = OsString::from(flag);
+    word.push("=");
+    word.push(path);
+    word
 }
 
 impl StudyArgs {
-    /// The words of a command that runs the same: those before its flags, and its targets.
-    pub fn command(&self) -> (Vec<String>, Vec<OsString>) {
-        let targets = self.targets.iter().map(|target| target.as_os_str());
-        match &self.contest {
-            Some(contest) => {
-                (contest.words(), targets.map(|target| ["--suite".as_ref(), target].join("=".as_ref())).collect())
-            }
-            None => (vec!["run".to_owned()], targets.map(OsString::from).collect()),
+    /// The first words of a command that runs this study: `run`, or `evaluate` and the controllers.
+    pub fn command_words(&self) -> Vec<String> {
+        match &self.evaluation {
+            Some(evaluation) => evaluation.command_words(),
+            None => vec!["run".to_owned()],
         }
     }
 
-    /// Those that say what to run, without the engine and the targets.
+    /// The words that name the experiments, in a command that runs this study.
+    pub fn target_words(&self) -> Vec<OsString> {
+        match self.evaluation {
+            Some(_) => self.targets.iter().map(|target| path_flag("--suite", target)).collect(),
+            None => self.targets.iter().map(OsString::from).collect(),
+        }
+    }
+
+    /// The flags of a command that runs this study, without `--engine`.
     pub fn flags(&self) -> Vec<String> {
-        let mut flags = Vec::from_iter(links_flag(self.links));
-        flags.extend(self.repeat.map(|repeat| format!("--repeat={repeat}")));
-        flags.extend(self.seed.map(|seed| format!("--seed={seed}")));
-        flags.extend(self.set.iter().map(|assignment| format!("--set={assignment}")));
+        let mut flags = Vec::new();
+        if let Some(flag) = links_flag(self.links) {
+            flags.push(flag);
+        }
+        if let Some(repeat) = self.repeat {
+            flags.push(format!("--repeat={repeat}"));
+        }
+        if let Some(seed) = self.seed {
+            flags.push(format!("--seed={seed}"));
+        }
+        for assignment in &self.set {
+            flags.push(format!("--set={assignment}"));
+        }
         flags
     }
 }
@@ -82,7 +109,7 @@ pub struct RunArgs {
     pub resume: bool,
     /// Run only the K-th of N fixed shares of the trials
     #[arg(long, value_name = "K/N")]
-    pub shard: Option<reports::Shard>,
+    pub shard: Option<Shard>,
     /// Keep each trial's packet headers, for Wireshark
     #[arg(long)]
     pub pcap: bool,
@@ -105,18 +132,28 @@ pub struct GuestArgs {
 }
 
 impl GuestArgs {
-    /// The flags that say where trials run.
-    pub fn place(&self, engine: Engine, links: LinkChoice) -> Vec<String> {
-        let paths = self.flags().map(|flag| flag.to_string_lossy().into_owned());
-        [format!("--engine={engine}")].into_iter().chain(links_flag(links)).chain(paths).collect()
+    /// The flags that say where trials run: the engine, the links, and the guest's kernel and modules.
+    pub fn engine_flags(&self, engine: Engine, links: LinkChoice) -> Vec<String> {
+        let mut flags = vec![format!("--engine={engine}")];
+        if let Some(flag) = links_flag(links) {
+            flags.push(flag);
+        }
+        for flag in self.flags() {
+            flags.push(flag.to_string_lossy().into_owned());
+        }
+        flags
     }
 
-    /// Its own.
-    pub fn flags(&self) -> impl Iterator<Item = OsString> {
-        let paths = [("--kernel", &self.kernel), ("--modules", &self.modules)];
-        paths
-            .into_iter()
-            .filter_map(|(flag, path)| Some([flag.as_ref(), path.as_ref()?.as_os_str()].join("=".as_ref())))
+    /// The flags `--kernel` and `--modules`, if they were given.
+    pub fn flags(&self) -> Vec<OsString> {
+        let mut flags = Vec::new();
+        if let Some(kernel) = &self.kernel {
+            flags.push(path_flag("--kernel", kernel));
+        }
+        if let Some(modules) = &self.modules {
+            flags.push(path_flag("--modules", modules));
+        }
+        flags
     }
 }
 
@@ -132,4 +169,21 @@ pub struct OutputArgs {
     /// Print the summary as JSON
     #[arg(long)]
     pub json: bool,
+}
+
+impl OutputArgs {
+    /// The flags that ask another command to present its report in this way.
+    pub fn flags(&self) -> Vec<OsString> {
+        let mut flags = Vec::new();
+        if self.strict {
+            flags.push("--strict".into());
+        }
+        if self.all_plots {
+            flags.push("--all-plots".into());
+        }
+        if self.json {
+            flags.push("--json".into());
+        }
+        flags
+    }
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
-use reports::Trial;
+use reports::store::Trial;
 
 use crate::console::{bar, say};
 
@@ -13,17 +13,17 @@ use crate::console::{bar, say};
 const STEPS: u64 = 1000;
 /// Plain lines about work in progress come at most this often.
 const LINE_INTERVAL: Duration = Duration::from_secs(5);
-/// A guest is not yet called slow before so much real time has passed.
-const CRAWL_AFTER: Duration = Duration::from_secs(10);
+/// A guest is not yet called slow before this much real time has passed.
+const SLOW_AFTER: Duration = Duration::from_secs(10);
 /// In a run of up to this many trials, each gets a plain line.
-const FEW: usize = 50;
+const FEW_TRIALS: usize = 50;
 
 pub struct Progress {
     bar: Option<ProgressBar>,
     total: usize,
     done: AtomicUsize,
     last_line: Mutex<Instant>,
-    told_of_crawl: AtomicBool,
+    warned_of_slowness: AtomicBool,
 }
 
 impl Progress {
@@ -34,7 +34,7 @@ impl Progress {
             total,
             done: AtomicUsize::new(0),
             last_line: Mutex::new(Instant::now()),
-            told_of_crawl: false.into(),
+            warned_of_slowness: AtomicBool::new(false),
         }
     }
 
@@ -47,7 +47,10 @@ impl Progress {
     }
 
     fn say(&self, line: &str) {
-        self.bar.as_ref().map_or_else(|| say(line), |bar| bar.println(line));
+        match &self.bar {
+            Some(bar) => bar.println(line),
+            None => say(line),
+        }
     }
 
     fn line_is_due(&self) -> bool {
@@ -72,12 +75,14 @@ pub struct TrialProgress<'a> {
     all: &'a Progress,
     name: String,
     length: Duration,
+    /// The steps that this trial has added to the bar.
     steps: u64,
     first_tick: Option<Instant>,
 }
 
 impl TrialProgress<'_> {
-    pub fn at(&mut self, now: Duration) {
+    /// Shows that the trial's own time has reached `now`.
+    pub fn advance_to(&mut self, now: Duration) {
         let steps = ((now.div_duration_f64(self.length) * STEPS as f64) as u64).clamp(self.steps, STEPS);
         match &self.all.bar {
             Some(bar) => bar.inc(steps - self.steps),
@@ -96,10 +101,11 @@ impl TrialProgress<'_> {
         self.steps = steps;
     }
 
-    /// For a trial with outside programs in user-mode Linux, which has reached `now`. It speaks once in a run.
-    pub fn watch_for_crawl(&mut self, now: Duration) {
+    /// Warns, once in a run, if the trial has taken over three times as long as its virtual time `now`.
+    /// That can happen with outside programs in user-mode Linux.
+    pub fn warn_if_slow(&mut self, now: Duration) {
         let real = self.first_tick.get_or_insert_with(Instant::now).elapsed();
-        if real > CRAWL_AFTER && real > 3 * now && !self.all.told_of_crawl.swap(true, Ordering::Relaxed) {
+        if real > SLOW_AFTER && real > 3 * now && !self.all.warned_of_slowness.swap(true, Ordering::Relaxed) {
             self.all.say(&format!(
                 "note: {} has taken {} s for {:.1} s of virtual time, which crawls while a program computes or waits in a busy loop; --engine live may be faster",
                 self.name,
@@ -109,7 +115,7 @@ impl TrialProgress<'_> {
         }
     }
 
-    /// `attempt` was invalid, and the trial starts again.
+    /// Says that `attempt` was invalid, and that the trial starts again.
     pub fn retry(&self, attempt: &Trial) {
         let cause = attempt.problems.first().map_or("", |problem| &problem.cause);
         self.all.say(&format!("{}: running it again, since {cause}", self.name));
@@ -117,7 +123,10 @@ impl TrialProgress<'_> {
 
     pub fn finish(self, trial: &Trial) {
         let done = self.all.done.fetch_add(1, Ordering::Relaxed) + 1;
-        let state = trial.problems.first().map_or("done".to_owned(), |problem| format!("INVALID: {}", problem.cause));
+        let state = match trial.problems.first() {
+            Some(problem) => format!("INVALID: {}", problem.cause),
+            None => "done".to_owned(),
+        };
         let line = format!("[{done}/{}] {}: {state}", self.all.total, self.name);
         match &self.all.bar {
             Some(bar) => {
@@ -126,7 +135,7 @@ impl TrialProgress<'_> {
                     bar.println(line);
                 }
             }
-            None if self.all.total <= FEW || !trial.row.valid => say(&line),
+            None if self.all.total <= FEW_TRIALS || !trial.row.valid => say(&line),
             None => {}
         }
     }

@@ -1,182 +1,179 @@
 //! Looking for the point of a space at which a metric is at its worst: explore, confirm, simplify.
 
-pub mod bench;
+mod budget;
+mod objective;
 mod optimizer;
+mod prober;
+mod result;
 
-use anyhow::{Result, bail};
-use reports::Measure;
-use reports::exploration::Stage;
-use reports::stats::{Spread, distinct};
+use anyhow::Result;
+use reports::analysis::stats::Spread;
+use reports::lists::distinct;
+use reports::store::exploration::Stage;
 
 use crate::error::bad_input;
-use bench::Bench;
-use optimizer::{Optimizer, Way};
+pub use budget::Budget;
+use budget::{CONFIRMING_SEEDS, SIMPLIFYING_SEEDS};
+pub use objective::{BoundaryCases, Goal, Objective};
+use optimizer::{Optimizer, Strategy};
+pub use prober::Prober;
+use prober::{Request, SeededPoint};
+pub use result::SearchResult;
 
-/// Each of the best points is confirmed on so many seeds, and a plainer form tried on the first few of those.
-const CONFIRMING: usize = 3;
-const SIMPLIFYING: usize = 2;
-/// A plainer point must keep this share of the best one's lead over the typical.
-const KEPT: f64 = 0.9;
-/// A ratio to a baseline must differ from the typical one by this share to be a finding.
-const LEAST_RATIO: f64 = 0.05;
-/// The score of a seed without a value.
+/// A plainer point must keep this share of the best point's lead over the typical value.
+const KEPT_LEAD: f64 = 0.9;
+/// The score of a seed without a value, which is far less than that of any seed with one.
 const NO_SCORE: f64 = -1e300;
 /// The seeds of each stage start this far apart.
 const SEED_STRIDE: u64 = 1_000_000;
 
-/// How many points each stage may try.
-pub struct Budget {
-    exploring: usize,
-    finalists: usize,
-    simplifying: usize,
-    pub final_seeds: usize,
+/// One of the best points, with its score on each of the seeds that confirm it.
+struct Finalist {
+    point: Vec<String>,
+    scores: Vec<f64>,
 }
 
-impl Budget {
-    /// Each point takes `cost` trials.
-    pub fn new(trials: usize, cost: usize, axes: usize) -> Result<Self> {
-        const LEAST: usize = 10;
-        let points = trials / cost;
-        if points < LEAST {
-            return Err(bad_input(format!(
-                "--budget must be at least {} here, to explore and then to confirm",
-                LEAST * cost
-            )));
-        }
-        let (finalists, final_seeds) = ((points / 60).clamp(1, 5), if points < 60 { 3 } else { 5 });
-        let simplifying = (points / 8).min(3 * axes * SIMPLIFYING);
-        Ok(Self {
-            exploring: points - finalists * CONFIRMING - simplifying - final_seeds,
-            finalists,
-            simplifying,
-            final_seeds,
-        })
-    }
-
-    /// How many points to spread evenly before any is aimed.
-    pub fn opening(&self) -> usize {
-        optimizer::opening_of(self.exploring)
+impl Finalist {
+    fn median_score(&self) -> f64 {
+        Spread::of(self.scores.clone()).map_or(f64::MIN, |spread| spread.median)
     }
 }
 
-pub struct Find {
-    pub point: Vec<String>,
-    /// The first of the seeds that had no part in choosing it, and its values on those.
-    pub seed: u64,
-    pub values: Option<Spread>,
-    /// The median of the points that were spread evenly.
-    pub typical: f64,
+struct Search<'a, 'b> {
+    prober: &'a mut Prober<'b>,
+    goal: Goal,
+    seed: u64,
 }
 
-impl Find {
-    /// Whether the whole interval on fresh seeds is beyond the typical value, by a difference that matters.
-    pub fn is_finding(&self, sign: f64, measure: &Measure, relative: bool) -> bool {
-        let least = if relative { LEAST_RATIO * self.typical } else { measure.least_difference(self.typical) };
-        let beyond = |values: Spread| {
-            let every = sign * (values.min - self.typical) > least && sign * (values.max - self.typical) > least;
-            // Five values that are all beyond the median would be so by chance once in 32 times.
-            Some(sign * (values.mean - self.typical) - values.margin95()? > least || (every && values.n >= 5))
-        };
-        self.values.and_then(beyond).unwrap_or(false)
-    }
-}
-
-pub struct Search<'a, 'b> {
-    pub bench: &'a mut Bench<'b>,
-    pub seed: u64,
+/// Searches the prober's space. Every probe is in the prober's log afterwards.
+pub fn run(prober: &mut Prober<'_>, budget: &Budget) -> Result<SearchResult> {
+    let mut search = Search { goal: prober.objective.goal, seed: prober.space.seed(), prober };
+    search.explore(budget.exploring)?;
+    let typical = search.typical_value()?;
+    let best = search.confirm(budget.finalists)?;
+    let point = search.simplify(best, typical, budget.simplifying)?;
+    let values = search.values(Stage::Final, &point, budget.final_seeds)?;
+    Ok(SearchResult {
+        point,
+        seed: search.first_seed(Stage::Final),
+        values: Spread::of(values.into_iter().flatten().collect()),
+        typical,
+    })
 }
 
 impl Search<'_, '_> {
-    pub fn run(&mut self, budget: &Budget) -> Result<Find> {
-        self.explore(budget.exploring)?;
-        let probes = &self.bench.log.probes;
-        let spread = probes.iter().filter(|probe| probe.stage == Stage::Spread).filter_map(|probe| probe.value);
-        let Some(typical) = Spread::of(spread.collect()).map(|spread| spread.median) else {
-            bail!(bad_input(format!(
-                "no point gave a value; at the first, {}",
-                probes[0].problem.as_deref().unwrap_or_default()
-            )));
-        };
-        let mut ranked: Vec<_> =
-            probes.iter().filter_map(|probe| Some((self.bench.rig.sign * probe.value?, probe.point.clone()))).collect();
-        ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let mut finalists = Vec::new();
-        for point in distinct(ranked.into_iter().map(|(_, point)| point)).into_iter().take(budget.finalists) {
-            finalists.push((self.scores(Stage::Confirm, &point, CONFIRMING)?, point));
-        }
-        let median = |scores: &[f64]| Spread::of(scores.to_vec()).map_or(f64::MIN, |spread| spread.median);
-        finalists.sort_by(|a, b| median(&b.0).total_cmp(&median(&a.0)));
-        let (scores, best) = finalists.swap_remove(0);
-        let level = self.bench.rig.sign * typical;
-        let scored: Vec<f64> = scores.into_iter().filter(|&score| score > NO_SCORE).take(SIMPLIFYING).collect();
-        let allowance = if scored.is_empty() { 0 } else { budget.simplifying };
-        let point = self.simplify(best, level + KEPT * (mean(&scored) - level), allowance)?;
-        let values = self.values(Stage::Final, &point, budget.final_seeds)?;
-        Ok(Find {
-            point,
-            seed: self.first_seed(Stage::Final),
-            values: Spread::of(values.into_iter().flatten().collect()),
-            typical,
-        })
-    }
-
     fn first_seed(&self, stage: Stage) -> u64 {
-        self.seed
-            + SEED_STRIDE
-                * match stage {
-                    Stage::Final => 2,
-                    Stage::Confirm | Stage::Simplify => 1,
-                    _ => 0,
-                }
+        let strides = match stage {
+            Stage::Final => 2,
+            Stage::Confirm | Stage::Simplify => 1,
+            _ => 0,
+        };
+        self.seed + SEED_STRIDE * strides
     }
 
-    /// Each point has a seed of its own, so that no one seed's luck is what is found.
+    /// Tries this many points. Each has a seed of its own, so that the search does not just find one seed's luck.
     fn explore(&mut self, points: usize) -> Result<()> {
-        let choices: Vec<usize> = self.bench.space.axes.iter().map(|axis| axis.choices().len()).collect();
-        let (mut optimizer, mut seeds) =
-            (Optimizer::new(&choices, points, self.bench.log.opening, self.seed)?, self.seed..);
-        while let batch @ [_, ..] = &optimizer.batch()?[..] {
-            let order = |((way, shares), seed): (&(Way, Vec<f64>), u64)| {
-                let point = self.bench.space.axes.iter().zip(shares).map(|(axis, &share)| axis.at(share)).collect();
-                (if *way == Way::Spread { Stage::Spread } else { Stage::Aimed }, (point, seed))
-            };
-            let orders: Vec<_> = batch.iter().zip(&mut seeds).map(order).collect();
-            for ((_, shares), value) in batch.iter().zip(self.bench.measure(&orders)?) {
-                optimizer.tell(shares, value.map(|value| self.bench.rig.sign * value))?;
+        let choices: Vec<usize> = self.prober.space.axes.iter().map(|axis| axis.choices().len()).collect();
+        let mut optimizer = Optimizer::new(&choices, points, self.prober.log.opening, self.seed)?;
+        let mut seed = self.seed;
+        loop {
+            let batch = optimizer.batch()?;
+            if batch.is_empty() {
+                return Ok(());
+            }
+            let mut requests = Vec::new();
+            for proposal in &batch {
+                let stage = if proposal.strategy == Strategy::Spread { Stage::Spread } else { Stage::Aimed };
+                requests.push(Request { stage, at: SeededPoint { point: self.point_at(&proposal.shares), seed } });
+                seed += 1;
+            }
+            let values = self.prober.measure(&requests)?;
+            for (proposal, value) in batch.iter().zip(values) {
+                optimizer.tell(&proposal.shares, value.map(|value| self.goal.score(value)))?;
             }
         }
-        Ok(())
     }
 
-    fn values(&mut self, stage: Stage, point: &[String], seeds: usize) -> Result<Vec<Option<f64>>> {
-        let orders: Vec<_> =
-            (self.first_seed(stage)..).take(seeds).map(|seed| (stage, (point.to_vec(), seed))).collect();
-        self.bench.measure(&orders)
+    /// The point of the space that lies these shares of the way along its axes.
+    fn point_at(&self, shares: &[f64]) -> Vec<String> {
+        self.prober.space.axes.iter().zip(shares).map(|(axis, &share)| axis.at(share)).collect()
     }
 
-    /// More is better, and a seed without a value has far less than any with one.
-    fn scores(&mut self, stage: Stage, point: &[String], seeds: usize) -> Result<Vec<f64>> {
-        Ok(self
-            .values(stage, point, seeds)?
-            .iter()
-            .map(|value| value.map_or(NO_SCORE, |value| self.bench.rig.sign * value))
-            .collect())
+    /// The median value of the points that were spread evenly.
+    fn typical_value(&self) -> Result<f64> {
+        let probes = &self.prober.log.probes;
+        let values = probes.iter().filter(|probe| probe.stage == Stage::Spread).filter_map(|probe| probe.value);
+        match Spread::of(values.collect()) {
+            Some(spread) => Ok(spread.median),
+            None => {
+                let problem = probes[0].problem.as_deref().unwrap_or_default();
+                Err(bad_input(format!("no point gave a value; at the first, {problem}")))
+            }
+        }
     }
 
-    /// Takes the plainest value of each axis in turn that keeps the score at `enough`, trying at most `allowance` points.
-    fn simplify(&mut self, mut point: Vec<String>, enough: f64, mut allowance: usize) -> Result<Vec<String>> {
+    /// The points that have a value so far, each once, the best first.
+    fn ranked_points(&self) -> Vec<Vec<String>> {
+        let mut scored = Vec::new();
+        for probe in &self.prober.log.probes {
+            if let Some(value) = probe.value {
+                scored.push((self.goal.score(value), &probe.point));
+            }
+        }
+        scored.sort_by(|(a, _), (b, _)| b.total_cmp(a));
+        distinct(scored.into_iter().map(|(_, point)| point.clone()))
+    }
+
+    /// Runs the best `count` points on other seeds, and returns the one that does best on those.
+    fn confirm(&mut self, count: usize) -> Result<Finalist> {
+        let mut finalists = Vec::new();
+        for point in self.ranked_points().into_iter().take(count) {
+            let scores = self.scores(Stage::Confirm, &point, CONFIRMING_SEEDS)?;
+            finalists.push(Finalist { point, scores });
+        }
+        finalists.sort_by(|a, b| b.median_score().total_cmp(&a.median_score()));
+        Ok(finalists.swap_remove(0))
+    }
+
+    /// For each axis in turn, takes the plainest value that keeps most of the best point's lead over `typical`.
+    fn simplify(&mut self, best: Finalist, typical: f64, mut probes_left: usize) -> Result<Vec<String>> {
+        let Finalist { mut point, mut scores } = best;
+        scores.retain(|&score| score > NO_SCORE);
+        scores.truncate(SIMPLIFYING_SEEDS);
+        if scores.is_empty() {
+            return Ok(point);
+        }
+        let typical_score = self.goal.score(typical);
+        let enough = typical_score + KEPT_LEAD * (mean(&scores) - typical_score);
         for axis in 0..point.len() {
-            let share = allowance.div_ceil(point.len() - axis).div_ceil(SIMPLIFYING).min(allowance / SIMPLIFYING);
-            for value in self.bench.space.plainer(&point, axis).into_iter().take(share) {
+            let probes_for_axis = probes_left.div_ceil(point.len() - axis);
+            let tries = probes_for_axis.div_ceil(SIMPLIFYING_SEEDS).min(probes_left / SIMPLIFYING_SEEDS);
+            for value in self.prober.space.plainer(&point, axis).into_iter().take(tries) {
                 let mut plainer = point.clone();
-                (plainer[axis], allowance) = (value, allowance - SIMPLIFYING);
-                if mean(&self.scores(Stage::Simplify, &plainer, SIMPLIFYING)?) >= enough {
+                plainer[axis] = value;
+                probes_left -= SIMPLIFYING_SEEDS;
+                if mean(&self.scores(Stage::Simplify, &plainer, SIMPLIFYING_SEEDS)?) >= enough {
                     point = plainer;
                     break;
                 }
             }
         }
         Ok(point)
+    }
+
+    /// A point's value on each of the first `seeds` seeds of a stage.
+    fn values(&mut self, stage: Stage, point: &[String], seeds: usize) -> Result<Vec<Option<f64>>> {
+        let mut requests = Vec::new();
+        for seed in (self.first_seed(stage)..).take(seeds) {
+            requests.push(Request { stage, at: SeededPoint { point: point.to_vec(), seed } });
+        }
+        self.prober.measure(&requests)
+    }
+
+    /// A point's score on each of the first `seeds` seeds of a stage. A seed without a value has [`NO_SCORE`].
+    fn scores(&mut self, stage: Stage, point: &[String], seeds: usize) -> Result<Vec<f64>> {
+        let values = self.values(stage, point, seeds)?;
+        Ok(values.into_iter().map(|value| value.map_or(NO_SCORE, |value| self.goal.score(value))).collect())
     }
 }
 

@@ -113,8 +113,8 @@ fn every_link_leads_somewhere_and_every_column_is_described() {
             assert!(path.parent().unwrap().join(target).exists(), "{path:?} links to {target}");
         }
     }
-    use reports::Row;
-    use reports::rows::*;
+    use reports::store::Row;
+    use reports::store::rows::*;
     let page =
         ["docs/results.md", "docs/evaluate.md"].map(|page| fs::read_to_string(root().join(page)).unwrap()).concat();
     let columns = [

@@ -66,7 +66,7 @@ guest_tests! {
         let lab = Lab::new(KERNEL);
         let out = lab.run(&dumbbell(5.0, "rate = '10Mbit'; rtt = '20ms'", &["cc = 'reno'", "cc = 'reno'"]), "--repeat 4");
         let starts: Vec<f64> = out.table("flows").iter().map(|flow| flow.assert("start_s", 0.0..0.0024).get("start_s")).collect();
-        assert_eq!(reports::stats::distinct(starts.iter().map(|start| start.to_bits())).len(), 8);
+        assert_eq!(reports::lists::distinct(starts.iter().map(|start| start.to_bits())).len(), 8);
         let share = out.table("summary").into_iter().find(|row| row.text("metric") == "share").unwrap();
         share.assert("stddev", 0.001..);
     }
@@ -81,7 +81,7 @@ guest_tests! {
         child.wait().unwrap();
         let values = |key: &str| {
             let value = |status: &String| status.lines().find_map(|line| line.strip_prefix(key)).unwrap().trim().to_owned();
-            reports::stats::distinct(statuses.iter().map(value))
+            reports::lists::distinct(statuses.iter().map(value))
         };
         assert!(statuses.len() >= 4 && values("Uid:").iter().all(|ids| ids.split('\t').all(|id| id != "0")), "{statuses:?}");
         assert_eq!((values("Seccomp:"), values("CapEff:")), (vec!["2".to_owned()], vec!["0".repeat(16)]));

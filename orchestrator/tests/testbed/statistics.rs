@@ -159,7 +159,7 @@ fn convergence_is_when_fairness_sets_in_and_does_not_grow_with_the_duration() {
         ["", "4", "4", "4"]
     );
     let rivals = times("rate = '10Mbit'; rtt = '40ms'", &["cc = 'reno'", "cc = 'bbr'"]);
-    assert!(reports::stats::distinct(rivals.iter().filter(|time| !time.is_empty())).len() <= 1, "{rivals:?}");
+    assert!(reports::lists::distinct(rivals.iter().filter(|time| !time.is_empty())).len() <= 1, "{rivals:?}");
 }
 
 #[test]

@@ -1,8 +1,9 @@
-//! Choosing points of a unit cube: some spread evenly, and the rest aimed.
+//! Choosing points of a unit cube: some spread evenly, and the rest guided by the scores so far.
 //!
 //! A Parzen estimator follows broad trends, but passes over a narrow peak that few points have touched. So other
-//! points are steps from the best ones. Once neither kind gains any more, the even spread goes on, beside scans of each
-//! axis through the best point: what makes a metric bad there often makes a narrow fault show too.
+//! points are random steps from the best ones. If the guided points stop finding better scores, the search goes back
+//! to the even spread. It also varies one axis at a time through the best point, since what makes a metric bad there
+//! often makes a narrow fault show too.
 
 use anyhow::{Result, anyhow};
 use rand::{RngExt, SeedableRng};
@@ -11,43 +12,129 @@ use tpe::TpeOptimizer;
 
 /// Points are chosen this many at a time, however many jobs run them, so that a seed repeats a search.
 const BATCH: usize = 8;
-/// The search is stuck when so many points have not added this share to the best one's lead over the median.
-const PATIENCE: (usize, f64) = (2 * BATCH, 0.02);
-/// A point leads if no better one is this near on every axis. Steps are taken from so many of those.
-const LEADERS: (f64, usize) = (0.15, 3);
+/// The search is stuck when this many points have brought no gain.
+const PATIENCE: usize = 2 * BATCH;
+/// A score is a gain if it adds this share to the lead that the previous gain has over the median.
+const LEAST_GAIN: f64 = 0.02;
+/// A point is a local best if no better point is this near on every axis.
+const NEIGHBOURHOOD: f64 = 0.15;
+/// Steps are taken from this many local bests.
+const LOCAL_BESTS: usize = 3;
 /// A point counts as on a scan's line if it is this near on every other axis.
 const ON_LINE: f64 = 0.3;
-/// The shortest and the longest step along an axis.
-const STEPS: (f64, f64) = (0.002, 0.2);
+const SHORTEST_STEP: f64 = 0.002;
+const LONGEST_STEP: f64 = 0.2;
 
+/// How a point is chosen.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Way {
+pub enum Strategy {
+    /// The next point of the even spread.
     Spread,
+    /// What the Parzen estimators suggest.
     Estimated,
-    /// A step from the best point, or from another that leads.
+    /// A step from the best point.
     FromBest,
+    /// A step from another local best.
     FromOther,
     /// The best point, with one value moved to where none has been tried.
     Scan,
 }
 
+/// A point to try.
+pub struct Proposal {
+    pub strategy: Strategy,
+    /// For each axis, how far along it the point lies, from 0 to 1.
+    pub shares: Vec<f64>,
+}
+
+/// One axis of the cube.
+struct Dimension {
+    /// The length of the axis's list, or zero for a range.
+    choices: usize,
+    estimator: TpeOptimizer,
+    /// The share of the even spread's latest point.
+    spread_share: f64,
+    /// What each point of the even spread adds to that share, modulo 1.
+    spread_step: f64,
+}
+
+impl Dimension {
+    fn new(choices: usize, spread_share: f64, spread_step: f64) -> Result<Self> {
+        let estimator = match choices {
+            0 => TpeOptimizer::new(tpe::parzen_estimator(), tpe::range(0.0, 1.0)?),
+            _ => TpeOptimizer::new(tpe::histogram_estimator(), tpe::categorical_range(choices)?),
+        };
+        Ok(Self { choices, estimator, spread_share, spread_step })
+    }
+
+    fn is_range(&self) -> bool {
+        self.choices == 0
+    }
+
+    /// For a list, the index of the item at `share`.
+    fn index_at(&self, share: f64) -> f64 {
+        (share * self.choices as f64).floor()
+    }
+
+    /// Whether two shares are `distance` or more apart in a range, or are different items of a list.
+    fn separates(&self, a: f64, b: f64, distance: f64) -> bool {
+        if self.is_range() { (a - b).abs() >= distance } else { self.index_at(a) != self.index_at(b) }
+    }
+
+    fn next_spread_share(&mut self) -> f64 {
+        self.spread_share = (self.spread_share + self.spread_step).fract();
+        self.spread_share
+    }
+
+    /// The share that the estimator suggests.
+    fn ask(&mut self, random: &mut Pcg64Mcg) -> Result<f64> {
+        let value = self.estimator.ask(random).map_err(|error| anyhow!("choosing a point: {error}"))?;
+        Ok(if self.is_range() { value } else { (value + 0.5) / self.choices as f64 })
+    }
+
+    fn tell(&mut self, share: f64, score: Option<f64>) -> Result<()> {
+        let value = if self.is_range() { share } else { self.index_at(share) };
+        // The estimator looks for the least cost.
+        let cost = score.map_or(f64::MAX, |score| -score);
+        Ok(self.estimator.tell(value, cost)?)
+    }
+}
+
+struct ScoredPoint {
+    score: f64,
+    shares: Vec<f64>,
+}
+
+/// A score that was clearly better than those before it.
+#[derive(Clone, Copy)]
+struct Gain {
+    score: f64,
+    /// How many points had been chosen by then.
+    chosen: usize,
+}
+
+/// A stretch of one axis in which no point has been tried.
+struct Gap {
+    axis: usize,
+    width: f64,
+    middle: f64,
+}
+
 pub struct Optimizer {
-    /// The last point of the even spread, and the step to the next.
-    spread: Vec<(f64, f64)>,
-    /// For each axis, its estimator and its number of choices, which is zero for a range.
-    axes: Vec<(TpeOptimizer, usize)>,
+    axes: Vec<Dimension>,
     /// The points that have a score, the best first.
-    ranked: Vec<(f64, Vec<f64>)>,
-    /// The points that it has chosen, how many it is to choose, and how many of those before it aims.
+    ranked: Vec<ScoredPoint>,
+    /// Every point chosen so far.
     chosen: Vec<Vec<f64>>,
+    /// How many points to choose in all.
     points: usize,
+    /// How many points to spread evenly before any is guided.
     opening: usize,
-    /// How many it had chosen when it last gained, and the score then.
-    gain: Option<(usize, f64)>,
+    last_gain: Option<Gain>,
     random: Pcg64Mcg,
 }
 
-/// How many of so many points to spread evenly at first.
+/// How many of `points` points to spread evenly at first.
 pub fn opening_of(points: usize) -> usize {
     points.div_ceil(4)
 }
@@ -58,120 +145,135 @@ impl Optimizer {
         let mut random = Pcg64Mcg::seed_from_u64(seed);
         // Steps of the square roots of primes (Richtmyer's sequence) leave no wide gap along any axis.
         let primes = (2u32..).filter(|&number| (2..number).all(|divisor| number % divisor != 0));
-        let spread =
-            primes.take(choices.len()).map(|prime| (random.random(), f64::from(prime).sqrt().fract())).collect();
-        let axis = |&count: &usize| match count {
-            0 => Ok((TpeOptimizer::new(tpe::parzen_estimator(), tpe::range(0.0, 1.0)?), 0)),
-            _ => Ok((TpeOptimizer::new(tpe::histogram_estimator(), tpe::categorical_range(count)?), count)),
-        };
-        let axes = choices.iter().map(axis).collect::<Result<_>>()?;
-        Ok(Self { spread, axes, ranked: Vec::new(), chosen: Vec::new(), points, opening, gain: None, random })
+        let mut axes = Vec::new();
+        for (&count, prime) in choices.iter().zip(primes) {
+            axes.push(Dimension::new(count, random.random(), f64::from(prime).sqrt().fract())?);
+        }
+        Ok(Self { axes, ranked: Vec::new(), chosen: Vec::new(), points, opening, last_gain: None, random })
     }
 
-    /// The next points, of which it must then be told. There are none at the end.
-    pub fn batch(&mut self) -> Result<Vec<(Way, Vec<f64>)>> {
-        use Way::*;
-        let (opening, done) = (self.opening, self.chosen.len());
-        let ways = match self.gain.filter(|_| done >= opening) {
-            None => [Spread; BATCH],
-            Some((gained, _)) if done < gained.max(opening) + PATIENCE.0 => {
-                [FromBest, Estimated, FromBest, FromOther, FromBest, Estimated, FromBest, FromBest]
-            }
-            _ => [FromBest, FromBest, Spread, Spread, Spread, Scan, Scan, Scan],
-        };
-        let count = self.points - done;
-        let choose = |way| {
-            let point = self.choose(way)?;
-            self.chosen.push(point.clone());
-            Ok((way, point))
-        };
-        ways.into_iter().take(count).map(choose).collect()
+    /// The next points to try, or none at the end. Give each one's score to [`Self::tell`] before asking for more.
+    pub fn batch(&mut self) -> Result<Vec<Proposal>> {
+        let points_left = self.points - self.chosen.len();
+        let mut batch = Vec::new();
+        for strategy in self.strategies().into_iter().take(points_left) {
+            let shares = self.choose(strategy)?;
+            self.chosen.push(shares.clone());
+            batch.push(Proposal { strategy, shares });
+        }
+        Ok(batch)
     }
 
-    fn choose(&mut self, way: Way) -> Result<Vec<f64>> {
-        match way {
-            Way::Spread => {
-                self.spread.iter_mut().for_each(|(share, step)| *share = (*share + *step).fract());
-                Ok(self.spread.iter().map(|(share, _)| *share).collect())
-            }
-            Way::Estimated => {
-                let ask = |(estimator, count): &mut (TpeOptimizer, usize)| {
-                    let value =
-                        estimator.ask(&mut self.random).map_err(|error| anyhow!("choosing a point: {error}"))?;
-                    Ok(if *count == 0 { value } else { (value + 0.5) / *count as f64 })
-                };
-                self.axes.iter_mut().map(ask).collect()
-            }
-            Way::FromBest => Ok(self.step_from(0)),
-            Way::FromOther => {
-                let leaders = self.leaders();
-                let which = self.random.random_range(1..LEADERS.1).min(leaders.len() - 1);
-                Ok(self.step_from(leaders[which]))
-            }
-            Way::Scan => self.scan().map_or_else(|| self.choose(Way::Spread), Ok),
+    /// How each point of the next batch is chosen.
+    fn strategies(&self) -> [Strategy; BATCH] {
+        use Strategy::{Estimated, FromBest, FromOther, Scan, Spread};
+        let done = self.chosen.len();
+        if done < self.opening {
+            return [Spread; BATCH];
+        }
+        let Some(gain) = self.last_gain else { return [Spread; BATCH] };
+        let is_stuck = done >= gain.chosen.max(self.opening) + PATIENCE;
+        if is_stuck {
+            [FromBest, FromBest, Spread, Spread, Spread, Scan, Scan, Scan]
+        } else {
+            [FromBest, Estimated, FromBest, FromOther, FromBest, Estimated, FromBest, FromBest]
         }
     }
 
-    /// The axes on which two points are `distance` or more apart, or have different choices.
-    fn apart(&self, a: &[f64], b: &[f64], distance: f64) -> impl Iterator<Item = usize> {
-        (0..a.len()).filter(move |&axis| match self.axes[axis].1 as f64 {
-            0.0 => (a[axis] - b[axis]).abs() >= distance,
-            count => (a[axis] * count).floor() != (b[axis] * count).floor(),
-        })
+    fn choose(&mut self, strategy: Strategy) -> Result<Vec<f64>> {
+        match strategy {
+            Strategy::Spread => Ok(self.axes.iter_mut().map(Dimension::next_spread_share).collect()),
+            Strategy::Estimated => self.axes.iter_mut().map(|axis| axis.ask(&mut self.random)).collect(),
+            Strategy::FromBest => Ok(self.step_from(0)),
+            Strategy::FromOther => {
+                let ranks = self.local_best_ranks();
+                let which = self.random.random_range(1..LOCAL_BESTS).min(ranks.len() - 1);
+                Ok(self.step_from(ranks[which]))
+            }
+            Strategy::Scan => match self.scan() {
+                Some(shares) => Ok(shares),
+                None => self.choose(Strategy::Spread),
+            },
+        }
+    }
+
+    /// The axes on which two points are `distance` or more apart, or have different items of a list.
+    fn axes_apart(&self, a: &[f64], b: &[f64], distance: f64) -> impl Iterator<Item = usize> {
+        (0..a.len()).filter(move |&axis| self.axes[axis].separates(a[axis], b[axis], distance))
     }
 
     /// The middle of the widest gap on any line through the best point. There is none if every axis is a list.
     fn scan(&self) -> Option<Vec<f64>> {
-        let mut best = self.ranked[0].1.clone();
+        let mut point = self.ranked[0].shares.clone();
         let mut gaps = Vec::new();
-        for axis in (0..best.len()).filter(|&axis| self.axes[axis].1 == 0) {
-            let on_line = self.chosen.iter().filter(|point| self.apart(point, &best, ON_LINE).all(|on| on == axis));
-            let mut tried: Vec<f64> = on_line.map(|point| point[axis]).chain([0.0, 1.0]).collect();
-            tried.sort_by(f64::total_cmp);
-            gaps.extend(tried.windows(2).map(|ends| (ends[1] - ends[0], axis, ends[0].midpoint(ends[1]))));
+        for axis in 0..point.len() {
+            if self.axes[axis].is_range() {
+                gaps.extend(self.gaps_along(axis, &point));
+            }
         }
-        let (_, axis, middle) = gaps.into_iter().max_by(|a, b| a.0.total_cmp(&b.0))?;
-        best[axis] = middle;
-        Some(best)
+        let widest = gaps.into_iter().max_by(|a, b| a.width.total_cmp(&b.width))?;
+        point[widest.axis] = widest.middle;
+        Some(point)
     }
 
-    /// Their ranks.
-    fn leaders(&self) -> Vec<usize> {
-        let near = |a: usize, b: usize| self.apart(&self.ranked[a].1, &self.ranked[b].1, LEADERS.0).next().is_none();
-        (0..self.ranked.len()).filter(|&rank| !(0..rank).any(|better| near(rank, better))).take(LEADERS.1).collect()
+    /// The gaps between the chosen points on the line that runs along `axis` and passes `through` a point.
+    fn gaps_along(&self, axis: usize, through: &[f64]) -> Vec<Gap> {
+        let mut tried = vec![0.0, 1.0];
+        for point in &self.chosen {
+            if self.axes_apart(point, through, ON_LINE).all(|other| other == axis) {
+                tried.push(point[axis]);
+            }
+        }
+        tried.sort_by(f64::total_cmp);
+        tried.windows(2).map(|ends| Gap { axis, width: ends[1] - ends[0], middle: ends[0].midpoint(ends[1]) }).collect()
     }
 
-    /// A fault may be narrow on one axis and wide on another, so a step is along one, and sometimes more.
-    /// Some draw the axis's value anew.
+    /// The ranks of the first few points that have no better point near them.
+    fn local_best_ranks(&self) -> Vec<usize> {
+        (0..self.ranked.len()).filter(|&rank| !self.has_better_neighbour(rank)).take(LOCAL_BESTS).collect()
+    }
+
+    fn has_better_neighbour(&self, rank: usize) -> bool {
+        let point = &self.ranked[rank].shares;
+        self.ranked[..rank].iter().any(|better| self.axes_apart(point, &better.shares, NEIGHBOURHOOD).next().is_none())
+    }
+
+    /// A random step from the point of this rank. A fault may be narrow on one axis and wide on another, so most
+    /// steps change only one axis.
     fn step_from(&mut self, rank: usize) -> Vec<f64> {
-        let (mut point, random) = (self.ranked[rank].1.clone(), &mut self.random);
+        let mut point = self.ranked[rank].shares.clone();
         loop {
-            let axis = random.random_range(0..point.len());
-            let step = STEPS.0 * (STEPS.1 / STEPS.0).powf(random.random()) * if random.random() { 1.0 } else { -1.0 };
-            let moved =
-                if self.axes[axis].1 == 0 && random.random_ratio(2, 3) { point[axis] + step } else { random.random() };
-            let inside = moved.clamp(0.0, 1.0_f64.next_down());
-            // From an end there is only one way.
-            point[axis] = if inside == point[axis] { inside - step } else { inside };
-            if random.random_ratio(3, 4) {
+            let axis = self.random.random_range(0..point.len());
+            point[axis] = self.step_along(axis, point[axis]);
+            if self.random.random_ratio(3, 4) {
                 return point;
             }
         }
     }
 
-    /// More is better. A point without a score counts as the least.
+    /// Moves `share` by a step of log-uniform length. For a list, and one time in three for a range, it is drawn anew.
+    fn step_along(&mut self, axis: usize, share: f64) -> f64 {
+        let length = SHORTEST_STEP * (LONGEST_STEP / SHORTEST_STEP).powf(self.random.random());
+        let step = if self.random.random() { length } else { -length };
+        let stays_near = self.axes[axis].is_range() && self.random.random_ratio(2, 3);
+        let moved = if stays_near { share + step } else { self.random.random() };
+        let inside = moved.clamp(0.0, 1.0_f64.next_down());
+        // A step that leads out from an end of the axis goes the other way instead.
+        if inside == share { inside - step } else { inside }
+    }
+
+    /// Learns a point's score, of which more is better. A point without a score counts as the worst.
     pub fn tell(&mut self, shares: &[f64], score: Option<f64>) -> Result<()> {
-        for ((estimator, count), share) in self.axes.iter_mut().zip(shares) {
-            let value = if *count == 0 { *share } else { (share * *count as f64).floor() };
-            estimator.tell(value, score.map_or(f64::MAX, |score| -score))?;
+        for (axis, &share) in self.axes.iter_mut().zip(shares) {
+            axis.tell(share, score)?;
         }
         let Some(score) = score else { return Ok(()) };
-        let at = self.ranked.partition_point(|(other, _)| *other >= score);
-        let median = self.ranked.get(self.ranked.len() / 2).map_or(score, |(score, _)| *score);
-        if self.gain.is_none_or(|(_, before)| score - before > PATIENCE.1 * (before - median)) {
-            self.gain = Some((self.chosen.len(), score));
+        let median = self.ranked.get(self.ranked.len() / 2).map_or(score, |point| point.score);
+        if self.last_gain.is_none_or(|gain| score - gain.score > LEAST_GAIN * (gain.score - median)) {
+            self.last_gain = Some(Gain { score, chosen: self.chosen.len() });
         }
-        self.ranked.insert(at, (score, shares.to_vec()));
+        let rank = self.ranked.partition_point(|point| point.score >= score);
+        self.ranked.insert(rank, ScoredPoint { score, shares: shares.to_vec() });
         Ok(())
     }
 }
@@ -184,15 +286,31 @@ mod tests {
     /// goes to confirming.
     fn wins(axes: usize, height: impl Fn(&[f64]) -> f64) -> usize {
         let mut random = Pcg64Mcg::seed_from_u64(1);
-        let wins = |&seed: &u64| {
-            let mut optimizer = Optimizer::new(&vec![0; axes], 160, opening_of(160), seed).unwrap();
-            while let batch @ [_, ..] = &optimizer.batch().unwrap()[..] {
-                batch.iter().for_each(|(_, point)| optimizer.tell(point, Some(height(point))).unwrap());
+        let mut wins = 0;
+        for seed in 0..200 {
+            let mut best_sampled = f64::MIN;
+            for _ in 0..200 {
+                let point: Vec<f64> = (0..axes).map(|_| random.random()).collect();
+                best_sampled = best_sampled.max(height(&point));
             }
-            let sampled = (0..200).map(|_| height(&(0..axes).map(|_| random.random()).collect::<Vec<_>>()));
-            optimizer.ranked[0].0 > sampled.fold(f64::MIN, f64::max)
-        };
-        (0..200).filter(wins).count()
+            if best_found(axes, seed, &height) > best_sampled {
+                wins += 1;
+            }
+        }
+        wins
+    }
+
+    fn best_found(axes: usize, seed: u64, height: impl Fn(&[f64]) -> f64) -> f64 {
+        let mut optimizer = Optimizer::new(&vec![0; axes], 160, opening_of(160), seed).unwrap();
+        loop {
+            let batch = optimizer.batch().unwrap();
+            if batch.is_empty() {
+                return optimizer.ranked[0].score;
+            }
+            for Proposal { shares, .. } in batch {
+                optimizer.tell(&shares, Some(height(&shares))).unwrap();
+            }
+        }
     }
 
     #[test]

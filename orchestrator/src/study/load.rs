@@ -1,0 +1,59 @@
+//! Reading the experiments that the command line names.
+
+use anyhow::Result;
+use reports::store::Row;
+use reports::store::rows::{FlowRow, LinkRow, MediaRow, TrialRow};
+use topologies::{Case, Columns, Options, Study, load_contest, load_with};
+
+use super::args::StudyArgs;
+use crate::console::say;
+use crate::controllers;
+use crate::engine::support;
+use crate::sys::user;
+use crate::trial::Engine;
+
+/// The console shows this many of a study's warnings. The result folder has all.
+const SHOWN_WARNINGS: usize = 20;
+
+/// How to read experiments, given `--engine`, `--set`, `--repeat` and `--seed`.
+pub fn options(engine: Engine, set: &[String], repeat: Option<u32>, seed: Option<u64>) -> Options {
+    let mut overrides = set.to_vec();
+    if let Some(repeat) = repeat {
+        overrides.push(format!("repeat={repeat}"));
+    }
+    if let Some(seed) = seed {
+        overrides.push(format!("seed={seed}"));
+    }
+    let columns = Columns {
+        flows: FlowRow::metrics(),
+        links: LinkRow::metrics(),
+        media: MediaRow::metrics(),
+        // `passed` is the outcome of the expectations, so none can be about it.
+        trials: TrialRow::metrics().into_iter().filter(|&column| column != "passed").collect(),
+    };
+    Options { overrides, prefer_quic: engine == Engine::Sim, columns }
+}
+
+/// Reads and validates the experiments, as far as that takes no privileges.
+pub fn load(args: &StudyArgs) -> Result<Study> {
+    let options = options(args.engine, &args.set, args.repeat, args.seed);
+    let catalog = controllers::installed();
+    let study = user::as_caller(|| match &args.evaluation {
+        Some(evaluation) => Ok(load_contest(&args.targets, &options, catalog, &evaluation.entrants)?),
+        None => Ok(load_with(&args.targets, &options, catalog)?),
+    })?;
+    for note in &study.notes {
+        say(&format!("note: {note}"));
+    }
+    for warning in study.warnings.iter().take(SHOWN_WARNINGS) {
+        say(&format!("warning: {warning}"));
+    }
+    for case in &study.cases {
+        support::check_anywhere(case, args.engine, args.links)?;
+    }
+    Ok(study)
+}
+
+pub fn total_trials(cases: &[Case]) -> u64 {
+    cases.iter().map(|case| u64::from(case.plan.repeat)).sum()
+}
