@@ -1,12 +1,13 @@
 PREFIX ?= /usr/local
 CARGO ?= cargo
-BINARY := $(or $(CARGO_TARGET_DIR),target)/release/testbed
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+BINARY := $(TARGET)/release/testbed
 
 # Namespaces need root, unless this user may have a user namespace. Only root can load BBR's module.
 ALGORITHMS = /proc/sys/net/ipv4/tcp_available_congestion_control
 SUDO ?= $(shell [ "$$(id -u)" = 0 ] || { unshare --user --map-root-user --net true && grep -qw bbr $(ALGORITHMS); } 2>/dev/null || echo sudo)
 
-.PHONY: build run test test-guest test-stacks test-slurm guest-kernel lint lint-python dist bench install uninstall clean
+.PHONY: build run test test-guest test-stacks test-slurm test-install guest-kernel lint lint-python semver dist bench install uninstall clean
 
 build:
 	$(CARGO) build --release --locked
@@ -31,7 +32,7 @@ STOCK_KERNELS ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/testbed/stock
 # The kernel is built by the binary that the tests use, to save compiling another.
 test-guest:
 	$(CARGO) test --workspace --locked --no-run
-	$(if $(TESTBED_KERNEL),,$(or $(CARGO_TARGET_DIR),target)/debug/testbed $(KERNEL_BUILD))
+	$(if $(TESTBED_KERNEL),,$(TARGET)/debug/testbed $(KERNEL_BUILD))
 	orchestrator/guest/stock-kernels.sh $(STOCK_KERNELS)
 	TESTBED_STOCK_KERNELS=$(STOCK_KERNELS) $(CARGO) test --workspace --locked --test testbed --test race -- --ignored --skip slurm --skip stacks::
 
@@ -44,6 +45,9 @@ test-stacks:
 test-slurm:
 	$(CARGO) --config "target.'cfg(unix)'.runner='$$([ "$$(id -u)" = 0 ] || echo sudo) $(CURDIR)/orchestrator/slurm/one-node.sh'" \
 		test --workspace --locked --test testbed -- --ignored slurm
+
+test-install:
+	orchestrator/package/check.sh $(SUDO)
 
 # cargo fmt does not find the modules that a macro lists.
 LISTED = agents/src/controllers/*.rs agents/src/workloads/*.rs netem-profiles/src/link_model/queue/*.rs \
@@ -63,8 +67,18 @@ lint-python:
 	$(TESTBED_PYTHON) -m ruff format --no-cache --line-length 120 --check $(SCRIPTS)
 	$(TESTBED_PYTHON) -m mypy --strict --follow-untyped-imports --cache-dir /dev/null $(SCRIPTS)
 
-dist: build
-	orchestrator/package/dist.sh $(BINARY) dist
+# The commit of the latest release.
+RELEASE = 345f464
+
+semver:
+	orchestrator/tests/semver.sh $(RELEASE)
+
+DIST ?= dist
+
+# Slower to build than `build`, and a little faster to run.
+dist:
+	$(CARGO) build --profile dist --features no-tracing --locked
+	orchestrator/package/dist.sh $(TARGET)/dist/testbed $(DIST)
 
 # BENCH names the sections to run; see the script.
 bench: guest-kernel

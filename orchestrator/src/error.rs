@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use netem_profiles::document;
+use netem_profiles::reader;
 
 /// An error that the user can mend by changing a file or the command line.
 #[derive(Debug)]
@@ -23,5 +23,5 @@ pub fn bad_input(error: impl fmt::Display) -> anyhow::Error {
 
 /// Whether an error came from [`bad_input`], or from reading a TOML file.
 pub fn is_bad_input(error: &anyhow::Error) -> bool {
-    error.is::<BadInput>() || error.is::<document::Error>()
+    error.is::<BadInput>() || error.is::<reader::Error>()
 }

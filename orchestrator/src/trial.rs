@@ -12,7 +12,7 @@ use clap::ValueEnum;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use reports::store::rows::{ControllerSample, PathSample, TrialRow};
-use reports::store::{Owner, Record, Trial};
+use reports::store::{Owner, Record, Trial, WorkloadRow};
 use serde::{Deserialize, Serialize};
 use topologies::plan::{Flow, HostId, Plan};
 
@@ -166,6 +166,7 @@ pub enum Sample {
     Record(Record),
     Path(PathSample),
     Controller(ControllerSample),
+    Workload(WorkloadRow),
 }
 
 /// Takes a trial's samples and progress, and can end it.

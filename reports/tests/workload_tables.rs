@@ -26,7 +26,7 @@ fn create(path: &Path, manifest: Manifest) -> Results {
 
 fn row(table: &str, flow: &str, values: &[(&str, f64)]) -> WorkloadRow {
     let values = values.iter().map(|&(column, value)| (column.to_owned(), value)).collect();
-    WorkloadRow { table: table.to_owned(), flow: flow.to_owned(), values }
+    WorkloadRow::new(table, flow, values)
 }
 
 fn save_trial(results: &Results, number: u32, rows: &[WorkloadRow]) {

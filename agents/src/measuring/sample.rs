@@ -20,6 +20,8 @@ pub enum Sample {
     Transfer { start: Duration, bytes: u64, end: Option<Duration> },
     /// One media frame. It has no delivery if it never arrived whole.
     Frame { track: usize, due: Duration, delivery: Option<FrameDelivery> },
+    /// One row of a workload's own table, with the name and the value of each column.
+    Row { table: &'static str, values: Vec<(&'static str, f64)> },
     /// More of a file to keep with the trial, known by the end of its name.
     Output { suffix: String, bytes: Vec<u8> },
 }

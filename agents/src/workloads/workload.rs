@@ -47,7 +47,8 @@ pub struct Tracks<'a> {
 
 /// What an application gives a flow to send. Its `Display` is its part of the flow's line in `testbed check`.
 ///
-/// With the provided methods, each request is an ordinary download, over TCP or QUIC.
+/// With the provided methods, each request is an ordinary download, over TCP or QUIC. Ends of its own can report
+/// the rows of a table, as `Sample::Row`.
 pub trait Workload: fmt::Display {
     /// The connections that the receiver opens, in a flow that starts at `start`.
     fn requests(&self, start: Duration, seed: u64) -> Requests;

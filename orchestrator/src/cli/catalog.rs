@@ -1,10 +1,10 @@
 //! `testbed list` and `testbed show`.
 
 use anyhow::Result;
-use netem_profiles::builtin as profiles;
-use netem_profiles::document::suggest;
-use topologies::builtin;
-use topologies::stack::{RECIPES, SCRIPTS};
+use netem_profiles::profiles::builtin as profiles;
+use netem_profiles::reader::suggest;
+use topologies::experiments;
+use topologies::recipes::{RECIPES, SCRIPTS};
 
 use super::exit::Exit;
 use crate::console::print;
@@ -26,7 +26,7 @@ fn line(name: &str, text: &str) -> String {
 
 pub fn list() -> Result<Exit> {
     let mut text = String::from("Experiments (testbed run NAME; a folder's name runs all in it):\n");
-    let mut experiments = builtin::FILES.to_vec();
+    let mut experiments = experiments::FILES.to_vec();
     // Experiments in folders come last.
     experiments.sort_by_key(|(name, _)| name.contains('/'));
     for (name, file) in experiments {
@@ -65,7 +65,7 @@ pub fn show(name: &str) -> Result<Exit> {
 /// If a profile shares its name with an experiment that is in no folder, the profile needs the prefix `profile/`.
 fn built_in_file(name: &str) -> Option<&'static str> {
     let profile = profiles::get(name.trim_start_matches("profile/"));
-    if let Some((path, experiment)) = builtin::file(name)
+    if let Some((path, experiment)) = experiments::file(name)
         && (profile.is_none() || !path.contains('/'))
     {
         return Some(experiment);
@@ -84,11 +84,11 @@ fn why_not_shown(name: &str) -> String {
     if OWN_STACKS.iter().any(|(own, _)| *own == stack) {
         return format!("{name} is this program's own, and has no recipe; try stack/ngtcp2");
     }
-    let files: Vec<&str> = builtin::folder(name).into_iter().map(|(name, _)| name).collect();
+    let files: Vec<&str> = experiments::folder(name).into_iter().map(|(name, _)| name).collect();
     if !files.is_empty() {
         return format!("{name} is a folder; show one of {}", files.join(", "));
     }
-    let mut names = builtin::names();
+    let mut names = experiments::names();
     names.extend(profiles::all().into_iter().map(|(name, _)| name));
     names.extend(RECIPES.iter().map(|(name, _)| *name));
     format!("there is no built-in \"{name}\"; {}", suggest(name, &names))

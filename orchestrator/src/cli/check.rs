@@ -4,8 +4,8 @@ use std::fmt::Write;
 
 use anyhow::Result;
 use netem_profiles::units::Time;
-use topologies::Case;
-use topologies::stack::Recipe;
+use topologies::cases::Case;
+use topologies::recipes::Recipe;
 
 use super::exit::Exit;
 use crate::console::{print, say};

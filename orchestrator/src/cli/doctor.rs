@@ -3,18 +3,18 @@
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-use agents::live::tcp_algorithms;
+use agents::drivers::tcp_algorithms;
 use anyhow::Result;
-use netem_profiles::Rate;
+use netem_profiles::units::Rate;
 use reports::analysis::stats::Histogram;
-use topologies::plan_of;
-use topologies::stack::Recipe;
+use topologies::cases::plan_of;
+use topologies::recipes::Recipe;
 
 use super::exit::Exit;
 use crate::console::print;
 use crate::engine::Launcher;
-use crate::engine::guest::{Guest, qemu};
 use crate::engine::facts::{Facts, Questions};
+use crate::engine::guest::{Guest, qemu};
 use crate::links::kernel::QDISCS;
 use crate::stacks;
 use crate::sys::{host, priority};

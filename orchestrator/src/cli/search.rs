@@ -6,23 +6,22 @@ use std::collections::HashMap;
 use std::num::NonZeroUsize;
 
 use anyhow::Result;
-use netem_profiles::trace::digest;
+use netem_profiles::traces::digest;
 use reports::store::Folder;
 use reports::store::exploration::{Exploration, Key};
-use topologies::{Axis, Case, Space};
+use topologies::cases::{Axis, Case, Space};
 
 use super::args::SearchArgs;
 use super::exit::Exit;
 use super::folders;
 use crate::console::say;
-use crate::controllers;
 use crate::engine::{Launcher, support};
 use crate::error::bad_input;
-use crate::stacks;
 use crate::study::search::{self, BoundaryCases, Budget, Goal, Objective, Prober};
 use crate::study::{self, evaluation};
 use crate::sys::{host, interrupt, user};
 use crate::trial::Engine;
+use crate::{controllers, stacks};
 use output::Output;
 
 pub fn run(args: &SearchArgs) -> Result<Exit> {

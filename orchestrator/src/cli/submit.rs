@@ -9,7 +9,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
 use reports::store::Results;
-use topologies::Case;
+use topologies::cases::Case;
 
 use super::args::SubmitArgs;
 use super::exit::Exit;

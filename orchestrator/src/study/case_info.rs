@@ -5,7 +5,8 @@ use std::collections::HashSet;
 use anyhow::Result;
 use reports::analysis::stats::milliseconds;
 use reports::store::{self, Bound, CaseInfo, PathLimits, Subject, folder_name};
-use topologies::{Case, Expectation, Flow, Measure, Plan, Rows};
+use topologies::cases::{Case, Measure};
+use topologies::plan::{Expectation, Flow, Plan, Rows};
 
 use super::args::RunArgs;
 use super::words::describe;

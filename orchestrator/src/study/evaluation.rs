@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use reports::lists::distinct;
 use reports::store;
-use topologies::{CONTROLLER_KEY, Case, Entrant};
+use topologies::cases::{CONTROLLER_KEY, Case, Entrant};
 
 use super::shell::command_line;
 use crate::controllers;

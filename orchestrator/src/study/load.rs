@@ -3,7 +3,7 @@
 use anyhow::Result;
 use reports::store::Row;
 use reports::store::rows::{FlowRow, LinkRow, MediaRow, TrialRow};
-use topologies::{Case, Columns, Options, Study, load_contest, load_with};
+use topologies::cases::{Case, Columns, Options, Study, load_evaluation, load_with};
 
 use super::args::StudyArgs;
 use crate::console::say;

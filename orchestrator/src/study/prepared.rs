@@ -3,7 +3,7 @@
 use anyhow::Result;
 use reports::lists::distinct;
 use reports::store::{FORMAT_VERSION, Manifest};
-use topologies::{Case, Study};
+use topologies::cases::{Case, Study};
 
 use super::args::{RunArgs, StudyArgs};
 use super::case_info::{ChosenLinks, FolderNames, case_info};
@@ -11,9 +11,8 @@ use super::evaluation::Evaluation;
 use super::load::load;
 use super::shell::command_line;
 use crate::console::say;
-use crate::engine::Launcher;
 use crate::engine::facts::Facts;
-use crate::engine::support;
+use crate::engine::{Launcher, support};
 use crate::links::kernel;
 use crate::stacks;
 use crate::sys::host;

@@ -1,7 +1,7 @@
 //! A study in words, for `check` and for the result folder.
 
 use netem_profiles::units::Time;
-use topologies::{Flow, Plan};
+use topologies::plan::{Flow, Plan};
 
 /// A number with its noun, as in "1 trial" or "2 trials".
 pub fn count(number: u64, noun: &str) -> String {

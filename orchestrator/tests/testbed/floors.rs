@@ -4,13 +4,14 @@ use std::fs;
 use std::path::Path;
 
 /// From the bottom up, as in `docs/development.md`.
-const ORDER: [&str; 13] = [
+const ORDER: [&str; 14] = [
     "error",
     "console",
     "sys",
     "net",
     "trial",
     "meter",
+    "setup",
     "controllers",
     "stacks",
     "flows",

@@ -17,6 +17,7 @@ const LEADING_COLUMNS: [&str; 3] = ["case", "trial", "flow"];
 
 /// One row of a workload's own table, for one flow.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct WorkloadRow {
     /// The name of the table's file, without `.csv`: small letters, digits, `_` and `-`.
     pub table: String,
@@ -27,6 +28,10 @@ pub struct WorkloadRow {
 }
 
 impl WorkloadRow {
+    pub fn new(table: &str, flow: &str, values: Vec<(String, f64)>) -> Self {
+        Self { table: table.to_owned(), flow: flow.to_owned(), values }
+    }
+
     /// The name of the table's file at the top of the result folder.
     pub(crate) fn file(&self) -> String {
         format!("{}.csv", self.table)

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use reports::present::number;
 use reports::store::exploration::Stage;
-use topologies::Entrant;
+use topologies::cases::Entrant;
 
 use crate::cli::args::SearchArgs;
 use crate::console::{print, say};

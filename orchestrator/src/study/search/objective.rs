@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use reports::store::{Measure, Trial};
-use topologies::{Axis, Case, Entrant, Space};
+use topologies::cases::{Axis, Case, Entrant, Space};
 
 use crate::engine::Launcher;
 use crate::engine::facts::Facts;

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use anyhow::{Result, bail};
 use reports::store::Folder;
 use reports::store::exploration::{Exploration, Probe, Stage};
-use topologies::{Entrant, Space};
+use topologies::cases::{Entrant, Space};
 
 use super::objective::{Objective, Outcome, PointCases};
 use crate::console::say;
