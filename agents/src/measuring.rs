@@ -9,4 +9,5 @@ pub(crate) mod timeline;
 pub mod warning;
 
 pub use measurements::Measurements;
+pub use output::SharedBuffer;
 pub use timeline::FlowTimeline;

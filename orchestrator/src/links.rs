@@ -1,105 +1,29 @@
-//! The two kinds of link of a live trial, and what their thread shares with the rest of it.
+//! The two kinds of link of a live trial: the kernel's qdiscs, and the link model in userspace.
 
+mod driver;
 pub mod kernel;
+mod session;
 pub mod userspace;
 
-use std::os::fd::{AsFd, BorrowedFd};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::SyncSender;
-use std::time::{Duration, Instant};
+use agents::drivers::Host;
+use anyhow::Result;
 
-use agents::live::{Clock, Host, Namespace};
-use anyhow::{Context, Result};
-use nix::sys::eventfd::{EfdFlags, EventFd};
-
-use crate::meter::{LinkOutcome, PacketMeter};
-use crate::sys::priority::{Priority, Rank};
-use crate::trial::{Job, Links, Sink};
+use crate::trial::{Job, Links};
+pub use driver::LinkDriver;
 use kernel::KernelLinks;
+pub use session::{EndOnDrop, Over, Session};
 use userspace::UserspaceLinks;
 
-/// Makes a job's network, and returns it with the hosts of [`topologies::Plan::hosts`].
+/// Makes a job's network, and returns it with the hosts of [`topologies::plan::Plan::hosts`].
 pub fn build(job: &Job) -> Result<(Box<dyn LinkDriver>, Vec<Host>)> {
     match job.links {
-        Links::Kernel => KernelLinks::build(job).map(|(links, hosts)| (Box::new(links) as _, hosts)),
-        Links::Userspace => UserspaceLinks::build(job).map(|(links, hosts)| (Box::new(links) as _, hosts)),
-    }
-}
-
-/// A kind of link.
-pub trait LinkDriver: Send {
-    /// Those that it made, apart from the hosts.
-    fn namespaces(&self) -> Vec<Namespace>;
-
-    /// Carries packets until the trial is over, in a thread of its own.
-    fn run(&mut self, session: &mut Session<'_>) -> Result<LinkOutcome>;
-}
-
-/// Tells both threads that the trial is over.
-pub struct Over {
-    pub flag: AtomicBool,
-    event: EventFd,
-}
-
-impl Over {
-    pub fn new() -> Result<Self> {
-        Ok(Self { flag: AtomicBool::new(false), event: EventFd::from_flags(EfdFlags::EFD_CLOEXEC)? })
-    }
-}
-
-/// Ends the trial when its thread ends, whether by finishing, by an error or by a panic.
-pub struct EndOnDrop<'a>(pub &'a Over);
-
-impl Drop for EndOnDrop<'_> {
-    fn drop(&mut self) {
-        self.0.flag.store(true, Ordering::Relaxed);
-        let _ = self.0.event.write(1);
-    }
-}
-
-/// What the links' thread shares with the rest of the trial.
-pub struct Session<'a> {
-    pub job: &'a Job,
-    pub sink: Box<dyn Sink>,
-    pub packets: PacketMeter<'a>,
-    pub priority: Priority,
-    clock: Clock,
-    start: SyncSender<Clock>,
-    over: &'a Over,
-}
-
-impl<'a> Session<'a> {
-    /// Call it in the links' thread. The trial's clock will go to `start`.
-    pub fn new(
-        job: &'a Job,
-        sink: Box<dyn Sink>,
-        packets: PacketMeter<'a>,
-        start: SyncSender<Clock>,
-        over: &'a Over,
-    ) -> Self {
-        let priority = Priority::raise(if job.links == Links::Kernel { Rank::Watching } else { Rank::Relaying });
-        Self { job, sink, packets, priority, clock: Clock(Instant::now()), start, over }
-    }
-
-    /// Starts the trial's clock, now that the links are ready.
-    pub fn await_start(&mut self) -> Result<Clock> {
-        // A moment ahead, so that the other thread has woken by then.
-        self.clock = Clock(Instant::now() + Duration::from_millis(1));
-        self.start.send(self.clock).context("the flows' thread has gone")?;
-        std::thread::sleep(self.clock.0 - Instant::now());
-        Ok(self.clock)
-    }
-
-    pub fn clock(&self) -> Clock {
-        self.clock
-    }
-
-    pub fn is_over(&self) -> bool {
-        self.over.flag.load(Ordering::Relaxed)
-    }
-
-    /// Readable once the trial is over.
-    pub fn over_fd(&self) -> BorrowedFd<'a> {
-        self.over.event.as_fd()
+        Links::Kernel => {
+            let (links, hosts) = KernelLinks::build(job)?;
+            Ok((Box::new(links), hosts))
+        }
+        Links::Userspace => {
+            let (links, hosts) = UserspaceLinks::build(job)?;
+            Ok((Box::new(links), hosts))
+        }
     }
 }

@@ -1,8 +1,8 @@
 //! What a controller is made from.
 
-use std::cell::RefCell;
 use std::fmt::Display;
 use std::ops::RangeInclusive;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -37,7 +37,7 @@ pub struct Inputs<'a> {
 impl Inputs<'_> {
     /// Makes a controller, and refuses any option that it has not asked for.
     pub fn make<T>(self, make: impl FnOnce(&Setup<'_>) -> Result<T>) -> Result<T> {
-        let setup = Setup { inputs: self, declared: RefCell::default() };
+        let setup = Setup { inputs: self, declared: Mutex::default() };
         let controller = make(&setup)?;
         setup.refuse_unread()?;
         Ok(controller)
@@ -45,9 +45,9 @@ impl Inputs<'_> {
 
     /// The options that a controller asks for as it is made. One that fails has declared those up to there.
     pub fn declarations<T>(self, make: impl FnOnce(&Setup<'_>) -> Result<T>) -> Vec<Declaration> {
-        let setup = Setup { inputs: self, declared: RefCell::default() };
+        let setup = Setup { inputs: self, declared: Mutex::default() };
         let _ = make(&setup);
-        setup.declared.into_inner()
+        setup.declared().clone()
     }
 }
 
@@ -57,7 +57,8 @@ impl Inputs<'_> {
 #[non_exhaustive]
 pub struct Setup<'a> {
     inputs: Inputs<'a>,
-    declared: RefCell<Vec<Declaration>>,
+    /// Behind a lock, so that a controller may share its setup between threads.
+    declared: Mutex<Vec<Declaration>>,
 }
 
 impl<'a> Setup<'a> {
@@ -156,14 +157,18 @@ impl<'a> Setup<'a> {
         }
     }
 
+    fn declared(&self) -> MutexGuard<'_, Vec<Declaration>> {
+        self.declared.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     fn declare(&self, key: &str, kind: Kind) -> Result<Table<'a>> {
-        self.declared.borrow_mut().push(Declaration { name: key.to_owned(), kind });
+        self.declared().push(Declaration { name: key.to_owned(), kind });
         let given: Vec<&str> = self.given().iter().map(|(key, _)| key.as_str()).collect();
         Ok(Table::open(self.inputs.options, "options", &given)?)
     }
 
     fn refuse_unread(&self) -> Result<()> {
-        let declared = self.declared.borrow();
+        let declared = self.declared();
         let known: Vec<&str> = declared.iter().map(|option| option.name.as_str()).collect();
         let Some((key, node)) = self.given().iter().find(|(key, _)| !known.contains(&key.as_str())) else {
             return Ok(());

@@ -2,21 +2,22 @@
 
 use std::time::Duration;
 
-use reports::Trial;
-use reports::stats::{FAIR_WINDOWS, fairness_window, jain, jain_within};
-use topologies::Plan;
+use reports::analysis::stats::{FAIR_WINDOWS, fairness_window, jain, jain_within};
+use reports::store::Trial;
+use topologies::plan::Plan;
 
-use super::bottlenecks::{Contest, Member, contests};
+use super::bottlenecks::{Member, SharingGroup, sharing_groups};
 
 /// A window is fair if Jain's index in it is at least this.
 const FAIR: f64 = 0.9;
-/// Flows have converged at the first of [`FAIR_WINDOWS`] in a row, if from there on at least this
-/// share of the windows are fair, and there are never so many unfair ones in a row.
+/// Flows have converged at the first of [`FAIR_WINDOWS`] fair windows in a row, if at least this share of the windows
+/// from there on are fair.
 const FAIR_SHARE_AFTER: f64 = 0.9;
+/// Flows have not converged if this many unfair windows in a row come later.
 const RELAPSE: usize = 5;
-/// A shorter overlap than so many round trips, or so many full packets a flow, shows only who
-/// happened to come first.
+/// Flows that overlap for fewer round trips than this show only who happened to come first.
 const LEAST_ROUND_TRIPS: u32 = 10;
+/// Flows that get fewer full packets each than this show only who happened to come first.
 const LEAST_PACKETS: f64 = 10.0;
 /// At this length the history is thinned by half.
 const MOST_HISTORY: usize = 512;
@@ -26,29 +27,38 @@ pub struct Fairness<'a> {
     groups: Vec<Group>,
 }
 
-/// The flows of one bottleneck.
+/// The members' byte counts at one moment.
+struct Snapshot {
+    at: Duration,
+    counts: Vec<f64>,
+}
+
+/// The measurements of flows that share a bottleneck.
 struct Group {
-    contest: Contest,
-    /// When the last of them starts, and when the warm-up is over too.
+    sharing: SharingGroup,
+    /// When the last member starts.
     from: Duration,
+    /// When the last member has started, and the warm-up is over too.
     measured_from: Duration,
     longest_rtt: Duration,
     window: Duration,
     next_window: Duration,
-    /// Their byte counts from `measured_from` on, since a flow's end may be noticed well after it came.
-    history: Vec<(Duration, Vec<f64>)>,
-    /// Their byte counts at the start of the current window.
-    latest: Option<Vec<f64>>,
-    /// When the first of them ended, and the counts then.
-    end: Option<(Duration, Vec<f64>)>,
+    /// The counts from `measured_from` on, since a flow's end may be noticed well after it came.
+    history: Vec<Snapshot>,
+    /// The counts at the start of the current window.
+    window_start: Option<Vec<f64>>,
+    /// The counts when the first member ended.
+    end: Option<Snapshot>,
     /// For each window, whether it was fair.
     fair: Vec<bool>,
 }
 
+/// The bytes of each flow between two counts.
 fn since(later: &[f64], earlier: &[f64]) -> Vec<f64> {
     later.iter().zip(earlier).map(|(later, earlier)| later - earlier).collect()
 }
 
+/// The bytes of each flow, relative to its fair rate.
 fn against_fair(bytes: &[f64], members: &[Member]) -> Vec<f64> {
     bytes.iter().zip(members).map(|(bytes, member)| bytes / member.fair_rate).collect()
 }
@@ -58,7 +68,8 @@ fn converged_after(fair: &[bool]) -> Option<usize> {
     let first = fair.windows(FAIR_WINDOWS).position(|run| !run.contains(&false))?;
     let rest = &fair[first..];
     let mostly = rest.iter().filter(|&&fair| fair).count() as f64 >= FAIR_SHARE_AFTER * rest.len() as f64;
-    (mostly && rest.windows(RELAPSE).all(|run| run.contains(&true))).then_some(first)
+    let relapses = rest.windows(RELAPSE).any(|run| !run.contains(&true));
+    if mostly && !relapses { Some(first) } else { None }
 }
 
 impl<'a> Fairness<'a> {
@@ -67,7 +78,8 @@ impl<'a> Fairness<'a> {
     }
 
     pub fn with_starts(plan: &'a Plan, start: impl Fn(usize) -> Duration) -> Self {
-        Self { plan, groups: contests(plan).into_iter().map(|contest| Group::new(plan, contest, &start)).collect() }
+        let groups = sharing_groups(plan).into_iter().map(|sharing| Group::new(plan, sharing, &start)).collect();
+        Self { plan, groups }
     }
 
     pub fn next_due(&self) -> Duration {
@@ -76,143 +88,186 @@ impl<'a> Fairness<'a> {
 
     /// Notes each flow's count of `bytes`, and judges each window that has ended.
     pub fn observe(&mut self, now: Duration, mut bytes: impl FnMut(usize) -> u64) {
-        self.groups.iter_mut().for_each(|group| group.observe(now, &mut bytes));
+        for group in &mut self.groups {
+            group.observe(now, &mut bytes);
+        }
     }
 
     /// A flow ended at `at`, with `bytes` in all. Call [`Self::observe`] first.
     pub fn on_end(&mut self, flow: usize, at: Duration, bytes: u64) {
         for group in &mut self.groups {
-            let Some(member) = group.contest.members.iter().position(|member| member.flow == flow) else { continue };
-            if at < self.plan.warmup && group.contest.members.len() > 1 {
-                group.remove(member)
+            let Some(member) = group.position_of(flow) else { continue };
+            if at < self.plan.warmup && group.is_contested() {
+                group.remove(member);
             } else {
-                group.on_end(member, at, bytes)
+                group.on_end(member, at, bytes);
             }
         }
     }
 
-    /// A flow's bytes cannot be compared with the others', so none on its bottleneck has a share.
+    /// Leaves every flow on `flow`'s bottleneck without a share, because its bytes cannot be compared with theirs.
     pub fn disqualify(&mut self, flow: usize) {
-        for group in
-            self.groups.iter_mut().filter(|group| group.contest.members.iter().any(|member| member.flow == flow))
-        {
-            group.end = None;
+        for group in &mut self.groups {
+            if group.position_of(flow).is_some() {
+                group.end = None;
+            }
         }
     }
 
+    /// Adds the shares to the flows' rows, and Jain's index and the convergence time to the trial's.
     pub fn fill(&self, trial: &mut Trial) {
         let mut measured = Vec::new();
         for group in &self.groups {
-            let (name, members, bytes) =
-                (group.contest.name(self.plan), &group.contest.members, group.bytes(self.plan));
+            let name = group.sharing.name(self.plan);
+            let members = &group.sharing.members;
+            let bytes = group.bytes(self.plan);
             let fair_total: f64 = members.iter().map(|member| member.fair_rate).sum();
             for (index, member) in members.iter().enumerate() {
                 let row = &mut trial.flows[member.flow];
-                (row.bottleneck, row.fair_share) = (Some(name.clone()), Some(member.fair_rate / fair_total));
+                row.bottleneck = Some(name.clone());
+                row.fair_share = Some(member.fair_rate / fair_total);
                 row.share = bytes.as_ref().map(|bytes| bytes[index] / bytes.iter().sum::<f64>());
             }
-            measured.extend(bytes.map(|bytes| against_fair(&bytes, members)));
+            if let Some(bytes) = bytes {
+                measured.push(against_fair(&bytes, members));
+            }
         }
-        let contested = || self.groups.iter().filter(|group| group.contest.members.len() > 1);
-        // Flows that are alone must not stand in for a contest that could not be measured.
-        if contested().count() == 0 || measured.iter().any(|bytes| bytes.len() > 1) {
+        // Flows that are alone must not stand in for competing flows that could not be measured.
+        let any_contested = self.groups.iter().any(Group::is_contested);
+        if !any_contested || measured.iter().any(|bytes| bytes.len() > 1) {
             trial.row.jain = jain_within(&measured);
         }
-        let last_start = contested().map(|group| group.from).max().unwrap_or_default();
-        let converged: Option<Vec<Duration>> = contested().map(Group::converged_at).collect();
-        trial.row.convergence_s =
-            converged.and_then(|times| Some((times.into_iter().max()? - last_start).as_secs_f64()));
+        trial.row.convergence_s = self.convergence_time().map(|time| time.as_secs_f64());
+    }
+
+    /// The time from the last start of a competing flow until every group of them had converged.
+    fn convergence_time(&self) -> Option<Duration> {
+        let contested = || self.groups.iter().filter(|group| group.is_contested());
+        let last_start = contested().map(|group| group.from).max()?;
+        let mut converged = last_start;
+        for group in contested() {
+            converged = converged.max(group.converged_at()?);
+        }
+        Some(converged - last_start)
     }
 }
 
 impl Group {
-    fn new(plan: &Plan, contest: Contest, start: impl Fn(usize) -> Duration) -> Self {
-        let flows = || contest.members.iter().map(|member| &plan.flows[member.flow]);
-        let from = contest.members.iter().map(|member| start(member.flow)).max().unwrap_or_default();
+    fn new(plan: &Plan, sharing: SharingGroup, start: impl Fn(usize) -> Duration) -> Self {
+        let flows = || sharing.members.iter().map(|member| &plan.flows[member.flow]);
+        let from = sharing.members.iter().map(|member| start(member.flow)).max().unwrap_or_default();
         let longest_rtt = flows().map(|flow| plan.base_rtt(flow, flow.start)).max().unwrap_or_default();
         Self {
-            contest,
+            sharing,
             from,
             measured_from: from.max(plan.warmup),
             longest_rtt,
             window: fairness_window(longest_rtt),
             next_window: from,
             history: Vec::new(),
-            latest: None,
+            window_start: None,
             end: None,
             fair: Vec::new(),
         }
     }
 
     fn next_due(&self) -> Duration {
-        match (&self.end, self.history.is_empty()) {
-            (Some(_), _) => Duration::MAX,
-            (None, true) => self.next_window.min(self.measured_from),
-            (None, false) => self.next_window,
+        if self.end.is_some() {
+            Duration::MAX
+        } else if self.history.is_empty() {
+            self.next_window.min(self.measured_from)
+        } else {
+            self.next_window
         }
+    }
+
+    /// Whether the group has flows that compete.
+    fn is_contested(&self) -> bool {
+        self.sharing.members.len() > 1
+    }
+
+    /// The index of `flow` among the members.
+    fn position_of(&self, flow: usize) -> Option<usize> {
+        self.sharing.members.iter().position(|member| member.flow == flow)
     }
 
     fn observe(&mut self, now: Duration, bytes: &mut impl FnMut(usize) -> u64) {
         if now < self.from || self.end.is_some() {
             return;
         }
-        let counts: Vec<f64> = self.contest.members.iter().map(|member| bytes(member.flow) as f64).collect();
+        let counts: Vec<f64> = self.sharing.members.iter().map(|member| bytes(member.flow) as f64).collect();
         if now >= self.next_window {
-            let before = self.latest.replace(counts.clone());
-            let fair = before.map(|before| {
-                jain(&against_fair(&since(&counts, &before), &self.contest.members)).is_some_and(|index| index >= FAIR)
-            });
-            while self.next_window <= now {
-                self.fair.extend(fair);
-                self.next_window += self.window;
-            }
+            self.end_windows(now, &counts);
         }
         if self.history.len() == MOST_HISTORY {
             self.history = std::mem::take(&mut self.history).into_iter().step_by(2).collect();
         }
-        self.history.extend((now >= self.measured_from).then_some((now, counts)));
+        if now >= self.measured_from {
+            self.history.push(Snapshot { at: now, counts });
+        }
+    }
+
+    /// Gives every window that has ended by `now` the same verdict, and starts the next window.
+    fn end_windows(&mut self, now: Duration, counts: &[f64]) {
+        let before = self.window_start.replace(counts.to_vec());
+        let verdict = before.map(|before| self.is_fair(&since(counts, &before)));
+        while self.next_window <= now {
+            if let Some(fair) = verdict {
+                self.fair.push(fair);
+            }
+            self.next_window += self.window;
+        }
+    }
+
+    fn is_fair(&self, bytes: &[f64]) -> bool {
+        jain(&against_fair(bytes, &self.sharing.members)).is_some_and(|index| index >= FAIR)
     }
 
     /// Goes on without a member that has ended within the warm-up.
     fn remove(&mut self, member: usize) {
-        self.contest.members.remove(member);
-        for counts in self.history.iter_mut().map(|(_, counts)| counts).chain(&mut self.latest) {
+        self.sharing.members.remove(member);
+        for snapshot in &mut self.history {
+            snapshot.counts.remove(member);
+        }
+        if let Some(counts) = &mut self.window_start {
             counts.remove(member);
         }
     }
 
     fn on_end(&mut self, member: usize, at: Duration, bytes: u64) {
-        if self.end.as_ref().is_some_and(|(end, _)| *end <= at) {
+        if self.end.as_ref().is_some_and(|end| end.at <= at) {
             return;
         }
-        let next = self.history.partition_point(|(time, _)| *time <= at);
-        let counts = match (next.checked_sub(1).map(|before| &self.history[before]), self.history.get(next)) {
-            (None, _) => Vec::new(),
-            (Some((_, counts)), None) => counts.clone(),
-            (Some((start, before)), Some((stop, after))) => {
-                let part = (at - *start).div_duration_f64(*stop - *start);
-                let mut counts: Vec<f64> = before.iter().zip(after).map(|(a, b)| a + (b - a) * part).collect();
-                counts[member] = bytes as f64;
-                counts
-            }
-        };
-        self.end = Some((at, counts));
+        self.end = Some(Snapshot { at, counts: self.counts_at_end(member, at, bytes) });
+    }
+
+    /// The counts when `member` ended `at` that time with `bytes`. They are empty if it ended before the history began.
+    fn counts_at_end(&self, member: usize, at: Duration, bytes: u64) -> Vec<f64> {
+        let (earlier, later) = self.history.split_at(self.history.partition_point(|snapshot| snapshot.at <= at));
+        let Some(before) = earlier.last() else { return Vec::new() };
+        let Some(after) = later.first() else { return before.counts.clone() };
+        let part = (at - before.at).div_duration_f64(after.at - before.at);
+        let mut counts: Vec<f64> = before.counts.iter().zip(&after.counts).map(|(a, b)| a + (b - a) * part).collect();
+        counts[member] = bytes as f64;
+        counts
     }
 
     /// What each flow got while all were active. `None` if that was too little to compare them by.
     fn bytes(&self, plan: &Plan) -> Option<Vec<f64>> {
-        let ((end, last), (_, first)) = self.end.as_ref().zip(self.history.first())?;
-        let bytes = since(last, first);
+        let end = self.end.as_ref()?;
+        let first = self.history.first()?;
+        let bytes = since(&end.counts, &first.counts);
         let mean = bytes.iter().sum::<f64>() / bytes.len() as f64;
-        let ample = *end >= self.measured_from + LEAST_ROUND_TRIPS * self.longest_rtt
+        let ample = end.at >= self.measured_from + LEAST_ROUND_TRIPS * self.longest_rtt
             && mean >= LEAST_PACKETS * f64::from(plan.mtu);
-        (mean > 0.0 && (ample || bytes.len() == 1)).then_some(bytes)
+        if mean > 0.0 && (ample || bytes.len() == 1) { Some(bytes) } else { None }
     }
 
     fn converged_at(&self) -> Option<Duration> {
-        let whole = (self.end.as_ref()?.0.saturating_sub(self.from).as_nanos() / self.window.as_nanos()) as usize;
-        converged_after(&self.fair[..whole.min(self.fair.len())])
-            .map(|windows| self.from + self.window * windows as u32)
+        let overlap = self.end.as_ref()?.at.saturating_sub(self.from);
+        let whole_windows = (overlap.as_nanos() / self.window.as_nanos()) as usize;
+        let windows = converged_after(&self.fair[..whole_windows.min(self.fair.len())])?;
+        Some(self.from + self.window * windows as u32)
     }
 }
 

@@ -3,96 +3,127 @@
 use std::time::Duration;
 
 use agents::controller::Point;
-use agents::measuring::sample::{NOMINAL_MAX_RTT, NOMINAL_RATE, PROBE_LEVEL, Sample as FlowEvent};
-use agents::{Course, Measurements};
+use agents::measuring::sample::{NOMINAL_MAX_RTT, NOMINAL_RATE, Sample as FlowEvent};
+use agents::measuring::{FlowTimeline, Measurements};
 use anyhow::Result;
-use reports::rows::{C4Sample, ControllerSample, FlowRow, FlowSample, FrameSample, MediaRow, TransferSample};
-use reports::stats::{Histogram, milliseconds};
-use reports::{Record, Trial};
-use topologies::stack::Stack;
-use topologies::{Flow, Plan, QuicCc, Traffic, Workload};
+use reports::analysis::stats::{Histogram, milliseconds};
+use reports::store::rows::{FlowRow, FlowSample};
+use reports::store::{Record, Trial, WorkloadRow};
+use topologies::plan::{Flow, Plan, QuicCc, Traffic};
+use topologies::recipes::Stack;
 
-use super::{Tally, mbps, next_multiple};
+use super::controller_samples::{c4_sample, controller_samples};
+use super::downloads::DownloadMeter;
+use super::intervals::{mbps, next_multiple};
+use super::media::MediaMeter;
+use super::tally::Tally;
 use crate::trial::{Sample, Sink};
 
-#[derive(Clone, Copy, Default)]
-struct TrackTotals {
-    lost: u64,
-    delay: Tally,
-    lag: Tally,
+/// A flow's totals at its last sample.
+#[derive(Clone, Copy)]
+struct LastSample {
+    at: Duration,
+    bytes: u64,
+    lost_packets: u64,
 }
 
 pub struct FlowMeter<'a> {
     plan: &'a Plan,
     pub flow: &'a Flow,
+    /// The RTT readings since the warm-up.
     rtts: Histogram,
-    /// The same readings, for their mean.
-    all_rtts: Tally,
+    /// The RTT readings since the warm-up, for their mean.
+    rtt_tally: Tally,
     /// The bytes delivered during the warm-up, once that is over.
     warmup_bytes: Option<u64>,
     first_rtt: Option<Duration>,
+    /// The RTT readings since the last sample.
     recent_rtts: Tally,
-    /// The time, the bytes and the lost packets at the last sample.
-    last: (Duration, u64, u64),
-    /// The sum of the windows that samples after the warm-up have had, and their count.
-    windows: (f64, u64),
-    /// The greatest that a sample has had.
+    last: LastSample,
+    /// The sum of the congestion windows in the samples since the warm-up.
+    cwnd_sum: f64,
+    cwnd_count: u64,
+    /// The greatest base RTT that a sample has had.
     base_rtt: Duration,
-    /// Whether its samples wait for its [`Course`].
+    /// Whether the flow's samples wait for its [`FlowTimeline`].
     deferred: bool,
+    /// Whether the flow's bytes are its packets' payload, and so no goodput.
     counts_payload: bool,
     pub ended: Option<Duration>,
-    completion_times: Histogram,
-    finished: u64,
-    /// When each short download began that had not finished when the flow ended.
-    unfinished: Vec<Duration>,
-    tracks: Vec<TrackTotals>,
+    downloads: DownloadMeter<'a>,
+    media: MediaMeter<'a>,
 }
 
 impl<'a> FlowMeter<'a> {
     pub fn new(plan: &'a Plan, flow: &'a Flow) -> Self {
-        let tracks = match flow.traffic.workload() {
-            Some(Workload::Media { tracks, .. }) => tracks.len(),
-            _ => 0,
-        };
         Self {
             plan,
             flow,
             rtts: Histogram::default(),
-            all_rtts: Tally::default(),
-            warmup_bytes: plan.warmup.is_zero().then_some(0),
+            rtt_tally: Tally::default(),
+            warmup_bytes: if plan.warmup.is_zero() { Some(0) } else { None },
             first_rtt: None,
             recent_rtts: Tally::default(),
-            last: (flow.start, 0, 0),
-            windows: (0.0, 0),
+            last: LastSample { at: flow.start, bytes: 0, lost_packets: 0 },
+            cwnd_sum: 0.0,
+            cwnd_count: 0,
             base_rtt: Duration::ZERO,
             deferred: flow.stack.as_ref().is_some_and(|stack| stack.recipe.quic),
             counts_payload: false,
             ended: None,
-            completion_times: Histogram::default(),
-            finished: 0,
-            unfinished: Vec::new(),
-            tracks: vec![TrackTotals::default(); tracks],
+            downloads: DownloadMeter::new(&flow.name, plan.warmup),
+            media: MediaMeter::new(flow, plan.warmup),
         }
-    }
-
-    fn is_short(&self) -> bool {
-        matches!(self.flow.traffic.workload(), Some(Workload::Short { .. }))
     }
 
     pub fn has_ended(&self) -> bool {
         self.ended.is_some()
     }
 
+    /// Takes what the flow has reported since the last call, and records it.
     pub fn drain(&mut self, measured: &mut Measurements, sink: &mut dyn Sink) -> Result<()> {
         for event in measured.samples.drain(..) {
-            if let FlowEvent::Controller(point) = event {
-                self.record_point(point, sink)?;
-            } else if let Some(record) = self.absorb(event) {
-                sink.record(record)?;
+            match event {
+                FlowEvent::Rtt(rtt) => self.note_rtt(rtt),
+                FlowEvent::Controller(point) => self.record_point(point, sink)?,
+                FlowEvent::Transfer { start, bytes, end } => {
+                    sink.record(Record::Transfer(self.downloads.note(start, bytes, end)))?;
+                }
+                FlowEvent::Frame { track, due, delivery } => {
+                    if let Some(sample) = self.media.note(track, due, delivery) {
+                        sink.record(Record::Frame(sample))?;
+                    }
+                }
+                FlowEvent::Row { table, values } => {
+                    let values = values.into_iter().map(|(column, value)| (column.to_owned(), value)).collect();
+                    sink.take(Sample::Workload(WorkloadRow::new(table, &self.flow.name, values)))?;
+                }
+                FlowEvent::Output { suffix, bytes } => {
+                    if let Some(name) = self.output_name(&suffix) {
+                        sink.record(Record::Output { name, bytes })?;
+                    }
+                }
+                _ => {}
             }
         }
         Ok(())
+    }
+
+    fn note_rtt(&mut self, rtt: Duration) {
+        self.first_rtt.get_or_insert(rtt);
+        if self.warmup_bytes.is_some() {
+            self.rtts.record(rtt);
+            self.rtt_tally.add(rtt);
+        }
+        self.recent_rtts.add(rtt);
+    }
+
+    /// The name of one of the flow's output files.
+    fn output_name(&self, suffix: &str) -> Option<String> {
+        // The number keeps apart flows whose names differ only in characters that a file's cannot have.
+        let number = 1 + self.plan.flows.iter().position(|flow| std::ptr::eq(flow, self.flow))?;
+        let short_name: String = self.flow.name.chars().take(32).collect();
+        Some(format!("{number}-{short_name}.{suffix}"))
     }
 
     fn is_c4(&self) -> bool {
@@ -102,7 +133,7 @@ impl<'a> FlowMeter<'a> {
     /// C4's points go in `c4.csv`, with a column for each value. Other controllers' go in `controller.csv`.
     fn record_point(&self, point: Point, sink: &mut dyn Sink) -> Result<()> {
         // The points of many short connections would not make one time series.
-        if self.is_short() {
+        if self.flow.has_many_connections() {
             return Ok(());
         }
         if self.is_c4() {
@@ -114,7 +145,7 @@ impl<'a> FlowMeter<'a> {
         Ok(())
     }
 
-    /// What the flow has done so far is no part of its rate and its RTT.
+    /// Ends the warm-up. What the flow has done so far is no part of its rate and its RTT.
     pub fn end_warmup(&mut self, measured: &mut Measurements, sink: &mut dyn Sink) -> Result<()> {
         self.drain(measured, sink)?;
         self.warmup_bytes = Some(measured.bytes);
@@ -130,16 +161,21 @@ impl<'a> FlowMeter<'a> {
         sink: &mut dyn Sink,
     ) -> Result<()> {
         self.drain(measured, sink)?;
-        let (since, bytes_before, lost_before) = self.last;
-        if self.deferred || due <= self.flow.start || (now <= since && measured.bytes == bytes_before) {
+        let last = self.last;
+        let nothing_new = now <= last.at && measured.bytes == last.bytes;
+        if self.deferred || due <= self.flow.start || nothing_new {
             return Ok(());
         }
-        self.last = (now, measured.bytes, measured.lost_packets.unwrap_or(0));
-        if let Some(window) = measured.cwnd.filter(|_| due > self.plan.warmup) {
-            self.windows = (self.windows.0 + window as f64, self.windows.1 + 1);
+        self.last = LastSample { at: now, bytes: measured.bytes, lost_packets: measured.lost_packets.unwrap_or(0) };
+        if due > self.plan.warmup
+            && let Some(cwnd) = measured.cwnd
+        {
+            self.cwnd_sum += cwnd as f64;
+            self.cwnd_count += 1;
         }
-        let (bytes, length) = (measured.bytes - bytes_before, now.saturating_sub(since).max(Duration::from_micros(1)));
-        // The rate that was set, so over the interval as it was meant to be.
+        let bytes = measured.bytes - last.bytes;
+        let length = now.saturating_sub(last.at).max(Duration::from_micros(1));
+        // The capacity follows from the plan, so it is taken over the interval as it was meant to be.
         let begin = due.saturating_sub(self.plan.sample_interval.min(due - self.flow.start));
         let capacity = self.flow.hops().filter_map(|hop| self.plan[hop].capacity(begin, due)).reduce(f64::min);
         let base_rtt = self.plan.base_rtt(self.flow, due - Duration::from_nanos(1));
@@ -150,11 +186,11 @@ impl<'a> FlowMeter<'a> {
             flow: self.flow.name.clone(),
             bytes,
             goodput_mbps: mbps(bytes as f64, length),
-            rtt_ms: std::mem::take(&mut self.recent_rtts).mean(),
+            rtt_ms: std::mem::take(&mut self.recent_rtts).mean_ms(),
             cwnd_bytes: measured.cwnd,
             flight_bytes: measured.flight,
             pacing_mbps: measured.pacing_rate.map(|rate| rate * 8e-6),
-            lost_packets: measured.lost_packets.map(|lost| lost.saturating_sub(lost_before)),
+            lost_packets: measured.lost_packets.map(|lost| lost.saturating_sub(last.lost_packets)),
             state: measured.state.map(str::to_owned),
             nominal_rate_mbps: c4.and_then(|point| point.value(NOMINAL_RATE)),
             nominal_max_rtt_ms: c4.and_then(|point| point.value(NOMINAL_MAX_RTT)),
@@ -169,221 +205,136 @@ impl<'a> FlowMeter<'a> {
         self.sample(now.min(self.plan.end_of(self.flow)), now, measured, sink)
     }
 
-    /// Measures a flow that has ended as if it ran its `course` now.
-    pub fn replay(&mut self, course: &Course, measured: &mut Measurements, sink: &mut dyn Sink) -> Result<()> {
+    /// Measures a flow that has ended once more, from the `course` that its stack has logged.
+    pub fn replay(&mut self, course: &FlowTimeline, measured: &mut Measurements, sink: &mut dyn Sink) -> Result<()> {
         let stopped = self.ended.unwrap_or(self.plan.duration);
-        let end = course
-            .completed
-            .or(course.known_until.map(|until| until.min(stopped)))
-            .unwrap_or(stopped)
-            .max(self.flow.start);
+        let known_until = course.known_until.unwrap_or(stopped).min(stopped);
+        let end = course.completed.unwrap_or(known_until).max(self.flow.start);
         *self = Self { deferred: false, counts_payload: course.counts_payload, ..Self::new(self.plan, self.flow) };
-        let mut since = None;
-        let mut advance = |now, measured: &mut Measurements| measured.follow(course, since.replace(now), now);
+        let mut followed_until = None;
         let mut due = Duration::ZERO;
         while due < end {
             due = next_multiple(due, self.plan.sample_interval).min(end);
             if self.warmup_bytes.is_none() && due >= self.plan.warmup {
-                advance(self.plan.warmup, measured);
+                measured.follow(course, followed_until, self.plan.warmup);
+                followed_until = Some(self.plan.warmup);
                 self.end_warmup(measured, sink)?;
             }
-            advance(due, measured);
-            if due < end { self.sample(due, due, measured, sink) } else { self.end(end, measured, sink) }?;
+            measured.follow(course, followed_until, due);
+            followed_until = Some(due);
+            if due < end {
+                self.sample(due, due, measured, sink)?;
+            } else {
+                self.end(end, measured, sink)?;
+            }
         }
-        (measured.completed, self.ended) = (course.completed, Some(end));
+        measured.completed = course.completed;
+        self.ended = Some(end);
         Ok(())
     }
 
-    fn absorb(&mut self, event: FlowEvent) -> Option<Record> {
-        let flow = || self.flow.name.clone();
-        match event {
-            FlowEvent::Rtt(rtt) => {
-                self.first_rtt.get_or_insert(rtt);
-                if self.warmup_bytes.is_some() {
-                    self.rtts.record(rtt);
-                    self.all_rtts.add(rtt);
-                }
-                self.recent_rtts.add(rtt);
-                None
-            }
-            FlowEvent::Transfer { start, bytes, end } => {
-                let time = end.map(|end| end - start);
-                self.finished += u64::from(time.is_some());
-                match time {
-                    Some(time) if start >= self.plan.warmup => self.completion_times.record(time),
-                    Some(_) => {}
-                    None => self.unfinished.push(start),
-                }
-                Some(Record::Transfer(TransferSample {
-                    time_s: start.as_secs_f64(),
-                    flow: flow(),
-                    bytes,
-                    fct_ms: time.map(milliseconds),
-                }))
-            }
-            FlowEvent::Frame { track, due, delivery } => {
-                let Some(Workload::Media { tracks, measure_from, .. }) = self.flow.traffic.workload() else {
-                    return None;
-                };
-                let times =
-                    delivery.map(|frame| (frame.arrived.saturating_sub(frame.made), frame.arrived.saturating_sub(due)));
-                match (&mut self.tracks[track], times) {
-                    _ if due < (self.flow.start + *measure_from).max(self.plan.warmup) => {}
-                    (totals, Some((delay, lag))) => {
-                        totals.delay.add(delay);
-                        totals.lag.add(lag);
-                    }
-                    (totals, None) => totals.lost += 1,
-                }
-                let (delay_ms, lag_ms) = times.map(|(delay, lag)| (milliseconds(delay), milliseconds(lag))).unzip();
-                Some(Record::Frame(FrameSample {
-                    time_s: due.as_secs_f64(),
-                    flow: flow(),
-                    track: tracks[track].name.clone(),
-                    delay_ms,
-                    lag_ms,
-                }))
-            }
-            FlowEvent::Output { suffix, bytes } => {
-                // The number keeps apart flows whose names differ only in characters that a file's cannot have.
-                let number = 1 + self.plan.flows.iter().position(|flow| std::ptr::eq(flow, self.flow))?;
-                Some(Record::Output {
-                    name: format!("{number}-{}.{suffix}", self.flow.name.chars().take(32).collect::<String>()),
-                    bytes,
-                })
-            }
-            _ => None,
-        }
-    }
-
     /// A warning if the flow did next to nothing. A program may say that it failed and still exit with 0.
-    fn emptiness(&self, bytes: u64) -> Option<String> {
+    fn idle_warning(&self, bytes: u64) -> Option<String> {
         let name = &self.flow.name;
-        match self.flow.traffic {
-            Traffic::Command { .. }
-                if bytes < self.plan.mtu.into()
-                    && self.flow.stack.as_ref().is_none_or(|stack| stack.size.is_none()) =>
-            {
-                Some(format!(
-                    "flow {name} delivered {bytes} bytes of TCP or UDP, though its commands did not fail; their output is in the trial's folder under samples/"
-                ))
-            }
-            _ => (bytes == 0).then(|| format!("flow {name} delivered nothing")),
+        let is_command = matches!(self.flow.traffic, Traffic::Command { .. });
+        let has_size = self.flow.stack.as_ref().is_some_and(|stack| stack.size.is_some());
+        if is_command && !has_size && bytes < self.plan.mtu.into() {
+            return Some(format!(
+                "flow {name} delivered {bytes} bytes of TCP or UDP, though its commands did not fail; their output is in the trial's folder under samples/"
+            ));
         }
+        if bytes == 0 {
+            return Some(format!("flow {name} delivered nothing"));
+        }
+        None
     }
 
+    /// Adds the flow's rows, warnings and problems to the trial.
     pub fn add_rows(&self, measured: &Measurements, trial: &mut Trial) {
-        let (flow, end) = (self.flow, self.ended.unwrap_or(self.plan.duration));
-        let short = self.is_short();
-        // An unfinished download is known only to take longer than it has had.
-        let counted = self.unfinished.iter().filter(|&&start| start >= self.plan.warmup);
-        let ages: Vec<Duration> = counted.map(|&start| end.saturating_sub(start)).collect();
-        let completion = |share| self.completion_times.censored_quantile(share, &ages);
-        // A smoothed RTT leaves out the peer's ACK delay, and so can be below every raw sample.
-        let raw_min = measured.rtt_min.filter(|_| self.plan.warmup <= flow.start).map(milliseconds);
-        let rtt_min_ms = raw_min.into_iter().chain(self.rtts.least()).reduce(f64::min);
-        // A TCP receiver reports the link's duplicates as it does needless retransmissions.
-        let duplicated = flow.hops().any(|hop| self.plan[hop].mishaps.duplicate > 0.0);
-        let startup = measured.began.map(|began| began.saturating_sub(flow.start));
-        let from = (flow.start + startup.unwrap_or_default()).max(self.plan.warmup);
-        trial.warnings.extend(measured.doubts.iter().map(|warning| format!("flow {} {warning}", flow.name)));
-        if end <= self.plan.warmup {
-            trial
-                .warnings
-                .push(format!("flow {} ended within the warm-up, so it has no goodput, delay or share", flow.name));
+        let end = self.ended.unwrap_or(self.plan.duration);
+        self.add_warnings(measured, end, trial);
+        let mut row = self.row(measured, end);
+        self.fill_rtts(measured, &mut row);
+        self.downloads.fill_completion_times(end, &mut row);
+        if self.flow.has_many_connections() {
+            self.downloads.fill_counts(&mut row);
         }
-        if measured.failure.is_none() {
-            trial.warnings.extend(self.emptiness(measured.bytes));
+        trial.flows.push(row);
+        trial.media.extend(self.media.rows());
+    }
+
+    fn add_warnings(&self, measured: &Measurements, end: Duration, trial: &mut Trial) {
+        let name = &self.flow.name;
+        for warning in &measured.doubts {
+            trial.warnings.push(format!("flow {name} {warning}"));
+        }
+        if end <= self.plan.warmup {
+            trial.warnings.push(format!("flow {name} ended within the warm-up, so it has no goodput, delay or share"));
         }
         if let Some(failure) = &measured.failure {
             trial.failed = true;
-            trial.reject(
-                format!("in flow {}, {failure}", flow.name),
-                "its output is in the trial's folder under samples/",
-            );
+            trial.reject(format!("in flow {name}, {failure}"), "its output is in the trial's folder under samples/");
+        } else if let Some(warning) = self.idle_warning(measured.bytes) {
+            trial.warnings.push(warning);
         }
-        trial.flows.push(FlowRow {
+    }
+
+    /// The flow's row, but for its RTTs and its short downloads.
+    fn row(&self, measured: &Measurements, end: Duration) -> FlowRow {
+        let flow = self.flow;
+        let launch = measured.began.map(|began| began.saturating_sub(flow.start));
+        let launch_time = launch.unwrap_or_default();
+        let cc_version = match flow.traffic {
+            Traffic::Quic { cc, .. } => Some(cc.version()),
+            _ => flow.stack.as_ref().map(Stack::label),
+        };
+        // A TCP receiver reports the link's duplicates as it does needless retransmissions.
+        let duplicated = flow.hops().any(|hop| self.plan[hop].mishaps.duplicate > 0.0);
+        let knows_spurious_losses = flow.transport() == "quic" || !duplicated;
+        FlowRow {
             flow: flow.name.clone(),
             transport: flow.transport().to_owned(),
             cc: flow.cc().map(str::to_owned),
-            bytes: measured.bytes,
-            start_s: flow.start.as_secs_f64(),
-            completion_s: measured.completed.map(|time| time.saturating_sub(startup.unwrap_or_default()).as_secs_f64()),
-            goodput_mbps: self
-                .warmup_bytes
-                .filter(|_| end > from && !self.counts_payload)
-                .map(|early| mbps((measured.bytes - early) as f64, end - from)),
-            rtt_min_ms,
-            rtt_p50_ms: self.rtts.quantile(0.5),
-            rtt_p95_ms: self.rtts.quantile(0.95),
-            rtt_max_ms: self.rtts.quantile(1.0),
-            lost_packets: measured.lost_packets,
-            cc_version: if let Traffic::Quic { cc, .. } = flow.traffic {
-                Some(cc.version())
-            } else {
-                flow.stack.as_ref().map(Stack::label)
-            },
+            cc_version,
+            stack: flow.stack.as_ref().map(|stack| stack.recipe.name.clone()),
             group: flow.group.clone(),
+            start_s: flow.start.as_secs_f64(),
+            launch_s: launch.map(|time| time.as_secs_f64()),
             end_s: end.as_secs_f64(),
-            rtt_first_ms: self.first_rtt.map(milliseconds),
+            completion_s: measured.completed.map(|time| time.saturating_sub(launch_time).as_secs_f64()),
+            bytes: measured.bytes,
+            goodput_mbps: self.goodput_mbps(measured.bytes, flow.start + launch_time, end),
+            lost_packets: measured.lost_packets,
+            spurious_losses: if knows_spurious_losses { measured.spurious_losses } else { None },
             ce_marks: measured.ce_marks,
             reordered_packets: measured.reordered_packets,
             window_conforms: measured.window_conforms,
-            transfers: short.then_some(self.finished),
-            transfers_unfinished: short.then_some(self.unfinished.len() as u64),
-            fct_p50_ms: completion(0.5),
-            fct_p95_ms: completion(0.95),
-            fct_longest_ms: ages
-                .iter()
-                .map(|&age| milliseconds(age))
-                .chain(self.completion_times.quantile(1.0))
-                .reduce(f64::max),
-            rtt_mean_ms: self.all_rtts.mean(),
-            spurious_losses: measured.spurious_losses.filter(|_| flow.transport() == "quic" || !duplicated),
-            cwnd_mean_bytes: (self.windows.1 > 0).then(|| self.windows.0 / self.windows.1 as f64),
-            stack: flow.stack.as_ref().map(|stack| stack.recipe.name.clone()),
-            launch_s: startup.map(|time| time.as_secs_f64()),
-            rtt_inflation: self
-                .rtts
-                .quantile(0.95)
-                .filter(|_| !self.base_rtt.is_zero())
-                .map(|rtt| rtt / milliseconds(self.base_rtt)),
+            cwnd_mean_bytes: if self.cwnd_count > 0 { Some(self.cwnd_sum / self.cwnd_count as f64) } else { None },
             ..FlowRow::default()
-        });
-        if let Some(Workload::Media { tracks, .. }) = flow.traffic.workload() {
-            trial.media.extend(tracks.iter().zip(&self.tracks).map(|(track, totals)| MediaRow {
-                flow: flow.name.clone(),
-                track: track.name.clone(),
-                frames: totals.lag.count + totals.lost,
-                frames_lost: totals.lost,
-                delay_mean_ms: totals.delay.mean(),
-                delay_max_ms: totals.delay.max(),
-                lag_mean_ms: totals.lag.mean(),
-                lag_max_ms: totals.lag.max(),
-            }));
         }
     }
-}
 
-fn controller_samples(flow: &str, point: Point) -> impl Iterator<Item = ControllerSample> {
-    let values = [(ControllerSample::RTT, milliseconds(point.rtt_sample))].into_iter().chain(point.values);
-    values.map(move |(name, value)| {
-        let mut sample = ControllerSample::default();
-        (sample.time_s, sample.flow) = (point.at.as_secs_f64(), flow.to_owned());
-        (sample.state, sample.name, sample.value) = (point.state.map(str::to_owned), name.to_owned(), value);
-        sample
-    })
-}
+    /// The goodput after the warm-up, of a flow that delivered `bytes` in all from when it `began` to its `end`.
+    fn goodput_mbps(&self, bytes: u64, began: Duration, end: Duration) -> Option<f64> {
+        let warmup_bytes = self.warmup_bytes?;
+        let from = began.max(self.plan.warmup);
+        if end <= from || self.counts_payload {
+            return None;
+        }
+        Some(mbps((bytes - warmup_bytes) as f64, end - from))
+    }
 
-fn c4_sample(flow: &str, point: &Point) -> C4Sample {
-    let value = |name| point.value(name).unwrap_or_default();
-    C4Sample {
-        time_s: point.at.as_secs_f64(),
-        flow: flow.to_owned(),
-        state: point.state.unwrap_or_default().to_owned(),
-        probe_level: value(PROBE_LEVEL) as u64,
-        nominal_rate_mbps: value(NOMINAL_RATE),
-        nominal_max_rtt_ms: value(NOMINAL_MAX_RTT),
-        rtt_sample_ms: milliseconds(point.rtt_sample),
+    fn fill_rtts(&self, measured: &Measurements, row: &mut FlowRow) {
+        // A smoothed RTT leaves out the peer's ACK delay, and so can be below every raw sample.
+        let raw_min = if self.plan.warmup <= self.flow.start { measured.rtt_min.map(milliseconds) } else { None };
+        row.rtt_min_ms = raw_min.into_iter().chain(self.rtts.least()).reduce(f64::min);
+        row.rtt_first_ms = self.first_rtt.map(milliseconds);
+        row.rtt_mean_ms = self.rtt_tally.mean_ms();
+        row.rtt_p50_ms = self.rtts.quantile(0.5);
+        row.rtt_p95_ms = self.rtts.quantile(0.95);
+        row.rtt_max_ms = self.rtts.quantile(1.0);
+        if !self.base_rtt.is_zero() {
+            row.rtt_inflation = row.rtt_p95_ms.map(|rtt| rtt / milliseconds(self.base_rtt));
+        }
     }
 }

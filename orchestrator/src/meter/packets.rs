@@ -3,89 +3,118 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use agents::SharedBuffer;
-use agents::live::PathBytes;
+use agents::drivers::PathBytes;
+use agents::measuring::SharedBuffer;
 use anyhow::Result;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriter};
 use pcap_file::{DataLink, TsResolution};
-use reports::{Record, Trial};
-use topologies::{HostId, Traffic};
+use reports::store::{Record, Trial};
+use topologies::plan::{HostId, Traffic};
 
 use super::path::PathMeter;
 use crate::trial::{Job, Sink, side_of};
 
 /// The bytes kept of each packet: all of its headers, and little else.
 pub const SNAP: usize = 128;
+/// The capture files, in the order of a flow's sides.
 const FILES: [&str; 2] = ["senders.pcap", "receivers.pcap"];
 
 pub struct PacketMeter<'a> {
     meter: PathMeter<'a>,
-    /// For each flow that is a pair of commands.
+    /// The bytes on the path of each flow that is a pair of commands, and `None` for any other flow.
     pub paths: Vec<Option<Arc<PathBytes>>>,
     /// What the senders' interfaces see, and the receivers'. Empty without `--pcap`.
-    captures: Vec<(PcapWriter<SharedBuffer>, SharedBuffer)>,
+    captures: Vec<Capture>,
+}
+
+/// One pcap file, whose bytes wait in memory until they are handed to the sink.
+struct Capture {
+    file: &'static str,
+    writer: PcapWriter<SharedBuffer>,
+    buffer: SharedBuffer,
+}
+
+impl Capture {
+    fn new(file: &'static str) -> Result<Self> {
+        let buffer = SharedBuffer::default();
+        let header = PcapHeader {
+            snaplen: SNAP as u32,
+            datalink: DataLink::RAW,
+            ts_resolution: TsResolution::NanoSecond,
+            ..PcapHeader::default()
+        };
+        let writer = PcapWriter::with_header(buffer.clone(), header)?;
+        Ok(Self { file, writer, buffer })
+    }
 }
 
 impl<'a> PacketMeter<'a> {
     pub fn new(job: &'a Job) -> Result<Self> {
-        let capture = |_| {
-            let buffer = SharedBuffer::default();
-            let header = PcapHeader {
-                snaplen: SNAP as u32,
-                datalink: DataLink::RAW,
-                ts_resolution: TsResolution::NanoSecond,
-                ..PcapHeader::default()
-            };
-            Ok((PcapWriter::with_header(buffer.clone(), header)?, buffer))
-        };
-        Ok(Self {
-            meter: PathMeter::new(&job.plan),
-            paths: job
-                .plan
-                .flows
-                .iter()
-                .map(|flow| matches!(flow.traffic, Traffic::Command { .. }).then(Arc::default))
-                .collect(),
-            captures: FILES.iter().filter(|_| job.pcap).map(capture).collect::<Result<_>>()?,
-        })
+        let meter = PathMeter::new(&job.plan);
+        let mut paths = Vec::new();
+        for flow in &job.plan.flows {
+            let is_command = matches!(flow.traffic, Traffic::Command { .. });
+            paths.push(if is_command { Some(Arc::default()) } else { None });
+        }
+        let mut captures = Vec::new();
+        if job.pcap {
+            for file in FILES {
+                captures.push(Capture::new(file)?);
+            }
+        }
+        Ok(Self { meter, paths, captures })
     }
 
     pub fn is_capturing(&self) -> bool {
         !self.captures.is_empty()
     }
 
-    /// A packet with so many bytes of TCP or UDP payload has reached `host`. `sent` is when it left
-    /// the other, if that is known.
+    /// Notes that a packet with `payload` bytes of TCP or UDP payload has reached `host`. `sent` is when it left the
+    /// host's peer, if that is known.
     pub fn delivered(&mut self, host: HostId, sent: Option<Duration>, at: Duration, payload: usize) {
-        let Some(path) = self.paths.get(host.flow()).filter(|_| !host.is_sender()) else { return };
-        path.iter().for_each(|path| path.add(at, payload));
-        sent.into_iter().for_each(|sent| self.meter.arrived(host.flow(), sent, at, payload));
+        if host.is_sender() {
+            return;
+        }
+        let Some(path) = self.paths.get(host.flow()) else { return };
+        if let Some(path) = path {
+            path.add(at, payload);
+        }
+        if let Some(sent) = sent {
+            self.meter.arrived(host.flow(), sent, at, payload);
+        }
     }
 
-    /// So many packets of TCP or UDP have left `host`.
+    /// Notes that a number of TCP or UDP `packets` have left `host`.
     pub fn departed(&mut self, host: HostId, at: Duration, packets: u16) {
         let Some(path) = self.paths.get(host.flow()) else { return };
-        path.iter().for_each(|path| path.note_sent(at, side_of(host)));
-        (0..packets).filter(|_| host.is_sender()).for_each(|_| self.meter.departed(host.flow(), at));
+        if let Some(path) = path {
+            path.note_sent(at, side_of(host));
+        }
+        if host.is_sender() {
+            for _ in 0..packets {
+                self.meter.departed(host.flow(), at);
+            }
+        }
     }
 
     /// An IP packet of `length` bytes, which starts with `pieces`, has left or reached `host`.
     pub fn capture(&mut self, host: HostId, at: Duration, pieces: [&[u8]; 2], length: usize) -> Result<()> {
-        let Some((writer, _)) = self.captures.get_mut(side_of(host) as usize) else { return Ok(()) };
+        let Some(capture) = self.captures.get_mut(side_of(host) as usize) else { return Ok(()) };
         let start: Vec<u8> = pieces.into_iter().flatten().copied().take(SNAP.min(length)).collect();
-        writer.write_packet(&PcapPacket::new(at, length as u32, &start))?;
+        capture.writer.write_packet(&PcapPacket::new(at, length as u32, &start))?;
         Ok(())
     }
 
     /// Hands over what has been captured since the last call.
     pub fn flush(&mut self, sink: &mut dyn Sink) -> Result<()> {
         self.meter.flush(sink)?;
-        FILES.iter().zip(&self.captures).try_for_each(|(name, (_, buffer))| {
-            sink.record(Record::Output { name: (*name).to_owned(), bytes: buffer.take() })
-        })
+        for capture in &self.captures {
+            sink.record(Record::Output { name: capture.file.to_owned(), bytes: capture.buffer.take() })?;
+        }
+        Ok(())
     }
 
-    /// Call it once the trial has its flows' rows.
+    /// Completes the flows' rows, which the trial must have by now, and hands over the rest of the captures.
     pub fn finish(mut self, trial: &mut Trial, sink: &mut dyn Sink) -> Result<()> {
         self.meter.finish(trial, sink)?;
         self.flush(sink)

@@ -3,47 +3,61 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use netem_profiles::Direction;
-use reports::rows::FlowRow;
-use reports::stats::milliseconds;
-use topologies::{Flow, Plan};
+use netem_profiles::link::Direction;
+use reports::analysis::stats::milliseconds;
+use reports::store::rows::FlowRow;
+use topologies::plan::{Flow, Plan};
 
 use crate::net::headers::udp_overhead;
 
+/// A flow has ramped up once it uses this share of its bottleneck.
 const FULL: f64 = 0.9;
-/// A rate is taken over a base RTT, but over no less than this many packets or this time.
-const LEAST_WINDOW: (u64, Duration) = (20, Duration::from_millis(10));
+/// A rate is taken over a base RTT, but over no less than the time of this many packets.
+const LEAST_WINDOW_PACKETS: u64 = 20;
+/// The shortest time over which a rate is taken.
+const LEAST_WINDOW: Duration = Duration::from_millis(10);
 /// The overshoot is over this many base RTTs after the ramp-up, or windows if those are longer.
 const OVERSHOOT: u32 = 20;
 /// By how much TCP's header, with its timestamps, is longer than UDP's.
 const TCP_EXCESS: usize = 24;
 
+/// A packet that has passed the bottleneck.
+struct Passage {
+    at: Duration,
+    /// What the bottleneck counts the packet as.
+    bytes: u32,
+}
+
 pub struct Startup<'a> {
     bottleneck: &'a Direction,
     start: Duration,
+    /// The time over which the flow's rate is taken.
     window: Duration,
+    /// The bytes of IP and transport headers on each packet.
     headers: usize,
-    /// Until the ramp-up: when each packet of the last window passed the bottleneck, its bytes there, and their sum.
-    recent: VecDeque<(Duration, u32)>,
+    /// The packets of the last window, until the flow has ramped up.
+    recent: VecDeque<Passage>,
     recent_bytes: u64,
     ramped_up: Option<Duration>,
-    /// When the packets left of which no later one has arrived.
+    /// The departure times of the packets that were sent after the last one that has arrived.
     in_flight: VecDeque<Duration>,
-    /// The others, and the packets that have arrived.
+    /// The packets that are no longer in flight, because they have arrived or a later one has.
     settled: u64,
     arrived: u64,
-    delays: (Duration, Duration),
+    least_delay: Duration,
+    greatest_delay: Duration,
+    /// Whether the path duplicates packets, so that arrivals do not tell how many were lost.
     duplicated: bool,
 }
 
 impl<'a> Startup<'a> {
     pub fn new(plan: &'a Plan, flow: &Flow, bottleneck: &'a Direction) -> Self {
         let packets =
-            bottleneck.phases[0].rate.time_for(LEAST_WINDOW.0 * u64::from(plan.mtu)).min(Duration::from_secs(10));
+            bottleneck.phases[0].rate.time_for(LEAST_WINDOW_PACKETS * u64::from(plan.mtu)).min(Duration::from_secs(10));
         Self {
             bottleneck,
             start: flow.start,
-            window: plan.base_rtt(flow, flow.start).max(packets).max(LEAST_WINDOW.1),
+            window: plan.base_rtt(flow, flow.start).max(packets).max(LEAST_WINDOW),
             headers: udp_overhead(plan.ipv6) + if flow.transport() == "tcp" { TCP_EXCESS } else { 0 },
             recent: VecDeque::new(),
             recent_bytes: 0,
@@ -51,17 +65,21 @@ impl<'a> Startup<'a> {
             in_flight: VecDeque::new(),
             settled: 0,
             arrived: 0,
-            delays: (Duration::MAX, Duration::ZERO),
+            least_delay: Duration::MAX,
+            greatest_delay: Duration::ZERO,
             duplicated: flow.hops().any(|hop| plan[hop].mishaps.duplicate > 0.0),
         }
     }
 
+    /// Whether a packet that was `sent` then belongs to the ramp-up or its overshoot.
     fn covers(&self, sent: Duration) -> bool {
         self.ramped_up.is_none_or(|at| sent <= at + OVERSHOOT * self.window)
     }
 
     pub fn departed(&mut self, at: Duration) {
-        self.in_flight.extend(self.covers(at).then_some(at));
+        if self.covers(at) {
+            self.in_flight.push_back(at);
+        }
     }
 
     /// A packet that was `sent` has `passed` the bottleneck, and arrived after `delay`.
@@ -73,27 +91,36 @@ impl<'a> Startup<'a> {
             return;
         }
         self.arrived += 1;
-        self.delays = (self.delays.0.min(delay), self.delays.1.max(delay));
+        self.least_delay = self.least_delay.min(delay);
+        self.greatest_delay = self.greatest_delay.max(delay);
         if self.ramped_up.is_some() {
             return;
         }
-        let (bytes, since) =
-            (self.bottleneck.charge((payload + self.headers) as u32), passed.saturating_sub(self.window));
-        self.recent.push_back((passed, bytes));
+        let bytes = self.bottleneck.charge((payload + self.headers) as u32);
+        self.recent.push_back(Passage { at: passed, bytes });
         self.recent_bytes += u64::from(bytes);
-        while let Some((_, old)) = self.recent.pop_front_if(|(at, _)| *at <= since) {
-            self.recent_bytes -= u64::from(old);
+        let since = passed.saturating_sub(self.window);
+        while let Some(old) = self.recent.pop_front_if(|passage| passage.at <= since) {
+            self.recent_bytes -= u64::from(old.bytes);
         }
-        // A moment in which the link offers next to nothing is filled by any flow.
+        if self.fills_window(since) {
+            self.ramped_up = Some(passed);
+        }
+    }
+
+    /// Whether the recent packets fill the bottleneck over the window that begins at `since`.
+    fn fills_window(&self, since: Duration) -> bool {
+        let Some(capacity) = self.bottleneck.capacity(since, since + self.window) else { return false };
+        // A moment in which the link offers next to nothing is filled by any flow, and does not count.
         let usual = self.bottleneck.phases[0].rate.bytes_in(self.window) as f64;
-        let capacity = self.bottleneck.capacity(since, since + self.window).filter(|&bytes| bytes >= usual / 10.0);
-        self.ramped_up = capacity.filter(|bytes| self.recent_bytes as f64 >= FULL * bytes).map(|_| passed);
+        capacity >= usual / 10.0 && self.recent_bytes as f64 >= FULL * capacity
     }
 
     pub fn fill(&self, row: &mut FlowRow) {
         let Some(at) = self.ramped_up else { return };
         row.ramp_up_s = Some((at.saturating_sub(self.start).as_secs_f64() - row.launch_s.unwrap_or(0.0)).max(0.0));
-        row.overshoot_queue_ms = Some(milliseconds(self.delays.1 - self.delays.0));
-        row.overshoot_lost_packets = (!self.duplicated).then_some(self.settled.saturating_sub(self.arrived));
+        row.overshoot_queue_ms = Some(milliseconds(self.greatest_delay - self.least_delay));
+        row.overshoot_lost_packets =
+            if self.duplicated { None } else { Some(self.settled.saturating_sub(self.arrived)) };
     }
 }

@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
-use agents::Measurements;
+use agents::measuring::Measurements;
 use anyhow::Result;
-use reports::Trial;
-use topologies::Plan;
+use reports::store::Trial;
+use topologies::plan::Plan;
 
 use super::fairness::Fairness;
 use super::flow::FlowMeter;
-use super::next_multiple;
+use super::intervals::next_multiple;
 use super::replay::{Outcome, Replay};
 use crate::trial::Sink;
 
@@ -44,8 +44,8 @@ impl<'a> Timeline<'a> {
             plan,
             meters,
             fairness: Fairness::new(plan),
-            replay: plan.has_stacks().then(|| Replay::new(plan)),
-            warmup: Some(plan.warmup).filter(|warmup| !warmup.is_zero()),
+            replay: if plan.has_stacks() { Some(Replay::new(plan)) } else { None },
+            warmup: if plan.warmup.is_zero() { None } else { Some(plan.warmup) },
             running: plan.flows.len(),
             next_sample: plan.sample_interval,
             next_due: Duration::ZERO,
@@ -73,13 +73,16 @@ impl<'a> Timeline<'a> {
 
     fn observe(&mut self, now: Duration, flows: &mut impl Flows) {
         self.fairness.observe(now, |flow| flows.measure(flow).bytes);
-        self.replay.iter_mut().for_each(|replay| replay.observe(now, |flow| flows.measure(flow).bytes));
+        if let Some(replay) = &mut self.replay {
+            replay.observe(now, |flow| flows.measure(flow).bytes);
+        }
     }
 
     /// Does what has fallen due.
     pub fn advance(&mut self, now: Duration, flows: &mut impl Flows, sink: &mut dyn Sink) -> Result<()> {
         self.observe(now, flows);
-        if self.warmup.take_if(|warmup| now >= *warmup).is_some() {
+        if self.warmup.is_some_and(|end| now >= end) {
+            self.warmup = None;
             for (flow, meter) in self.meters.iter_mut().enumerate() {
                 meter.end_warmup(flows.measure(flow), sink)?;
             }
@@ -91,8 +94,11 @@ impl<'a> Timeline<'a> {
         }
         if now >= self.next_sample {
             self.next_sample = next_multiple(now, self.plan.sample_interval);
-            for (flow, meter) in self.meters.iter_mut().enumerate().filter(|(_, meter)| !meter.has_ended()) {
-                meter.sample(self.next_sample - self.plan.sample_interval, now, flows.measure(flow), sink)?;
+            let due = self.next_sample - self.plan.sample_interval;
+            for (flow, meter) in self.meters.iter_mut().enumerate() {
+                if !meter.has_ended() {
+                    meter.sample(due, now, flows.measure(flow), sink)?;
+                }
             }
         }
         self.plan_next(now);
@@ -124,7 +130,7 @@ impl<'a> Timeline<'a> {
         for flow in 0..self.meters.len() {
             self.end_flow(flow, now, flows, sink)?;
         }
-        let mut courses = Vec::new();
+        let mut outcomes = Vec::new();
         for (flow, meter) in self.meters.iter_mut().enumerate() {
             flows.close(flow);
             sink.tick(now)?;
@@ -135,7 +141,7 @@ impl<'a> Timeline<'a> {
                 meter.replay(course, measured, sink)?;
             }
             meter.add_rows(measured, trial);
-            courses.push(Outcome {
+            outcomes.push(Outcome {
                 end: meter.ended.unwrap_or(now),
                 bytes: measured.bytes,
                 began: measured.began,
@@ -143,7 +149,7 @@ impl<'a> Timeline<'a> {
             });
         }
         if let Some(replay) = &self.replay {
-            self.fairness = replay.fairness(self.plan, &courses);
+            self.fairness = replay.fairness(self.plan, &outcomes);
         }
         self.fairness.fill(trial);
         trial.row.duration_s = now.min(self.plan.duration).as_secs_f64();

@@ -4,62 +4,29 @@ use std::hint::black_box;
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
-use netem_profiles::Rate;
-use reports::Trial;
-use reports::stats::{Histogram, milliseconds};
-use topologies::{DirectionId, Flow, Plan};
+use netem_profiles::units::Rate;
+use reports::analysis::stats::{Histogram, milliseconds};
+use reports::store::Trial;
+use reports::store::rows::TrialRow;
+use topologies::plan::{DirectionId, Flow, Plan};
 
-use super::Backlogged;
+use super::evidence::{FlowOutcome, LinkOutcome};
 use crate::sys::host::Ticks;
 use crate::sys::priority::{MOST_LOAD, REVIEW_PERIOD};
-use crate::trial::stalls::{SHORTEST, Stalls};
+use crate::trial::stalls::SHORTEST;
 use crate::trial::{Job, Timing};
 
 const LESS_LOAD: &str = "lower the rate; in a live run you can also lower --jobs, stop other work on this host, or use --engine guest, which runs in virtual time";
 
-/// With more of its time stalled than this, a trial's delays may be inflated; and with more than
-/// this, it is invalid. `docs/validity.md` has the measurements behind both.
+/// With a greater share of its time stalled, a trial's delays may be inflated. `docs/validity.md` has the measurements.
 const STALLED_FOR_CAUTION: f64 = 0.002;
+/// With a greater share of its time stalled, a trial is invalid.
 const STALLED_TOO_MUCH: f64 = 0.02;
 /// In user-mode Linux work takes next to no time, so a program that takes this share is waiting for the clock.
 /// Each hundredth costs about the trial's own length in real time.
 const SPINNING: f64 = 0.02;
-/// What a program may take there to start, and to make a handshake.
+/// What a program may take in user-mode Linux to start, and to make a handshake.
 const STARTING: Duration = Duration::from_millis(20);
-
-/// What the links' thread saw.
-#[derive(Default)]
-pub struct LinkOutcome {
-    /// Has the links' rows.
-    pub trial: Trial,
-    /// How long after their time packets left the links, if that could be seen.
-    pub lateness: Option<Histogram>,
-    pub stalls: Stalls,
-    /// On kernel links, the share of the packets that a stall held up.
-    pub stalled_packets: f64,
-    pub backlogged: Vec<Backlogged>,
-    /// The longest that reading the counters took, which is how far a reading may be from its time.
-    pub reading_time: Duration,
-    pub stray_drops: u64,
-    /// Packets that passed, but that the measurement had no room to note.
-    pub unobserved: u64,
-    /// How long the thread could hardly keep up.
-    pub saturated: Duration,
-}
-
-/// What the flows' thread saw.
-#[derive(Default)]
-pub struct FlowOutcome {
-    /// How long after their time the flows' timers fired: starts, pacing, ACKs and sampling.
-    pub lateness: Histogram,
-    pub stalls: Stalls,
-    /// How long the thread could hardly keep up.
-    pub saturated: Duration,
-    /// For each flow, how long a socket buffer or its peer's window held it back.
-    pub buffer_limited: Vec<Duration>,
-    /// For each flow, how long its outside programs could hardly keep up, and the time that the busier needed.
-    pub programs: Vec<(Duration, Duration)>,
-}
 
 /// What was seen of the host during a trial.
 pub struct Evidence {
@@ -72,64 +39,30 @@ pub struct Evidence {
 /// The shortest time that matters to the experiment: its least RTT, with the typical jitter.
 /// `None` if nothing in it is shaped or delayed, so that it measures the host on purpose.
 fn time_scale(plan: &Plan) -> Option<Duration> {
-    let scale = |flow: &Flow| {
-        let least = |hop: DirectionId| {
-            plan[hop].phases.iter().map(|phase| phase.delay + phase.jitter.scale()).min().unwrap_or_default()
-        };
-        let rtt = flow.extra_rtt + flow.hops().map(|hop| least(hop) + least(hop.opposite())).sum::<Duration>();
-        let rate = plan.path_rate(flow);
-        (rate != Rate::UNLIMITED || !rtt.is_zero()).then(|| rtt + rate.time_for(plan.mtu.into()))
+    plan.flows.iter().filter_map(|flow| flow_time_scale(plan, flow)).min()
+}
+
+fn flow_time_scale(plan: &Plan, flow: &Flow) -> Option<Duration> {
+    let least = |hop: DirectionId| {
+        plan[hop].phases.iter().map(|phase| phase.delay + phase.jitter.scale()).min().unwrap_or_default()
     };
-    plan.flows.iter().filter_map(scale).min()
+    let rtt = flow.extra_rtt + flow.hops().map(|hop| least(hop) + least(hop.opposite())).sum::<Duration>();
+    let rate = plan.path_rate(flow);
+    if rate == Rate::UNLIMITED && rtt.is_zero() {
+        return None;
+    }
+    Some(rtt + rate.time_for(plan.mtu.into()))
 }
 
 impl Evidence {
     /// Adds the evidence to the trial's row, and a problem for each rule that it breaks.
     pub fn judge(&self, job: &Job, trial: &mut Trial) {
-        let (plan, row) = (&job.plan, &mut trial.row);
-        let late = |share| self.links.lateness.as_ref()?.quantile(share);
-        (row.late_p50_ms, row.late_p99_ms, row.late_max_ms) = (late(0.5), late(0.99), late(1.0));
-        row.timer_late_p99_ms = self.flows.lateness.quantile(0.99);
-        row.stray_drops = Some(self.links.stray_drops);
-        row.cpu_steal = (self.ticks.total > 0).then(|| self.ticks.stolen as f64 / self.ticks.total as f64);
-        let share = |time: Duration| (row.duration_s > 0.0).then(|| time.as_secs_f64() / row.duration_s);
-        let threads = [self.links.stalls, self.flows.stalls];
-        let stalls = threads.into_iter().max_by_key(|stalls| stalls.total).unwrap_or_default();
-        row.cpu_cores = share(self.cpu_time).filter(|_| job.timing != Timing::Instant);
-        row.stalled_share = share(stalls.total).map(|share| share.max(self.links.stalled_packets));
-        row.stalls = Some(stalls.count);
-        let longest = threads.iter().map(|stalls| milliseconds(stalls.longest));
-        let latest = [row.late_max_ms, self.flows.lateness.quantile(1.0)].into_iter().flatten();
-        row.stall_max_ms = longest.chain(latest).filter(|&late| late > milliseconds(SHORTEST)).reduce(f64::max);
-
+        let plan = &job.plan;
+        self.fill_row(job, &mut trial.row);
         self.judge_rates(plan, trial);
-        if self.links.stray_drops > 0 {
-            let cause = format!(
-                "{} packets were dropped outside the configured queues, by sockets or interfaces that were full",
-                self.links.stray_drops
-            );
-            trial.reject(cause, "run with sudo, which allows larger socket buffers, or lower the rate");
-        }
-        if self.links.unobserved > 0 {
-            trial.reject(
-                format!("the measurement fell behind, and missed {} packets", self.links.unobserved),
-                LESS_LOAD,
-            );
-        }
-        let unbounded = |flow: &&Flow| flow.traffic.is_greedy() && plan.path_rate(flow) == Rate::UNLIMITED;
-        if let Some(flow) = plan.flows.iter().find(unbounded).filter(|_| job.timing == Timing::Instant) {
-            trial.reject(
-                format!("only the processor limits flow {}, and in user-mode Linux that is infinitely fast", flow.name),
-                "give its path a rate, or use --engine live",
-            );
-        }
-        for (flow, (_, busy)) in plan.flows.iter().zip(&self.flows.programs).filter(|_| job.timing == Timing::Instant) {
-            let share = busy.saturating_sub(STARTING).as_secs_f64() / trial.row.duration_s;
-            trial.warnings.extend((share > SPINNING).then(|| format!(
-                "a program of flow {} waits in a busy loop for {:.1}% of the time, which makes virtual time crawl; --engine live may be faster",
-                flow.name,
-                share * 100.0
-            )));
+        self.judge_missing_packets(trial);
+        if job.timing == Timing::Instant {
+            self.judge_user_mode(plan, trial);
         }
         let Some(scale) = time_scale(plan) else { return };
         if let Some(lateness) = &self.links.lateness {
@@ -138,14 +71,78 @@ impl Evidence {
         judge_lateness("the flows' timers fired", &self.flows.lateness, scale, trial);
         self.judge_stalls(scale, trial);
         self.judge_load(job, trial);
+        self.judge_flow_limits(plan, trial);
+    }
+
+    fn fill_row(&self, job: &Job, row: &mut TrialRow) {
+        let late = |share| self.links.lateness.as_ref()?.quantile(share);
+        row.late_p50_ms = late(0.5);
+        row.late_p99_ms = late(0.99);
+        row.late_max_ms = late(1.0);
+        row.timer_late_p99_ms = self.flows.lateness.quantile(0.99);
+        row.stray_drops = Some(self.links.stray_drops);
+        if self.ticks.total > 0 {
+            row.cpu_steal = Some(self.ticks.stolen as f64 / self.ticks.total as f64);
+        }
+
+        let threads = [self.links.stalls, self.flows.stalls];
+        let worst = threads.into_iter().max_by_key(|stalls| stalls.total).unwrap_or_default();
+        row.stalls = Some(worst.count);
+        if row.duration_s > 0.0 {
+            let stalled_share = worst.total.as_secs_f64() / row.duration_s;
+            row.stalled_share = Some(stalled_share.max(self.links.stalled_packets));
+            if job.timing != Timing::Instant {
+                row.cpu_cores = Some(self.cpu_time.as_secs_f64() / row.duration_s);
+            }
+        }
+        let longest = threads.iter().map(|stalls| milliseconds(stalls.longest));
+        let latest = [row.late_max_ms, self.flows.lateness.quantile(1.0)].into_iter().flatten();
+        row.stall_max_ms = longest.chain(latest).filter(|&late| late > milliseconds(SHORTEST)).reduce(f64::max);
+    }
+
+    /// Rejects a trial in which the host dropped packets, or the measurement missed some.
+    fn judge_missing_packets(&self, trial: &mut Trial) {
+        if self.links.stray_drops > 0 {
+            let cause = format!(
+                "{} packets were dropped outside the configured queues, by sockets or interfaces that were full",
+                self.links.stray_drops
+            );
+            trial.reject(cause, "run with sudo, which allows larger socket buffers, or lower the rate");
+        }
+        if self.links.unobserved > 0 {
+            let cause = format!("the measurement fell behind, and missed {} packets", self.links.unobserved);
+            trial.reject(cause, LESS_LOAD);
+        }
+    }
+
+    /// The rules for user-mode Linux, where work takes next to no time.
+    fn judge_user_mode(&self, plan: &Plan, trial: &mut Trial) {
+        let unbounded = |flow: &&Flow| flow.is_greedy() && plan.path_rate(flow) == Rate::UNLIMITED;
+        if let Some(flow) = plan.flows.iter().find(unbounded) {
+            trial.reject(
+                format!("only the processor limits flow {}, and in user-mode Linux that is infinitely fast", flow.name),
+                "give its path a rate, or use --engine live",
+            );
+        }
+        for (flow, (_, busy)) in plan.flows.iter().zip(&self.flows.programs) {
+            let share = busy.saturating_sub(STARTING).as_secs_f64() / trial.row.duration_s;
+            if share > SPINNING {
+                trial.warnings.push(format!(
+                    "a program of flow {} waits in a busy loop for {:.1}% of the time, which makes virtual time crawl; --engine live may be faster",
+                    flow.name,
+                    share * 100.0
+                ));
+            }
+        }
     }
 
     fn judge_stalls(&self, scale: Duration, trial: &mut Trial) {
-        let (share, longest) = (trial.row.stalled_share.unwrap_or(0.0), trial.row.stall_max_ms.unwrap_or(0.0));
+        let share = trial.row.stalled_share.unwrap_or(0.0);
+        let longest = trial.row.stall_max_ms.unwrap_or(0.0);
         let stalled =
             format!("the CPU stalled for {:.2}% of the time, and ran up to {longest:.1} ms late", share * 100.0);
         // A tick is 10 ms, so a few of them prove nothing.
-        let steal = trial.row.cpu_steal.filter(|_| self.ticks.stolen > 10).unwrap_or(0.0);
+        let steal = if self.ticks.stolen > 10 { trial.row.cpu_steal.unwrap_or(0.0) } else { 0.0 };
         let stolen = format!("the hypervisor took {:.0}% of the CPU time", steal * 100.0);
         if share > STALLED_TOO_MUCH {
             trial.reject(&stalled, LESS_LOAD);
@@ -154,10 +151,14 @@ impl Evidence {
             trial.reject(&stolen, "use a quieter machine, or --engine guest, which runs in virtual time");
         }
         // One long stall leaves the medians alone, but not the greatest delays.
-        let troubled = share > STALLED_FOR_CAUTION || longest > milliseconds(scale).clamp(25.0, 100.0);
-        trial.row.caution = troubled.then_some(stalled).or((steal > 0.01).then_some(stolen));
+        if share > STALLED_FOR_CAUTION || longest > milliseconds(scale).clamp(25.0, 100.0) {
+            trial.row.caution = Some(stalled);
+        } else if steal > 0.01 {
+            trial.row.caution = Some(stolen);
+        }
     }
 
+    /// Rejects a trial in which a link with a backlog did not send at its rate.
     fn judge_rates(&self, plan: &Plan, trial: &mut Trial) {
         for (direction, total) in plan.direction_ids().zip(&self.links.backlogged) {
             let packet = f64::from(plan.mtu);
@@ -168,6 +169,7 @@ impl Evidence {
             if trial.row.backlogged_rate.is_none_or(|worst| (ratio - 1.0).abs() > (worst - 1.0).abs()) {
                 trial.row.backlogged_rate = Some(ratio);
             }
+            // The bytes by which each stretch may be off: one packet, and what was sent while the counters were read.
             let unsure = packet + plan[direction].peak_rate().bytes_in(self.links.reading_time) as f64;
             if (ratio - 1.0).abs() > 0.01 + f64::from(total.stretches) * unsure / total.capacity {
                 trial.reject(
@@ -182,41 +184,32 @@ impl Evidence {
         }
     }
 
-    /// Whether a thread or the host was ever too busy, whatever the flows achieved.
+    /// Judges whether a thread, a program or the host was ever too busy, whatever the flows achieved.
     fn judge_load(&self, job: &Job, trial: &mut Trial) {
-        let (plan, timing) = (&job.plan, job.timing);
-        let length = trial.row.duration_s;
-        let threads = [("links", self.links.saturated), ("flows", self.flows.saturated)]
-            .map(|(name, time)| (name.to_owned(), time));
-        let programs = plan.flows.iter().zip(&self.flows.programs).filter(|_| timing != Timing::Instant);
-        let programs = programs.map(|(flow, &(saturated, _))| (format!("programs of flow {}", flow.name), saturated));
-        for (thread, saturated) in threads.into_iter().chain(programs) {
-            let cause = format!(
-                "the CPU could hardly keep up with the {thread} for {:.1} s of {length:.1}",
-                saturated.as_secs_f64()
-            );
-            // One busy interval can be many handshakes at once, which delay only the flows' starts.
-            // Two may come to a little under twice the period.
-            if saturated.as_secs_f64() > STALLED_TOO_MUCH * length && saturated > REVIEW_PERIOD.mul_f64(1.9) {
-                trial.reject(cause, LESS_LOAD);
-            } else if !saturated.is_zero() {
-                trial.row.caution.get_or_insert(cause);
+        judge_saturation("links", self.links.saturated, trial);
+        judge_saturation("flows", self.flows.saturated, trial);
+        if job.timing != Timing::Instant {
+            for (flow, &(saturated, _)) in job.plan.flows.iter().zip(&self.flows.programs) {
+                judge_saturation(&format!("programs of flow {}", flow.name), saturated, trial);
             }
         }
         let load = 1.0 - self.ticks.idle as f64 / self.ticks.total as f64;
         if self.ticks.total >= 50 && load > MOST_LOAD {
             trial.reject(format!("the CPU was {:.0}% busy, over all its cores", load * 100.0), LESS_LOAD);
         }
+    }
+
+    /// Rejects a trial in which the host, and not the path, held a greedy flow back. At most two flows are named.
+    fn judge_flow_limits(&self, plan: &Plan, trial: &mut Trial) {
         let mut problems = Vec::new();
-        for (index, flow) in plan.flows.iter().enumerate().filter(|(_, flow)| flow.traffic.is_greedy()) {
-            let limited = self.flows.buffer_limited[index].as_secs_f64()
-                / (trial.flows[index].end_s - trial.flows[index].start_s);
+        for (index, flow) in plan.flows.iter().enumerate() {
+            if !flow.is_greedy() {
+                continue;
+            }
+            let lifetime = trial.flows[index].end_s - trial.flows[index].start_s;
+            let limited = self.flows.buffer_limited[index].as_secs_f64() / lifetime;
             let rate = plan.path_rate(flow);
-            let on_purpose = flow
-                .sysctl
-                .iter()
-                .any(|(name, _)| ["tcp_rmem", "tcp_wmem", "tcp_window_scaling"].iter().any(|end| name.ends_with(end)));
-            if limited > 0.1 && !on_purpose {
+            if limited > 0.1 && !sets_own_buffers(flow) {
                 let cause = format!(
                     "socket buffers or the receive window held flow {} back for {:.0}% of its time",
                     flow.name,
@@ -224,17 +217,38 @@ impl Evidence {
                 );
                 problems.push((cause, "lower the rate, the RTT or the buffer, or use a faster host"));
             } else if beyond_memory(rate) {
-                problems.push((
-                    format!("this host's CPU cannot copy data as fast as the {rate} of flow {}'s path", flow.name),
-                    "lower the rate, or use --engine sim",
-                ));
+                let cause =
+                    format!("this host's CPU cannot copy data as fast as the {rate} of flow {}'s path", flow.name);
+                problems.push((cause, "lower the rate, or use --engine sim"));
             }
         }
-        problems.into_iter().take(2).for_each(|(cause, remedy)| trial.reject(cause, remedy));
+        for (cause, remedy) in problems.into_iter().take(2) {
+            trial.reject(cause, remedy);
+        }
     }
 }
 
-/// One packet in a hundred may be late by a tenth of the time scale.
+/// Whether the experiment limits a flow's socket buffers or its receive window on purpose.
+fn sets_own_buffers(flow: &Flow) -> bool {
+    let limits = |name: &str| ["tcp_rmem", "tcp_wmem", "tcp_window_scaling"].iter().any(|end| name.ends_with(end));
+    flow.sysctl.iter().any(|(name, _)| limits(name))
+}
+
+/// Rejects the trial if `what` was `saturated` for long, and gives it a caution if that was brief.
+fn judge_saturation(what: &str, saturated: Duration, trial: &mut Trial) {
+    let length = trial.row.duration_s;
+    let seconds = saturated.as_secs_f64();
+    let cause = format!("the CPU could hardly keep up with the {what} for {seconds:.1} s of {length:.1}");
+    // One busy interval can be many handshakes at once, which delay only the flows' starts.
+    // Two may come to a little under twice the period.
+    if seconds > STALLED_TOO_MUCH * length && saturated > REVIEW_PERIOD.mul_f64(1.9) {
+        trial.reject(cause, LESS_LOAD);
+    } else if !saturated.is_zero() {
+        trial.row.caution.get_or_insert(cause);
+    }
+}
+
+/// Rejects the trial if more than one event in a hundred was late by a tenth of the time scale.
 fn judge_lateness(what: &str, lateness: &Histogram, scale: Duration, trial: &mut Trial) {
     let usual = (milliseconds(scale) / 10.0).clamp(0.5, 5.0);
     // Among a few dozen values, the 99th percentile would be just the worst again.
@@ -247,29 +261,36 @@ fn judge_lateness(what: &str, lateness: &Histogram, scale: Duration, trial: &mut
 /// Whether no load could ever reach `rate` here. Each byte is copied at least three times: into
 /// the sender's socket, out to the link, and back in.
 fn beyond_memory(rate: Rate) -> bool {
-    static COPY_RATE: LazyLock<f64> = LazyLock::new(|| {
-        let (from, mut to) = (vec![1u8; 16 << 20], vec![2u8; 16 << 20]);
-        let time_one = |_| {
-            let began = Instant::now();
-            black_box(&mut to).copy_from_slice(black_box(&from));
-            began.elapsed()
-        };
-        from.len() as f64 * 8.0 / (0..3).map(time_one).min().unwrap_or_default().as_secs_f64()
-    });
+    static COPY_RATE: LazyLock<f64> = LazyLock::new(measure_copy_rate);
     // Below this the answer is no on any host, and is not worth the measuring.
     rate > Rate(2_000_000_000) && rate != Rate::UNLIMITED && rate.0 as f64 > *COPY_RATE / 3.0
 }
 
+/// The bits a second that this host copies in memory, at the best of three tries.
+fn measure_copy_rate() -> f64 {
+    let from = vec![1u8; 16 << 20];
+    let mut to = vec![2u8; 16 << 20];
+    let mut shortest = Duration::MAX;
+    for _ in 0..3 {
+        let began = Instant::now();
+        black_box(&mut to).copy_from_slice(black_box(&from));
+        shortest = shortest.min(began.elapsed());
+    }
+    from.len() as f64 * 8.0 / shortest.as_secs_f64()
+}
+
 #[cfg(test)]
 mod tests {
-    use reports::rows::FlowRow;
+    use reports::store::rows::FlowRow;
 
     use super::*;
+    use crate::trial::stalls::Stalls;
     use crate::trial::{Engine, Links};
 
     /// Whether ten seconds on a quiet host are valid after `change`, and whether they get a caution.
     fn verdict(change: impl FnOnce(&mut Evidence)) -> (bool, bool) {
-        let plan = topologies::plan_of("[bottleneck]\nrate = '10Mbit'\nrtt = '40ms'\n[[flow]]\ncc = 'bbr'").unwrap();
+        let plan =
+            topologies::cases::plan_of("[bottleneck]\nrate = '10Mbit'\nrtt = '40ms'\n[[flow]]\ncc = 'bbr'").unwrap();
         let job = Job::new(plan, 1, Engine::Live, Links::Userspace);
         let mut trial = job.blank_trial();
         trial.row.duration_s = 10.0;

@@ -3,10 +3,11 @@
 use std::hash::BuildHasher;
 use std::net::IpAddr;
 
-use netem_profiles::model::Ecn;
-use topologies::HostId;
+use agents::drivers::PORT;
+use netem_profiles::link_model::Ecn;
+use topologies::plan::HostId;
 
-use crate::net;
+use super::addresses::{address_of, host_at};
 
 pub const TCP: u8 = 6;
 pub const UDP: u8 = 17;
@@ -31,7 +32,7 @@ pub mod ipv4 {
     pub const DONT_FRAGMENT: u16 = 0x4000;
 }
 
-/// The same for IPv6 (RFC 8200).
+/// Where the fields of an IPv6 header start (RFC 8200), and its length.
 pub mod ipv6 {
     /// The upper half of this byte is the lower half of the traffic class.
     pub const LOW_CLASS: usize = 1;
@@ -42,7 +43,7 @@ pub mod ipv6 {
     pub const HEADER: usize = 40;
 }
 
-/// The same for TCP (RFC 9293).
+/// Where the fields of a TCP header start (RFC 9293), and its least length.
 pub mod tcp {
     pub const SEQUENCE: usize = 4;
     pub const DATA_OFFSET: usize = 12;
@@ -54,7 +55,7 @@ pub mod tcp {
     pub const CWR: u8 = 0x80;
 }
 
-/// The same for UDP (RFC 768).
+/// Where the fields of a UDP header start (RFC 768), and its length.
 pub mod udp {
     pub const LENGTH: usize = 4;
     pub const CHECKSUM: usize = 6;
@@ -63,10 +64,12 @@ pub mod udp {
 
 const HOP_LIMIT: u8 = 64;
 
+/// Reads the 16-bit field `at`, in network byte order.
 pub fn get(bytes: &[u8], at: usize) -> u16 {
     u16::from_be_bytes([bytes[at], bytes[at + 1]])
 }
 
+/// Writes the 16-bit field `at`, in network byte order.
 pub fn put(bytes: &mut [u8], at: usize, value: u16) {
     bytes[at..at + 2].copy_from_slice(&value.to_be_bytes());
 }
@@ -92,77 +95,109 @@ pub struct Headers {
     pub destination: IpAddr,
     pub ecn: Ecn,
     pub protocol: u8,
-    /// The whole packet's, as its header gives it.
+    /// The length of the whole packet, as its header gives it.
     pub length: usize,
-    /// Where the TCP or UDP header starts, and where its payload does. They are equal for other
-    /// protocols and for later fragments.
+    /// Where the IP header ends, and the TCP or UDP header starts.
     pub transport: usize,
+    /// Where the TCP or UDP payload starts. It equals `transport` for other protocols and for later fragments.
     pub payload: usize,
     /// A hash of the addresses, the protocol and the ports.
     pub flow: u64,
 }
 
 impl Headers {
-    /// `packet` may be cut short after its headers.
+    /// Reads the headers of `packet`, which may be cut short after them.
     pub fn parse(packet: &[u8]) -> Option<Self> {
-        let short = |at: usize| Some(usize::from(u16::from_be_bytes(*packet.get(at..)?.first_chunk()?)));
-        let (source, destination, class, protocol, length, transport, later_fragment): (IpAddr, IpAddr, _, _, _, _, _) =
-            match packet.first()? >> 4 {
-                4 => {
-                    let address = |at: usize| Some(IpAddr::from(*packet.get(at..)?.first_chunk::<4>()?));
-                    let words = usize::from(packet[ipv4::VERSION_AND_WORDS] & 15);
-                    let transport = Some(words * 4).filter(|&length| length >= ipv4::HEADER)?;
-                    let (source, destination) = (address(ipv4::SOURCE)?, address(ipv4::DESTINATION)?);
-                    let later = get(packet, ipv4::FRAGMENT) & ipv4::FRAGMENT_OFFSET != 0;
-                    let (class, protocol) = (packet[ipv4::CLASS], packet[ipv4::PROTOCOL]);
-                    (source, destination, class, protocol, short(ipv4::TOTAL_LENGTH)?, transport, later)
-                }
-                6 => {
-                    let address = |at: usize| Some(IpAddr::from(*packet.get(at..)?.first_chunk::<16>()?));
-                    let (source, destination) = (address(ipv6::SOURCE)?, address(ipv6::DESTINATION)?);
-                    let (class, protocol) = (packet[ipv6::LOW_CLASS] >> 4, packet[ipv6::NEXT_HEADER]);
-                    (
-                        source,
-                        destination,
-                        class,
-                        protocol,
-                        ipv6::HEADER + short(ipv6::PAYLOAD_LENGTH)?,
-                        ipv6::HEADER,
-                        false,
-                    )
-                }
-                _ => return None,
-            };
-        let payload = transport
-            + match protocol {
-                TCP if !later_fragment => Some(usize::from(packet.get(transport + tcp::DATA_OFFSET)? >> 4) * 4)
-                    .filter(|&length| length >= tcp::HEADER)?,
-                UDP if !later_fragment => udp::HEADER,
-                _ => 0,
-            };
+        let ip = match packet.first()? >> 4 {
+            4 => IpHeader::parse_v4(packet)?,
+            6 => IpHeader::parse_v6(packet)?,
+            _ => return None,
+        };
+        let transport = ip.header_length;
+        let transport_length = match ip.protocol {
+            _ if ip.is_later_fragment => 0,
+            TCP => tcp_header_length(packet.get(transport..)?)?,
+            UDP => udp::HEADER,
+            _ => 0,
+        };
+        let payload = transport + transport_length;
+        if payload > ip.total_length {
+            return None;
+        }
         let ports = packet.get(transport..payload)?.first_chunk::<4>();
-        let flow = rustc_hash::FxBuildHasher.hash_one((source, destination, protocol, ports));
-        (payload <= length).then_some(Self {
-            source,
-            destination,
-            ecn: Ecn::from_bits(class),
-            protocol,
-            length,
+        Some(Self {
+            source: ip.source,
+            destination: ip.destination,
+            ecn: ip.ecn,
+            protocol: ip.protocol,
+            length: ip.total_length,
             transport,
             payload,
-            flow,
+            flow: rustc_hash::FxBuildHasher.hash_one((ip.source, ip.destination, ip.protocol, ports)),
         })
     }
 
-    /// Whether it has a TCP or UDP header.
+    /// Whether the packet has a TCP or UDP header.
     pub fn has_transport(&self) -> bool {
         self.payload > self.transport
     }
 
     /// The host that sent the packet, if it is addressed to that host's peer.
     pub fn flow_host(&self) -> Option<HostId> {
-        net::host_at(self.source).filter(|host| net::host_at(self.destination) == Some(host.peer()))
+        let host = host_at(self.source)?;
+        if host_at(self.destination)? == host.peer() { Some(host) } else { None }
     }
+}
+
+/// What IPv4 and IPv6 headers have in common.
+struct IpHeader {
+    source: IpAddr,
+    destination: IpAddr,
+    ecn: Ecn,
+    protocol: u8,
+    header_length: usize,
+    total_length: usize,
+    /// Whether the packet is a fragment other than the first, and so has no transport header.
+    is_later_fragment: bool,
+}
+
+impl IpHeader {
+    fn parse_v4(packet: &[u8]) -> Option<Self> {
+        let header: &[u8; ipv4::HEADER] = packet.first_chunk()?;
+        let header_length = usize::from(header[ipv4::VERSION_AND_WORDS] & 15) * 4;
+        if header_length < ipv4::HEADER {
+            return None;
+        }
+        Some(Self {
+            source: IpAddr::from(*header[ipv4::SOURCE..].first_chunk::<4>()?),
+            destination: IpAddr::from(*header[ipv4::DESTINATION..].first_chunk::<4>()?),
+            ecn: Ecn::from_bits(header[ipv4::CLASS]),
+            protocol: header[ipv4::PROTOCOL],
+            header_length,
+            total_length: get(header, ipv4::TOTAL_LENGTH).into(),
+            is_later_fragment: get(header, ipv4::FRAGMENT) & ipv4::FRAGMENT_OFFSET != 0,
+        })
+    }
+
+    fn parse_v6(packet: &[u8]) -> Option<Self> {
+        let header: &[u8; ipv6::HEADER] = packet.first_chunk()?;
+        Some(Self {
+            source: IpAddr::from(*header[ipv6::SOURCE..].first_chunk::<16>()?),
+            destination: IpAddr::from(*header[ipv6::DESTINATION..].first_chunk::<16>()?),
+            ecn: Ecn::from_bits(header[ipv6::LOW_CLASS] >> 4),
+            protocol: header[ipv6::NEXT_HEADER],
+            header_length: ipv6::HEADER,
+            total_length: ipv6::HEADER + usize::from(get(header, ipv6::PAYLOAD_LENGTH)),
+            is_later_fragment: false,
+        })
+    }
+}
+
+/// The length that a TCP header gives itself, if a header can be that long.
+fn tcp_header_length(header: &[u8]) -> Option<usize> {
+    let words = header.get(tcp::DATA_OFFSET)? >> 4;
+    let length = usize::from(words) * 4;
+    if length >= tcp::HEADER { Some(length) } else { None }
 }
 
 /// The length of the IP and UDP headers on a datagram.
@@ -172,8 +207,9 @@ pub fn udp_overhead(ipv6: bool) -> usize {
 
 /// The IP and UDP headers of a datagram from `host` to its peer, without a UDP checksum.
 pub fn for_udp(host: HostId, ipv6: bool, ecn: Ecn, payload: usize) -> Vec<u8> {
-    let (udp_length, port) = ((udp::HEADER + payload) as u16, agents::live::PORT.to_be_bytes());
-    let mut header = match (net::address_of(host, ipv6), net::address_of(host.peer(), ipv6)) {
+    let udp_length = (udp::HEADER + payload) as u16;
+    let port = PORT.to_be_bytes();
+    let mut header = match (address_of(host, ipv6), address_of(host.peer(), ipv6)) {
         (IpAddr::V4(source), IpAddr::V4(destination)) => [
             &[0x45, ecn as u8][..],
             &(ipv4::HEADER as u16 + udp_length).to_be_bytes(),

@@ -1,45 +1,57 @@
 //! The namespaces that senders and receivers live in.
 
-use agents::live::Host;
+use agents::drivers::Host;
 use anyhow::Result;
-use rtnetlink::packet_route::tc::TcHandle;
-use topologies::{DirectionId, Flow, HostId, Plan, Traffic};
+use netem_profiles::units::Rate;
+use topologies::plan::{DirectionId, Flow, HostId, Plan, Traffic};
 
+use super::addresses::{address_of, port_of};
 use super::netlink::{End, Netlink};
-use super::tc::{Options, Slot, handle};
-use super::{address_of, port_of};
+use super::tc::{Options, Slot};
+use crate::sys::bbr;
 
-pub const INTERFACE: End<'static> = End { index: 1000, name: "eth0", deaf: false };
+pub const INTERFACE: End<'static> = End { index: 1000, name: "eth0", bypasses_ip: false };
 
-/// Makes every host, and joins each to the namespace that `attach` gives for its node.
-///
-/// With `deaf`, that namespace leaves the hosts' frames to a packet socket.
-pub fn build<'a>(plan: &Plan, deaf: bool, attach: impl Fn(usize) -> &'a Netlink) -> Result<Vec<Host>> {
-    let build_one = |host: HostId| {
-        let (flow, node) = (&plan.flows[host.flow()], plan.node_of(host));
-        let netlink = Netlink::create(plan.ipv6)?;
-        attach(node).join(
-            End { index: port_of(host), name: &format!("host{}", host.index()), deaf },
-            &netlink,
-            INTERFACE,
-            plan.mtu,
-        )?;
-        let address = address_of(host, plan.ipv6);
+/// What the hosts are joined to.
+#[derive(Clone, Copy)]
+pub enum Attachment<'a> {
+    /// The router of each host's node.
+    Routers(&'a [Netlink]),
+    /// One namespace, which leaves the hosts' frames to a packet socket.
+    PacketSocket(&'a Netlink),
+}
 
-        netlink.add_address(INTERFACE.index, address)?;
-        netlink.add_gateway(INTERFACE.index, plan.ipv6)?;
-        let algorithm = flow.traffic.cc().filter(|_| matches!(flow.traffic, Traffic::Command { .. }));
-        let algorithm = algorithm.map(crate::sys::bbr::kernel_name);
-        netlink.add_tcp_route(None, INTERFACE.index, plan.ipv6, algorithm, flow.initial_window)?;
-        tune_tcp(&netlink, plan, flow)?;
-        if host.is_sender() && flow.sender_qdisc.is_some() {
-            let root =
-                Slot { interface: INTERFACE.index, parent: TcHandle::ROOT, handle: handle(1, 0), overhead: None };
-            root.create(&netlink, &Options::new("fq"))?;
-        }
-        Ok(Host { namespace: netlink.namespace.clone(), address })
+/// Makes every host of `plan`, and joins each to the network.
+pub fn build(plan: &Plan, attachment: Attachment<'_>) -> Result<Vec<Host>> {
+    plan.hosts().map(|host| build_host(plan, host, attachment)).collect()
+}
+
+fn build_host(plan: &Plan, host: HostId, attachment: Attachment<'_>) -> Result<Host> {
+    let flow = &plan.flows[host.flow()];
+    let netlink = Netlink::create(plan.ipv6)?;
+    let network = match attachment {
+        Attachment::Routers(routers) => &routers[plan.node_of(host)],
+        Attachment::PacketSocket(fabric) => fabric,
     };
-    plan.hosts().map(build_one).collect()
+    let name = format!("host{}", host.index());
+    let port =
+        End { index: port_of(host), name: &name, bypasses_ip: matches!(attachment, Attachment::PacketSocket(_)) };
+    network.join(port, &netlink, INTERFACE, plan.mtu)?;
+
+    let address = address_of(host, plan.ipv6);
+    netlink.add_address(INTERFACE.index, address)?;
+    netlink.add_gateway(INTERFACE.index, plan.ipv6)?;
+    // An outside program gets its congestion controller from the route.
+    let algorithm = match flow.traffic {
+        Traffic::Command { .. } => flow.traffic.cc().map(bbr::kernel_name),
+        _ => None,
+    };
+    netlink.add_tcp_route(None, INTERFACE.index, plan.ipv6, algorithm, flow.initial_window)?;
+    tune_tcp(&netlink, plan, flow)?;
+    if host.is_sender() && flow.sender_qdisc.is_some() {
+        Slot::root(INTERFACE.index).create(&netlink, &Options::new("fq"))?;
+    }
+    Ok(Host { namespace: netlink.namespace.clone(), address })
 }
 
 fn tune_tcp(host: &Netlink, plan: &Plan, flow: &Flow) -> Result<()> {
@@ -59,15 +71,16 @@ fn tune_tcp(host: &Netlink, plan: &Plan, flow: &Flow) -> Result<()> {
     ])
 }
 
-/// Enough for all that the path can hold, twice over for loss recovery, twice again for slow
+/// The size of a flow's socket buffers: all that the path can hold, twice over for loss recovery, twice again for slow
 /// start's overshoot, and twice more for the kernel's own overhead.
 fn socket_buffer(plan: &Plan, flow: &Flow) -> u64 {
     let rate = plan.path_rate(flow);
-    if rate == netem_profiles::Rate::UNLIMITED && plan.base_rtt(flow, flow.start).is_zero() {
+    if rate == Rate::UNLIMITED && plan.base_rtt(flow, flow.start).is_zero() {
         return 16 << 20;
     }
     let holds = |hop: DirectionId| {
-        let (direction, back) = (&plan[hop], &plan[hop.opposite()]);
+        let direction = &plan[hop];
+        let back = &plan[hop.opposite()];
         let buffer = direction.phases.iter().map(|phase| phase.buffer.bytes(direction.mtu)).max().unwrap_or(0);
         let bucket = direction.bucket().map_or(0, |bytes| bytes.0);
         rate.bytes_in(direction.longest_delay() + back.longest_delay()).saturating_add(buffer + bucket)

@@ -4,7 +4,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::os::fd::{AsFd, AsRawFd};
 use std::time::Duration;
 
-use agents::live::Namespace;
+use agents::drivers::Namespace;
 use anyhow::{Context, Result, bail};
 use futures_util::TryStreamExt;
 use rtnetlink::packet_core::{DefaultNla, NetlinkMessage, NetlinkPayload};
@@ -21,8 +21,8 @@ use tokio::runtime::Runtime;
 /// Every interface that takes in IP packets has this address, so a frame needs no rewriting on its
 /// way, and no host ever has to resolve one.
 const MAC: [u8; 6] = [2, 0, 0, 0, 0, 1];
-/// An interface with this one leaves every frame to packet sockets.
-const DEAF_MAC: [u8; 6] = [2, 0, 0, 0, 0, 2];
+/// No IP packet is sent to this address, so an interface that has it leaves every frame to packet sockets.
+pub const BYPASS_MAC: [u8; 6] = [2, 0, 0, 0, 0, 2];
 
 /// The kernel sends a dump in pieces of at most 32 kB, and an error quotes the request.
 const LONGEST_REPLY: usize = 40 << 10;
@@ -35,19 +35,19 @@ pub struct End<'a> {
     pub index: u32,
     pub name: &'a str,
     /// Whether its namespace's IP stack should ignore what arrives.
-    pub deaf: bool,
+    pub bypasses_ip: bool,
 }
 
 pub struct Netlink {
     pub namespace: Namespace,
     runtime: Runtime,
     handle: Handle,
-    /// For requests during a trial, at two system calls each.
+    /// The socket for requests during a trial, which take two system calls each.
     socket: Socket,
 }
 
 impl Netlink {
-    /// Makes a namespace in which nothing speaks unasked.
+    /// Makes a namespace whose kernel sends no packets of its own, such as router solicitations.
     pub fn create(ipv6: bool) -> Result<Self> {
         let namespace = Namespace::create()?;
         if ipv6 {
@@ -62,11 +62,12 @@ impl Netlink {
             let _ = namespace.sysctl(&[("ipv6/conf/default/disable_ipv6", "1")]);
         }
         let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
-        let ((connection, handle, _), socket) = {
-            let _inside = (namespace.enter()?, runtime.enter());
-            let both = rtnetlink::new_connection().and_then(|first| Ok((first, Socket::new(NETLINK_ROUTE)?)));
-            both.context("opening a netlink socket")?
-        };
+        let inside_namespace = namespace.enter()?;
+        let inside_runtime = runtime.enter();
+        let (connection, handle, _) = rtnetlink::new_connection().context("opening a netlink socket")?;
+        let socket = Socket::new(NETLINK_ROUTE).context("opening a netlink socket")?;
+        drop(inside_namespace);
+        drop(inside_runtime);
         runtime.spawn(connection);
         let netlink = Self { namespace, runtime, handle, socket };
         // Until a namespace has some address of its own, many kernels refuse every gateway.
@@ -76,18 +77,6 @@ impl Netlink {
 
     /// Joins this namespace to another, and returns once both ends can carry packets.
     pub fn join(&self, near: End<'_>, other: &Self, far: End<'_>, mtu: u32) -> Result<()> {
-        fn describe<T>(builder: LinkMessageBuilder<T>, end: End<'_>, mtu: u32) -> LinkMessageBuilder<T> {
-            let builder = builder
-                .index(end.index)
-                .name(end.name)
-                .mtu(mtu)
-                .address(if end.deaf { DEAF_MAC } else { MAC }.to_vec())
-                .arp(false)
-                .multicast(false);
-            builder
-                .append_extra_attribute(LinkAttribute::NumTxQueues(1))
-                .append_extra_attribute(LinkAttribute::NumRxQueues(1))
-        }
         let peer = describe(LinkMessageBuilder::<LinkUnspec>::new(), far, mtu)
             .setns_by_fd(other.namespace.as_fd().as_raw_fd())
             .build();
@@ -152,8 +141,10 @@ impl Netlink {
         self.add_tcp_route(destination, index, ipv6, None, None)
     }
 
-    /// The same, and TCP connections on it start with `algorithm` and a `window` of packets. Unlike a
-    /// namespace's default, or a program's own choice, the algorithm need not be one which the host allows to everyone.
+    /// Adds a route as [`Self::add_route`] does, whose TCP connections start with `algorithm` and a `window` of packets.
+    ///
+    /// Unlike a namespace's default, or a program's own choice, the algorithm need not be one which the host allows to
+    /// everyone.
     pub fn add_tcp_route(
         &self,
         destination: Option<IpAddr>,
@@ -176,10 +167,16 @@ impl Netlink {
         }
 
         let mut route = route.build();
-        let algorithm =
-            algorithm.map(|name| RouteMetric::Other(DefaultNla::new(RTAX_CC_ALGO, format!("{name}\0").into())));
-        let metrics: Vec<_> = algorithm.into_iter().chain(window.map(RouteMetric::InitCwnd)).collect();
-        route.attributes.extend((!metrics.is_empty()).then_some(RouteAttribute::Metrics(metrics)));
+        let mut metrics = Vec::new();
+        if let Some(name) = algorithm {
+            metrics.push(RouteMetric::Other(DefaultNla::new(RTAX_CC_ALGO, format!("{name}\0").into())));
+        }
+        if let Some(packets) = window {
+            metrics.push(RouteMetric::InitCwnd(packets));
+        }
+        if !metrics.is_empty() {
+            route.attributes.push(RouteAttribute::Metrics(metrics));
+        }
         self.runtime.block_on(self.handle.route().add(route).execute()).context("adding a route")
     }
 
@@ -191,7 +188,8 @@ impl Netlink {
         let mut bytes = vec![0; message.buffer_len()];
         message.serialize(&mut bytes);
         self.socket.send(&bytes, 0)?;
-        let (mut replies, mut bytes) = (Vec::new(), Vec::with_capacity(LONGEST_REPLY));
+        let mut replies = Vec::new();
+        let mut bytes = Vec::with_capacity(LONGEST_REPLY);
         loop {
             bytes.clear();
             self.socket.recv(&mut bytes, 0)?;
@@ -208,4 +206,18 @@ impl Netlink {
             }
         }
     }
+}
+
+/// Adds the settings of one end of a veth pair to a request.
+fn describe<T>(builder: LinkMessageBuilder<T>, end: End<'_>, mtu: u32) -> LinkMessageBuilder<T> {
+    let address = if end.bypasses_ip { BYPASS_MAC } else { MAC };
+    builder
+        .index(end.index)
+        .name(end.name)
+        .mtu(mtu)
+        .address(address.to_vec())
+        .arp(false)
+        .multicast(false)
+        .append_extra_attribute(LinkAttribute::NumTxQueues(1))
+        .append_extra_attribute(LinkAttribute::NumRxQueues(1))
 }

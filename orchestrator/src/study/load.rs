@@ -39,7 +39,7 @@ pub fn load(args: &StudyArgs) -> Result<Study> {
     let options = options(args.engine, &args.set, args.repeat, args.seed);
     let catalog = controllers::installed();
     let study = user::as_caller(|| match &args.evaluation {
-        Some(evaluation) => Ok(load_contest(&args.targets, &options, catalog, &evaluation.entrants)?),
+        Some(evaluation) => Ok(load_evaluation(&args.targets, &options, catalog, &evaluation.entrants)?),
         None => Ok(load_with(&args.targets, &options, catalog)?),
     })?;
     for note in &study.notes {

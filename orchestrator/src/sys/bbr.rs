@@ -40,15 +40,19 @@ fn algorithm_info(algorithm: &str) -> Option<Vec<u8>> {
             &raw mut length,
         )
     };
+    if status != 0 {
+        return None;
+    }
     info.truncate(length as usize);
-    (status == 0).then_some(info)
+    Some(info)
 }
 
 /// A kernel with version 3 may keep version 1 beside it, which leaves the longer structure's version at zero.
 fn version_in(info: &[u8]) -> Option<u8> {
     match info.get(VERSION_OFFSET) {
         Some(&version) => Some(version.max(1)),
-        None => (info.len() == VERSION_1_INFO_BYTES).then_some(1),
+        None if info.len() == VERSION_1_INFO_BYTES => Some(1),
+        None => None,
     }
 }
 

@@ -22,15 +22,19 @@ pub fn hz() -> u32 {
     (1.0 / Duration::from(step).as_secs_f64()).round() as u32
 }
 
-/// In whole microseconds, rounded down.
+/// The length of a tick at `hz`, rounded down to whole microseconds.
 pub fn tick_at(hz: u32) -> Duration {
     Duration::from_micros((1_000_000 / hz.max(1)).into())
 }
 
+/// The processor's model, or else its architecture.
 pub fn cpu() -> String {
     let info = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
     let model = info.lines().find_map(|line| line.strip_prefix("model name")?.split_once(':'));
-    model.map_or(std::env::consts::ARCH, |(_, name)| name.trim()).to_owned()
+    match model {
+        Some((_, name)) => name.trim().to_owned(),
+        None => std::env::consts::ARCH.to_owned(),
+    }
 }
 
 /// The cores that this process may use.
@@ -52,7 +56,7 @@ pub fn process_time() -> Duration {
 pub struct Ticks {
     pub total: u64,
     pub idle: u64,
-    /// Taken by a hypervisor for other machines.
+    /// The ticks that a hypervisor took for other machines.
     pub stolen: u64,
 }
 
@@ -63,14 +67,12 @@ impl Ticks {
         for line in fs::read_to_string("/proc/stat").unwrap_or_default().lines() {
             let mut words = line.split(' ');
             let Some(core) = words.next().and_then(|name| name.strip_prefix("cpu")?.parse().ok()) else { continue };
-            // user, nice, system, idle, iowait, irq, softirq, steal
             let fields: Vec<u64> = words.take(8).filter_map(|word| word.parse().ok()).collect();
-            if fields.len() == 8 && allowed.is_none_or(|set| set.is_set(core).unwrap_or(false)) {
-                ticks = Self {
-                    total: ticks.total + fields.iter().sum::<u64>(),
-                    idle: ticks.idle + fields[3] + fields[4],
-                    stolen: ticks.stolen + fields[7],
-                };
+            let [_user, _nice, _system, idle, iowait, _irq, _softirq, steal] = fields[..] else { continue };
+            if allowed.is_none_or(|set| set.is_set(core).unwrap_or(false)) {
+                ticks.total += fields.iter().sum::<u64>();
+                ticks.idle += idle + iowait;
+                ticks.stolen += steal;
             }
         }
         ticks

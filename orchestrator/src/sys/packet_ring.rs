@@ -7,15 +7,16 @@ use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
-use agents::live::Namespace;
+use agents::drivers::Namespace;
 use anyhow::{Context, Result};
 use nix::sys::mman::{MapFlags, MmapAdvise, ProtFlags, madvise, mmap, munmap};
 
-use super::packet_socket::{Arrival, Calendar, PacketSocket};
+use super::packet_socket::{Arrival, PacketSocket};
+use super::wall_clock::Origin;
 
-/// Each has a header, the frame's address, and the first 190 bytes of the frame.
+/// The size of a slot, which has a header, the frame's address, and the first 190 bytes of the frame.
 const SLOT: usize = 256;
-/// A multiple of every page size.
+/// The size of a block of slots, which is a multiple of every page size.
 const BLOCK: usize = 64 << 10;
 
 #[repr(C)]
@@ -44,7 +45,8 @@ impl PacketRing {
         };
         socket.set_option(libc::PACKET_VERSION, &(libc::tpacket_versions::TPACKET_V2 as libc::c_int))?;
         socket.set_option(libc::PACKET_RX_RING, &request).context("making a packet ring")?;
-        let (size, access) = (NonZeroUsize::try_from(length)?, ProtFlags::PROT_READ | ProtFlags::PROT_WRITE);
+        let size = NonZeroUsize::try_from(length)?;
+        let access = ProtFlags::PROT_READ | ProtFlags::PROT_WRITE;
         // SAFETY: a new mapping, at a place of the kernel's choice.
         let memory = unsafe { mmap(None, size, access, MapFlags::MAP_SHARED, &socket, 0) }.context("mapping a ring")?;
         // SAFETY: this changes only what a child inherits. User-mode Linux would copy the mapping wrongly.
@@ -64,14 +66,15 @@ impl PacketRing {
     }
 
     /// The oldest unread frame, from its Ethernet header on and perhaps cut short.
-    pub fn peek(&self, calendar: Calendar) -> Option<(Arrival, &[u8])> {
+    pub fn peek(&self, origin: Origin) -> Option<(Arrival, &[u8])> {
         if self.status().load(Ordering::Acquire) & libc::TP_STATUS_USER == 0 {
             return None;
         }
         // SAFETY: the kernel has filled the slot, and leaves it alone until `pop`, which ends this borrow.
-        let (SlotHeader { about, address }, bytes) =
-            unsafe { (self.slot().cast().read(), std::slice::from_raw_parts(self.slot().as_ptr(), SLOT)) };
-        let at = calendar.trial_time(Duration::new(about.tp_sec.into(), about.tp_nsec));
+        let bytes = unsafe { std::slice::from_raw_parts(self.slot().as_ptr(), SLOT) };
+        // SAFETY: a filled slot is aligned, and starts with this header.
+        let SlotHeader { about, address } = unsafe { self.slot().cast().read() };
+        let at = origin.trial_time(Duration::new(about.tp_sec.into(), about.tp_nsec));
         let frame = bytes.get(about.tp_mac.into()..).and_then(|rest| rest.get(..about.tp_snaplen as usize));
         Some((Arrival::new(about.tp_len as usize, &address, at), frame.unwrap_or_default()))
     }

@@ -7,11 +7,14 @@ use std::time::Duration;
 pub const MOST_LOAD: f64 = 0.85;
 pub const REVIEW_PERIOD: Duration = Duration::from_millis(100);
 
-/// A late packet is an error, a late application is not always, and a late reading is none.
+/// A thread's real-time priority. The more harm its lateness does, the higher it ranks.
 #[derive(Clone, Copy)]
 pub enum Rank {
+    /// The thread that reads kernel links. A late reading does no harm.
     Watching = 1,
+    /// The thread that drives the flows. A late application is not always an error.
     Flows = 2,
+    /// The thread that carries the packets of userspace links. A late packet is an error.
     Relaying = 3,
 }
 
@@ -30,7 +33,7 @@ pub fn be_punctual() {
     }
 }
 
-/// Says whether the kernel agreed. Threads and programs that this one starts are ordinary again.
+/// Sets this thread's policy, and says whether the kernel agreed. Threads and programs that it starts are ordinary.
 fn set_policy(policy: libc::c_int, priority: libc::c_int) -> bool {
     // SAFETY: `sched_param` starts with the priority, and the kernel reads nothing else of it.
     unsafe {
@@ -43,9 +46,10 @@ pub struct Priority {
     rank: Rank,
     allowed: bool,
     real_time: bool,
-    /// The time and the thread's idle time at the last review.
-    reviewed: (Duration, Duration),
-    /// For how long in all it has been saturated.
+    last_review: Duration,
+    /// The thread's idle time up to the last review.
+    idle_at_review: Duration,
+    /// For how long in all the thread has been saturated.
     pub saturated: Duration,
 }
 
@@ -53,23 +57,34 @@ impl Priority {
     pub fn raise(rank: Rank) -> Self {
         be_punctual();
         let allowed = set_policy(libc::SCHED_FIFO, rank as _);
-        Self { rank, allowed, real_time: allowed, reviewed: Default::default(), saturated: Duration::ZERO }
+        Self {
+            rank,
+            allowed,
+            real_time: allowed,
+            last_review: Duration::ZERO,
+            idle_at_review: Duration::ZERO,
+            saturated: Duration::ZERO,
+        }
     }
 
-    /// Call it often, with how long the thread has had nothing to do so far.
+    /// Lowers a saturated thread, and raises it again once it has recovered. Call it often, with how long the thread
+    /// has been `idle` so far.
     pub fn review(&mut self, now: Duration, idle: Duration) {
-        let (since, idle_before) = self.reviewed;
-        if now < since + REVIEW_PERIOD {
+        if now < self.last_review + REVIEW_PERIOD {
             return;
         }
-        self.reviewed = (now, idle);
-        let light = 1.0 - (idle - idle_before).div_duration_f64(now - since) <= MOST_LOAD;
-        self.saturated += if light { Duration::ZERO } else { now - since };
-        if self.allowed && light != self.real_time {
-            self.real_time = light && set_policy(libc::SCHED_FIFO, self.rank as _);
-            if !light {
+        let period = now - self.last_review;
+        let load = 1.0 - (idle - self.idle_at_review).div_duration_f64(period);
+        self.last_review = now;
+        self.idle_at_review = idle;
+        if load > MOST_LOAD {
+            self.saturated += period;
+            if self.real_time {
+                self.real_time = false;
                 Self::lower();
             }
+        } else if self.allowed && !self.real_time {
+            self.real_time = set_policy(libc::SCHED_FIFO, self.rank as _);
         }
     }
 

@@ -17,8 +17,10 @@ use seccompiler::{
     BpfProgram, SeccompAction, SeccompCmpArgLen, SeccompCmpOp, SeccompCondition, SeccompFilter, SeccompRule,
 };
 
-/// Allowed with any arguments. `getrandom` is not among them: without the host's entropy, the
-/// guest's random numbers follow from its seed.
+use super::child::keep_to_core;
+
+/// The system calls that are allowed with any arguments. `getrandom` is not among them: without the host's entropy,
+/// the guest's random numbers follow from its seed.
 #[cfg(target_arch = "x86_64")]
 const ALLOWED: &[libc::c_long] = {
     use libc::*;
@@ -141,7 +143,7 @@ fn filters() -> Result<[BpfProgram; 2]> {
             argument(2, masked(nameless), nameless)?,
         ],
     );
-    // It may read its own limits, and lower that of its stack. Another limit could allow a core file.
+    // The guest may read its own limits, and lower that of its stack. Another limit could allow a core file.
     let own = |resource| {
         let equals = |index, value| SeccompCondition::new(index, SeccompCmpArgLen::Dword, SeccompCmpOp::Eq, value);
         SeccompRule::new(vec![equals(0, 0)?, equals(1, resource)?])
@@ -169,32 +171,39 @@ pub const FIRST_GIVEN: RawFd = 900;
 pub fn confine(command: &mut Command, core: usize, given: &[BorrowedFd<'_>]) -> Result<()> {
     let mut given: Vec<_> = given.iter().map(AsRawFd::as_raw_fd).chain([libc::STDOUT_FILENO]).collect();
     let filters = filters()?;
-    super::keep_to_core(command, core)?;
-    // Among them are any that this process was itself given.
+    keep_to_core(command, core)?;
+    // The open descriptors include any that this process was itself given.
     let numbers =
         std::fs::read_dir("/proc/self/fd")?.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
     let open: Vec<RawFd> = numbers.filter(|&fd| fd > libc::STDERR_FILENO).collect();
     let enter = move || -> io::Result<()> {
         // Only a limit of 1 also keeps a core from a handler such as apport.
-        setrlimit(Resource::RLIMIT_CORE, 1, 1).or_else(|_| setrlimit(Resource::RLIMIT_CORE, 0, 0))?;
+        if setrlimit(Resource::RLIMIT_CORE, 1, 1).is_err() {
+            setrlimit(Resource::RLIMIT_CORE, 0, 0)?;
+        }
         // SAFETY: these calls take only integers, and a pointer to a struct that outlives its call.
         unsafe {
             for &fd in &open {
                 libc::fcntl(fd, libc::F_SETFD, libc::FD_CLOEXEC);
             }
+            // The given descriptors first move beyond their places, so that none overwrites another.
             let beyond = FIRST_GIVEN + given.len() as RawFd;
             for fd in &mut given {
                 *fd = Errno::result(libc::fcntl(*fd, libc::F_DUPFD_CLOEXEC, beyond))?;
             }
-            for (&fd, place) in given.iter().zip(FIRST_GIVEN..).chain([(&libc::STDERR_FILENO, libc::STDOUT_FILENO)]) {
+            for (&fd, place) in given.iter().zip(FIRST_GIVEN..) {
                 Errno::result(libc::dup2(fd, place))?;
             }
-            // Or else the kernel would set this itself, and start again by a path that it lacks.
+            Errno::result(libc::dup2(libc::STDERR_FILENO, libc::STDOUT_FILENO))?;
+            // Otherwise the guest's kernel would set this itself, and start again by a path that it lacks.
             Errno::result(libc::personality(libc::ADDR_NO_RANDOMIZE as _))?;
             // A process that wakes the other is about to sleep, and need not be preempted first.
             libc::sched_setscheduler(0, libc::SCHED_BATCH, &std::mem::zeroed());
         }
-        filters.iter().try_for_each(|filter| seccompiler::apply_filter(filter).map_err(|_| io::Error::last_os_error()))
+        for filter in &filters {
+            seccompiler::apply_filter(filter).map_err(|_| io::Error::last_os_error())?;
+        }
+        Ok(())
     };
     // SAFETY: between fork and exec the closure makes only system calls, and allocates nothing.
     unsafe { command.pre_exec(enter) };

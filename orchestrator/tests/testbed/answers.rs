@@ -12,14 +12,14 @@ fn call(lab: &Lab, words: &str, out: &str) -> Folder {
 #[test]
 fn every_built_in_states_its_question_and_has_the_metrics_that_it_names() {
     let lab = Lab::new(On::Sim);
-    for (name, text) in topologies::builtin::FILES {
+    for (name, text) in topologies::experiments::FILES {
         // As a file of the user's, since a built-in's metrics are left out where they do not apply.
         lab.write("copy.toml", text);
         lab.call("check copy.toml")
             .expect(0, "question: ")
             .expect(0, if *name == "competition" { "" } else { "metric " });
     }
-    let scenarios = ["c4-suite", "c4-more"].map(|folder| topologies::builtin::folder(folder).len());
+    let scenarios = ["c4-suite", "c4-more"].map(|folder| topologies::experiments::folder(folder).len());
     assert_eq!(scenarios.iter().sum::<usize>(), 43);
 }
 

@@ -58,7 +58,7 @@ fn a_file_wins_over_the_built_in_of_its_name() {
 fn every_built_in_experiment_is_listed_and_valid() {
     let lab = Lab::new(On::Sim);
     let list = lab.call("list").stdout;
-    for (name, _) in topologies::builtin::FILES {
+    for (name, _) in topologies::experiments::FILES {
         assert!(list.contains(name));
         let said = lab.call(&format!("check {name}"));
         // A stack that is not installed is no fault of the file.
@@ -91,7 +91,7 @@ fn a_choice_that_cannot_be_honoured_is_refused() {
 #[test]
 fn every_built_in_profile_carries_traffic() {
     let lab = Lab::new(On::Sim);
-    for (name, _) in netem_profiles::builtin::all() {
+    for (name, _) in netem_profiles::profiles::builtin::all() {
         lab.call(&format!("show profile/{name}")).expect(0, "rate = ");
         lab.run(&dumbbell(5.0, &format!("profile = '{name}'"), &["name = 'a'; cc = 'c4'; size = '100kB'"]), "")
             .flow("a")

@@ -1,113 +1,206 @@
 //! The qdiscs of one direction of a link.
+//!
+//! From the root of the node's interface down, they are the gate, the shaper and the leaf queue. Only a link with an
+//! outage has the gate, and only one with a rate or with bleaching has the shaper.
 
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use netem_profiles::model::Counters;
-use netem_profiles::model::queue::Backlog;
-use netem_profiles::{Direction, Loss, Phase, QueueSpec, Rate};
+use netem_profiles::link::{Direction, Loss, Phase, QueueSpec};
+use netem_profiles::link_model::Counters;
+use netem_profiles::link_model::queue::Backlog;
+use netem_profiles::units::Rate;
 use nix::sys::socket::{setsockopt, sockopt};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use rtnetlink::packet_route::tc::TcHandle;
-use topologies::DirectionId;
+use topologies::plan::DirectionId;
 
 use super::needs::{has_outage, has_policer, is_cake, is_impaired, is_shaped};
-use super::{middle_port, node_port};
-use crate::net::netlink::Netlink;
-use crate::net::tc::{self, ETHERNET_HEADER, Slot, filter, leaf, netem, shaper};
-use crate::sys::packet_socket::PacketSocket;
+use super::ports::{middle_port, node_port};
+use super::routers::Hop;
+use crate::net::netlink::{BYPASS_MAC, Netlink};
+use crate::net::tc::leaf::Request;
+use crate::net::tc::{self, ETHERNET_HEADER, Options, Slot, filter, leaf, netem, shaper};
+use crate::sys::packet_socket::{Outgoing, PacketSocket};
 use crate::trial::{Job, Timing};
 
+// The major numbers of the qdiscs' handles.
 const GATE: u16 = 1;
 const SHAPER: u16 = 2;
 const LEAF: u16 = 3;
-/// Set aside for local experiments by IEEE 802. The next hop ignores it.
+/// An EtherType that IEEE 802 sets aside for local experiments. The next hop ignores it.
 const NUDGE_ETHERTYPE: u16 = 0x88b5;
 
-pub type State = (Counters, Backlog);
+/// A direction's totals and its backlog at one moment.
+pub struct Reading {
+    pub counters: Counters,
+    pub backlog: Backlog,
+}
 
-pub struct Shaped {
+pub struct Qdiscs {
     spec: Direction,
-    /// The gate, and a socket whose frames reach it without passing through the queue.
-    gate: Option<(Slot, PacketSocket)>,
-    shaper: Option<Slot>,
-    class: Option<Slot>,
-    burst: Duration,
+    gate: Option<Gate>,
+    shaper: Option<Shaper>,
     leaf: Slot,
     netem: Option<Slot>,
+    /// Whether netem runs a little faster than the shaper; see [`netem::options`].
     catches_up: bool,
     phase: Phase,
-    /// The last that was not zero.
+    /// The last rate that was not zero.
     rate: Rate,
     next_change: Duration,
     seeds: Pcg64Mcg,
     counters: Counters,
-    /// Packets thrown out of a shrinking buffer, and their bytes. fq_codel counts them as sent, and
-    /// reports them as drops only to its parent.
-    evicted: (u64, u64),
+    /// The packets thrown out of a shrinking buffer. fq_codel counts them as sent, and reports them as drops only to
+    /// its parent.
+    evicted_packets: u64,
+    evicted_bytes: u64,
 }
 
-impl Shaped {
-    /// `middles` are the first and the last router inside the link, which may be the same.
-    pub fn create(job: &Job, id: DirectionId, node: &Netlink, [middle, last]: [&Netlink; 2]) -> Result<Self> {
-        let spec = job.plan[id].clone();
-        let (&phase, next_change) = spec.phase_at(Duration::ZERO);
-        let interface = node_port(id);
+/// Hands out the slots of an interface's qdiscs, each under the one before.
+struct Tree {
+    interface: u32,
+    parent: TcHandle,
+    /// Given to the root alone, which has the whole tree count IP bytes plus the link's overhead.
+    overhead: Option<i32>,
+}
+
+impl Tree {
+    fn next_slot(&mut self, major: u16) -> Slot {
+        let overhead = self.overhead.take();
+        let slot = Slot { interface: self.interface, parent: self.parent, handle: tc::handle(major, 0), overhead };
+        self.parent = tc::handle(major, 1);
+        slot
+    }
+}
+
+/// The TBF that stops the link during an outage.
+struct Gate {
+    slot: Slot,
+    /// A socket whose frames reach the gate without passing through the queue.
+    socket: PacketSocket,
+}
+
+impl Gate {
+    /// Makes an open gate.
+    fn create(slot: Slot, node: &Netlink) -> Result<Self> {
+        let socket = PacketSocket::open(&node.namespace, NUDGE_ETHERTYPE)?;
+        slot.create(node, &shaper::open_gate())?;
+        // HTB sends a packet at once if its priority is HTB's own handle.
+        setsockopt(&socket, sockopt::Priority, &(i32::from(SHAPER) << 16)).context("setting a socket's priority")?;
+        Ok(Self { slot, socket })
+    }
+
+    /// Opens or closes the gate, and sends one frame: it uses up a closed gate's tokens, and restarts an open one.
+    fn set(&self, options: &Options, node: &Netlink) -> Result<()> {
+        self.slot.change(node, options)?;
+        let header = [&BYPASS_MAC[..], &BYPASS_MAC, &NUDGE_ETHERTYPE.to_be_bytes()].concat();
+        let frame = Outgoing { interface: self.slot.interface, pieces: [&header, &[0; 46]], at: Duration::ZERO };
+        self.socket.send(std::iter::once(frame)).context("nudging a shaper")?;
+        Ok(())
+    }
+}
+
+/// The HTB that sets the rate, and holds the filter that polices and bleaches.
+struct Shaper {
+    qdisc: Slot,
+    class: Slot,
+    burst: Duration,
+}
+
+impl Shaper {
+    fn create(qdisc: Slot, node: &Netlink, job: &Job, spec: &Direction, rate: Rate) -> Result<Self> {
+        qdisc.create(node, &shaper::htb())?;
+        let mut actions = if spec.mishaps.bleach { filter::bleach(job.plan.ipv6) } else { Vec::new() };
+        if has_policer(spec)
+            && let Some(bucket) = spec.bucket()
+        {
+            actions.push(filter::police(rate, bucket.0));
+        }
+        filter::attach(node, qdisc, job.plan.ipv6, &actions)?;
+
+        let class =
+            Slot { interface: qdisc.interface, parent: qdisc.handle, handle: tc::handle(SHAPER, 1), overhead: None };
+        let class_rate = if spec.is_policed() { Rate::UNLIMITED } else { rate };
+        let burst = Self::burst(spec, job.timing);
+        class.create(node, &shaper::htb_class(class_rate, burst))?;
+        Ok(Self { qdisc, class, burst })
+    }
+
+    /// The time for which HTB saves tokens: enough for a late timer, or for the link's token bucket.
+    fn burst(spec: &Direction, timing: Timing) -> Duration {
         // Timers are far more punctual in virtual time. Whatever HTB lets out early waits in netem.
-        let burst = Duration::from_micros(match job.timing {
+        let timer_lateness = Duration::from_micros(match timing {
             Timing::Real => 250,
             Timing::Counted => 50,
             Timing::Instant => 4,
         });
+        let Some(bucket) = spec.burst else { return timer_lateness };
         // HTB may go one packet into debt.
-        let bucket = spec.burst.map(|bytes| phase.rate.time_for(bytes.0 - u64::from(spec.full_packet())));
-        let burst = bucket.unwrap_or_default().max(burst);
-        // Each qdisc goes under the one before. The first has the whole tree count IP bytes plus overhead.
-        let mut under = (TcHandle::ROOT, Some(spec.overhead - ETHERNET_HEADER));
-        let mut next_slot = |major| {
-            let (parent, overhead) = std::mem::replace(&mut under, (tc::handle(major, 1), None));
-            Slot { interface, parent, handle: tc::handle(major, 0), overhead }
-        };
-        let (mut gate, mut shaper, mut class) = (None, None, None);
-        if has_outage(&spec) {
-            let (slot, socket) = (next_slot(GATE), PacketSocket::open(&node.namespace, NUDGE_ETHERTYPE)?);
-            slot.create(node, &shaper::gate(true))?;
-            // HTB sends a packet at once if its priority is HTB's own handle.
-            setsockopt(&socket, sockopt::Priority, &(i32::from(SHAPER) << 16))
-                .context("setting a socket's priority")?;
-            gate = Some((slot, socket));
-        }
+        let saved_bytes = bucket.0 - u64::from(spec.full_packet());
+        spec.phases[0].rate.time_for(saved_bytes).max(timer_lateness)
+    }
+}
+
+/// New options for one qdisc or class.
+struct Change<'a> {
+    slot: Slot,
+    router: &'a Netlink,
+    options: Options,
+}
+
+/// How the counters of the shaper and of the leaf queue differ.
+#[derive(Default)]
+struct Discrepancy {
+    /// The drops that only the shaper has counted.
+    drops: i64,
+    /// The bytes that only the leaf queue counts as sent.
+    bytes: i64,
+}
+
+impl Qdiscs {
+    pub fn create(job: &Job, id: DirectionId, hop: Hop<'_>) -> Result<Self> {
+        let spec = job.plan[id].clone();
+        let (&phase, next_change) = spec.phase_at(Duration::ZERO);
         let rate = if phase.rate == Rate::ZERO { spec.peak_rate() } else { phase.rate };
-        if is_shaped(&spec) {
-            let qdisc = *shaper.insert(next_slot(SHAPER));
-            qdisc.create(node, &shaper::htb())?;
-            let mut actions = if spec.mishaps.bleach { filter::bleach(job.plan.ipv6) } else { Vec::new() };
-            actions.extend(spec.bucket().filter(|_| has_policer(&spec)).map(|bytes| filter::police(rate, bytes.0)));
-            filter::attach(node, qdisc, job.plan.ipv6, &actions)?;
-            let slot = Slot { interface, parent: tc::handle(SHAPER, 0), handle: tc::handle(SHAPER, 1), overhead: None };
-            slot.create(node, &shaper::htb_class(if spec.is_policed() { Rate::UNLIMITED } else { rate }, burst))?;
-            class = Some(slot);
+
+        let overhead = Some(spec.overhead - ETHERNET_HEADER);
+        let mut tree = Tree { interface: node_port(id), parent: TcHandle::ROOT, overhead };
+        let mut gate = None;
+        if has_outage(&spec) {
+            gate = Some(Gate::create(tree.next_slot(GATE), hop.node)?);
         }
-        let leaf = next_slot(LEAF);
-        leaf.create(node, &leaf::options(&spec, phase.buffer, rate, true).context("the kernel lacks this queue")?)?;
+        let mut shaper = None;
+        if is_shaped(&spec) {
+            shaper = Some(Shaper::create(tree.next_slot(SHAPER), hop.node, job, &spec, rate)?);
+        }
+        let leaf = tree.next_slot(LEAF);
+        let options = leaf::options(&spec, phase.buffer, rate, Request::Create);
+        leaf.create(hop.node, &options.context("the kernel lacks this queue")?)?;
+
         let mut seeds = Pcg64Mcg::seed_from_u64(job.seed ^ (id.index() as u64) << 56);
-        let root =
-            Slot { interface: middle_port(id), parent: TcHandle::ROOT, handle: tc::handle(1, 0), overhead: None };
-        let (netem, catches_up) = (is_impaired(&spec).then_some(root), job.timing != Timing::Instant);
-        if let Some(slot) = netem {
+        let catches_up = job.timing != Timing::Instant;
+        let middle_root = Slot::root(middle_port(id));
+        let mut netem = None;
+        if is_impaired(&spec) {
             let options = netem::options(&spec, &phase, catches_up, seeds.next_u64());
-            slot.create(middle, &netem::with_slots(options, spec.aggregation))?;
+            middle_root.create(hop.first_middle, &netem::with_slots(options, spec.aggregation))?;
+            netem = Some(middle_root);
         }
         if spec.mishaps.follow_the_wire() {
-            root.create(last, &netem::aftermath(&spec.mishaps, seeds.next_u64()))?;
+            middle_root.create(hop.last_middle, &netem::after_wire(&spec.mishaps, seeds.next_u64()))?;
         }
-        let shaped = Self {
+
+        if phase.rate == Rate::ZERO
+            && let Some(gate) = &gate
+        {
+            gate.set(&shaper::closed_gate(), hop.node)?;
+        }
+        Ok(Self {
             spec,
             gate,
             shaper,
-            class,
-            burst,
             leaf,
             netem,
             catches_up,
@@ -116,94 +209,128 @@ impl Shaped {
             next_change,
             seeds,
             counters: Counters::default(),
-            evicted: (0, 0),
-        };
-        if phase.rate == Rate::ZERO {
-            shaped.set_gate(false, node)?;
-        }
-        Ok(shaped)
+            evicted_packets: 0,
+            evicted_bytes: 0,
+        })
     }
 
     pub fn next_change(&self) -> Duration {
         self.next_change
     }
 
-    /// A frame follows each change: it uses up a closed gate's tokens, and restarts an open one.
-    fn set_gate(&self, open: bool, node: &Netlink) -> Result<()> {
-        let Some((slot, socket)) = &self.gate else { return Ok(()) };
-        slot.change(node, &shaper::gate(open))?;
-        let header = [&[2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 2][..], &NUDGE_ETHERTYPE.to_be_bytes()].concat();
-        socket
-            .send([(slot.interface, [&header[..], &[0; 46]], Duration::ZERO)].into_iter())
-            .context("nudging a shaper")?;
-        Ok(())
-    }
-
-    /// The drops that only the shaper has counted, and the bytes that only the queue counts as sent.
-    fn discrepancy(&self, node: &Netlink) -> Result<(i64, i64)> {
-        let Some(shaper) = self.shaper else { return Ok((0, 0)) };
-        let dump = shaper.dump(node)?;
-        let (shaper, leaf) = (shaper.find(&dump)?, self.leaf.find(&dump)?);
-        Ok((shaper.drops as i64 - leaf.drops as i64, leaf.bytes as i64 - shaper.bytes as i64))
-    }
-
-    /// Changes what the phase in force at `now` has changed.
-    pub fn follow_schedule(&mut self, now: Duration, node: &Netlink, middle: &Netlink) -> Result<()> {
+    /// Brings the qdiscs up to date with the phase in force at `now`.
+    pub fn follow_schedule(&mut self, now: Duration, hop: Hop<'_>) -> Result<()> {
         if now < self.next_change {
             return Ok(());
         }
         let (&new, end) = self.spec.phase_at(now);
         let old = std::mem::replace(&mut self.phase, new);
         self.next_change = end;
+        if new.rate != Rate::ZERO {
+            self.rate = new.rate;
+        }
+        let changes = self.changes_since(&old, hop);
+
+        let outage_begins = new.rate == Rate::ZERO && old.rate != Rate::ZERO;
+        let outage_ends = new.rate != Rate::ZERO && old.rate == Rate::ZERO;
+        let may_evict = new.buffer != old.buffer && matches!(self.spec.queue, QueueSpec::FqCodel { .. });
+        if outage_begins && let Some(gate) = &self.gate {
+            gate.set(&shaper::closed_gate(), hop.node)?;
+        }
+        if may_evict {
+            self.apply_counting_evictions(&changes, hop.node)?;
+        } else {
+            apply(&changes)?;
+        }
+        if outage_ends && let Some(gate) = &self.gate {
+            gate.set(&shaper::open_gate(), hop.node)?;
+        }
+        for change in &changes {
+            change.slot.verify(change.router, &change.options)?;
+        }
+        Ok(())
+    }
+
+    /// The changes that lead from the `old` phase to the current one, in the order in which to make them.
+    fn changes_since<'a>(&mut self, old: &Phase, hop: Hop<'a>) -> Vec<Change<'a>> {
+        let new = self.phase;
         let mut changes = Vec::new();
-        let mut impairments = || netem::options(&self.spec, &new, self.catches_up, self.seeds.next_u64());
-        changes.extend(self.netem.map(|slot| (slot, middle, impairments())));
-        changes.extend(
-            self.class
-                .filter(|_| new.rate != old.rate && new.rate != Rate::ZERO)
-                .map(|slot| (slot, node, shaper::htb_class(new.rate, self.burst))),
-        );
-        self.rate = if new.rate == Rate::ZERO { self.rate } else { new.rate };
-        let new_leaf = new.buffer != old.buffer || (new.rate != old.rate && is_cake(&self.spec));
-        let options = leaf::options(&self.spec, new.buffer, self.rate, false).filter(|_| new_leaf);
-        changes.extend(options.map(|options| (self.leaf, node, options)));
+        if let Some(slot) = self.netem {
+            let options = netem::options(&self.spec, &new, self.catches_up, self.seeds.next_u64());
+            changes.push(Change { slot, router: hop.first_middle, options });
+        }
+        if let Some(htb) = &self.shaper
+            && new.rate != old.rate
+            && new.rate != Rate::ZERO
+        {
+            changes.push(Change { slot: htb.class, router: hop.node, options: shaper::htb_class(new.rate, htb.burst) });
+        }
+        let leaf_differs = new.buffer != old.buffer || (new.rate != old.rate && is_cake(&self.spec));
+        if let Some(options) = leaf::options(&self.spec, new.buffer, self.rate, Request::Change)
+            && leaf_differs
+        {
+            changes.push(Change { slot: self.leaf, router: hop.node, options });
+        }
         // netem must never be slower than the shaper before it, or a queue would form there.
         if new.rate < old.rate {
             changes.reverse();
         }
-        if new.rate == Rate::ZERO && old.rate != Rate::ZERO {
-            self.set_gate(false, node)?;
-        }
-        let may_evict = new.buffer != old.buffer && matches!(self.spec.queue, QueueSpec::FqCodel { .. });
-        let before = may_evict.then(|| self.discrepancy(node)).transpose()?;
-        changes.iter().try_for_each(|(slot, netlink, options)| slot.change(netlink, options))?;
-        if let Some(before) = before {
-            let after = self.discrepancy(node)?;
-            self.evicted.0 += (after.0 - before.0).max(0) as u64;
-            self.evicted.1 += (after.1 - before.1).max(0) as u64;
-        }
-        if new.rate != Rate::ZERO && old.rate == Rate::ZERO {
-            self.set_gate(true, node)?;
-        }
-        changes.iter().try_for_each(|(slot, netlink, options)| slot.verify(netlink, options))
+        changes
     }
 
-    /// The qdiscs' counters. `marks_seen` stands in where the queue's own count is not of packets.
-    pub fn read(&mut self, node: &Netlink, middle: &Netlink, marks_seen: u64) -> Result<State> {
-        let leaf = self.leaf.status(node)?;
-        let lossy = self.spec.phases.iter().any(|phase| phase.loss != Loss::NONE);
-        let losses =
-            self.netem.filter(|_| lossy).map(|slot| slot.status(middle)).transpose()?.map_or(0, |netem| netem.drops);
-        // What its filter drops never reaches the queue.
-        let policer = self.shaper.filter(|_| self.spec.is_policed()).map(|slot| slot.status(node)).transpose()?;
-        // The kernel's counters of packets have 32 bits, and may wrap.
-        let unwrap = |before: u64, now: u64| before + u64::from((now as u32).wrapping_sub(before as u32));
-        self.counters = Counters {
-            sent_bytes: leaf.bytes - self.evicted.1,
-            drops: unwrap(self.counters.drops, policer.map_or(leaf.drops, |shaper| shaper.drops) + self.evicted.0),
-            marks: unwrap(self.counters.marks, leaf::marks(&self.spec.queue, &leaf.extra).unwrap_or(marks_seen)),
-            losses: unwrap(self.counters.losses, losses),
-        };
-        Ok((self.counters, Backlog { packets: leaf.packets_waiting, bytes: leaf.bytes_waiting }))
+    fn apply_counting_evictions(&mut self, changes: &[Change<'_>], node: &Netlink) -> Result<()> {
+        let before = self.discrepancy(node)?;
+        apply(changes)?;
+        let after = self.discrepancy(node)?;
+        self.evicted_packets += (after.drops - before.drops).max(0) as u64;
+        self.evicted_bytes += (after.bytes - before.bytes).max(0) as u64;
+        Ok(())
     }
+
+    fn discrepancy(&self, node: &Netlink) -> Result<Discrepancy> {
+        let Some(htb) = &self.shaper else { return Ok(Discrepancy::default()) };
+        let dump = htb.qdisc.dump(node)?;
+        let shaper = htb.qdisc.find(&dump)?;
+        let leaf = self.leaf.find(&dump)?;
+        Ok(Discrepancy {
+            drops: shaper.drops as i64 - leaf.drops as i64,
+            bytes: leaf.bytes as i64 - shaper.bytes as i64,
+        })
+    }
+
+    /// Reads the qdiscs' counters. `marks_seen` stands in where the queue's own count of marks is not of packets.
+    pub fn read(&mut self, hop: Hop<'_>, marks_seen: u64) -> Result<Reading> {
+        let leaf = self.leaf.status(hop.node)?;
+        let lossy = self.spec.phases.iter().any(|phase| phase.loss != Loss::NONE);
+        let losses = match self.netem {
+            Some(slot) if lossy => slot.status(hop.first_middle)?.drops,
+            _ => 0,
+        };
+        let drops = match &self.shaper {
+            // What the policer drops never reaches the leaf queue.
+            Some(htb) if self.spec.is_policed() => htb.qdisc.status(hop.node)?.drops,
+            _ => leaf.drops,
+        };
+        let marks = leaf::marks(&self.spec.queue, &leaf.extra).unwrap_or(marks_seen);
+        self.counters = Counters {
+            sent_bytes: leaf.bytes - self.evicted_bytes,
+            drops: widen(self.counters.drops, drops + self.evicted_packets),
+            marks: widen(self.counters.marks, marks),
+            losses: widen(self.counters.losses, losses),
+        };
+        let backlog = Backlog { packets: leaf.packets_waiting, bytes: leaf.bytes_waiting };
+        Ok(Reading { counters: self.counters, backlog })
+    }
+}
+
+fn apply(changes: &[Change<'_>]) -> Result<()> {
+    for change in changes {
+        change.slot.change(change.router, &change.options)?;
+    }
+    Ok(())
+}
+
+/// The true count behind a kernel counter of 32 bits, which may have wrapped since it was `before`.
+fn widen(before: u64, reported: u64) -> u64 {
+    before + u64::from((reported as u32).wrapping_sub(before as u32))
 }

@@ -8,35 +8,46 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use netem_profiles::Direction;
-use rtnetlink::packet_route::tc::TcHandle;
-use topologies::Plan;
+use netem_profiles::link::Direction;
+use topologies::plan::Plan;
 
+use crate::net::addresses::port_of;
 use crate::net::netlink::Netlink;
-use crate::net::port_of;
-use crate::net::tc::{self, Options, Slot};
+use crate::net::tc::{Options, Slot};
 use crate::trial::{Job, Timing};
 
-const LONGEST: Duration = Duration::from_millis(20);
-/// With less than this, waking for each packet is no dearer.
-const SHORTEST: Duration = Duration::from_micros(200);
+const LONGEST_LEAD: Duration = Duration::from_millis(20);
+/// With a shorter lead than this, waking for each packet costs no more.
+const SHORTEST_LEAD: Duration = Duration::from_micros(200);
 
 /// The directions that end a route.
 fn last_hops(plan: &Plan) -> Vec<usize> {
     plan.routes().iter().filter_map(|route| route.hops.last().copied()).collect()
 }
 
-/// The lead that `plan` allows. There is none if a last hop of one route leads to another's next queue,
-/// or if a shorter wire would change a last hop's batches, or its delay comes from a trace.
+/// The lead that `plan` allows, if any.
 fn possible(plan: &Plan) -> Option<Duration> {
-    let last = last_hops(plan);
-    let leads_on = plan.routes().iter().any(|route| route.hops.iter().rev().skip(1).any(|hop| last.contains(hop)));
-    let lead = last.iter().map(|&hop| plan.direction(hop).least_delay()).fold(LONGEST, Duration::min);
-    let fixed =
-        last.iter().map(|&hop| plan.direction(hop)).any(|way| way.aggregation.is_some() || way.varying.delay.is_some());
-    (!leads_on && !fixed && lead >= SHORTEST).then_some(lead)
+    let last_hops = last_hops(plan);
+    // If the last hop of one route is in the middle of another, its shorter wire would feed a queue early.
+    for route in plan.routes() {
+        let mut earlier_hops = route.hops.iter().rev().skip(1);
+        if earlier_hops.any(|hop| last_hops.contains(hop)) {
+            return None;
+        }
+    }
+    let mut lead = LONGEST_LEAD;
+    for &hop in &last_hops {
+        let direction = plan.direction(hop);
+        // A shorter wire would change the batches, and a delay from a trace cannot be shortened.
+        if direction.aggregation.is_some() || direction.varying.delay.is_some() {
+            return None;
+        }
+        lead = lead.min(direction.least_delay());
+    }
+    if lead >= SHORTEST_LEAD { Some(lead) } else { None }
 }
 
+/// An `fq` that holds any number of packets, and lets each out at its very time.
 fn timed_queue() -> Options {
     const TCA_FQ_PLIMIT: u16 = 1;
     const TCA_FQ_FLOW_PLIMIT: u16 = 2;
@@ -50,9 +61,12 @@ fn timed_queue() -> Options {
 pub fn arrange(job: &Job, fabric: &Netlink) -> Result<Duration> {
     // Commands' bytes would be counted early, and an injected stall must hit as it would live.
     let wanted = job.timing == Timing::Instant && !job.plan.has_commands() && job.stalls.is_none();
-    let Some(lead) = possible(&job.plan).filter(|_| wanted) else { return Ok(Duration::ZERO) };
+    if !wanted {
+        return Ok(Duration::ZERO);
+    }
+    let Some(lead) = possible(&job.plan) else { return Ok(Duration::ZERO) };
     for host in job.plan.hosts() {
-        let slot = Slot { interface: port_of(host), parent: TcHandle::ROOT, handle: tc::handle(1, 0), overhead: None };
+        let slot = Slot::root(port_of(host));
         if !slot.try_create(fabric, &timed_queue())? {
             return Ok(Duration::ZERO);
         }
@@ -63,9 +77,14 @@ pub fn arrange(job: &Job, fabric: &Netlink) -> Result<Duration> {
 
 /// The plan's directions, with the last of each route shorter by `lead`.
 pub fn shortened(plan: &Plan, lead: Duration) -> Vec<Direction> {
-    let (mut directions, last): (Vec<Direction>, _) = (plan.directions().cloned().collect(), last_hops(plan));
-    for (_, direction) in directions.iter_mut().enumerate().filter(|(index, _)| last.contains(index)) {
-        direction.phases.iter_mut().for_each(|phase| phase.delay -= lead);
+    let mut directions: Vec<Direction> = plan.directions().cloned().collect();
+    let last_hops = last_hops(plan);
+    for (index, direction) in directions.iter_mut().enumerate() {
+        if last_hops.contains(&index) {
+            for phase in &mut direction.phases {
+                phase.delay -= lead;
+            }
+        }
     }
     directions
 }

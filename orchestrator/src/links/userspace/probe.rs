@@ -5,16 +5,17 @@
 use std::net::{SocketAddr, UdpSocket};
 use std::time::{Duration, Instant};
 
-use agents::live::{Clock, PORT};
+use agents::drivers::{Clock, PORT};
 use anyhow::Result;
 use nix::sys::socket::{setsockopt, sockopt};
 
 use super::UserspaceLinks;
-use crate::sys::packet_socket::{Arrival, BATCH, Calendar};
+use crate::sys::packet_socket::{Arrival, BATCH};
+use crate::sys::wall_clock::Origin;
 use crate::trial::{Engine, Job, Links};
 
 pub fn takes_udp_offload() -> Result<bool> {
-    let plan = topologies::plan_of("[bottleneck]\nrate = '1Mbit'\nrtt = '1s'\n[[flow]]\nprobe = '1s'")?;
+    let plan = topologies::cases::plan_of("[bottleneck]\nrate = '1Mbit'\nrtt = '1s'\n[[flow]]\nprobe = '1s'")?;
     let (links, hosts) = UserspaceLinks::build(&Job::new(plan, 1, Engine::Live, Links::Userspace))?;
     let socket = {
         let _inside = hosts[0].namespace.enter()?;
@@ -24,9 +25,10 @@ pub fn takes_udp_offload() -> Result<bool> {
     if setsockopt(&socket, sockopt::UdpGsoSegment, &100).is_err() || socket.send_to(&[0; 300], peer).is_err() {
         return Ok(false);
     }
-    let (clock, mut buffers) = (Clock(Instant::now()), std::array::from_fn(|_| vec![0; 1500]));
+    let clock = Clock(Instant::now());
+    let mut buffers = std::array::from_fn(|_| vec![0; 1500]);
     for _ in 0..100 {
-        match links.socket.receive(clock, Calendar::read(clock), &mut buffers, &mut [Arrival::default(); BATCH]) {
+        match links.socket.receive(clock, Origin::read(clock), &mut buffers, &mut [Arrival::default(); BATCH]) {
             Ok(0) => std::thread::sleep(Duration::from_millis(1)),
             outcome => return Ok(outcome.is_ok()),
         }

@@ -1,22 +1,25 @@
 //! A filter that runs actions on each IP packet as it enters a qdisc: policing, and clearing ECN.
 
 use anyhow::{Context, Result, bail};
-use netem_profiles::Rate;
+use netem_profiles::units::Rate;
 use rtnetlink::packet_core::{DefaultNla, NLA_F_NESTED, NLM_F_ACK, NLM_F_CREATE, NLM_F_DUMP, NLM_F_REQUEST};
 use rtnetlink::packet_route::RouteNetlinkMessage;
 use rtnetlink::packet_route::tc::{TcAttribute, TcMessage};
 
-use super::options::{attribute, attributes};
+use super::options::{Field, Options, attribute, find_attribute};
 use super::shaper::bytes_a_second;
-use super::{Options, Slot, Status, TCA_OPTIONS, is_missing};
+use super::slot::{Slot, TCA_OPTIONS, is_missing};
+use super::status::Status;
 use crate::net::netlink::Netlink;
 
 const TCA_MATCHALL_ACT: u16 = 2;
 const TCA_ACT_KIND: u16 = 1;
 const TCA_ACT_OPTIONS: u16 = 2;
 const TC_ACT_SHOT: u32 = 2;
-/// `tc_gen`, of an action after which the next one runs.
-const GOING_ON: [(&str, u32); 5] = [("", 0), ("", 0), ("action", 3), ("", 0), ("", 0)];
+/// The verdict after which the next action runs.
+const TC_ACT_PIPE: u32 = 3;
+/// The `tc_gen` that starts the struct of an action which passes each packet on.
+const PIPE: [Field; 5] = [Field::ZERO, Field::ZERO, Field::checked("action", TC_ACT_PIPE), Field::ZERO, Field::ZERO];
 
 /// Drops what exceeds a token bucket.
 pub fn police(rate: Rate, burst: u64) -> Options {
@@ -25,11 +28,18 @@ pub fn police(rate: Rate, burst: u64) -> Options {
     let bytes = bytes_a_second(rate);
     // In ticks of 64 ns.
     let burst = Rate(8 * bytes).time_for(burst).as_nanos().div_ceil(64) as u32;
-    // Its `tc_ratespec` is for Ethernet, with cells of 8 bytes. It must have a table, which it never reads.
-    let rate = [("", u32::from_ne_bytes([3, 1, 0, 0])), ("", 0), ("rate", bytes as u32)];
-    let head = [("", 0), ("action", TC_ACT_SHOT), ("", 0), ("burst", burst), ("mtu", 1 << 20)];
+    // `struct tc_police` is this head, the rate, and then a peak rate and counts that stay zero.
+    let head = [
+        Field::ZERO,
+        Field::checked("action", TC_ACT_SHOT),
+        Field::ZERO,
+        Field::checked("burst", burst),
+        Field::checked("mtu", 1 << 20),
+    ];
+    // The `tc_ratespec` is for Ethernet, with cells of 8 bytes. It must have a table, which the kernel never reads.
+    let rate = [Field::unchecked(u32::from_ne_bytes([3, 1, 0, 0])), Field::ZERO, Field::checked("rate", bytes as u32)];
     Options::new("police")
-        .fields(Some(TCA_POLICE_TBF), &[&head[..], &rate, &[("", 0); 6]].concat())
+        .fields(TCA_POLICE_TBF, &[&head[..], &rate, &[Field::ZERO; 6]].concat())
         .unchecked(TCA_POLICE_RATE, &[0; 1024])
 }
 
@@ -37,20 +47,17 @@ pub fn police(rate: Rate, burst: u64) -> Options {
 pub fn bleach(ipv6: bool) -> Vec<Options> {
     const TCA_PEDIT_PARMS: u16 = 2;
     const TCA_CSUM_PARMS: u16 = 1;
-    let kept = u32::from_ne_bytes([0xff, if ipv6 { 0xcf } else { 0xfc }, 0xff, 0xff]);
+    let key_count = [Field::unchecked(u32::from_ne_bytes([1, 0, 0, 0]))];
     // One `tc_pedit_key`, for the header's first word.
-    let key = [
-        ("", u32::from_ne_bytes([1, 0, 0, 0])),
-        ("mask", kept),
-        ("value", 0),
-        ("offset", 0),
-        ("", 0),
-        ("", 0),
-        ("", 0),
-    ];
-    let edit = Options::new("pedit").fields(Some(TCA_PEDIT_PARMS), &[&GOING_ON[..], &key].concat());
-    let mend = Options::new("csum").fields(Some(TCA_CSUM_PARMS), &[&GOING_ON[..], &[("IPv4 header", 1)]].concat());
-    [edit].into_iter().chain((!ipv6).then_some(mend)).collect()
+    let kept_bits = u32::from_ne_bytes([0xff, if ipv6 { 0xcf } else { 0xfc }, 0xff, 0xff]);
+    let key = [Field::checked("mask", kept_bits), Field::checked("value", 0), Field::checked("offset", 0)];
+    let edit = [&PIPE[..], &key_count, &key, &[Field::ZERO; 3]].concat();
+    let mut actions = vec![Options::new("pedit").fields(TCA_PEDIT_PARMS, &edit)];
+    if !ipv6 {
+        let mend = [&PIPE[..], &[Field::checked("IPv4 header", 1)]].concat();
+        actions.push(Options::new("csum").fields(TCA_CSUM_PARMS, &mend));
+    }
+    actions
 }
 
 fn message(qdisc: Slot) -> TcMessage {
@@ -64,38 +71,45 @@ pub fn try_attach(netlink: &Netlink, qdisc: Slot, ipv6: bool, actions: &[Options
     if actions.is_empty() {
         return Ok(true);
     }
-    let listed = (1..).zip(actions).flat_map(|(place, action)| {
+    let mut list = Vec::new();
+    for (place, action) in (1..).zip(actions) {
         let kind = attribute(TCA_ACT_KIND, format!("{}\0", action.kind).as_bytes());
-        attribute(place, &[kind, attribute(TCA_ACT_OPTIONS | NLA_F_NESTED, &action.bytes())].concat())
-    });
-    let options = attribute(TCA_MATCHALL_ACT, &listed.collect::<Vec<u8>>());
+        let options = attribute(TCA_ACT_OPTIONS | NLA_F_NESTED, &action.bytes());
+        list.extend(attribute(place, &[kind, options].concat()));
+    }
+    let options = attribute(TCA_MATCHALL_ACT, &list);
+    let priority = 1;
+    let protocol = if ipv6 { libc::ETH_P_IPV6 } else { libc::ETH_P_IP };
     let mut message = message(qdisc);
-    // Its priority, and the protocol.
-    message.header.info = 1 << 16 | u32::from((if ipv6 { libc::ETH_P_IPV6 } else { libc::ETH_P_IP } as u16).to_be());
+    message.header.info = priority << 16 | u32::from((protocol as u16).to_be());
     message.attributes =
         vec![TcAttribute::Kind("matchall".to_owned()), TcAttribute::Other(DefaultNla::new(TCA_OPTIONS, options))];
     match netlink.request(RouteNetlinkMessage::NewTrafficFilter(message), NLM_F_REQUEST | NLM_F_ACK | NLM_F_CREATE) {
+        Ok(_) => Ok(true),
         Err(error) if is_missing(&error) => Ok(false),
-        outcome => outcome.map(|_| true).context("setting up a filter"),
+        Err(error) => Err(error).context("setting up a filter"),
     }
 }
 
-/// The same, but they must be there, and read back as they were set.
+/// Puts the filter and its actions on `qdisc`. Fails unless the kernel has them, and reports them as they were set.
 pub fn attach(netlink: &Netlink, qdisc: Slot, ipv6: bool, actions: &[Options]) -> Result<()> {
     if !try_attach(netlink, qdisc, ipv6, actions)? {
         bail!("this kernel lacks the matchall filter, or an action of it");
     }
     for (place, action) in (1..).zip(actions) {
         let dump = netlink.request(RouteNetlinkMessage::GetTrafficFilter(message(qdisc)), NLM_F_REQUEST | NLM_F_DUMP);
-        let reported = dump.context("reading filters")?.into_iter().find_map(|reply| {
-            let RouteNetlinkMessage::NewTrafficFilter(filter) = reply else { return None };
-            let inside =
-                |bytes: Vec<u8>, wanted| attributes(&bytes).find(|(id, _)| *id == wanted).map(|(_, value)| value);
-            [TCA_MATCHALL_ACT, place, TCA_ACT_OPTIONS].into_iter().try_fold(Status::of(&filter).options, inside)
-        });
+        let reported = dump.context("reading filters")?.iter().find_map(|reply| reported_options(reply, place));
         action
             .compare(&reported.unwrap_or_default())
             .with_context(|| format!("the kernel's {} action did not take its settings", action.kind))?;
     }
     Ok(())
+}
+
+/// The options of a filter's action number `place`, if `reply` has them.
+fn reported_options(reply: &RouteNetlinkMessage, place: u16) -> Option<Vec<u8>> {
+    let RouteNetlinkMessage::NewTrafficFilter(filter) = reply else { return None };
+    let actions = find_attribute(&Status::of(filter).options, TCA_MATCHALL_ACT)?;
+    let action = find_attribute(&actions, place)?;
+    find_attribute(&action, TCA_ACT_OPTIONS)
 }

@@ -1,11 +1,13 @@
 //! The queue under the shaper.
+//!
+//! The number after each option's name is its attribute in `pkt_sched.h`: `"target", 1` of PIE is `TCA_PIE_TARGET`.
 
 use std::time::Duration;
 
-use netem_profiles::{CodelSpec, Direction, Limit, QueueSpec, Rate};
+use netem_profiles::link::{CakeSpec, CodelSpec, Direction, DualPi2Spec, Limit, PieSpec, QueueSpec};
+use netem_profiles::units::Rate;
 
-use super::Options;
-use super::options::{attributes, chance, number};
+use super::options::{Field, Options, attributes, chance, find_attribute, number};
 use super::shaper::bytes_a_second;
 use crate::sys::host;
 
@@ -13,92 +15,136 @@ use crate::sys::host;
 const AMPLE_MEMORY: u32 = i32::MAX as u32;
 /// The kernel's own memory for a packet, beyond the packet, to which CAKE's limit applies too.
 const PACKET_MEMORY: u64 = 804;
+const TCA_CODEL_CE_THRESHOLD: u16 = 5;
+const TCA_FQ_CODEL_CE_THRESHOLD: u16 = 7;
 
-/// The options that can be set at any time. With `fresh`, also those that can be set only once.
-/// `None` for a queue that only the model has.
-///
-/// CAKE fits its target and its quantum to `rate`. It cannot be the only shaper, since after an
-/// outage it would send all that it holds at once.
-pub fn options(link: &Direction, buffer: Limit, rate: Rate, fresh: bool) -> Option<Options> {
+/// What the options are for. Some can be set only as the qdisc is created.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Request {
+    Create,
+    Change,
+}
+
+/// The options of a direction's queue, or `None` for a queue that only the model has.
+pub fn options(link: &Direction, buffer: Limit, rate: Rate, request: Request) -> Option<Options> {
     let tick = host::tick_at(host::hz());
     let (Limit::Bytes(limit) | Limit::Packets(limit)) = buffer;
     let limit = limit as u32;
     Some(match link.queue {
         QueueSpec::Fifo | QueueSpec::Policer { .. } => {
-            Options::new(if matches!(buffer, Limit::Bytes(_)) { "bfifo" } else { "pfifo" })
-                .fields(None, &[("limit", limit)])
+            let kind = if matches!(buffer, Limit::Bytes(_)) { "bfifo" } else { "pfifo" };
+            Options::new(kind).head(&[Field::checked("limit", limit)])
         }
-        QueueSpec::Codel(spec) => codel("codel", spec, limit, 5),
+        QueueSpec::Codel(spec) => codel("codel", spec, limit, TCA_CODEL_CE_THRESHOLD),
         QueueSpec::FqCodel { codel: spec, flows, quantum } => {
-            let options = codel("fq_codel", spec, limit, 7)
+            let options = codel("fq_codel", spec, limit, TCA_FQ_CODEL_CE_THRESHOLD)
                 .u32("quantum", 6, quantum.unwrap_or(link.full_packet()))
                 .u32("memory_limit", 9, AMPLE_MEMORY);
-            if fresh { options.u32("flows", 5, flows) } else { options }
+            if request == Request::Create { options.u32("flows", 5, flows) } else { options }
         }
-        QueueSpec::Pie(spec) => Options::new("pie")
-            .micros("target", 1, spec.target)
-            .u32("limit", 2, limit)
-            .near("tupdate", 3, &((pie_period(spec.tupdate, tick) - tick).as_micros() as u32).to_ne_bytes(), 99)
-            .u32("alpha", 4, (spec.alpha * 16.0) as u32)
-            .u32("beta", 5, (spec.beta * 16.0) as u32)
-            .u32("ecn", 6, spec.ecn)
-            .u32("bytemode", 7, spec.bytemode),
-        QueueSpec::Cake(spec) => Options::new("cake")
-            .near("bandwidth", 2, &if rate == Rate::UNLIMITED { 0 } else { bytes_a_second(rate) }.to_ne_bytes(), 0)
-            .u32("diffserv", 3, spec.diffserv)
-            .u32("flow_mode", 5, spec.flow_mode)
-            .micros("rtt", 7, spec.rtt)
-            .micros("target", 8, spec.rtt / 20)
-            .u32(
-                "memlimit",
-                10,
-                (u64::from(limit) * (u64::from(link.mtu) + PACKET_MEMORY)).min(AMPLE_MEMORY.into()) as u32,
-            )
-            .u32("ack_filter", 16, spec.ack_filter),
-        QueueSpec::DualPi2(spec) => Options::new("dualpi2")
-            .u32("limit", 1, limit)
-            .u32("memory_limit", 2, AMPLE_MEMORY)
-            .micros("target", 3, spec.target)
-            .micros("tupdate", 4, spec.tupdate)
-            .near("alpha", 5, &((spec.alpha * 256.0) as u32).to_ne_bytes(), 1)
-            .near("beta", 6, &((spec.beta * 256.0) as u32).to_ne_bytes(), 1)
-            .micros("step_threshold", 8, spec.step_threshold)
-            .u32("min_qlen_step", 9, spec.min_qlen_step)
-            .near("coupling", 10, &[spec.coupling], 0)
-            .near("drop_on_overload", 11, &[spec.drop_on_overload.into()], 0)
-            .near("classic_protection", 13, &[spec.classic_protection], 0),
-        QueueSpec::Red(spec) => {
-            red(limit, (spec.min as u32, spec.max as u32), spec.probability, spec.weight_log, spec.ecn)
+        QueueSpec::Pie(spec) => pie(spec, limit, tick),
+        QueueSpec::Cake(spec) => cake(spec, limit, rate, link.mtu),
+        QueueSpec::DualPi2(spec) => dualpi2(spec, limit),
+        QueueSpec::Red(spec) => Red {
+            limit,
+            min: spec.min as u32,
+            max: spec.max as u32,
+            probability: spec.probability,
+            weight_log: spec.weight_log,
+            ecn: spec.ecn,
         }
+        .options(),
         #[allow(unreachable_patterns, reason = "a queue can be added to the model alone")]
         _ => return None,
     })
 }
 
-/// All is in bytes. The table of how the average decays while idle is never read under a shaper.
-pub fn red(limit: u32, (min, max): (u32, u32), probability: f64, weight_log: u8, ecn: bool) -> Options {
-    let packed = ("weight and flags", u32::from_ne_bytes([weight_log, 0, 0, ecn.into()]));
-    Options::new("red")
-        .fields(Some(1), &[("limit", limit), ("min", min), ("max", max), packed])
-        .unchecked(2, &[0; 256])
-        .u32("probability", 3, chance(probability))
+fn pie(spec: PieSpec, limit: u32, tick: Duration) -> Options {
+    let tupdate = pie_period(spec.tupdate, tick) - tick;
+    Options::new("pie")
+        .micros("target", 1, spec.target)
+        .u32("limit", 2, limit)
+        .near("tupdate", 3, &(tupdate.as_micros() as u32).to_ne_bytes(), 99)
+        .u32("alpha", 4, (spec.alpha * 16.0) as u32)
+        .u32("beta", 5, (spec.beta * 16.0) as u32)
+        .u32("ecn", 6, spec.ecn)
+        .u32("bytemode", 7, spec.bytemode)
 }
 
-/// The nearest to `tupdate` that PIE's timer can keep. It fires one tick after the time that it is
+/// CAKE fits its target and its quantum to `rate`. It cannot be the only shaper, since after an outage it would send
+/// all that it holds at once.
+fn cake(spec: CakeSpec, limit: u32, rate: Rate, mtu: u32) -> Options {
+    let bandwidth = if rate == Rate::UNLIMITED { 0 } else { bytes_a_second(rate) };
+    let memory = u64::from(limit) * (u64::from(mtu) + PACKET_MEMORY);
+    Options::new("cake")
+        .near("bandwidth", 2, &bandwidth.to_ne_bytes(), 0)
+        .u32("diffserv", 3, spec.diffserv)
+        .u32("flow_mode", 5, spec.flow_mode)
+        .micros("rtt", 7, spec.rtt)
+        .micros("target", 8, spec.rtt / 20)
+        .u32("memlimit", 10, memory.min(AMPLE_MEMORY.into()) as u32)
+        .u32("ack_filter", 16, spec.ack_filter)
+}
+
+fn dualpi2(spec: DualPi2Spec, limit: u32) -> Options {
+    Options::new("dualpi2")
+        .u32("limit", 1, limit)
+        .u32("memory_limit", 2, AMPLE_MEMORY)
+        .micros("target", 3, spec.target)
+        .micros("tupdate", 4, spec.tupdate)
+        .near("alpha", 5, &((spec.alpha * 256.0) as u32).to_ne_bytes(), 1)
+        .near("beta", 6, &((spec.beta * 256.0) as u32).to_ne_bytes(), 1)
+        .micros("step_threshold", 8, spec.step_threshold)
+        .u32("min_qlen_step", 9, spec.min_qlen_step)
+        .near("coupling", 10, &[spec.coupling], 0)
+        .near("drop_on_overload", 11, &[spec.drop_on_overload.into()], 0)
+        .near("classic_protection", 13, &[spec.classic_protection], 0)
+}
+
+/// The settings of the kernel's RED. The limit and the thresholds are in bytes.
+pub struct Red {
+    pub limit: u32,
+    pub min: u32,
+    pub max: u32,
+    pub probability: f64,
+    pub weight_log: u8,
+    pub ecn: bool,
+}
+
+impl Red {
+    pub fn options(&self) -> Options {
+        const TCA_RED_PARMS: u16 = 1;
+        const TCA_RED_STAB: u16 = 2;
+        let fields = [
+            Field::checked("limit", self.limit),
+            Field::checked("min", self.min),
+            Field::checked("max", self.max),
+            Field::checked("weight and flags", u32::from_ne_bytes([self.weight_log, 0, 0, self.ecn.into()])),
+        ];
+        // The table of how the average decays while idle is never read under a shaper.
+        Options::new("red").fields(TCA_RED_PARMS, &fields).unchecked(TCA_RED_STAB, &[0; 256]).u32(
+            "probability",
+            3,
+            chance(self.probability),
+        )
+    }
+}
+
+/// The period nearest to `tupdate` that PIE's timer can keep. It fires one tick after the time that it is
 /// given, which is at least a tick.
 pub fn pie_period(tupdate: Duration, tick: Duration) -> Duration {
     tick * (tupdate.div_duration_f64(tick).round() as u32).max(2)
 }
 
-/// codel and fq_codel number their first four attributes alike.
-fn codel(kind: &'static str, spec: CodelSpec, limit: u32, ce_threshold: u16) -> Options {
+/// The options of codel and fq_codel, which number their first four attributes alike.
+fn codel(kind: &'static str, spec: CodelSpec, limit: u32, ce_threshold_id: u16) -> Options {
     let options = Options::new(kind)
         .micros("target", 1, spec.target)
         .u32("limit", 2, limit)
         .micros("interval", 3, spec.interval)
         .u32("ecn", 4, spec.ecn);
     match spec.ce_threshold {
-        Some(threshold) => options.micros("ce_threshold", ce_threshold, threshold),
+        Some(threshold) => options.micros("ce_threshold", ce_threshold_id, threshold),
         None => options,
     }
 }
@@ -118,14 +164,19 @@ pub fn marks(queue: &QueueSpec, statistics: &[u8]) -> Option<u64> {
         QueueSpec::Codel(CodelSpec { ce_threshold: None, .. }) => word(CODEL_ECN_MARK),
         QueueSpec::FqCodel { codel: CodelSpec { ce_threshold: None, .. }, .. } => word(FQ_CODEL_ECN_MARK),
         QueueSpec::Pie(_) => word(PIE_ECN_MARK),
-        QueueSpec::Cake(_) => {
-            const TIN_STATS: u16 = 10;
-            const ECN_MARKED_PACKETS: u16 = 8;
-            let (_, tins) = attributes(statistics).find(|(id, _)| *id == TIN_STATS)?;
-            attributes(&tins)
-                .map(|(_, tin)| number(&attributes(&tin).find(|(id, _)| *id == ECN_MARKED_PACKETS)?.1))
-                .sum()
-        }
+        QueueSpec::Cake(_) => cake_marks(statistics),
         _ => None,
     }
+}
+
+/// The packets that CAKE has marked, over all its tins.
+fn cake_marks(statistics: &[u8]) -> Option<u64> {
+    const TIN_STATS: u16 = 10;
+    const ECN_MARKED_PACKETS: u16 = 8;
+    let tins = find_attribute(statistics, TIN_STATS)?;
+    let mut marks = 0;
+    for (_, tin) in attributes(&tins) {
+        marks += number(&find_attribute(&tin, ECN_MARKED_PACKETS)?)?;
+    }
+    Some(marks)
 }

@@ -3,11 +3,13 @@
 use std::sync::LazyLock;
 use std::time::Duration;
 
-use netem_profiles::{Direction, Jitter, Loss, Mishaps, Phase, Rate};
+use netem_profiles::link::{Direction, Impairments, Jitter, Loss, Phase};
+use netem_profiles::units::Rate;
 use statrs::distribution::{ContinuousCDF, Normal};
 
-use super::options::{attribute, chance};
-use super::{ETHERNET_HEADER, Options, shaper};
+use super::options::{Field, Options, attribute, chance};
+use super::shaper;
+use super::slot::ETHERNET_HEADER;
 
 const TCA_NETEM_DELAY_DIST: u16 = 2;
 const TCA_NETEM_REORDER: u16 = 3;
@@ -23,34 +25,55 @@ const NETEM_LOSS_GE: u16 = 2;
 
 /// A distribution as netem takes it: evenly spaced quantiles, in 8,192ths of the jitter.
 fn table(quantile: impl Fn(f64) -> f64) -> Vec<u8> {
-    (0..4096)
-        .flat_map(|step| ((quantile((f64::from(step) + 0.5) / 4096.0) * 8192.0).round() as i16).to_ne_bytes())
-        .collect()
+    let mut bytes = Vec::new();
+    for step in 0..4096 {
+        let share = (f64::from(step) + 0.5) / 4096.0;
+        let entry = (quantile(share) * 8192.0).round() as i16;
+        bytes.extend(entry.to_ne_bytes());
+    }
+    bytes
 }
 
 static UNIFORM: LazyLock<Vec<u8>> = LazyLock::new(|| table(|share| 2.0 * share - 1.0));
 static NORMAL: LazyLock<Vec<u8>> = LazyLock::new(|| table(|share| Normal::standard().inverse_cdf(share)));
 
-fn impair(delay: Duration, jitter: Duration, random_loss: f64) -> Options {
-    with_head(delay, jitter, [("loss", chance(random_loss)), ("", 0), ("", 0)])
+/// The fields of `struct tc_netem_qopt` that differ between the two netems.
+struct Head {
+    loss: Field,
+    gap: Field,
+    duplicate: Field,
 }
 
-/// `fields` are the loss, the gap and the duplicates.
-fn with_head(delay: Duration, jitter: Duration, fields: [(&'static str, u32); 3]) -> Options {
+/// A netem that delays packets, and loses each with the same chance.
+fn wire(delay: Duration, jitter: Duration, random_loss: f64) -> Options {
+    let loss = Field::checked("loss", chance(random_loss));
+    netem(delay, jitter, Head { loss, gap: Field::ZERO, duplicate: Field::ZERO })
+}
+
+/// The options that every netem has.
+fn netem(delay: Duration, jitter: Duration, head: Head) -> Options {
     // The default limit of 1,000 packets would drop what a long, fast wire holds.
-    let head = [&[("", 0), ("limit", i32::MAX as u32)][..], &fields, &[("", 0)]].concat();
-    let nanos = |time: Duration| (time.as_nanos() as u64).to_ne_bytes();
-    Options::new("netem").fields(None, &head).near("delay", TCA_NETEM_LATENCY64, &nanos(delay), 0).near(
-        "jitter",
-        TCA_NETEM_JITTER64,
-        &nanos(jitter),
-        0,
-    )
+    let limit = Field::checked("limit", i32::MAX as u32);
+    // The struct's first and last fields are the delay and the jitter, which the 64-bit attributes replace.
+    Options::new("netem")
+        .head(&[Field::ZERO, limit, head.loss, head.gap, head.duplicate, Field::ZERO])
+        .near("delay", TCA_NETEM_LATENCY64, &nanoseconds(delay), 0)
+        .near("jitter", TCA_NETEM_JITTER64, &nanoseconds(jitter), 0)
+}
+
+fn nanoseconds(time: Duration) -> [u8; 8] {
+    (time.as_nanos() as u64).to_ne_bytes()
+}
+
+/// The 32-bit words of `bytes` as fields that are read back, one for each name.
+fn checked_words(names: &[&'static str], bytes: &[u8]) -> Vec<Field> {
+    let (words, _) = bytes.as_chunks();
+    names.iter().zip(words).map(|(name, &word)| Field::checked(name, u32::from_ne_bytes(word))).collect()
 }
 
 /// A fixed delay, and nothing else.
 pub fn delay(delay: Duration) -> Options {
-    impair(delay, Duration::ZERO, 0.0)
+    wire(delay, Duration::ZERO, 0.0)
 }
 
 /// The rate at which netem holds each packet for its serialization, which HTB does not.
@@ -63,19 +86,18 @@ pub fn serialization_rate(link: &Direction, phase: &Phase) -> Rate {
     if steady && phase.rate != Rate::ZERO && link.bucket().is_none() { phase.rate } else { Rate::UNLIMITED }
 }
 
-/// Where work takes time, a packet may be held up on its way to netem. On a busy link all that follow would then stay as
-/// late, so `catches_up` makes netem a hundredth faster than the shaper.
+/// The netem for a phase's delay, jitter and loss.
+///
+/// Where work takes time, a packet may be held up on its way to netem. On a busy link all that follow would then stay
+/// as late, so `catches_up` makes netem a hundredth faster than the shaper.
 pub fn options(link: &Direction, phase: &Phase, catches_up: bool, seed: u64) -> Options {
     let mut options = match phase.loss {
-        Loss::Random(loss) => impair(phase.delay, phase.jitter.scale(), loss),
+        Loss::Random(loss) => wire(phase.delay, phase.jitter.scale(), loss),
         Loss::GilbertElliott { p, r, bad_loss, good_loss } => {
-            let model = attribute(
-                NETEM_LOSS_GE,
-                &[p, r, 1.0 - bad_loss, good_loss].map(|each| chance(each).to_ne_bytes()).concat(),
-            );
-            let words = model.as_chunks().0.iter().map(|&word| u32::from_ne_bytes(word));
-            let fields: Vec<_> = ["loss model", "p", "r", "bad_loss", "good_loss"].into_iter().zip(words).collect();
-            impair(phase.delay, phase.jitter.scale(), 0.0).fields(Some(TCA_NETEM_LOSS), &fields)
+            let chances = [p, r, 1.0 - bad_loss, good_loss].map(|each| chance(each).to_ne_bytes());
+            let model = attribute(NETEM_LOSS_GE, &chances.concat());
+            let fields = checked_words(&["loss model", "p", "r", "bad_loss", "good_loss"], &model);
+            wire(phase.delay, phase.jitter.scale(), 0.0).fields(TCA_NETEM_LOSS, &fields)
         }
     };
     options = match phase.jitter {
@@ -84,20 +106,23 @@ pub fn options(link: &Direction, phase: &Phase, catches_up: bool, seed: u64) -> 
         Jitter::None | Jitter::Wifi(_) => options,
     };
     let rate = if link.reorder && phase.jitter != Jitter::None {
+        // Any rate would keep packets in order.
         0
     } else {
         let Rate(rate) = serialization_rate(link, phase);
-        shaper::bytes_a_second(Rate(rate.saturating_add(if catches_up { rate / 100 } else { 0 })))
+        let margin = if catches_up { rate / 100 } else { 0 };
+        shaper::bytes_a_second(Rate(rate.saturating_add(margin)))
     };
+    // `struct tc_netem_rate`, without cells.
     let fields = [
-        ("rate", rate.try_into().unwrap_or(u32::MAX)),
-        ("overhead", (link.overhead - ETHERNET_HEADER) as u32),
-        ("", 0),
-        ("", 0),
+        Field::checked("rate", rate.try_into().unwrap_or(u32::MAX)),
+        Field::checked("overhead", (link.overhead - ETHERNET_HEADER) as u32),
+        Field::ZERO,
+        Field::ZERO,
     ];
     // Kernels before 6.6 ignore the seed.
     options
-        .fields(Some(TCA_NETEM_RATE), &fields)
+        .fields(TCA_NETEM_RATE, &fields)
         .unchecked(TCA_NETEM_RATE64, &rate.to_ne_bytes())
         .unchecked(TCA_NETEM_PRNG_SEED, &seed.to_ne_bytes())
 }
@@ -105,19 +130,21 @@ pub fn options(link: &Direction, phase: &Phase, catches_up: bool, seed: u64) -> 
 /// Adds aggregation. A later change without it leaves the slots running as they are.
 pub fn with_slots(options: Options, period: Option<Duration>) -> Options {
     let Some(period) = period else { return options };
-    let nanos = (period.as_nanos() as u64).to_ne_bytes();
-    let halves = nanos.as_chunks().0.iter().map(|&word| ("slot", u32::from_ne_bytes(word)));
-    // `tc_netem_slot`: the least and the most time, and no limit or distribution.
-    let fields: Vec<_> = halves.clone().chain(halves).chain([("", 0); 6]).collect();
-    options.fields(Some(TCA_NETEM_SLOT), &fields)
+    let period = checked_words(&["slot", "slot"], &nanoseconds(period));
+    // `struct tc_netem_slot`: the least and the most time, and no limit or distribution.
+    options.fields(TCA_NETEM_SLOT, &[&period[..], &period, &[Field::ZERO; 6]].concat())
 }
 
-/// Duplicates, corrupts and holds back packets. It has no rate, for which duplicates would queue.
-pub fn aftermath(mishaps: &Mishaps, seed: u64) -> Options {
+/// The netem that duplicates, corrupts and holds back packets. It has no rate, for which duplicates would queue.
+pub fn after_wire(impairments: &Impairments, seed: u64) -> Options {
+    let (held, delay) = impairments.hold.unwrap_or_default();
+    let duplicate = Field::checked("duplicate", chance(impairments.duplicate));
     // What netem calls reordered is what it does not delay.
-    let (held, delay) = mishaps.hold.unwrap_or_default();
-    with_head(delay, Duration::ZERO, [("", 0), ("gap", 1), ("duplicate", chance(mishaps.duplicate))])
-        .fields(Some(TCA_NETEM_REORDER), &[("reorder", chance(1.0 - held)), ("", 0)])
-        .fields(Some(TCA_NETEM_CORRUPT), &[("corrupt", chance(mishaps.corrupt)), ("", 0)])
+    let reorder = Field::checked("reorder", chance(1.0 - held));
+    let corrupt = Field::checked("corrupt", chance(impairments.corrupt));
+    let correlation = Field::ZERO;
+    netem(delay, Duration::ZERO, Head { loss: Field::ZERO, gap: Field::checked("gap", 1), duplicate })
+        .fields(TCA_NETEM_REORDER, &[reorder, correlation])
+        .fields(TCA_NETEM_CORRUPT, &[corrupt, correlation])
         .unchecked(TCA_NETEM_PRNG_SEED, &seed.to_ne_bytes())
 }

@@ -9,8 +9,9 @@ use rtnetlink::packet_core::NlasIterator;
 #[derive(Clone, Debug)]
 struct Check {
     name: &'static str,
-    /// `None` for the struct that comes before the attributes.
+    /// The attribute that holds the number, or `None` for the struct that comes before the attributes.
     attribute: Option<u16>,
+    /// Where in that attribute or struct the number is.
     bytes: std::ops::Range<usize>,
     expected: u64,
     /// The kernel keeps some values in coarser units.
@@ -25,6 +26,29 @@ pub struct Options {
     checks: Vec<Check>,
 }
 
+/// A 32-bit field of a kernel struct.
+#[derive(Clone, Copy, Debug)]
+pub struct Field {
+    /// The field's name in errors, if it is to be read back.
+    checked_as: Option<&'static str>,
+    value: u32,
+}
+
+impl Field {
+    /// A field that is not used.
+    pub const ZERO: Self = Self::unchecked(0);
+
+    /// A field that the kernel must report as it was set.
+    pub const fn checked(name: &'static str, value: u32) -> Self {
+        Self { checked_as: Some(name), value }
+    }
+
+    /// A field that is not read back.
+    pub const fn unchecked(value: u32) -> Self {
+        Self { checked_as: None, value }
+    }
+}
+
 /// One attribute: its length, its type and its value, padded to four bytes.
 pub fn attribute(id: u16, value: &[u8]) -> Vec<u8> {
     let mut bytes = [&(value.len() as u16 + 4).to_ne_bytes()[..], &id.to_ne_bytes(), value].concat();
@@ -35,6 +59,12 @@ pub fn attribute(id: u16, value: &[u8]) -> Vec<u8> {
 /// The types and values of a run of attributes.
 pub fn attributes(bytes: &[u8]) -> impl Iterator<Item = (u16, Vec<u8>)> {
     NlasIterator::new(bytes).map_while(Result::ok).map(|nla| (nla.kind(), nla.value().to_vec()))
+}
+
+/// The value of the attribute `id` in a run of attributes.
+pub fn find_attribute(bytes: &[u8], id: u16) -> Option<Vec<u8>> {
+    let (_, value) = attributes(bytes).find(|(other, _)| *other == id)?;
+    Some(value)
 }
 
 /// An integer of one, four or eight bytes.
@@ -56,7 +86,7 @@ impl Options {
         Self { kind, head: Vec::new(), attributes: Vec::new(), checks: Vec::new() }
     }
 
-    /// Whether they are attributes only. Newer qdiscs insist on being told so.
+    /// Whether the options are attributes only. Newer qdiscs insist on being told so.
     pub fn is_nested(&self) -> bool {
         self.head.is_empty()
     }
@@ -73,13 +103,9 @@ impl Options {
 
     /// An integer attribute, given as its bytes, that may come back off by `tolerance`.
     pub fn near(mut self, name: &'static str, id: u16, value: &[u8], tolerance: u64) -> Self {
-        self.checks.extend(number(value).map(|expected| Check {
-            name,
-            attribute: Some(id),
-            bytes: 0..value.len(),
-            expected,
-            tolerance,
-        }));
+        if let Some(expected) = number(value) {
+            self.checks.push(Check { name, attribute: Some(id), bytes: 0..value.len(), expected, tolerance });
+        }
         self.unchecked(id, value)
     }
 
@@ -92,33 +118,40 @@ impl Options {
         self.near(name, id, &(time.as_micros() as u32).to_ne_bytes(), 2)
     }
 
-    /// A struct of 32-bit fields, as attribute `id` or else ahead of the attributes. The fields that
-    /// have a name are read back.
-    pub fn fields(mut self, id: Option<u16>, fields: &[(&'static str, u32)]) -> Self {
-        let named = fields.iter().enumerate().filter(|(_, (name, _))| !name.is_empty());
-        self.checks.extend(named.map(|(at, &(name, value))| Check {
-            name,
-            attribute: id,
-            bytes: 4 * at..4 * at + 4,
-            expected: value.into(),
-            tolerance: 0,
-        }));
-        let bytes: Vec<u8> = fields.iter().flat_map(|(_, value)| value.to_ne_bytes()).collect();
-        match id {
-            Some(id) => self.unchecked(id, &bytes),
-            None => Self { head: bytes, ..self },
+    /// The struct that comes before the attributes.
+    pub fn head(mut self, fields: &[Field]) -> Self {
+        self.head = self.pack(None, fields);
+        self
+    }
+
+    /// An attribute that is a struct.
+    pub fn fields(mut self, id: u16, fields: &[Field]) -> Self {
+        let bytes = self.pack(Some(id), fields);
+        self.unchecked(id, &bytes)
+    }
+
+    /// Returns the bytes of a struct, and adds a check for each field that has one.
+    fn pack(&mut self, attribute: Option<u16>, fields: &[Field]) -> Vec<u8> {
+        let mut packed = Vec::new();
+        for field in fields {
+            if let Some(name) = field.checked_as {
+                let bytes = packed.len()..packed.len() + 4;
+                self.checks.push(Check { name, attribute, bytes, expected: field.value.into(), tolerance: 0 });
+            }
+            packed.extend(field.value.to_ne_bytes());
         }
+        packed
     }
 
     /// Fails unless `reported` has every value that was set.
     pub fn compare(&self, reported: &[u8]) -> Result<()> {
         let (head, rest) = reported.split_at_checked(self.head.len()).unwrap_or_default();
-        let reported: Vec<_> = attributes(rest).collect();
         for check in &self.checks {
-            let value = check
-                .attribute
-                .map_or(Some(head), |id| reported.iter().find(|(other, _)| *other == id).map(|(_, value)| &value[..]));
-            match value.and_then(|value| number(value.get(check.bytes.clone())?)) {
+            let value = match check.attribute {
+                Some(id) => find_attribute(rest, id).unwrap_or_default(),
+                None => head.to_vec(),
+            };
+            match value.get(check.bytes.clone()).and_then(number) {
                 Some(actual) if actual.abs_diff(check.expected) <= check.tolerance => {}
                 Some(actual) => bail!("{} was set to {} and reads back as {actual}", check.name, check.expected),
                 None => bail!("it does not know the option {}; the kernel may be too old", check.name),
@@ -134,7 +167,7 @@ mod tests {
 
     fn example() -> Options {
         Options::new("test")
-            .fields(None, &[("", 7), ("limit", 1000)])
+            .head(&[Field::unchecked(7), Field::checked("limit", 1000)])
             .micros("target", 1, Duration::from_millis(5))
             .near("coupling", 10, &[2], 0)
     }

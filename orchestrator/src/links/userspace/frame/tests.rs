@@ -13,14 +13,17 @@ fn super_packet() -> Vec<u8> {
     [&vnet[..], &[0; 14], &ip, &tcp, &[1; 1000], &[2; 1000], &[3; 500]].concat()
 }
 
+/// The headers and the payload that `count` segments of a frame, from `first` on, have as a frame of their own.
 fn cut(bytes: &[u8], first: u16, count: u16, ecn: Ecn) -> Option<(Vec<u8>, Vec<u8>)> {
     let frame = Rc::new(Frame::take(&mut bytes.to_vec(), bytes.len(), Duration::ZERO, &Pool::default())?);
     let packet = |index| Packet { length: 0, ecn, flow: 0, payload: Segment { frame: frame.clone(), index } };
     let mut run = Run::new(packet(first.min(frame.segments() - 1)), HostId::from_index(0), Duration::ZERO);
-    (first + 1..(first + count).min(frame.segments()))
-        .for_each(|index| assert!(run.extend(&packet(index), Duration::ZERO)));
+    for index in first + 1..(first + count).min(frame.segments()) {
+        assert!(run.extend(&packet(index), Duration::ZERO));
+    }
     run.seal();
-    Some((run.pieces()[0].to_vec(), run.pieces()[1].to_vec()))
+    let [head, payload] = run.pieces();
+    Some((head.to_vec(), payload.to_vec()))
 }
 
 #[test]

@@ -1,0 +1,173 @@
+//! Following each packet from tap to tap, to measure its delays and its marks.
+
+use std::hash::BuildHasher;
+use std::time::Duration;
+
+use anyhow::Result;
+use netem_profiles::link::Jitter;
+use netem_profiles::link_model::{Ecn, Observer};
+use reports::analysis::stats::Histogram;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use topologies::plan::{DirectionId, HostId, Plan};
+
+use super::needs::is_impaired;
+use super::ports::leaving_through;
+use crate::meter::{PacketMeter, Waits};
+use crate::net::addresses::host_behind;
+use crate::net::headers::{Headers, ipv4};
+use crate::net::tc::netem;
+use crate::sys::packet_socket::Arrival;
+use crate::trial::stalls;
+
+/// When a packet was last seen, and with which codepoint.
+struct Sighting {
+    at: Duration,
+    ecn: Ecn,
+}
+
+/// Packets by their [`key_of`].
+type Sightings = FxHashMap<u64, Sighting>;
+
+pub struct Tracker<'a> {
+    plan: &'a Plan,
+    /// For each node, the packets that have entered it and not left.
+    inside: Vec<Sightings>,
+    /// Packets between two nodes, with when they left the first.
+    in_transit: Sightings,
+    /// Packets on their way from a flow's sender to its receiver.
+    on_path: Sightings,
+    /// For each direction, how long its packets were queued.
+    pub waits: Vec<Waits>,
+    /// For each direction, the packets whose codepoint its queue changed.
+    pub marks: Vec<u64>,
+    /// How much longer than the set delay packets took from node to node.
+    pub lateness: Histogram,
+    /// The packets that were late enough for a stall.
+    pub stalled: u64,
+}
+
+impl<'a> Tracker<'a> {
+    pub fn new(plan: &'a Plan, nodes: usize) -> Self {
+        let directions = plan.directions().count();
+        Self {
+            plan,
+            inside: (0..nodes).map(|_| Sightings::default()).collect(),
+            in_transit: Sightings::default(),
+            on_path: Sightings::default(),
+            waits: (0..directions).map(|_| Waits::default()).collect(),
+            marks: vec![0; directions],
+            lateness: Histogram::default(),
+            stalled: 0,
+        }
+    }
+
+    /// Forgets the older half of each table that has more than `most` packets.
+    pub fn prune(&mut self, most: u64) {
+        for sightings in self.inside.iter_mut().chain([&mut self.in_transit, &mut self.on_path]) {
+            if sightings.len() as u64 > most {
+                let mut times: Vec<Duration> = sightings.values().map(|sighting| sighting.at).collect();
+                let (_, &mut median, _) = times.select_nth_unstable(sightings.len() / 2);
+                sightings.retain(|_, sighting| sighting.at >= median);
+            }
+        }
+    }
+
+    /// Whether a packet comes from another node, which it has not yet been seen to leave.
+    pub fn awaits_departure(&self, packet: &[u8], arrival: &Arrival) -> bool {
+        if arrival.outgoing || host_behind(arrival.interface).is_some() {
+            return false;
+        }
+        let Some(headers) = Headers::parse(packet) else { return false };
+        !self.in_transit.contains_key(&key_of(packet, &headers))
+    }
+
+    /// Notes a packet that has entered or left `node`.
+    pub fn note(&mut self, node: usize, packet: &[u8], arrival: &Arrival, packets: &mut PacketMeter) -> Result<()> {
+        let Some(headers) = Headers::parse(packet) else { return Ok(()) };
+        // IPv6 routers announce themselves in multicast packets, which are all alike and cross one link only.
+        if headers.destination.is_multicast() {
+            return Ok(());
+        }
+        let key = key_of(packet, &headers);
+        if let Some(host) = host_behind(arrival.interface) {
+            self.note_at_host(host, key, &headers, arrival, packets);
+            packets.capture(host, arrival.at, [packet, &[]], headers.length)?;
+        }
+        if arrival.outgoing {
+            self.left_node(node, key, &headers, arrival);
+        } else {
+            self.entered_node(node, key, &headers, arrival);
+        }
+        Ok(())
+    }
+
+    /// Notes a packet on the interface that faces `host`.
+    fn note_at_host(
+        &mut self,
+        host: HostId,
+        key: u64,
+        headers: &Headers,
+        arrival: &Arrival,
+        packets: &mut PacketMeter,
+    ) {
+        if arrival.outgoing {
+            let sent = self.on_path.remove(&key).map(|sighting| sighting.at);
+            packets.delivered(host, sent, arrival.at, headers.length - headers.payload);
+            return;
+        }
+        if headers.has_transport() {
+            packets.departed(host, arrival.at, 1);
+        }
+        if host.is_sender() {
+            self.on_path.insert(key, Sighting { at: arrival.at, ecn: headers.ecn });
+        }
+    }
+
+    fn entered_node(&mut self, node: usize, key: u64, headers: &Headers, arrival: &Arrival) {
+        self.inside[node].insert(key, Sighting { at: arrival.at, ecn: headers.ecn });
+        let Some(left) = self.in_transit.remove(&key) else { return };
+        // The interface that a direction leaves through is the one that its opposite arrives at.
+        if let Some(leaving) = leaving_through(self.plan, arrival.interface) {
+            self.crossed(leaving.opposite(), left.at, arrival.at, headers);
+        }
+    }
+
+    fn left_node(&mut self, node: usize, key: u64, headers: &Headers, arrival: &Arrival) {
+        let Some(entered) = self.inside[node].remove(&key) else { return };
+        let Some(direction) = leaving_through(self.plan, arrival.interface) else { return };
+        let queued_as = if self.plan[direction].mishaps.bleach { Ecn::NotEct } else { entered.ecn };
+        self.waits[direction.index()].waited(arrival.at.saturating_sub(entered.at), queued_as.is_l4s());
+        if headers.ecn != queued_as {
+            self.marks[direction.index()] += 1;
+        }
+        self.in_transit.insert(key, Sighting { at: arrival.at, ecn: headers.ecn });
+    }
+
+    /// A packet that `left` a direction's queue has `arrived` at the next node.
+    fn crossed(&mut self, direction: DirectionId, left: Duration, arrived: Duration, headers: &Headers) {
+        let link = &self.plan[direction];
+        if link.holds_packets() {
+            return;
+        }
+        let (phase, _) = link.phase_at(left);
+        let took = arrived.saturating_sub(left);
+        if phase.jitter != Jitter::None {
+            self.waits[direction.index()].jittered(phase.delay, took);
+        } else if link.phases.len() == 1 && is_impaired(link) {
+            let bytes = link.charge(headers.length as u32);
+            let serialization = netem::serialization_rate(link, phase).time_for(bytes.into());
+            let late = took.saturating_sub(phase.delay + serialization);
+            self.lateness.record(late);
+            if late > stalls::SHORTEST {
+                self.stalled += 1;
+            }
+        }
+    }
+}
+
+/// A hash of what does not change on a packet's way.
+fn key_of(packet: &[u8], headers: &Headers) -> u64 {
+    // The IPv4 identification and fragment offset tell apart packets that are otherwise the same.
+    let identity = if headers.source.is_ipv4() { packet.get(ipv4::IDENTIFICATION..ipv4::TIME_TO_LIVE) } else { None };
+    FxBuildHasher.hash_one((headers.flow, identity, &packet[headers.transport..]))
+}

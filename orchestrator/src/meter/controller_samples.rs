@@ -1,0 +1,33 @@
+//! A controller's points as rows of `controller.csv` or of `c4.csv`.
+
+use agents::controller::Point;
+use agents::measuring::sample::{NOMINAL_MAX_RTT, NOMINAL_RATE, PROBE_LEVEL};
+use reports::analysis::stats::milliseconds;
+use reports::store::rows::{C4Sample, ControllerSample};
+
+/// One row for the point's RTT sample, and one for each of its values.
+pub fn controller_samples(flow: &str, point: Point) -> impl Iterator<Item = ControllerSample> {
+    let values = [(ControllerSample::RTT, milliseconds(point.rtt_sample))].into_iter().chain(point.values);
+    values.map(move |(name, value)| {
+        let mut sample = ControllerSample::default();
+        sample.time_s = point.at.as_secs_f64();
+        sample.flow = flow.to_owned();
+        sample.state = point.state.map(str::to_owned);
+        sample.name = name.to_owned();
+        sample.value = value;
+        sample
+    })
+}
+
+pub fn c4_sample(flow: &str, point: &Point) -> C4Sample {
+    let value = |name| point.value(name).unwrap_or_default();
+    C4Sample {
+        time_s: point.at.as_secs_f64(),
+        flow: flow.to_owned(),
+        state: point.state.unwrap_or_default().to_owned(),
+        probe_level: value(PROBE_LEVEL) as u64,
+        nominal_rate_mbps: value(NOMINAL_RATE),
+        nominal_max_rtt_ms: value(NOMINAL_MAX_RTT),
+        rtt_sample_ms: milliseconds(point.rtt_sample),
+    }
+}
