@@ -155,12 +155,20 @@ fn run(
     Ok((flow, std::mem::take(&mut heard.lock().unwrap())))
 }
 
+/// The ACKs after `time`. There must be some, or a check of each would prove nothing.
+#[track_caller]
+fn acks_after(heard: &Heard, time: Duration) -> Vec<&Ack> {
+    let acks: Vec<&Ack> = heard.acks.iter().filter(|ack| ack.now > time).collect();
+    assert!(!acks.is_empty(), "there is no ACK after {time:?}");
+    acks
+}
+
 #[test]
 fn the_pacer_and_the_sampler_give_the_rate_that_was_asked_for() {
     let (_, heard) = run(settings(Supply::default()), steady(), |_, _| Fate::Arrives).unwrap();
     assert!(heard.sent.len() > 1900);
     assert!(heard.sent[FIRST..].windows(2).all(|pair| (pair[1].now - pair[0].now).abs_diff(MS) < MS / 1000));
-    for ack in heard.acks.iter().filter(|ack| ack.now > 200 * MS) {
+    for ack in acks_after(&heard, 200 * MS) {
         assert!((ack.delivery_rate / 1_472_000.0 - 1.0).abs() < 1e-3, "{ack:?}");
         assert_eq!((ack.rtt, ack.min_rtt, ack.app_limited), (20 * MS, 20 * MS, false));
         assert_eq!(ack.bytes, 1472 * ack.packets.len() as u64);
@@ -177,6 +185,7 @@ fn every_mark_is_heard_once_though_two_acks_in_three_are_lost() {
     let (mut flow, heard) = run(settings(Supply::default()), steady(), fate).unwrap();
     assert_eq!((heard.acks.iter().map(|ack| ack.ce_packets).sum(), flow.measure().ce_marks), (750, Some(750)));
     assert!(heard.acks.iter().any(|ack| ack.ce_packets == 3) && heard.losses.is_empty());
+    assert!(heard.acks.len() > FIRST);
     assert!(heard.acks[FIRST..].iter().all(|ack| ack.ce_packets + ack.ect_packets == ack.packets.len() as u64));
 }
 
@@ -200,7 +209,7 @@ fn a_late_packet_is_a_spurious_loss_and_a_dropped_one_is_not() {
 #[test]
 fn a_slow_application_limits_its_samples_and_its_acks_say_how_long_they_were_held() {
     let (_, heard) = run(settings(Supply { rate: Some(10e3), on_off: None }), steady(), |_, _| Fate::Arrives).unwrap();
-    let acks: Vec<&Ack> = heard.acks.iter().filter(|ack| ack.now > 300 * MS).collect();
+    let acks = acks_after(&heard, 300 * MS);
     assert!(acks.len() > 5 && acks.iter().any(|ack| ack.ack_delay > 20 * MS));
     for ack in acks {
         // The delay is told in steps of 8 us.
@@ -216,6 +225,7 @@ fn ack_frequency_sets_the_packets_of_an_ack() {
         let (_, heard) = run(settings, steady(), |_, _| Fate::Arrives).unwrap();
         // noq skips a number now and then, and the receiver reports such a gap at once.
         let gaps = heard.sent.windows(2).filter(|pair| pair[1].number > pair[0].number + 1).count();
+        assert!(heard.acks.len() > FIRST);
         let others = heard.acks[FIRST..].iter().filter(|ack| ack.packets.len() != packets as usize).count();
         assert!(others <= gaps && gaps < 20, "{others} other ACKs, and {gaps} gaps");
     }
@@ -272,6 +282,7 @@ fn each_probe_timeout_is_heard_once_and_waits_twice_as_long_as_the_last() {
     let timeouts = &heard.probe_timeouts;
     assert_eq!(timeouts.iter().map(|timeout| timeout.count).collect::<Vec<_>>(), [1, 2, 3, 4]);
     assert_eq!(timeouts[3].now - timeouts[2].now, 2 * (timeouts[2].now - timeouts[1].now));
+    assert!(!heard.losses.is_empty());
     assert!(heard.losses.iter().all(|loss| loss.now > timeouts[3].now));
 }
 
@@ -280,6 +291,7 @@ fn a_packet_says_whether_the_window_the_application_or_neither_limited_it() {
     let limits = |supply, listener| {
         let (_, heard) = run(settings(supply), listener, |_, _| Fate::Arrives).unwrap();
         let late = &heard.sent[100..];
+        assert!(!late.is_empty());
         [late.iter().any(|sent| sent.window_limited), late.iter().any(|sent| sent.app_limited)]
     };
     let small_window = Listener { window: 10 * u64::from(MTU), ..steady() };
@@ -295,7 +307,8 @@ fn a_sender_that_the_receiver_holds_back_is_not_application_limited() {
     let mut settings = settings(Supply::default());
     settings.receive_window = Some(10_000);
     let (_, heard) = run(settings, steady(), |_, _| Fate::Arrives).unwrap();
-    assert!(heard.sent.len() < 1000 && heard.sent[100..].iter().all(|sent| !sent.app_limited));
+    assert!((101..1000).contains(&heard.sent.len()));
+    assert!(heard.sent[100..].iter().all(|sent| !sent.app_limited));
 }
 
 #[test]
@@ -309,7 +322,10 @@ fn a_rate_sample_has_the_flight_and_the_losses_since_its_packet_left() {
     assert_eq!(packet.lost, 1472);
 
     // A packet that left at the very moment of the loss may have left before or after it.
-    for ack in heard.acks.iter().filter(|ack| ack.now > 200 * MS && ack.sent_at != loss.now) {
+    let mut acks = acks_after(&heard, 200 * MS);
+    acks.retain(|ack| ack.sent_at != loss.now);
+    assert!(acks.iter().any(|ack| ack.now < packet.sent_at));
+    for ack in acks {
         let sample = ack.rate_sample;
         let spans_loss = ack.sent_at < loss.now && loss.now <= ack.now;
         assert_eq!(sample.tx_in_flight, sent(ack.number).flight);

@@ -63,6 +63,7 @@ fn a_link_conserves_packets_keeps_order_and_never_beats_its_rate() {
             1500,
             "{context}"
         );
+        assert!(!outcome.delivered.is_empty(), "{context}");
         let mut latest = HashMap::new();
         let mut bytes = 0.0;
         let steady_delay = spec.phases.len() == 1 && spec.phases[0].jitter == Jitter::None;
