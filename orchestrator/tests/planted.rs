@@ -42,9 +42,12 @@ impl Controller for Faulty {
     }
 }
 
+/// Runs this program as `testbed` in `folder`, and returns its JSON output.
 fn testbed(folder: &tempfile::TempDir, words: &str) -> Value {
     let mut command = Command::new(std::env::current_exe().unwrap());
-    let output = command.args(words.split(' ')).arg("--json").env(AS_TESTBED, "").current_dir(folder).output().unwrap();
+    command.args(words.split(' ')).arg("--json");
+    command.env(AS_TESTBED, "").current_dir(folder);
+    let output = command.output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     serde_json::from_slice(&output.stdout).unwrap()
 }
@@ -80,7 +83,7 @@ fn a_search_finds_more_of_a_narrow_fault_than_random_points_do() {
             let text = path.replace("40ms", &format!("{rtt:.2}ms")).replace("10Mbit", &format!("{rate:.2}Mbit"));
             std::fs::write(folder.path().join(format!("r{seed}/{point}.toml")), text).unwrap();
         }
-        // As a shard of an evaluation, it draws no plots.
+        // The random points run as a shard of an evaluation, since a shard draws no plots.
         let sampled =
             testbed(&folder, &format!("evaluate faulty --against faulty --suite r{seed} --repeat 1 --shard 1/2"));
         let rows = sampled["cases"].as_array().unwrap().iter().flat_map(|case| case["summary"].as_array().unwrap());
@@ -90,10 +93,9 @@ fn a_search_finds_more_of_a_narrow_fault_than_random_points_do() {
             &folder,
             &format!("search space.toml --maximize flow.main.rtt_inflation --budget {BUDGET} --seed {seed}"),
         );
-        assert!(
-            delays.len() == BUDGET && found["trials"].as_u64().unwrap() <= BUDGET as u64 && found["confirmed"] == true,
-            "{found}"
-        );
+        assert_eq!(delays.len(), BUDGET);
+        assert!(found["trials"].as_u64().unwrap() <= BUDGET as u64, "{found}");
+        assert_eq!(found["confirmed"], true, "{found}");
         let best_sampled = delays.into_iter().fold(0.0, f64::max);
         let best_searched = found["value"].as_f64().unwrap();
         println!("  seed {seed}: the search found {best_searched:.2}, and random points {best_sampled:.2}");
@@ -103,10 +105,8 @@ fn a_search_finds_more_of_a_narrow_fault_than_random_points_do() {
         searched_sum += best_searched;
         sampled_sum += best_sampled;
     }
-    assert!(
-        wins >= SEEDS * 4 / 5 && searched_sum > 1.2 * sampled_sum,
-        "{wins} wins, and sums of {searched_sum} and {sampled_sum}"
-    );
+    assert!(wins >= SEEDS * 4 / 5, "{wins} wins");
+    assert!(searched_sum > 1.2 * sampled_sum, "sums of {searched_sum} and {sampled_sum}");
 }
 
 fn a_programs_own_controller_wins_over_a_newer_built_in_of_its_name() {

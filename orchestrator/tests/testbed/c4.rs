@@ -1,21 +1,25 @@
 //! C4 against its test draft and its authors' results, and its rules as options.
 
-use crate::harness::{Folder, Lab, On, assert_in, dumbbell, guest_tests, median};
+use ::c4::Rule;
+
+use crate::harness::{Engine, Folder, KERNEL, Lab, assert_in, dumbbell, guest_tests, median};
 
 /// Scenarios in which the authors' own code misses the bound in some trials.
 const JITTERY: [&str; 6] = ["wifi-bad", "vs-c4-wifi", "vs-cubic-wifi", "vs-bbr-wifi", "media-fade", "media-wifi-bad"];
 
 #[test]
 fn the_whole_suite_meets_its_bounds_but_for_the_known_miss() {
-    let lab = Lab::new(On::Sim);
-    let said = lab.call("run c4-suite --engine sim --repeat 5 --seed 1 --out suite");
+    let lab = Lab::new(Engine::Sim);
+    let output = lab.call("run c4-suite --engine sim --repeat 5 --seed 1 --out suite");
     let out = Folder(lab.path("suite"));
     let verdicts = out.table("expectations");
     assert_eq!(verdicts.len(), 39);
     let fails = verdicts.iter().any(|verdict| verdict.text("passed") == "false" && verdict.text("known").is_empty());
-    said.expect(fails.into(), "160 trials");
+    let status = if fails { 1 } else { 0 };
+    output.expect(status, "160 trials");
     for verdict in verdicts {
-        let (case, bound) = (verdict.text("case"), verdict.get("below"));
+        let case = verdict.text("case");
+        let bound = verdict.number("below");
         assert_eq!(verdict.text("known").is_empty(), case != "ecn");
         match case {
             // With marks, the authors' code takes 4.9 to 5.1 s.
@@ -33,16 +37,16 @@ fn the_whole_suite_meets_its_bounds_but_for_the_known_miss() {
 
 #[test]
 fn alone_it_is_as_fast_as_its_authors_code() {
-    let lab = Lab::new(On::Sim);
+    let lab = Lab::new(Engine::Sim);
     for (variant, reference) in [("draft", 4.68), ("picoquic", 4.40)] {
         let out = lab.run_named(&format!("c4-suite/alone --repeat 5 --set c4.variant={variant}"));
         assert_in(variant, median(&out.table("flows"), "completion_s"), reference * 0.97..reference * 1.03);
     }
 }
 
-/// The authors' code has a median RTT of 82 ms there.
-fn picoquic_drains_a_deep_buffer(on: On, flags: &str) {
-    let lab = Lab::new(on);
+/// In `c4-findings/deep-buffer`, the authors' code has a median RTT of 82 ms.
+fn picoquic_drains_a_deep_buffer(engine: Engine, flags: &str) {
+    let lab = Lab::new(engine);
     let out = lab.run_named(&format!("c4-findings/deep-buffer --set c4.variant=picoquic --repeat 5 --seed 1 {flags}"));
     assert_eq!(out.table("flows").len(), 5);
     for flow in out.table("flows") {
@@ -52,38 +56,40 @@ fn picoquic_drains_a_deep_buffer(on: On, flags: &str) {
 
 #[test]
 fn picoquic_drains_a_deep_buffer_in_sim_with_and_without_jitter() {
-    picoquic_drains_a_deep_buffer(On::Sim, "");
-    picoquic_drains_a_deep_buffer(On::Sim, "--set bottleneck.jitter=0.1ms");
+    picoquic_drains_a_deep_buffer(Engine::Sim, "");
+    picoquic_drains_a_deep_buffer(Engine::Sim, "--set bottleneck.jitter=0.1ms");
 }
 
-guest_tests! {
+guest_tests!(
     fn picoquic_drains_a_deep_buffer_in_the_guest() {
-        picoquic_drains_a_deep_buffer(On::Guest("kernel"), "");
+        picoquic_drains_a_deep_buffer(KERNEL, "");
     }
-}
+);
 
 #[test]
 fn options_turn_one_variant_into_the_other_and_can_be_swept() {
-    let lab = Lab::new(On::Sim);
+    let lab = Lab::new(Engine::Sim);
     let link = "rate = '10Mbit'; rtt = '40ms'; loss = '0.3%'; queue = 'dualpi2'";
-    let course = |keys: &str| {
-        lab.run(&dumbbell(5.0, link, &[&format!("name = 'a'; cc = 'c4'; {keys}")]), "--seed 1")
-            .bytes("samples/test/1/c4.csv")
+    let c4_samples = |keys: &str| {
+        let flow = format!("name = 'a'; cc = 'c4'; {keys}");
+        let out = lab.run(&dumbbell(5.0, link, &[&flow]), "--seed 1");
+        out.bytes("samples/test/1/c4.csv")
     };
-    let all: Vec<String> = agents::c4::Rule::ALL.iter().map(|rule| format!("{} = true", rule.name())).collect();
-    let picoquic = course("variant = 'picoquic'");
-    assert!(course(&format!("options = {{ {} }}", all.join(", "))) == picoquic && course("") != picoquic);
+    let all_rules: Vec<String> = Rule::ALL.iter().map(|rule| format!("{} = true", rule.name())).collect();
+    let picoquic = c4_samples("variant = 'picoquic'");
+    assert!(c4_samples(&format!("options = {{ {} }}", all_rules.join(", "))) == picoquic);
+    assert!(c4_samples("") != picoquic);
 
     let sweep = "--set c4.variant=picoquic --set 'sweep.flow.main.options.faster_start=[true, false]'";
     let flows = lab.run_named(&format!("c4-suite/alone {sweep}")).table("flows");
-    // The authors' code takes 4.40 s with it, and 4.71 s without.
+    // The authors' code takes 4.40 s with `faster_start`, and 4.71 s without.
     flows[0].assert("completion_s", 4.40 * 0.97..4.40 * 1.03);
     flows[1].assert("completion_s", 4.71 * 0.97..4.71 * 1.03);
 }
 
 #[test]
 fn its_rtt_samples_leave_out_the_ack_delay() {
-    let lab = Lab::new(On::Sim);
+    let lab = Lab::new(Engine::Sim);
     // One packet every 100 ms, so that each waits 25 ms for its ACK.
     let call = "media = { length = '2s', tracks = [{ name = 'voice', datagrams = true, fps = 10, frame = '80B' }] }";
     for (option, rtt) in [(true, 40.0), (false, 65.0)] {
@@ -96,7 +102,7 @@ fn its_rtt_samples_leave_out_the_ack_delay() {
 #[test]
 fn the_manual_lists_every_rule() {
     let page = include_str!("../../../docs/c4.md");
-    for rule in agents::c4::Rule::ALL {
+    for rule in Rule::ALL {
         assert!(page.contains(&format!("| `{}` |", rule.name())), "docs/c4.md lacks {rule:?}");
     }
 }

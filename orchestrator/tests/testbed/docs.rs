@@ -3,27 +3,36 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::harness::{Lab, On};
+use reports::store::Row;
+use reports::store::rows::{
+    C4Sample, ControllerSample, FlowRow, FlowSample, FrameSample, LinkRow, LinkSample, MediaRow, PathSample, ScoreRow,
+    SummaryRow, TransferSample, TrialRow, VerdictRow,
+};
+
+use crate::harness::{Engine, Lab, non_empty};
 
 fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
 }
 
+/// The README and each page of the manual, with its path.
 fn pages() -> Vec<(PathBuf, String)> {
-    let docs = fs::read_dir(root().join("docs"))
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-        .filter(|path| path.extension().is_some_and(|ending| ending == "md"));
-    docs.chain([root().join("README.md")]).map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
+    let entries = fs::read_dir(root().join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let manual = entries.filter(|path| path.extension().is_some_and(|ending| ending == "md"));
+    let mut paths = non_empty("pages in docs/", manual);
+    paths.push(root().join("README.md"));
+    paths.into_iter().map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
 }
 
+/// The page's fenced code blocks in one language.
 fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
-    page.split("```").skip(1).step_by(2).filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n')).collect()
+    let fenced = page.split("```").skip(1).step_by(2);
+    fenced.filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n')).collect()
 }
 
 #[test]
 fn every_toml_example_is_valid_alone_or_with_the_parts_it_leaves_out() {
-    let lab = Lab::new(On::Sim);
+    let lab = Lab::new(Engine::Sim);
     lab.write("lte.down", "1\n");
     lab.write("delays.txt", "20\n");
     lab.write("bus.log", "0 4.1\n60 3.2\n");
@@ -48,52 +57,71 @@ fn every_toml_example_is_valid_alone_or_with_the_parts_it_leaves_out() {
     assert!(count >= 8);
 }
 
-/// A `run` or `submit` is checked with its own experiment and settings. The rest must parse.
+/// Checks the arguments of one `testbed` command as far as that can be done without running a trial.
+/// A `run` or `submit` is checked with its own experiment and settings. The other commands must at least parse.
+fn check_testbed_command(lab: &Lab, command: &str, arguments: &[&str]) {
+    let mut arguments = arguments.to_vec();
+    let call = |command: &str, arguments: Vec<&str>| {
+        let arguments = shlex::try_join(arguments).unwrap();
+        lab.call(&format!("{command} {arguments}"))
+    };
+    match command {
+        "run" | "submit" => {
+            // A dry run is of all the shards at once.
+            if let Some(at) = arguments.iter().position(|&word| word == "--shard") {
+                arguments.drain(at..at + 2);
+            }
+            call("submit --dry-run", arguments).expect(0, "#!/bin/sh");
+        }
+        "evaluate" => {
+            arguments.retain(|&word| word != "--slurm");
+            call("evaluate --slurm --dry-run", arguments).expect(0, "#!/bin/sh");
+        }
+        "search" => {
+            // A search checks everything else before it checks its budget.
+            if let Some(at) = arguments.iter().position(|&word| word == "--budget") {
+                arguments.truncate(at);
+            }
+            arguments.extend(["--budget", "1"]);
+            call(command, arguments).expect(2, "--budget must be at least");
+        }
+        "report" | "compare" | "merge" => {
+            call(command, arguments).expect(2, "opening the folder");
+        }
+        "doctor" | "kernel" => {
+            arguments.push("--help");
+            call(command, arguments).expect(0, "Usage");
+        }
+        _ => {
+            call(command, arguments).expect(0, "");
+        }
+    }
+}
+
+/// The words of a shell command, without a leading `sudo`, leading variables or a redirection.
+fn command_words(line: &str) -> Vec<String> {
+    let before_redirection = line.split(" > ").next().unwrap();
+    let words = shlex::split(before_redirection).unwrap();
+    words.into_iter().skip_while(|word| word == "sudo" || word.contains('=')).collect()
+}
+
 #[test]
 fn every_command_is_one_that_exists() {
-    let lab = Lab::new(On::Sim);
+    let other_programs = ["cargo", "apt-get", "tar", ".ci/run", "python3.12", "/opt/picoquic/bin/pip"];
+    let lab = Lab::new(Engine::Sim);
     lab.write("mine.toml", lab.call("show competition").stdout);
     let makefile = fs::read_to_string(root().join("Makefile")).unwrap();
     let mut count = 0;
     for (path, page) in pages() {
-        for line in blocks(&page, "sh").concat().replace("\\\n", "").lines() {
-            let words = shlex::split(line.split(" > ").next().unwrap()).unwrap();
-            let words: Vec<&str> =
-                words.iter().map(String::as_str).skip_while(|&word| word == "sudo" || word.contains('=')).collect();
+        let script = blocks(&page, "sh").concat().replace("\\\n", "");
+        for line in script.lines() {
+            let words = command_words(line);
+            let words: Vec<&str> = words.iter().map(String::as_str).collect();
             match words[..] {
                 [] => continue,
                 ["make", target, ..] => assert!(makefile.contains(&format!("\n{target}:")), "{path:?}: {line}"),
-                ["testbed", "run" | "submit", ref rest @ ..] => {
-                    let mut rest = rest.to_vec();
-                    // A dry run is of all the shards at once.
-                    rest.iter()
-                        .position(|&word| word == "--shard")
-                        .into_iter()
-                        .for_each(|at| drop(rest.drain(at..at + 2)));
-                    lab.call(&format!("submit --dry-run {}", shlex::try_join(rest).unwrap())).expect(0, "#!/bin/sh");
-                }
-                ["testbed", "evaluate", ref rest @ ..] => {
-                    let rest = rest.iter().copied().filter(|&word| word != "--slurm");
-                    lab.call(&format!("evaluate --slurm --dry-run {}", shlex::try_join(rest).unwrap()))
-                        .expect(0, "#!/bin/sh");
-                }
-                // It checks all else before its budget.
-                ["testbed", "search", ref rest @ ..] => {
-                    let rest = rest.iter().copied().take_while(|&word| word != "--budget");
-                    lab.call(&format!("search {} --budget 1", shlex::try_join(rest).unwrap()))
-                        .expect(2, "--budget must be at least");
-                }
-                ["testbed", "report" | "compare" | "merge", ..] => drop(
-                    lab.call(&shlex::try_join(words[1..].to_vec()).unwrap()).expect(2, "opening the folder").status,
-                ),
-                ["testbed", "doctor" | "kernel", ..] => {
-                    lab.call(&format!("{} --help", words[1..].join(" "))).expect(0, "Usage");
-                }
-                ["testbed", ..] => drop(lab.call(&shlex::try_join(words[1..].to_vec()).unwrap()).expect(0, "").status),
-                _ => assert!(
-                    ["cargo", "apt-get", "tar", ".ci/run", "python3.12", "/opt/picoquic/bin/pip"].contains(&words[0]),
-                    "{path:?}: nothing checks {line}"
-                ),
+                ["testbed", command, ref arguments @ ..] => check_testbed_command(&lab, command, arguments),
+                [program, ..] => assert!(other_programs.contains(&program), "{path:?}: nothing checks {line}"),
             }
             count += 1;
         }
@@ -102,19 +130,23 @@ fn every_command_is_one_that_exists() {
 }
 
 #[test]
-fn every_link_leads_somewhere_and_every_column_is_described() {
+fn every_link_leads_somewhere() {
+    let mut count = 0;
     for (path, page) in pages() {
-        for target in page
-            .split("](")
-            .skip(1)
-            .filter_map(|rest| rest.split([')', '#']).next())
-            .filter(|target| !target.is_empty() && !target.starts_with("http"))
-        {
+        for rest in page.split("](").skip(1) {
+            let target = rest.split([')', '#']).next().unwrap();
+            if target.is_empty() || target.starts_with("http") {
+                continue;
+            }
             assert!(path.parent().unwrap().join(target).exists(), "{path:?} links to {target}");
+            count += 1;
         }
     }
-    use reports::store::Row;
-    use reports::store::rows::*;
+    assert!(count > 0);
+}
+
+#[test]
+fn every_column_is_described() {
     let page =
         ["docs/results.md", "docs/evaluate.md"].map(|page| fs::read_to_string(root().join(page)).unwrap()).concat();
     let columns = [

@@ -6,9 +6,9 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
-use crate::harness::{Folder, Lab, On, Row, assert_in, sum};
+use crate::harness::{Engine, Folder, Lab, Row, assert_in, pairs, rows_where, rows_with, sum};
 
-/// `TESTBED_SEED` is the seed, so that other experiments can be tried.
+/// A generator seeded with `TESTBED_SEED`, so that other experiments can be tried.
 fn random() -> Pcg64Mcg {
     Pcg64Mcg::seed_from_u64(std::env::var("TESTBED_SEED").map_or(1, |seed| seed.parse().unwrap()))
 }
@@ -23,7 +23,8 @@ fn any_experiment(random: &mut Pcg64Mcg) -> String {
     let mut text =
         format!("duration = '4s'\n{}\n", pick(random, &["", "warmup = '1.25s'", "sample_interval = '70ms'"]));
     for node in 1..nodes {
-        let (rate, rtt) = (random.random_range(1..12), random.random_range(2..60));
+        let rate = random.random_range(1..12);
+        let rtt = random.random_range(2..60);
         text += &format!("[[link]]\nfrom = 'n{}'\nto = 'n{node}'\nrate = '{rate}Mbit'\nrtt = '{rtt}ms'\n", node - 1);
         for keys in [
             &["queue = 'fifo'", "queue = 'codel'", "queue = 'fq_codel'", "queue = 'pie'", "queue = 'dualpi2'"][..],
@@ -64,7 +65,7 @@ fn any_experiment(random: &mut Pcg64Mcg) -> String {
     text
 }
 
-/// Runs so many experiments at once, as cases `e0` and on.
+/// Runs `count` experiments in one study, as the cases `e0`, `e1` and so on.
 fn run_many(lab: &Lab, count: usize, flags: &str, mut experiment: impl FnMut() -> String) -> Folder {
     std::fs::create_dir(lab.path("cases")).unwrap();
     for index in 0..count {
@@ -75,74 +76,119 @@ fn run_many(lab: &Lab, count: usize, flags: &str, mut experiment: impl FnMut() -
     lab.run_named(&format!("cases {flags}"))
 }
 
+/// Asserts that in each row, those of `columns` that have a value are in ascending order.
+/// Some row must have two such values.
 #[track_caller]
-fn assert_ordered(row: &Row, columns: &[&str]) {
-    let values: Vec<f64> = columns.iter().filter_map(|column| row.text(column).parse().ok()).collect();
-    assert!(values.is_sorted(), "{columns:?} are {values:?} in {row:?}");
+fn assert_ordered(rows: &[Row], columns: &[&str]) {
+    let mut compared = 0;
+    for row in rows {
+        let values: Vec<f64> = columns.iter().filter_map(|column| row.text(column).parse().ok()).collect();
+        assert!(values.is_sorted(), "{columns:?} are {values:?} in {row:?}");
+        if values.len() >= 2 {
+            compared += 1;
+        }
+    }
+    assert!(compared > 0, "no row has two of {columns:?}");
 }
 
-/// The packets in a capture that senders sent, and those that receivers sent.
-fn packets_by_source(capture: &[u8]) -> [f64; 2] {
-    let (mut reader, mut counts) = (pcap_file::pcap::PcapReader::new(capture).unwrap(), [0.0; 2]);
+/// The number of packets in a capture, by the host that sent them.
+#[derive(Default)]
+struct Captured {
+    from_senders: f64,
+    from_receivers: f64,
+}
+
+fn count_packets(capture: &[u8]) -> Captured {
+    let mut reader = pcap_file::pcap::PcapReader::new(capture).unwrap();
+    let mut captured = Captured::default();
     while let Some(packet) = reader.next_raw_packet() {
         // A sender's address is odd, and a receiver's even.
-        counts[usize::from(packet.unwrap().data[15] % 2 == 0)] += 1.0;
+        if packet.unwrap().data[15] % 2 == 1 {
+            captured.from_senders += 1.0;
+        } else {
+            captured.from_receivers += 1.0;
+        }
     }
-    counts
+    captured
+}
+
+fn assert_shares_add_up(flows: &[Row]) {
+    let mut totals: BTreeMap<(&str, &str), f64> = BTreeMap::new();
+    for flow in flows {
+        if !flow.text("share").is_empty() {
+            let bottleneck = (flow.text("case"), flow.text("bottleneck"));
+            *totals.entry(bottleneck).or_default() += flow.number("share");
+        }
+    }
+    assert!(totals.len() > 30, "{totals:?}");
+    for (bottleneck, total) in totals {
+        assert!((total - 1.0).abs() < 1e-5, "the shares of {bottleneck:?} add up to {total}");
+    }
+}
+
+/// Asserts that no sample of one direction of a link passes its capacity, and that they add up to its totals.
+fn assert_samples_fit_the_link(samples: &[Row], link: &Row) {
+    let mut previous_time = 0.0;
+    for sample in samples {
+        let interval = sample.number("time_s") - previous_time;
+        let capacity = sample.number("capacity_mbps") * 125e3 * interval;
+        // A packet counts when its last bit leaves.
+        sample.assert("sent_bytes", ..capacity + 1501.0);
+        previous_time = sample.number("time_s");
+    }
+    assert_eq!(sum(samples, "sent_bytes"), link.number("sent_bytes"));
+    assert_eq!(sum(samples, "drops"), link.number("drops"));
+}
+
+/// The most packets that one direction of a link can hold at the trial's end: what waits in its queue and what it
+/// sent in the last two samples, if all of that were packets of the smallest size.
+fn most_packets_in_flight(samples: &[Row]) -> f64 {
+    let waiting = samples.last().unwrap().number("backlog_bytes");
+    let last_two = &samples[samples.len().saturating_sub(2)..];
+    1.0 + (waiting + sum(last_two, "sent_bytes")) / 44.0
+}
+
+/// Asserts that each packet sent in a case arrived, was dropped, or can still be on a link.
+fn assert_no_packet_goes_astray(out: &Folder, case: &str) {
+    let links = rows_with(&out.table("links"), "case", case);
+    let samples = out.table(&format!("samples/{case}/1/links"));
+    let mut room = 0.0;
+    for link in &links {
+        let both_directions = rows_with(&samples, "link", link.text("link"));
+        let own = rows_with(&both_directions, "direction", link.text("direction"));
+        assert_samples_fit_the_link(&own, link);
+        room += most_packets_in_flight(&own);
+    }
+    let at_senders = count_packets(&out.bytes(&format!("samples/{case}/1/senders.pcap")));
+    let at_receivers = count_packets(&out.bytes(&format!("samples/{case}/1/receivers.pcap")));
+    let sent = at_senders.from_senders + at_receivers.from_receivers;
+    let arrived = at_receivers.from_senders + at_senders.from_receivers;
+    let dropped = sum(&links, "drops") + sum(&links, "random_losses");
+    assert_in(&format!("what is in flight in {case}"), sent - arrived - dropped, 0.0..=room);
 }
 
 #[test]
 fn percentiles_are_ordered_shares_add_up_rates_fit_and_no_packet_goes_astray() {
-    let (lab, mut random) = (Lab::new(On::Sim), random());
+    let lab = Lab::new(Engine::Sim);
+    let mut random = random();
     let out = run_many(&lab, 40, "--pcap", || any_experiment(&mut random));
-    let mut shares: BTreeMap<(String, String), f64> = BTreeMap::new();
-    for flow in out.table("flows") {
-        assert_ordered(&flow, &["rtt_min_ms", "rtt_p50_ms", "rtt_p95_ms", "rtt_max_ms"]);
-        assert_ordered(&flow, &["rtt_min_ms", "rtt_mean_ms", "rtt_max_ms"]);
-        assert_ordered(&flow, &["delay_p50_ms", "delay_p95_ms"]);
-        assert_ordered(&flow, &["fct_p50_ms", "fct_p95_ms"]);
-        assert_ordered(&flow, &["spurious_losses", "lost_packets"]);
-        if !flow.text("share").is_empty() {
-            *shares.entry((flow.text("case").to_owned(), flow.text("bottleneck").to_owned())).or_default() +=
-                flow.get("share");
-        }
-    }
-    assert!(shares.len() > 30 && shares.values().all(|total| (total - 1.0).abs() < 1e-5), "{shares:?}");
-
+    let flows = out.table("flows");
+    assert_ordered(&flows, &["rtt_min_ms", "rtt_p50_ms", "rtt_p95_ms", "rtt_max_ms"]);
+    assert_ordered(&flows, &["rtt_min_ms", "rtt_mean_ms", "rtt_max_ms"]);
+    assert_ordered(&flows, &["delay_p50_ms", "delay_p95_ms"]);
+    assert_ordered(&flows, &["fct_p50_ms", "fct_p95_ms"]);
+    assert_ordered(&flows, &["spurious_losses", "lost_packets"]);
+    assert_ordered(&out.table("links"), &["queue_p50_ms", "queue_p95_ms", "queue_max_ms"]);
+    assert_shares_add_up(&flows);
     for trial in out.table("trials") {
-        let case = trial.text("case");
-        let links: Vec<Row> = out.table("links").into_iter().filter(|link| link.text("case") == case).collect();
-        let (samples, mut room) = (out.table(&format!("samples/{case}/1/links")), 0.0);
-        for link in &links {
-            assert_ordered(link, &["queue_p50_ms", "queue_p95_ms", "queue_max_ms"]);
-            let own: Vec<Row> = samples
-                .iter()
-                .filter(|row| ["link", "direction"].iter().all(|key| row.text(key) == link.text(key)))
-                .cloned()
-                .collect();
-            let mut before = 0.0;
-            for sample in &own {
-                // A packet counts when its last bit leaves.
-                let capacity = sample.get("capacity_mbps") * 125e3 * (sample.get("time_s") - before);
-                sample.assert("sent_bytes", ..capacity + 1501.0);
-                before = sample.get("time_s");
-            }
-            assert_eq!((sum(&own, "sent_bytes"), sum(&own, "drops")), (link.get("sent_bytes"), link.get("drops")));
-            // What waits at the end and what the last two samples sent, were it all the smallest packets.
-            room += 1.0
-                + (own[own.len() - 1].get("backlog_bytes") + sum(&own[own.len().saturating_sub(2)..], "sent_bytes"))
-                    / 44.0;
-        }
-        let [[sent_forward, arrived_back], [arrived_forward, sent_back]] = ["senders", "receivers"]
-            .map(|side| packets_by_source(&out.bytes(&format!("samples/{case}/1/{side}.pcap"))));
-        let gone = arrived_forward + arrived_back + sum(&links, "drops") + sum(&links, "random_losses");
-        assert_in(&format!("what is in flight in {case}"), sent_forward + sent_back - gone, 0.0..=room);
+        assert_no_packet_goes_astray(&out, trial.text("case"));
     }
 }
 
 #[test]
 fn once_the_network_has_drained_every_packet_was_delivered_or_dropped() {
-    let (lab, mut random) = (Lab::new(On::Sim), random());
+    let lab = Lab::new(Engine::Sim);
+    let mut random = random();
     let out = run_many(&lab, 15, "", || {
         let text = any_experiment(&mut random).replace("'4s'", "'60s'");
         let links = text.split("[[flow]]").next().unwrap();
@@ -152,18 +198,20 @@ fn once_the_network_has_drained_every_packet_was_delivered_or_dropped() {
         };
         format!("{links}{}{}", flow("n0", "n1"), flow("n1", "n0"))
     });
-    for (flow, link) in
-        out.table("flows").iter().zip(out.table("links").iter().filter(|link| link.text("link") == "n0-n1"))
-    {
-        assert_eq!(flow.get("bytes") / 1472.0 + link.get("drops") + link.get("random_losses"), 300.0, "{flow:?}");
+    let first_links = rows_with(&out.table("links"), "link", "n0-n1");
+    for (flow, link) in pairs(out.table("flows"), first_links) {
+        let delivered = flow.number("bytes") / 1472.0;
+        assert_eq!(delivered + link.number("drops") + link.number("random_losses"), 300.0, "{flow:?}");
     }
 }
 
 #[test]
 fn no_statistic_of_a_steady_experiment_drifts_with_its_duration() {
-    let (lab, mut random) = (Lab::new(On::Sim), random());
+    let lab = Lab::new(Engine::Sim);
+    let mut random = random();
     let out = run_many(&lab, 6, "", || {
-        let (rate, rtt) = (random.random_range(4..9), random.random_range(10..40));
+        let rate = random.random_range(4..9);
+        let rtt = random.random_range(10..40);
         // Fair queueing keeps the flows from drifting among themselves.
         let flows = pick(
             &mut random,
@@ -179,17 +227,18 @@ fn no_statistic_of_a_steady_experiment_drifts_with_its_duration() {
                   utilization queue_p50_ms queue_p95_ms jain convergence_s";
     let summary = out.table("summary");
     let key = |row: &Row| ["flow", "direction", "metric"].map(|column| row.text(column).to_owned());
-    let mut compared = 0;
-    for short in summary
-        .iter()
-        .filter(|row| row.text("duration") == "30s" && steady.split(' ').any(|metric| metric == row.text("metric")))
-    {
+    let of_30_seconds = rows_with(&summary, "duration", "30s");
+    let shorts = rows_where(&of_30_seconds, |row| steady.split(' ').any(|metric| metric == row.text("metric")));
+    assert!(shorts.len() > 200, "{}", shorts.len());
+    for short in &shorts {
         let longer = short.text("case").replace("30s", "120s");
         let long = summary.iter().find(|row| row.text("case") == longer && key(row) == key(short)).unwrap();
         // The count of short downloads in 25 s varies by 5%, and a queue moves in steps of up to 3 ms.
-        let slack = 0.15 * short.get("mean") + if short.text("metric").ends_with("_ms") { 3.0 } else { 0.0 };
-        long.assert("mean", short.get("mean") - slack..=short.get("mean") + slack);
-        compared += 1;
+        let expected = short.number("mean");
+        let mut slack = 0.15 * expected;
+        if short.text("metric").ends_with("_ms") {
+            slack += 3.0;
+        }
+        long.assert("mean", expected - slack..=expected + slack);
     }
-    assert!(compared > 200, "{compared}");
 }

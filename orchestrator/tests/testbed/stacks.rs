@@ -1,12 +1,12 @@
 //! Outside stacks: their recipes, and what is measured of them.
 
-use crate::harness::{Folder, Lab, On, Row, assert_in, dumbbell, sum};
+use crate::harness::{Engine, Folder, KERNEL, Lab, Row, assert_in, dumbbell, real_time, sum};
 
 const LINK: &str = "rate = '20Mbit'; rtt = '40ms'; buffer = '2bdp'";
 
 #[test]
 fn a_fault_in_a_recipe_or_its_flow_is_named_at_its_line() {
-    let lab = Lab::new(On::Sim);
+    let lab = Lab::new(Engine::Sim);
     let commands = "sender = ['true', '{cc}']\nreceiver = ['true', '{peer}', '{size}']\n";
     let good = format!("{commands}algorithms = {{ a = 'A', b = 'B' }}");
     for (recipe, flow, words) in [
@@ -28,7 +28,7 @@ fn a_fault_in_a_recipe_or_its_flow_is_named_at_its_line() {
 
 #[test]
 fn a_missing_program_gets_its_command_before_any_traffic() {
-    let lab = Lab::new(On::Sim);
+    let lab = Lab::new(Engine::Sim);
     lab.write("mine.toml", "install = 'make mine'\nsender = ['no-such-server']\nreceiver = ['true', '{peer}']");
     lab.write("test.toml", dumbbell(1.0, LINK, &["stack = './mine.toml'"]));
     let words = "there is no program no-such-server. To install it: make mine";
@@ -39,7 +39,7 @@ fn a_missing_program_gets_its_command_before_any_traffic() {
 
 #[test]
 fn a_copy_of_each_built_in_recipe_is_a_recipe() {
-    let lab = Lab::new(On::Sim);
+    let lab = Lab::new(Engine::Sim);
     for name in ["iperf3", "ngtcp2", "picoquic", "tquic"] {
         lab.call("list").expect(0, name);
         lab.write("mine.toml", lab.call(&format!("show stack/{name}")).stdout);
@@ -47,13 +47,16 @@ fn a_copy_of_each_built_in_recipe_is_a_recipe() {
     }
 }
 
-/// A flow that was alone agrees with what the link saw.
+/// Asserts that the figures of the flow `a`, which ran alone, agree with what the link saw. Returns the flow's row.
 fn assert_true_to_the_link(out: &Folder, case: &str) -> Row {
-    let (flow, link) = (out.flow("a"), out.link());
-    let rtt = 40.0 + link.get("queue_p50_ms");
+    let flow = out.flow("a");
+    let link = out.link();
+    let rtt = 40.0 + link.number("queue_p50_ms");
     flow.assert("rtt_min_ms", 40.0..42.0).assert("rtt_p50_ms", 0.9 * rtt..1.1 * rtt);
     flow.assert("bytes", 8e6..=8e6).assert("goodput_mbps", 16.0..19.3).assert("cwnd_mean_bytes", 1e5..4e5);
-    flow.assert("lost_packets", link.assert("drops", 1.0..).get("drops")..2.0 * link.get("drops") + 5.0);
+    link.assert("drops", 1.0..);
+    let drops = link.number("drops");
+    flow.assert("lost_packets", drops..2.0 * drops + 5.0);
     assert!(flow.text("cc_version").contains(|c: char| c.is_ascii_digit()));
     assert_eq!(sum(&out.samples(case, "flows", "a", 0.0), "bytes"), 8e6);
     assert!(out.bytes("congestion.png").starts_with(b"\x89PNG"));
@@ -72,24 +75,24 @@ macro_rules! stack_tests {
     )*};
 }
 
-stack_tests! {
+stack_tests!(
     fn ngtcp2_and_iperf3_are_measured_truly_in_the_guest() {
         for (stack, links) in [("ngtcp2", "kernel"), ("ngtcp2", "userspace"), ("iperf3", "kernel")] {
-            let lab = Lab::new(On::Guest(links));
+            let lab = Lab::new(Engine::Guest(links));
             assert_true_to_the_link(&lab.run(&alone(stack), ""), "test");
         }
     }
 
     fn picoquic_is_measured_truly_and_agrees_with_its_own_figure() {
-        let lab = Lab::new(On::Live);
-        let out = lab.run(&alone("picoquic"), "");
-        let own: serde_json::Value = serde_json::from_slice(&out.bytes("samples/test/1/1-a.receiver.stdout")).unwrap();
-        let own = own["mbps"].as_f64().unwrap();
+        let lab = Lab::new(Engine::Live);
+        lab.write("test.toml", alone("picoquic"));
+        let Some(out) = real_time::run_valid(&lab, "test.toml") else { return };
+        let own = out.json("samples/test/1/1-a.receiver.stdout")["mbps"].as_f64().unwrap();
         assert_true_to_the_link(&out, "test").assert("goodput_mbps", 0.97 * own..1.03 * own);
     }
 
     fn start_stop_and_count_mean_what_they_do_elsewhere() {
-        let lab = Lab::new(On::Guest("kernel"));
+        let lab = Lab::new(KERNEL);
         let flows = ["name = 'a'; stack = 'ngtcp2'; cc = 'bbr'; count = 2; start = '1s'; stop = '5s'", "cc = 'cubic'"];
         let out = lab.run(&dumbbell(6.0, LINK, &flows), "--qlog");
         assert_in("shares", sum(&out.table("flows"), "share"), 0.9999..1.0001);
@@ -101,53 +104,63 @@ stack_tests! {
     }
 
     fn an_outside_command_s_tcp_has_its_rtt_window_and_losses() {
-        let lab = Lab::new(On::Guest("kernel"));
+        let lab = Lab::new(KERNEL);
         let flow = "name = 'a'; cc = 'cubic'; sender = ['iperf3', '-c', '{peer}', '-t', '4']; receiver = ['iperf3', '-s', '-1']";
         let out = lab.run(&dumbbell(6.0, LINK, &[flow]), "");
-        let (rtt, drops) = (40.0 + out.link().get("queue_p50_ms"), out.link().assert("drops", 1.0..).get("drops"));
-        out.flow("a").assert("rtt_p50_ms", 0.9 * rtt..1.1 * rtt).assert("lost_packets", 0.9 * drops..=1.1 * drops + 2.0);
+        out.link().assert("drops", 1.0..);
+        let drops = out.link().number("drops");
+        let rtt = 40.0 + out.link().number("queue_p50_ms");
+        out.flow("a")
+            .assert("rtt_p50_ms", 0.9 * rtt..1.1 * rtt)
+            .assert("lost_packets", 0.9 * drops..=1.1 * drops + 2.0);
     }
 
     fn a_stack_without_a_qlog_has_its_goodput_and_no_rtt() {
-        let lab = Lab::new(On::Guest("kernel"));
+        let lab = Lab::new(KERNEL);
         lab.write("mine.toml", lab.call("show stack/ngtcp2").stdout.replace("\"--qlog-dir={qlog}\", ", ""));
-        let [without, with] = ["./mine.toml", "ngtcp2"].map(|stack| lab.run(&alone(stack), "").flow("a"));
-        without.assert("goodput_mbps", 0.99 * with.get("goodput_mbps")..1.01 * with.get("goodput_mbps"));
+        let without = lab.run(&alone("./mine.toml"), "").flow("a");
+        let with = lab.run(&alone("ngtcp2"), "").flow("a");
+        without.assert("goodput_mbps", 0.99 * with.number("goodput_mbps")..1.01 * with.number("goodput_mbps"));
         assert_eq!(["rtt_p50_ms", "lost_packets", "cwnd_mean_bytes"].map(|column| without.text(column)), [""; 3]);
     }
 
     fn the_receiver_s_qlog_is_never_taken_for_the_sender_s() {
-        let lab = Lab::new(On::Guest("kernel"));
-        let both = lab.call("show stack/ngtcp2").stdout.replace("\"gtlsclient\",", "\"gtlsclient\", \"--qlog-dir={qlog}\",");
+        let lab = Lab::new(KERNEL);
+        let both =
+            lab.call("show stack/ngtcp2").stdout.replace("\"gtlsclient\",", "\"gtlsclient\", \"--qlog-dir={qlog}\",");
         lab.write("mine.toml", &both);
         let out = lab.run(&alone("./mine.toml"), "");
         assert_true_to_the_link(&out, "test");
-        assert!(!out.page().contains("qlogs") && !out.page().contains("busy loop"));
+        assert!(!out.page().contains("qlogs"));
+        assert!(!out.page().contains("busy loop"));
         lab.write("mine.toml", both.replacen("\"--qlog-dir={qlog}\", ", "", 1));
         let out = lab.run(&alone("./mine.toml"), "");
-        assert_eq!(out.flow("a").assert("goodput_mbps", 16.0..19.3).text("cwnd_mean_bytes"), "");
+        out.flow("a").assert("goodput_mbps", 16.0..19.3);
+        assert_eq!(out.flow("a").text("cwnd_mean_bytes"), "");
         assert!(out.page().contains("it is the receiver"));
     }
 
     fn a_program_that_spins_in_the_guest_is_said_to() {
-        let lab = Lab::new(On::Guest("kernel"));
+        let lab = Lab::new(KERNEL);
         let out = lab.run(&alone("picoquic"), "--set duration=700ms");
         assert!(out.page().contains("makes virtual time crawl"));
     }
 
     fn a_program_that_cannot_keep_up_makes_a_live_trial_invalid() {
+        let cause = "hardly keep up with the programs of flow a for ";
         let run = |script: &str| {
-            let lab = Lab::new(On::Live);
+            let lab = Lab::new(Engine::Live);
             let text = dumbbell(4.0, LINK, &["name = 'a'; receiver = ['iperf3', '-s', '-1']"]);
             lab.write("test.toml", text + &format!("sender = ['sh', '-c', '{script}']"));
-            lab.run_any("test.toml").trial()
+            real_time::run_invalid(&lab, "test.toml", cause)
         };
-        let trial = run("iperf3 -c {peer} -t 2 & timeout 2 sh -c \"while :; do :; done\"; wait");
-        assert!(trial.text("problem").contains("hardly keep up with the programs of flow a"), "{trial:?}");
-        // Busy to the end, it has no calm interval to excuse the rest.
-        let trial = run("timeout 4 sh -c \"while :; do :; done\" & iperf3 -c {peer} -t 2; kill $!");
-        let seconds = trial.text("problem").split("hardly keep up with the programs of flow a for ").nth(1);
-        let seconds = seconds.and_then(|rest| rest.split(' ').next()?.parse::<f64>().ok());
-        assert!(seconds.is_some_and(|seconds| seconds > 1.0), "{trial:?}");
+        run("iperf3 -c {peer} -t 2 & timeout 2 sh -c \"while :; do :; done\"; wait");
+
+        // This program is busy to its end, so it has no calm interval to excuse the rest.
+        let busy_to_the_end = "timeout 4 sh -c \"while :; do :; done\" & iperf3 -c {peer} -t 2; kill $!";
+        let Some(trial) = run(busy_to_the_end) else { return };
+        let (_, after_cause) = trial.text("problem").split_once(cause).unwrap();
+        let (seconds, _) = after_cause.split_once(' ').unwrap();
+        assert!(seconds.parse::<f64>().unwrap() > 1.0, "{trial:?}");
     }
-}
+);

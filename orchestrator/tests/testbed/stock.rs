@@ -2,8 +2,9 @@
 
 use std::fs;
 
-use crate::harness::{BINARY, Lab, On, assert_in, dumbbell, stock_kernel, sum};
+use crate::harness::{BINARY, Engine, KERNEL, Lab, assert_in, dumbbell, least, stock_kernel, sum};
 
+/// Declares tests that call each function with the version of each kernel.
 macro_rules! on_each_kernel {
     ($($name:ident)*) => {$(
         mod $name {
@@ -29,27 +30,29 @@ on_each_kernel!(
 /// Before 6.11 kernel links refuse UDP segmentation, and before 6.2 userspace links do.
 fn the_main_job_runs_as_root(version: &str) {
     for links in ["kernel", "userspace"] {
-        let lab = Lab::new(On::Guest(links));
+        let lab = Lab::new(Engine::Guest(links));
         let out = lab.run_named(&format!("competition --set duration=2s {}", stock_kernel(version)));
         let flows = out.table("flows");
-        assert!(
-            out.trial().text("kernel").starts_with(&format!("{version}."))
-                && flows.iter().all(|flow| flow.get("bytes") > 50e3)
-        );
-        assert!(out.page().contains("Guest: QEMU") && out.page().contains("HZ=250"));
+        assert!(out.trial().text("kernel").starts_with(&format!("{version}.")));
+        assert!(least(&flows, "bytes") > 50e3);
+        assert!(out.page().contains("Guest: QEMU"));
+        assert!(out.page().contains("HZ=250"));
         assert_in("total goodput", sum(&flows, "goodput_mbps"), 10.0..19.4);
         // HTB's burst of 50 µs must not stand in netem while the link is busy.
-        assert!(links != "kernel" || out.trial().get("late_p50_ms") < 0.05, "{}", out.trial().text("late_p50_ms"));
+        if links == "kernel" {
+            out.trial().assert("late_p50_ms", ..0.05);
+        }
     }
 }
 
 /// This very program is an outside command here, and so runs its live engine as `nobody`.
 fn the_main_job_runs_as_an_ordinary_user(version: &str) {
-    let lab = Lab::new(On::Guest("kernel"));
+    let lab = Lab::new(KERNEL);
     fs::copy(BINARY, lab.path("testbed")).unwrap();
-    // Its tap would overflow a socket buffer of the default size, and long writes would hold up its link.
+    // At this rate the packet tap would overflow a socket buffer of the default size, and long writes would hold up
+    // the link.
     lab.write("fast.toml", "duration = '0.6s'\n[bottleneck]\nrate = '100Mbit'\nrtt = '10ms'\n[[flow]]\ncc = 'cubic'");
-    // It runs from a copy in the guest, since virtual time runs on while the host fetches a page.
+    // The program runs from a copy in the guest, since virtual time runs on while the host fetches a page.
     let run = |words: &str| format!("$TMPDIR/testbed run {words} --out $(mktemp -d)");
     let main = |links| run(&format!("competition --set duration=1s --links {links} --strict"));
     let script = [
@@ -62,29 +65,31 @@ fn the_main_job_runs_as_an_ordinary_user(version: &str) {
     let outer = "duration = '60s'\nsample_interval = '60s'\n[bottleneck]\nrate = '1Mbit'\nrtt = '1s'\n[[flow]]\nname = 'x'\nreceiver = ['true']";
     lab.write("test.toml", format!("{outer}\nsender = ['sh', '-c', '{script}']"));
     // The outer trial only lends its guest, and has no figures to judge.
-    let said = lab.call(&format!("run test.toml --engine guest --out out {}", stock_kernel(version)));
-    let inner = ["stdout", "stderr"].map(|stream| {
+    let output = lab.call(&format!("run test.toml --engine guest --out out {}", stock_kernel(version)));
+    let inner = |stream: &str| {
         fs::read_to_string(lab.path(&format!("out/samples/test/1/1-x.sender.{stream}"))).unwrap_or_default()
-    });
-    assert!(
-        said.status == Some(0) && inner[0].matches("none invalid").count() == 3,
-        "{}\n{}\n{}",
-        said.text,
-        inner[0],
-        inner[1]
-    );
+    };
+    let printed = format!("{}\n{}\n{}", output.text, inner("stdout"), inner("stderr"));
+    assert_eq!(output.status, Some(0), "{printed}");
+    assert_eq!(inner("stdout").matches("none invalid").count(), 3, "{printed}");
 }
 
 /// No link of this path needs `fq`, so only the flow can have asked for its module.
 fn a_sender_gets_fq(version: &str) {
-    let lab = Lab::new(On::Guest("kernel"));
+    let lab = Lab::new(KERNEL);
     let flow = "cc = 'cubic'; initial_window = 100; size = '130kB'; sender_qdisc = 'fq'";
     let experiment = dumbbell(3.0, "rate = '30Mbit'; rtt = '200ms'; buffer = '30p'", &[flow]);
     lab.run(&experiment, &stock_kernel(version)).link().assert("drops", ..=0.0);
 }
 
+/// A link between two nodes of its own, and one flow over it.
+fn separate_path(index: usize, link: &str, flow: &str) -> String {
+    let ends = format!("from = 'a{index}'\nto = 'b{index}'");
+    format!("[[link]]\n{ends}\n{link}\n[[flow]]\n{ends}\n{flow}\n")
+}
+
 fn each_queue_works(version: &str) {
-    let lab = Lab::new(On::Guest("kernel"));
+    let lab = Lab::new(KERNEL);
     let queues = [
         "'fifo'",
         "{ kind = 'codel', ecn = true }",
@@ -92,17 +97,13 @@ fn each_queue_works(version: &str) {
         "{ kind = 'pie', ecn = true, tupdate = '1ms' }",
         "'cake'",
     ];
-    let path = |(index, queue)| {
-        let ends = format!("from = 'a{index}'\nto = 'b{index}'");
-        let outage = "schedule = [{ at = '2.5s', rate = 0 }, { at = '2.7s', rate = '1Mbit' }]";
-        format!(
-            "[[link]]\n{ends}\nrate = '2Mbit'\nrtt = '20ms'\nbuffer = '40p'\nqueue = {queue}\n{outage}\n[[flow]]\n{ends}\ncc = 'reno'\necn = true\n"
-        )
-    };
-    let out = lab.run(
-        &format!("duration = '3s'\n{}", queues.iter().enumerate().map(path).collect::<String>()),
-        &stock_kernel(version),
-    );
+    let outage = "schedule = [{ at = '2.5s', rate = 0 }, { at = '2.7s', rate = '1Mbit' }]";
+    let mut experiment = "duration = '3s'\n".to_owned();
+    for (index, queue) in queues.iter().enumerate() {
+        let link = format!("rate = '2Mbit'\nrtt = '20ms'\nbuffer = '40p'\nqueue = {queue}\n{outage}");
+        experiment += &separate_path(index, &link, "cc = 'reno'\necn = true");
+    }
+    let out = lab.run(&experiment, &stock_kernel(version));
     for link in out.forward_links() {
         link.assert("utilization", 0.7..1.01);
         match link.text("queue") {
@@ -119,23 +120,19 @@ fn each_queue_works(version: &str) {
     }
 }
 
-/// Each takes modules that no other link needs.
+/// The policer, RED and bleaching each take modules that no other link needs.
 fn the_policer_red_and_bleaching_work(version: &str) {
-    let lab = Lab::new(On::Guest("kernel"));
+    let lab = Lab::new(KERNEL);
     let links = [
         "queue = { kind = 'policer', burst = '30kB' }",
         "queue = 'red'\nbleach = true\naggregation = '8ms'\nduplicate = '1%'",
     ];
-    let path = |(index, keys)| {
-        let ends = format!("from = 'a{index}'\nto = 'b{index}'");
-        format!(
-            "[[link]]\n{ends}\nrate = '2Mbit'\nrtt = '100ms'\n{keys}\n[[flow]]\n{ends}\ntransport = 'udp'\nrate = '3Mbit'\necn = 'ce'\n"
-        )
-    };
-    let out = lab.run(
-        &format!("duration = '1s'\n{}", links.iter().enumerate().map(path).collect::<String>()),
-        &stock_kernel(version),
-    );
+    let mut experiment = "duration = '1s'\n".to_owned();
+    for (index, keys) in links.iter().enumerate() {
+        let link = format!("rate = '2Mbit'\nrtt = '100ms'\n{keys}");
+        experiment += &separate_path(index, &link, "transport = 'udp'\nrate = '3Mbit'\necn = 'ce'");
+    }
+    let out = lab.run(&experiment, &stock_kernel(version));
     out.forward_links()[0].assert("sent_bytes", 0.99 * 280e3..=1.01 * 280e3).assert("drops", 60.0..66.0);
     out.forward_links()[1].assert("utilization", 0.8..1.01).assert("drops", 50.0..);
     out.flow("flow2").assert("ce_marks", ..=0.0).assert("bytes", 150e3..);
