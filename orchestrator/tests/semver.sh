@@ -25,7 +25,7 @@ target=$(realpath -m "${CARGO_TARGET_DIR:-target}/semver")
 # describe SOURCE OUT: rustdoc's JSON for each library. Both sources share the checked dependencies.
 describe() (
     cd "$1"
-    export CARGO_TARGET_DIR=$target RUSTC_BOOTSTRAP=1
+    export CARGO_TARGET_DIR=$target RUSTC_BOOTSTRAP=1 RUSTFLAGS='--cap-lints allow'
     export RUSTDOCFLAGS='-Z unstable-options --output-format json --document-private-items --document-hidden-items --cap-lints allow'
     cargo clean --quiet "${packages[@]/#/--package=}"
     rm -rf "$target/doc"
@@ -38,7 +38,12 @@ git archive "$release" | tar -x -C "$work/release"
 # The tool lets a type grow if the release has marked it so.
 find "$work/release" -name '*.rs' -exec sed -i -E "s/^\s*pub (struct|enum) ($may_grow) \{/#[non_exhaustive] &/" {} +
 describe "$work/release" "$work/before"
-describe . "$work/after"
+
+mkdir "$work/current"
+git ls-files -z --cached --others --exclude-standard | tar -c --null --files-from=- | tar -x -C "$work/current"
+# The tool takes a trait for sealed if any of its paths is hidden, and would then check no more of it.
+sed -i '/^#\[doc(hidden)\]$/d' "$work"/current/*/src/lib.rs
+describe "$work/current" "$work/after"
 
 status=0
 for package in "${packages[@]}"; do

@@ -118,11 +118,16 @@ fn reordering_shows_as_spurious_losses_until_the_thresholds_allow_for_it(engine:
     let lab = Lab::new(engine);
     let link = "rate = '50Mbit'; rtt = '20ms'; buffer = '10MB'; jitter = '2ms'; reorder = true";
     let flow = "name = 'a'; cc = 'cubic'; transport = 'quic'; size = '3MB'";
-    let out = lab.run(&dumbbell(20.0, link, &[flow]), "");
-    out.flow("a").assert("lost_packets", 10.0..);
-    let lost = out.flow("a").number("lost_packets");
-    out.link().assert("drops", ..=0.0);
-    out.flow("a").assert("spurious_losses", lost - 2.0..=lost);
+    let noq_download = format!("{flow}; stack = 'noq'");
+    // This sender stays until its last ACKs have come. One that ends with its download does not hear them.
+    let pausing = "name = 'a'; cc = 'cubic'; transport = 'quic'; on = '0.7s'; off = '30s'";
+    for flow in [&noq_download, pausing] {
+        let out = lab.run(&dumbbell(20.0, link, &[flow]), "");
+        out.flow("a").assert("lost_packets", 10.0..);
+        let lost = out.flow("a").number("lost_packets");
+        out.link().assert("drops", ..=0.0);
+        out.flow("a").assert("spurious_losses", lost - 2.0..=lost);
+    }
     let patient = lab.run(&dumbbell(20.0, link, &[&format!("{flow}; packet_threshold = 100; time_threshold = 2")]), "");
     patient.flow("a").assert("lost_packets", ..=0.0).assert("completion_s", ..0.7);
     // A real loss is not spurious, for either transport.
