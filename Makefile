@@ -10,7 +10,7 @@ SUDO ?= $(shell [ "$$(id -u)" = 0 ] || { unshare --user --map-root-user --net tr
 .PHONY: build run test test-guest test-stacks test-slurm test-install guest-kernel lint lint-python semver dist bench install uninstall clean
 
 build:
-	$(CARGO) build --release --locked
+	$(CARGO) build --release --features no-tracing --locked
 
 run: build
 	$(SUDO) $(BINARY) run competition.toml
