@@ -29,7 +29,7 @@ describe() (
     export RUSTDOCFLAGS='-Z unstable-options --output-format json --document-private-items --document-hidden-items --cap-lints allow'
     cargo clean --quiet "${packages[@]/#/--package=}"
     rm -rf "$target/doc"
-    cargo doc --quiet --locked --lib --no-deps "${packages[@]/#/--package=}"
+    cargo doc --quiet --config 'profile.dev.package."*".opt-level=0' --locked --lib --no-deps "${packages[@]/#/--package=}"
     mv "$target/doc" "$2"
 )
 
