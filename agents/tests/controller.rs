@@ -321,6 +321,9 @@ fn a_rate_sample_has_the_flight_and_the_losses_since_its_packet_left() {
     assert_eq!((packet.sent_at, packet.tx_in_flight), (sent(packet.number).now, sent(packet.number).flight));
     assert_eq!(packet.lost, 1472);
 
+    // A timer declares this loss, between two ACKs. The sample of the second has it.
+    assert!(!loss.with_ack);
+    let first_to_follow = heard.acks.iter().find(|ack| ack.now >= loss.now).unwrap();
     // A packet that left at the very moment of the loss may have left before or after it.
     let mut acks = acks_after(&heard, 200 * MS);
     acks.retain(|ack| ack.sent_at != loss.now);
@@ -330,7 +333,7 @@ fn a_rate_sample_has_the_flight_and_the_losses_since_its_packet_left() {
         let spans_loss = ack.sent_at < loss.now && loss.now <= ack.now;
         assert_eq!(sample.tx_in_flight, sent(ack.number).flight);
         assert_eq!(sample.lost, if spans_loss { 1472 } else { 0 });
-        assert_eq!(sample.newly_lost, if ack.now == loss.now { 1472 } else { 0 });
+        assert_eq!(sample.newly_lost, if ack.now == first_to_follow.now { 1472 } else { 0 });
         if ack.now < packet.sent_at {
             assert!((sample.delivery_rate.unwrap() / 1_472_000.0 - 1.0).abs() < 1e-3, "{sample:?}");
         }

@@ -10,6 +10,7 @@ use anyhow::{Context, Result};
 use reports::store::Trial;
 use topologies::plan::{HostId, Plan};
 
+use self::agents::Agents;
 use super::uplink::Uplink;
 use crate::flows::kernel_algorithm;
 use crate::links::{self, EndOnDrop, Over, Session};
@@ -18,7 +19,6 @@ use crate::net::{drops, settings};
 use crate::sys::host::{self, Ticks};
 use crate::sys::{self, bbr};
 use crate::trial::Job;
-use agents::Agents;
 
 pub fn run(job: &Job, mut uplink: Uplink) -> Result<Trial> {
     let plan = &job.plan;
