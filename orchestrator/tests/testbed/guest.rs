@@ -182,9 +182,9 @@ guest_tests!(
         let link = "rate = '4Mbit'; rtt = '20ms'; queue = 'pie'";
         let sweep = "[sweep]\nduration = ['3s', '10s']";
         let experiment = dumbbell(1.0, link, &["transport = 'udp'; rate = '16Mbit'"]) + sweep;
-        let kernel = tables_on(KERNEL, &experiment, "--repeat 5").forward_links;
-        let model = tables_on(USERSPACE, &experiment, "--repeat 5").forward_links;
-        for (kernel_trials, model_trials) in pairs(kernel.chunks(5), model.chunks(5)) {
+        let kernel = tables_on(KERNEL, &experiment, "--repeat 20").forward_links;
+        let model = tables_on(USERSPACE, &experiment, "--repeat 20").forward_links;
+        for (kernel_trials, model_trials) in pairs(kernel.chunks(20), model.chunks(20)) {
             for column in ["queue_p50_ms", "queue_p95_ms", "drops"] {
                 // A median moves by 5% either way from seed to seed.
                 assert_in(column, mean(model_trials, column) / mean(kernel_trials, column), 0.9..1.1);

@@ -118,10 +118,9 @@ fn reordering_shows_as_spurious_losses_until_the_thresholds_allow_for_it(engine:
     let lab = Lab::new(engine);
     let link = "rate = '50Mbit'; rtt = '20ms'; buffer = '10MB'; jitter = '2ms'; reorder = true";
     let flow = "name = 'a'; cc = 'cubic'; transport = 'quic'; size = '3MB'";
-    let noq_download = format!("{flow}; stack = 'noq'");
     // This sender stays until its last ACKs have come. One that ends with its download does not hear them.
     let pausing = "name = 'a'; cc = 'cubic'; transport = 'quic'; on = '0.7s'; off = '30s'";
-    for flow in [&noq_download, pausing] {
+    for flow in [pausing, &format!("{pausing}; stack = 'noq'")] {
         let out = lab.run(&dumbbell(20.0, link, &[flow]), "");
         out.flow("a").assert("lost_packets", 10.0..);
         let lost = out.flow("a").number("lost_packets");
