@@ -77,8 +77,9 @@ fn the_main_job_runs_as_an_ordinary_user(version: &str) {
 /// No link of this path needs `fq`, so only the flow can have asked for its module.
 fn a_sender_gets_fq(version: &str) {
     let lab = Lab::new(KERNEL);
-    let flow = "cc = 'cubic'; initial_window = 100; size = '130kB'; sender_qdisc = 'fq'";
-    let experiment = dumbbell(3.0, "rate = '30Mbit'; rtt = '200ms'; buffer = '30p'", &[flow]);
+    // The receiver's first window is 64 kB at most on the older kernels. Sent at once, this flight overflows the buffer.
+    let flow = "cc = 'cubic'; initial_window = 40; size = '55kB'; sender_qdisc = 'fq'";
+    let experiment = dumbbell(3.0, "rate = '30Mbit'; rtt = '200ms'; buffer = '20p'", &[flow]);
     lab.run(&experiment, &stock_kernel(version)).link().assert("drops", ..=0.0);
 }
 
