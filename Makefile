@@ -7,7 +7,7 @@ BINARY := $(TARGET)/release/testbed
 ALGORITHMS = /proc/sys/net/ipv4/tcp_available_congestion_control
 SUDO ?= $(shell [ "$$(id -u)" = 0 ] || { unshare --user --map-root-user --net true && grep -qw bbr $(ALGORITHMS); } 2>/dev/null || echo sudo)
 
-.PHONY: build run test test-guest test-stacks test-slurm test-install guest-kernel lint lint-python semver dist bench install uninstall clean
+.PHONY: build run test test-guest test-stacks test-slurm test-install guest-kernel lint lint-python semver dist-binary dist bench install uninstall clean
 
 build:
 	$(CARGO) build --release --features no-tracing --locked
@@ -76,8 +76,10 @@ semver:
 DIST ?= dist
 
 # Slower to build than `build`, and a little faster to run.
-dist:
+dist-binary:
 	$(CARGO) build --profile dist --features no-tracing --locked
+
+dist: dist-binary
 	orchestrator/package/dist.sh $(TARGET)/dist/testbed $(DIST)
 
 # BENCH names the sections to run; see the script.
