@@ -6,6 +6,7 @@ mod downloads;
 mod evidence;
 mod fairness;
 mod flow;
+mod inflation;
 mod intervals;
 mod link;
 mod media;

@@ -74,7 +74,7 @@ impl Measurements {
         self.warnings.extend(self.doubts.drain(..).map(|warning| warning.to_string()));
         for sample in self.samples.drain(..) {
             match sample {
-                Sample::Rtt(rtt) => self.events.push(Event::Rtt(rtt)),
+                Sample::Rtt { rtt, .. } => self.events.push(Event::Rtt(rtt)),
                 Sample::Controller(point) => match C4Point::of(&point) {
                     Some(of_c4) => self.events.push(Event::C4(of_c4)),
                     None => self.points.push(point),
@@ -97,7 +97,7 @@ impl Measurements {
         self.bytes = timeline.bytes_at(now);
         for reading in timeline.readings_between(since, now) {
             if let Some(rtt) = reading.rtt {
-                self.samples.push(Sample::Rtt(rtt));
+                self.samples.push(Sample::Rtt { at: reading.at, rtt });
             }
             self.rtt_min = reading.rtt_min;
             self.cwnd = reading.cwnd;

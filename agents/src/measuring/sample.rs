@@ -12,8 +12,8 @@ pub(crate) const RTT_INTERVAL: Duration = Duration::from_millis(10);
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Sample {
-    /// The smoothed RTT of a connection, or a probe's round trip.
-    Rtt(Duration),
+    /// The smoothed RTT of a connection, or a probe's round trip, and when it was read.
+    Rtt { at: Duration, rtt: Duration },
     /// The controller has changed state, or has run a while without doing so.
     Controller(Point),
     /// One short download. It has no end if the flow ended first.

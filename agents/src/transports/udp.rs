@@ -91,7 +91,7 @@ impl DatagramFlow for UdpFlow {
         let measured = &mut self.measured;
         if side == Side::Sender {
             measured.note_min_rtt(now.saturating_sub(sent));
-            measured.samples.push(Sample::Rtt(now.saturating_sub(sent)));
+            measured.samples.push(Sample::Rtt { at: now, rtt: now.saturating_sub(sent) });
             return Ok(());
         }
         if self.spec.echo {

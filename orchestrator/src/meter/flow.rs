@@ -14,6 +14,7 @@ use topologies::recipes::Stack;
 
 use super::controller_samples::{c4_sample, controller_samples};
 use super::downloads::DownloadMeter;
+use super::inflation::InflationMeter;
 use super::intervals::{mbps, next_multiple};
 use super::media::MediaMeter;
 use super::tally::Tally;
@@ -43,8 +44,7 @@ pub struct FlowMeter<'a> {
     /// The sum of the congestion windows in the samples since the warm-up.
     cwnd_sum: f64,
     cwnd_count: u64,
-    /// The greatest base RTT that a sample has had.
-    base_rtt: Duration,
+    inflation: InflationMeter<'a>,
     /// Whether the flow's samples wait for its [`FlowTimeline`].
     deferred: bool,
     /// Whether the flow's bytes are its packets' payload, and so no goodput.
@@ -67,7 +67,7 @@ impl<'a> FlowMeter<'a> {
             last: LastSample { at: flow.start, bytes: 0, lost_packets: 0 },
             cwnd_sum: 0.0,
             cwnd_count: 0,
-            base_rtt: Duration::ZERO,
+            inflation: InflationMeter::new(plan, flow),
             deferred: flow.stack.as_ref().is_some_and(|stack| stack.recipe.quic),
             counts_payload: false,
             ended: None,
@@ -84,7 +84,7 @@ impl<'a> FlowMeter<'a> {
     pub fn drain(&mut self, measured: &mut Measurements, sink: &mut dyn Sink) -> Result<()> {
         for event in measured.samples.drain(..) {
             match event {
-                FlowEvent::Rtt(rtt) => self.note_rtt(rtt),
+                FlowEvent::Rtt { at, rtt } => self.note_rtt(at, rtt),
                 FlowEvent::Controller(point) => self.record_point(point, sink)?,
                 FlowEvent::Transfer { start, bytes, end } => {
                     sink.record(Record::Transfer(self.downloads.note(start, bytes, end)))?;
@@ -109,11 +109,12 @@ impl<'a> FlowMeter<'a> {
         Ok(())
     }
 
-    fn note_rtt(&mut self, rtt: Duration) {
+    fn note_rtt(&mut self, at: Duration, rtt: Duration) {
         self.first_rtt.get_or_insert(rtt);
         if self.warmup_bytes.is_some() {
             self.rtts.record(rtt);
             self.rtt_tally.add(rtt);
+            self.inflation.note(at, rtt);
         }
         self.recent_rtts.add(rtt);
     }
@@ -179,7 +180,6 @@ impl<'a> FlowMeter<'a> {
         let begin = due.saturating_sub(self.plan.sample_interval.min(due - self.flow.start));
         let capacity = self.flow.hops().filter_map(|hop| self.plan[hop].capacity(begin, due)).reduce(f64::min);
         let base_rtt = self.plan.base_rtt(self.flow, due - Duration::from_nanos(1));
-        self.base_rtt = self.base_rtt.max(base_rtt);
         let c4 = if self.is_c4() { measured.controller.as_ref() } else { None };
         sink.record(Record::Flow(FlowSample {
             time_s: due.as_secs_f64(),
@@ -333,8 +333,6 @@ impl<'a> FlowMeter<'a> {
         row.rtt_p50_ms = self.rtts.quantile(0.5);
         row.rtt_p95_ms = self.rtts.quantile(0.95);
         row.rtt_max_ms = self.rtts.quantile(1.0);
-        if !self.base_rtt.is_zero() {
-            row.rtt_inflation = row.rtt_p95_ms.map(|rtt| rtt / milliseconds(self.base_rtt));
-        }
+        row.rtt_inflation = self.inflation.p95();
     }
 }

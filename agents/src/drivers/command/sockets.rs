@@ -64,7 +64,7 @@ impl Sockets {
             }
             let measured = &mut self.measured;
             if info.segments_in != last.segments_in {
-                measured.samples.push(Sample::Rtt(info.smoothed_rtt));
+                measured.samples.push(Sample::Rtt { at: now, rtt: info.smoothed_rtt });
             }
             *measured.cwnd.get_or_insert(0) += info.cwnd * info.mss;
             *measured.flight.get_or_insert(0) += info.unacked * info.mss;

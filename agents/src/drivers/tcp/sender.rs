@@ -125,7 +125,7 @@ impl Sender {
         if now >= self.next_rtt && fresh && !info.smoothed_rtt.is_zero() {
             self.next_rtt = now + RTT_INTERVAL * 9 / 10;
             self.segments_at_last_rtt = info.segments_in;
-            measured.samples.push(Sample::Rtt(info.smoothed_rtt));
+            measured.samples.push(Sample::Rtt { at: now, rtt: info.smoothed_rtt });
         }
         if settings.workload.is_one_connection() {
             measured.cwnd = Some(info.cwnd * info.mss);

@@ -68,7 +68,7 @@ fn bytes_arrive_half_a_round_trip_before_their_ack_and_in_order() {
     );
     let mut measured = Measurements::default();
     measured.follow(&timeline, None, ms(2000));
-    assert_eq!(measured.samples, [ms(42), ms(44)].map(crate::measuring::sample::Sample::Rtt));
+    assert_eq!(measured.with_events().events, [ms(42), ms(44)].map(crate::measuring::event::Event::Rtt));
     assert_eq!((measured.rtt_min, measured.cwnd, measured.pacing_rate), (Some(ms(41)), Some(6000), Some(1e6)));
     assert_eq!((measured.lost_packets, measured.spurious_losses, measured.ce_marks), (Some(1), Some(0), Some(2)));
     assert_eq!((measured.state, measured.flight, warnings), (Some("recovery"), None, Vec::new()));

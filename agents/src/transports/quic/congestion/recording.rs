@@ -33,7 +33,7 @@ impl Recording {
         measured.note_min_rtt(least);
         if now >= self.next_rtt_sample {
             self.next_rtt_sample = (self.next_rtt_sample + RTT_INTERVAL).max(now);
-            measured.samples.push(Sample::Rtt(smoothed));
+            measured.samples.push(Sample::Rtt { at: now, rtt: smoothed });
         }
     }
 
