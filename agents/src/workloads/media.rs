@@ -64,6 +64,10 @@ impl Workload for FixedCall {
         Demand::Scheduled
     }
 
+    fn mean_rate(&self) -> Option<f64> {
+        Some(self.media.tracks.iter().map(Track::mean_rate).sum())
+    }
+
     fn usual_metrics(&self) -> &'static [&'static str] {
         &["lag_mean_ms", "lag_max_ms"]
     }

@@ -60,6 +60,10 @@ impl Workload for ShortFlows {
         Demand::Scheduled
     }
 
+    fn mean_rate(&self) -> Option<f64> {
+        Some(self.per_second * self.sizes.mean())
+    }
+
     fn usual_metrics(&self) -> &'static [&'static str] {
         &["fct_p50_ms", "fct_p95_ms"]
     }

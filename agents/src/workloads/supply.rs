@@ -31,6 +31,12 @@ impl Supply {
     const TICK: Duration = Duration::from_millis(1);
     const CHUNK: f64 = 1400.0;
 
+    /// The bytes a second over whole cycles. `None` without a `rate`.
+    pub(super) fn mean_rate(&self) -> Option<f64> {
+        let share_on = self.on_off.map_or(1.0, |(on, off)| on.div_duration_f64(on + off));
+        Some(self.rate? * share_on)
+    }
+
     fn cycle(&self, elapsed: Duration) -> Cycle {
         let Some((on, off)) = self.on_off else {
             return Cycle { is_on: true, next_change: Duration::MAX, time_on: elapsed };

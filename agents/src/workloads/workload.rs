@@ -71,6 +71,11 @@ pub trait Workload: fmt::Display {
         Supply::default()
     }
 
+    /// The bytes a second that it asks for on average. `None` if it would take any rate.
+    fn mean_rate(&self) -> Option<f64> {
+        self.supply().mean_rate()
+    }
+
     /// Its tracks, if it reports frames.
     fn tracks(&self) -> Option<Tracks<'_>> {
         None

@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use netem_profiles::link::Direction;
-use topologies::plan::{DirectionId, Plan};
+use topologies::plan::{DirectionId, Flow, Plan, Traffic};
 
 /// The rate of a direction without a shaper: far beyond any other, but still a number.
 const UNSHAPED: f64 = 1e30;
@@ -23,7 +23,7 @@ pub struct Member {
     pub flow: usize,
     /// The direction that holds the flow back.
     pub bottleneck: DirectionId,
-    /// The flow's max-min fair rate, in bytes a second.
+    /// The flow's max-min fair rate, in bytes a second. It is no more than the flow asks for.
     pub fair_rate: f64,
 }
 
@@ -56,8 +56,9 @@ fn mean_rate(link: &Direction, duration: Duration) -> f64 {
 pub fn sharing_groups(plan: &Plan) -> Vec<SharingGroup> {
     let mut spare: Vec<f64> = plan.directions().map(|link| mean_rate(link, plan.duration)).collect();
     let mut rising: Vec<usize> = (0..plan.flows.len()).filter(|&flow| !plan.flows[flow].traffic.is_probe()).collect();
+    let fair_rates = fair_rates(plan, rising.clone(), spare.clone());
     let mut groups: Vec<SharingGroup> = Vec::new();
-    while let Some((bottleneck, fair_rate)) = next_to_fill(plan, &rising, &spare) {
+    while let Some((bottleneck, rate)) = next_to_fill(plan, &rising, &spare) {
         let mut group = SharingGroup::default();
         // An earlier group joins this one if any of its flows crosses this bottleneck too.
         let overlaps =
@@ -68,15 +69,46 @@ pub fn sharing_groups(plan: &Plan) -> Vec<SharingGroup> {
         }
         group.directions.push(bottleneck);
         for flow in rising.extract_if(.., |flow| crosses(plan, *flow, bottleneck)) {
-            for hop in plan.flows[flow].hops() {
-                spare[hop.index()] = (spare[hop.index()] - fair_rate).max(0.0);
-            }
+            take(&plan.flows[flow], rate, &mut spare);
             // A link that never carries anything still shares that equally.
-            group.members.push(Member { flow, bottleneck, fair_rate: fair_rate.max(1.0) });
+            group.members.push(Member { flow, bottleneck, fair_rate: fair_rates[flow].max(1.0) });
         }
         groups.push(group);
     }
     groups
+}
+
+/// Each flow's max-min fair rate. A flow stops rising when a direction fills, or when it has all that it asks for.
+fn fair_rates(plan: &Plan, mut rising: Vec<usize>, mut spare: Vec<f64>) -> Vec<f64> {
+    let demands: Vec<f64> = plan.flows.iter().map(demand).collect();
+    let mut rates = vec![0.0; plan.flows.len()];
+    while let Some((bottleneck, level)) = next_to_fill(plan, &rising, &spare) {
+        let mut stopped: Vec<usize> = rising.extract_if(.., |flow| demands[*flow] <= level).collect();
+        // What a satisfied flow leaves raises the level, so a direction fills only once there is no such flow.
+        if stopped.is_empty() {
+            stopped.extend(rising.extract_if(.., |flow| crosses(plan, *flow, bottleneck)));
+        }
+        for flow in stopped {
+            rates[flow] = demands[flow].min(level);
+            take(&plan.flows[flow], rates[flow], &mut spare);
+        }
+    }
+    rates
+}
+
+/// The bytes a second that a flow asks for on average.
+fn demand(flow: &Flow) -> f64 {
+    if let Traffic::Udp { rate, .. } = flow.traffic {
+        return rate.0 as f64 / 8.0;
+    }
+    flow.workload.as_ref().and_then(|workload| workload.mean_rate()).unwrap_or(f64::INFINITY)
+}
+
+/// Takes `rate` from the `spare` rate of each direction that `flow` crosses.
+fn take(flow: &Flow, rate: f64, spare: &mut [f64]) {
+    for hop in flow.hops() {
+        spare[hop.index()] = (spare[hop.index()] - rate).max(0.0);
+    }
 }
 
 /// The direction whose `spare` rate the `rising` flows use up first, and the rate that each of its flows then has.

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use agents::workloads::Demand;
 use anyhow::Result;
 use reports::analysis::stats::Histogram;
 use reports::store::Trial;
@@ -16,7 +17,7 @@ use crate::trial::{Sample, Sink};
 
 #[derive(Default)]
 struct FlowPath<'a> {
-    /// How the flow starts. A latency probe has no start-up.
+    /// How the flow starts. A latency probe, a call and short flows never try to fill a link, and have no start-up.
     startup: Option<Startup<'a>>,
     /// The flow's bottleneck and the directions after it.
     beyond: Vec<DirectionId>,
@@ -41,7 +42,9 @@ impl<'a> PathMeter<'a> {
             let flow = &plan.flows[member.flow];
             let path = &mut flows[member.flow];
             path.beyond = flow.hops().skip_while(|&hop| hop != member.bottleneck).collect();
-            path.startup = Some(Startup::new(plan, flow, &plan[member.bottleneck]));
+            if flow.demand() != Some(Demand::Scheduled) {
+                path.startup = Some(Startup::new(plan, flow, &plan[member.bottleneck]));
+            }
         }
         Self { plan, flows, ready: Vec::new() }
     }

@@ -68,7 +68,8 @@ fn a_warm_up_is_left_out_of_rates_delays_and_shares(engine: Engine) {
     out.flow("a").assert("goodput_mbps", 2.93..2.96).assert("share", 0.745..0.755).assert("delay_p95_ms", 11.1..12.5);
     out.flow("ping").assert("rtt_min_ms", 20.0..).assert("rtt_mean_ms", 20.0..22.0).assert("rtt_max_ms", ..22.6);
     out.link().assert("queue_max_ms", ..2.5).assert("utilization", 0.40..0.41);
-    out.trial().assert("jain", 0.795..0.805);
+    // Each flow has all that it asks for.
+    out.trial().assert("jain", 0.995..=1.0);
     // Counts still cover the whole trial.
     out.link().assert("drops", 100.0..);
     assert_eq!(out.link().number("drops"), sum(&out.samples("test", "links", "forward", 0.0), "drops"));

@@ -41,6 +41,13 @@ pub(super) struct Batch {
 }
 
 impl Track {
+    /// In bytes a second.
+    pub(super) fn mean_rate(&self) -> f64 {
+        let Some(groups) = self.groups else { return self.fps * self.frame as f64 };
+        let group_bytes = groups.key_frame + u64::from(groups.frames - 1) * self.frame;
+        self.fps * group_bytes as f64 / f64::from(groups.frames)
+    }
+
     pub(super) fn time_of(&self, frame: u32) -> Duration {
         Duration::from_secs_f64(f64::from(frame) / self.fps)
     }

@@ -61,6 +61,13 @@ impl Sizes {
         }))
     }
 
+    pub(super) fn mean(&self) -> f64 {
+        match *self {
+            Self::OneOf(ref sizes) => sizes.iter().map(|&size| size as f64).sum::<f64>() / sizes.len() as f64,
+            Self::Exponential { mean } | Self::Pareto { mean, .. } | Self::LogNormal { mean, .. } => mean,
+        }
+    }
+
     pub(super) fn draw(&self, random: &mut Pcg64Mcg) -> u64 {
         let size = match *self {
             Self::OneOf(ref sizes) => return sizes[random.random_range(0..sizes.len())],
