@@ -28,7 +28,7 @@ impl fmt::Display for Text<'_> {
     }
 }
 
-/// Whether a row of a table starts with a failed expectation or with the verdict `worse`.
+/// Whether a row of a table of verdicts starts with a failed expectation or with the verdict `worse`.
 pub fn is_failure(row: &[String]) -> bool {
     row[0].starts_with("FAIL") || row[0] == "worse"
 }
@@ -56,9 +56,12 @@ pub fn list(out: &mut String, class: &str, items: &[String]) -> fmt::Result {
 
 pub fn table(out: &mut String, grid: &Grid) -> fmt::Result {
     write!(out, "<div class=\"scroll\"><table>")?;
-    table_row(out, "th", &grid.header, grid.labels)?;
+    table_row(out, "th", "", &grid.header, grid.labels)?;
+    // In any other table a row starts with a name that the user chose.
+    let has_verdicts = grid.header[0] == "verdict";
     for row in grid.rows.iter().take(MOST_ROWS) {
-        table_row(out, "td", row, grid.labels)?;
+        let class = if has_verdicts && is_failure(row) { " class=\"bad\"" } else { "" };
+        table_row(out, "td", class, row, grid.labels)?;
     }
     writeln!(out, "</table></div>")?;
     if grid.rows.len() > MOST_ROWS {
@@ -68,9 +71,8 @@ pub fn table(out: &mut String, grid: &Grid) -> fmt::Result {
 }
 
 /// A row of cells with this `tag`, of which the first `labels` are words.
-fn table_row(out: &mut String, tag: &str, row: &[String], labels: usize) -> fmt::Result {
-    let class = if is_failure(row) { " class=\"bad\"" } else { "" };
-    write!(out, "<tr{class}>")?;
+fn table_row(out: &mut String, tag: &str, attributes: &str, row: &[String], labels: usize) -> fmt::Result {
+    write!(out, "<tr{attributes}>")?;
     for (column, cell) in row.iter().enumerate() {
         let class = if column < labels { " class=\"label\"" } else { "" };
         write!(out, "<{tag}{class}>{}</{tag}>", Text(cell))?;

@@ -97,6 +97,17 @@ impl Bins {
         self.bins.iter().filter(|bin| bin.count > 0.0).map(|bin| (bin.time_sum / bin.count, bin.greatest)).collect()
     }
 
+    /// The mean time of each bin that has samples, and the sum of all values up to that bin's end.
+    pub fn running_sums(&self) -> Vec<Point> {
+        let mut sum = 0.0;
+        let mut points = Vec::new();
+        for bin in self.bins.iter().filter(|bin| bin.count > 0.0) {
+            sum += bin.value_sum;
+            points.push((bin.time_sum / bin.count, sum));
+        }
+        points
+    }
+
     /// Whether `other` is within 2% of this series, wherever both have a value.
     pub fn agrees_with(&self, other: &Self) -> bool {
         // A flow's first and last bins cover less time than those of a flow that runs on, so they are left out.

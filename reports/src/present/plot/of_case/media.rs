@@ -1,4 +1,4 @@
-//! The one-way delay of each media frame.
+//! The one-way delay of each media frame, and when frames were lost.
 
 use anyhow::Result;
 
@@ -17,11 +17,15 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
         return Ok(None);
     }
     let mut delays = vec![Bins::new(data.trial.row.duration_s / 700.0); tracks.len()];
+    let mut losses = delays.clone();
     data.samples(|frame: FrameSample| {
         if let Some(index) =
             tracks.iter().position(|row| inert(&row.flow) == frame.flow && inert(&row.track) == frame.track)
         {
             delays[index].add(frame.time_s, frame.delay_ms);
+            if frame.delay_ms.is_none() {
+                losses[index].add(frame.time_s, 1.0);
+            }
         }
     })?;
     let mut panel = data.time_panel("One-way delay (ms)");
@@ -30,5 +34,13 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
         let label = format!("{} {} ({} of {} lost)", row.flow, row.track, row.frames_lost, row.frames);
         panel.marks.push(Mark::new(Shape::Dots(delays.maxima()), colour(index)).labelled(label));
     }
-    Ok(Some(data.figure("Frame delay", vec![panel])))
+    let mut panels = vec![panel];
+    if losses.iter().any(|losses| !losses.is_empty()) {
+        let mut panel = data.time_panel("Frames lost so far");
+        for (index, losses) in losses.iter().enumerate().rev() {
+            panel.marks.push(Mark::new(Shape::Dots(losses.running_sums()), colour(index)));
+        }
+        panels.push(panel);
+    }
+    Ok(Some(data.figure("Frame delay", panels)))
 }

@@ -2,9 +2,10 @@
 
 use anyhow::Result;
 
-use crate::present::plot::case_data::CaseData;
+use crate::lists::distinct;
+use crate::present::plot::case_data::{CaseData, FlowSeries};
 use crate::present::plot::figure::{Figure, Mark, Point};
-use crate::present::plot::palette::INK;
+use crate::present::plot::palette::{COLOURS, INK};
 
 pub const NAME: &str = "throughput";
 
@@ -20,17 +21,35 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
     // One of many flows would vanish on an axis that reaches the capacity, so the capacity goes with their sum.
     each.y.title = "Each flow (Mbit/s)".to_owned();
     let mut total = data.time_panel("All flows (Mbit/s)");
-    total.marks.push(Mark::line(sum_of_flows(data), INK).labelled("all flows"));
+    total.marks = totals(data);
     total.marks.extend(capacity);
     Ok(Some(data.figure(&title("Throughput"), vec![each, total])))
 }
 
+/// A line for the flows of each bottleneck. A sum over several bottlenecks could pass the capacity of each.
+fn totals(data: &CaseData<'_>) -> Vec<Mark> {
+    let bottlenecks = distinct(data.trial.flows.iter().filter_map(|row| row.bottleneck.as_deref()));
+    if bottlenecks.len() < 2 {
+        let flows: Vec<&FlowSeries> = data.flows.iter().collect();
+        return vec![Mark::line(sum_of(&flows), INK).labelled("all flows")];
+    }
+    let mut lines = Vec::new();
+    for bottleneck in bottlenecks.into_iter().take(COLOURS.len()) {
+        let has_it = |flow: &usize| data.trial.flows[*flow].bottleneck.as_deref() == Some(bottleneck);
+        let members: Vec<usize> = (0..data.flows.len()).filter(has_it).collect();
+        let flows: Vec<&FlowSeries> = members.iter().map(|&flow| &data.flows[flow]).collect();
+        let line = Mark::line(sum_of(&flows), data.colour_of(members[0]));
+        lines.push(line.labelled(format!("all flows on {bottleneck}")));
+    }
+    lines
+}
+
 /// The sum of the flows' rates in each bin, at the latest of their times.
-fn sum_of_flows(data: &CaseData<'_>) -> Vec<Point> {
+fn sum_of(flows: &[&FlowSeries]) -> Vec<Point> {
     let sum_in = |bin| {
-        let means = data.flows.iter().filter_map(|flow| flow.arrived.mean(bin));
+        let means = flows.iter().filter_map(|flow| flow.arrived.mean(bin));
         means.reduce(|(latest, sum), (time, rate)| (latest.max(time), sum + rate))
     };
-    let bins = data.flows.iter().map(|flow| flow.arrived.len()).max().unwrap_or(0);
+    let bins = flows.iter().map(|flow| flow.arrived.len()).max().unwrap_or(0);
     (0..bins).filter_map(sum_in).collect()
 }
