@@ -10,6 +10,9 @@ use netem_profiles::units::Bytes;
 use crate::experiments;
 use crate::plan::limits;
 
+/// What the place of a built-in experiment starts with. That of a user's file never does.
+pub const BUILT_IN: &str = "built-in ";
+
 /// A parsed experiment file.
 pub struct Source {
     /// The file's stem.
@@ -49,7 +52,7 @@ fn find(target: &Path, notes: &mut Vec<String>) -> Result<Vec<Source>> {
     }
     notes.push(format!("there is no file {name} here, so the built-in of that name is used"));
     let parse = |(path, text): (&str, &str)| {
-        let document = Node::parse(&format!("built-in {path}.toml"), text)?;
+        let document = Node::parse(&format!("{BUILT_IN}{path}.toml"), text)?;
         Ok(Source { name: path.rsplit('/').next().unwrap_or(path).to_owned(), document, overrides: Vec::new() })
     };
     found.into_iter().map(parse).collect()
@@ -75,11 +78,12 @@ fn folder(path: &Path, place: &Place) -> Result<Vec<Source>> {
 
 fn file(path: &Path) -> Result<Source> {
     let name = path.file_stem().unwrap_or_default().to_string_lossy().replace(char::is_control, "_");
-    Ok(Source {
-        name,
-        document: Node::parse(&path.to_string_lossy(), &read_text(path, limits::FILE_BYTES)?)?,
-        overrides: Vec::new(),
-    })
+    let mut source = path.to_string_lossy().into_owned();
+    if source.starts_with(BUILT_IN) {
+        source.insert_str(0, "./");
+    }
+    let document = Node::parse(&source, &read_text(path, limits::FILE_BYTES)?)?;
+    Ok(Source { name, document, overrides: Vec::new() })
 }
 
 /// The text of a file of at most `limit` bytes.

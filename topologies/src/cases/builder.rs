@@ -12,6 +12,7 @@ use crate::plan::expectation::Rows;
 use crate::plan::limits;
 use crate::schema::Reader;
 use crate::schema::measure::Measure;
+use crate::source::BUILT_IN;
 use crate::source::Source;
 
 /// A study that cases are being added to.
@@ -89,7 +90,7 @@ impl<'a, 'r> StudyBuilder<'a, 'r> {
         })?;
         self.note_replaced_bbr(document, &read.replaced_bbr);
         let warnings = read.warnings.iter().map(|warning| format!("{name}: {warning}")).collect();
-        let source = match document.place.source.strip_prefix("built-in ") {
+        let source = match document.place.source.strip_prefix(BUILT_IN) {
             Some(built_in) => built_in.trim_end_matches(".toml"),
             None => &document.place.source,
         };

@@ -8,6 +8,7 @@ use crate::plan::Plan;
 use crate::plan::expectation::Rows;
 use crate::plan::flow::Flow;
 use crate::plan::ids::DIRECTIONS;
+use crate::source::BUILT_IN;
 
 const MOST: usize = 20;
 
@@ -52,7 +53,7 @@ pub fn read_all(root: &Table<'_>, plan: &Plan, columns: &Columns) -> Result<Vec<
     for node in nodes {
         // A built-in's metrics must not keep `--set` from renaming or removing what they are of.
         let measure = match read(node, plan, columns).and_then(|measure| check_harm(node, measure)) {
-            Err(_) if node.place.source.starts_with("built-in ") => continue,
+            Err(_) if node.place.source.starts_with(BUILT_IN) => continue,
             measure => measure?,
         };
         if measures.iter().any(|other| other.name == measure.name) {
