@@ -53,6 +53,8 @@ pub struct CaseSummary {
     /// The problems of the first few invalid trials, each with its trial's number.
     pub problems: Vec<(u32, Problem)>,
     pub statistics: Vec<Statistic>,
+    /// Where in `statistics` those of each subject are.
+    by_subject: HashMap<Subject, Vec<usize>>,
     pub answers: Vec<Answer>,
     pub verdicts: Vec<VerdictRow>,
     /// The trial that time series are drawn from: the first valid one, or else the first.
@@ -145,7 +147,7 @@ impl CaseSummary {
             problems.extend(trial.problems.iter().map(|problem| (trial.number, problem.clone())));
         }
         let plotted = &valid[..valid.len().min(PLOTTED_TRIALS)];
-        Self {
+        let mut summary = Self {
             trials: trials.len(),
             invalid: invalid.len(),
             cautioned: valid.iter().filter(|trial| trial.row.caution.is_some()).count(),
@@ -153,13 +155,23 @@ impl CaseSummary {
             retries: trials.iter().map(|trial| trial.earlier_problems.len()).sum(),
             failed: trials.iter().filter(|trial| trial.failed).count(),
             problems,
-            statistics: collector.finish(),
+            statistics: Vec::new(),
+            by_subject: HashMap::new(),
             answers: Answer::all(case, &valid),
             verdicts: case.expectations.iter().filter_map(|bound| bound.judge(trials)).collect(),
             shown: valid.first().or(invalid.first()).map(|&trial| trial.clone()),
             plotted: plotted.iter().map(|trial| trial.number).collect(),
             points: operating_points(plotted),
+        };
+        for statistic in collector.finish() {
+            summary.add(statistic);
         }
+        summary
+    }
+
+    fn add(&mut self, statistic: Statistic) {
+        self.by_subject.entry(statistic.subject.clone()).or_default().push(self.statistics.len());
+        self.statistics.push(statistic);
     }
 
     /// Adds the share of its goodput that a flow loses here, against the case where it ran `alone`.
@@ -180,7 +192,7 @@ impl CaseSummary {
             max: harm(shared.min),
             stddev: shared.stddev.map(|stddev| stddev / alone.mean),
         };
-        self.statistics.push(Statistic { subject, name: HARM, spread: with_spread_alone(spread, &[alone]) });
+        self.add(Statistic { subject, name: HARM, spread: with_spread_alone(spread, &[alone]) });
     }
 
     /// The answer for the measure of this name.
@@ -193,7 +205,8 @@ impl CaseSummary {
     }
 
     pub fn spread(&self, subject: &Subject, name: &str) -> Option<&Spread> {
-        let found = self.statistics.iter().find(|other| other.name == name && other.subject == *subject)?;
+        let mut own = self.by_subject.get(subject)?.iter().map(|&index| &self.statistics[index]);
+        let found = own.find(|statistic| statistic.name == name)?;
         Some(&found.spread)
     }
 
