@@ -22,10 +22,21 @@ pub fn build(results: &Results, plotted_cases: usize) -> Result<Report<'_>> {
     csv_files::write_case_tables(&report)?;
     csv_files::write_scorecard(&report)?;
 
+    warn_of_damage(&mut report)?;
     warn_of_omissions(&mut report, plotted_cases);
     let gallery = plot::draw_all(&report, &cases_to_plot(&report, plotted_cases))?;
     results.folder.write("report.html", html::page(&report, &gallery)?.as_bytes())?;
     Ok(report)
+}
+
+fn warn_of_damage(report: &mut Report<'_>) -> Result<()> {
+    let damage = report.results.all_damage()?;
+    report.damaged_trials = damage.len();
+    // These come first, since the console shows only so many warnings.
+    let warnings =
+        damage.iter().map(|damage| format!("{damage}, so that trial's samples are not drawn; --resume runs it again"));
+    report.warnings.splice(..0, warnings);
+    Ok(())
 }
 
 /// Warns of the trials that the folder lacks, and of the plots that are not drawn.

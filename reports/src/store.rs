@@ -3,6 +3,7 @@
 mod case;
 pub mod exploration;
 mod folder;
+mod lengths;
 mod manifest;
 mod merge;
 pub(crate) mod metric;

@@ -21,7 +21,8 @@ pub fn present(results: &Results, output: &OutputArgs) -> Result<Exit> {
     let report = build(results, plotted_cases)?;
     let summary = if output.json { json::summary(&report) } else { console::summary(&report) };
     print(&summary)?;
-    if !report.passed() || (output.strict && report.invalid_trials() > 0) {
+    let is_flawed = report.invalid_trials() > 0 || !report.is_whole();
+    if !report.passed() || (output.strict && is_flawed) {
         return Ok(Exit::Failed);
     }
     Ok(Exit::Done)

@@ -86,12 +86,18 @@ fn become_user(user: Owner) -> nix::Result<()> {
     setuid(user.uid.into())
 }
 
+/// Lets this process open as many files as its hard limit allows, and returns that number.
+pub fn raise_open_file_limit() -> Result<u64> {
+    let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;
+    setrlimit(Resource::RLIMIT_NOFILE, most, most)?;
+    Ok(most)
+}
+
 /// Moves this process into an empty network namespace, through a user namespace if it lacks the
 /// privilege. From then on not even a bug can reach the host's network. There must be one thread.
 pub fn isolate() -> Result<()> {
     // Each namespace and each socket takes a descriptor.
-    let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;
-    setrlimit(Resource::RLIMIT_NOFILE, most, most)?;
+    raise_open_file_limit()?;
     if unshare(CloneFlags::CLONE_NEWNET).is_ok() {
         return Ok(());
     }

@@ -22,6 +22,8 @@ pub struct Report<'a> {
     /// The run's own warnings, and warnings about the folder's state.
     pub warnings: Vec<String>,
     pub(crate) scorecard: Option<Scorecard>,
+    /// The trials whose samples are not as they were saved.
+    pub(crate) damaged_trials: usize,
 }
 
 impl<'a> Report<'a> {
@@ -59,7 +61,7 @@ impl<'a> Report<'a> {
             warnings.push(SELECTION_BIAS.to_owned());
         }
         let scorecard = Scorecard::of(manifest, &summaries);
-        Ok(Self { results, summaries, warnings, scorecard })
+        Ok(Self { results, summaries, warnings, scorecard, damaged_trials: 0 })
     }
 
     pub(crate) fn manifest(&self) -> &'a Manifest {
@@ -84,6 +86,11 @@ impl<'a> Report<'a> {
     /// Whether every expectation held, but for known misses, and every outside command succeeded.
     pub fn passed(&self) -> bool {
         self.summaries.iter().all(|summary| summary.failed == 0 && !summary.verdicts.iter().any(VerdictRow::fails))
+    }
+
+    /// Whether the folder has every trial that belongs in it, with all of its samples.
+    pub fn is_whole(&self) -> bool {
+        self.damaged_trials == 0 && self.trials() >= self.manifest().trials().count()
     }
 
     pub fn trials(&self) -> usize {

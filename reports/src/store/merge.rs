@@ -1,5 +1,7 @@
 //! Joining the shards of a run.
 
+use std::collections::HashSet;
+
 use anyhow::{Context, Result, bail, ensure};
 
 use super::manifest::{Manifest, Shard};
@@ -40,6 +42,9 @@ impl<'a> Merge<'a> {
         let missing: Vec<String> = missing.take(20).map(|index| Shard { index, count }.to_string()).collect();
         ensure!(missing.is_empty(), "shards are missing: {}", missing.join(", "));
         for shard in shards {
+            if let Some(damage) = shard.all_damage()?.first() {
+                bail!("{damage}; run that trial of shard {} again with --resume", shard_of(shard));
+            }
             let pending = shard.pending()?.len();
             ensure!(
                 pending == 0,
@@ -63,10 +68,19 @@ impl<'a> Merge<'a> {
         manifest
     }
 
-    /// Copies every shard's trials into `merged`.
+    /// Whether `results` is a merge of these same shards, finished or not.
+    pub fn has_made(&self, results: &Results) -> bool {
+        let wanted = self.manifest();
+        let found = &results.manifest;
+        let has_same_origin = found.started == wanted.started && found.command == wanted.command;
+        found.shard.is_none() && has_same_origin && wanted.difference(found).is_none()
+    }
+
+    /// Copies into `merged` each of the shards' trials that it lacks.
     pub fn copy_into(&self, merged: &Results) -> Result<()> {
+        let lacking: HashSet<(usize, u32)> = merged.pending()?.into_iter().collect();
         for shard in self.shards {
-            for (case, number) in shard.manifest.trials() {
+            for (case, number) in shard.manifest.trials().filter(|trial| lacking.contains(trial)) {
                 let trial = shard
                     .trial_folder(&shard.manifest.cases[case], number)?
                     .with_context(|| format!("a trial has vanished from {}", shard.folder.path().display()))?;

@@ -9,6 +9,7 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 use super::folder::Folder;
+use super::lengths::Lengths;
 use super::names::file_name;
 use super::rows::{C4Sample, ControllerSample, FlowSample, FrameSample, LinkSample, PathSample, TransferSample};
 use super::table::{CsvWriter, Row};
@@ -28,6 +29,15 @@ pub enum Record {
         name: String,
         bytes: Vec<u8>,
     },
+}
+
+/// All that `trial.json` holds.
+#[derive(Serialize)]
+struct TrialFile<'a> {
+    #[serde(flatten)]
+    trial: &'a Trial,
+    #[serde(flatten)]
+    lengths: Lengths,
 }
 
 /// Writes a trial into a hidden folder, which takes its proper name only once it is whole.
@@ -126,17 +136,20 @@ impl TrialWriter {
     }
 
     fn save(&mut self, trial: &Trial) -> Result<()> {
-        for (_, table) in self.tables.drain() {
-            table.finish()?;
+        let mut lengths = Lengths::default();
+        for (name, table) in self.tables.drain() {
+            lengths.add(name, table.finish()?.metadata()?.len());
         }
         if let Some(file) = &mut self.workload_rows {
             file.flush()?;
+            lengths.add(WORKLOAD_FILE, file.get_ref().metadata()?.len());
         }
-        Ok(self.staging.create_file(TRIAL_FILE)?.write_all(&serde_json::to_vec(trial)?)?)
+        let json = serde_json::to_vec(&TrialFile { trial, lengths })?;
+        Ok(self.staging.create_file(TRIAL_FILE)?.write_all(&json)?)
     }
 
     /// Gives the hidden folder its proper name, in place of any earlier trial of that number.
-    /// Only a partial trial is ever run again, so only a partial trial is replaced.
+    /// Only a partial or damaged trial is ever run again, so no other is replaced.
     fn publish(&self) -> Result<()> {
         if self.case.find(&self.name)?.is_some() {
             let old = format!(".{}.old", self.name);

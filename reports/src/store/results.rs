@@ -8,6 +8,7 @@ use serde::de::DeserializeOwned;
 
 use super::case::CaseInfo;
 use super::folder::Folder;
+use super::lengths::Lengths;
 use super::manifest::{FORMAT_VERSION, Manifest};
 use super::recorder::TrialWriter;
 use super::table::Row;
@@ -71,12 +72,28 @@ impl Results {
         folder.find(&number.to_string())
     }
 
-    /// The trials that belong here and are missing or partial, as a case's index and a number.
+    /// What has happened to a trial's samples since they were saved, if anything has.
+    pub(crate) fn damage(&self, case: &CaseInfo, number: u32) -> Result<Option<String>> {
+        let Some(folder) = self.trial_folder(case, number)? else { return Ok(None) };
+        let lengths: Lengths = folder.read_json(TRIAL_FILE)?.unwrap_or_default();
+        lengths.damage(&folder)
+    }
+
+    /// The [`Self::damage`] of each trial that belongs here and has any.
+    pub(crate) fn all_damage(&self) -> Result<Vec<String>> {
+        let mut all = Vec::new();
+        for (case, number) in self.manifest.trials() {
+            all.extend(self.damage(&self.manifest.cases[case], number)?);
+        }
+        Ok(all)
+    }
+
+    /// The trials that belong here and are missing, partial or damaged, as a case's index and a number.
     pub fn pending(&self) -> Result<Vec<(usize, u32)>> {
         let mut whole = HashSet::new();
         for (index, case) in self.manifest.cases.iter().enumerate() {
             for trial in self.trials(case)? {
-                if !trial.row.partial {
+                if !trial.row.partial && self.damage(case, trial.number)?.is_none() {
                     whole.insert((index, trial.number));
                 }
             }
@@ -96,7 +113,12 @@ impl Results {
             let Some(folder) = self.case_folder(case)? else { continue };
             for number in trial_numbers(&folder)? {
                 let Some(trial) = folder.find(&number.to_string())? else { continue };
-                for row in workload::read_rows(&trial)? {
+                let rows = workload::read_rows(&trial);
+                // The report names the damage, and goes on without that trial's rows.
+                if rows.is_err() && self.damage(case, number)?.is_some() {
+                    continue;
+                }
+                for row in rows? {
                     each(case, number, &row)?;
                 }
             }

@@ -100,9 +100,12 @@ fn bin_width(case: &CaseInfo, trial: &Trial, bins: f64) -> f64 {
 }
 
 impl<'a> CaseData<'a> {
-    /// `None` if the case has no trial.
+    /// `None` if the case has no trial, or if the samples of the trial shown are damaged.
     pub fn load(results: &'a Results, Case { info: case, summary }: Case<'a>) -> Result<Option<Self>> {
         let Some(trial) = &summary.shown else { return Ok(None) };
+        if results.damage(case, trial.number)?.is_some() {
+            return Ok(None);
+        }
         let mut has_path = false;
         results.samples(case, trial.number, |_: PathSample| has_path = true)?;
         let mut data = Self {

@@ -17,9 +17,14 @@ pub const NAME: &str = "rtt-distribution";
 const MOST_TRIALS: usize = 10;
 
 pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
-    let trials = &data.summary.plotted[..data.summary.plotted.len().min(MOST_TRIALS)];
+    let mut trials = Vec::new();
+    for &trial in data.summary.plotted.iter().take(MOST_TRIALS) {
+        if data.results.damage(data.case, trial)?.is_none() {
+            trials.push(trial);
+        }
+    }
     let mut rtts = vec![Histogram::default(); data.groups.len()];
-    for &trial in trials {
+    for &trial in &trials {
         data.results.samples(data.case, trial, |sample: FlowSample| {
             if sample.time_s > data.case.warmup_s
                 && let Some(group) = data.group_index(&sample.flow)
