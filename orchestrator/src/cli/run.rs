@@ -1,6 +1,6 @@
 //! `testbed run`.
 
-use anyhow::{Result, bail};
+use anyhow::{Error, Result, anyhow};
 use reports::store::{Folder, Manifest, Results};
 
 use super::exit::Exit;
@@ -34,14 +34,23 @@ pub fn run(args: &RunArgs) -> Result<Exit> {
         None if args.study.engine == Engine::Live => 1,
         None => host::cores(),
     };
-    if let Err(error) = runner::run(&prepared, &results, &pending, jobs) {
-        bail!(
-            "{error:#}\nFinished trials are safe in {}; `testbed report` reads them, and --resume runs the rest.",
-            results.folder.path().display()
-        );
-    }
+    let breakdowns = runner::run(&prepared, &results, &pending, jobs).map_err(|error| with_remedy(&error, &results))?;
     let exit = report::present(&results, &args.output)?;
-    Ok(if interrupt::requested() { Exit::Interrupted } else { exit })
+    if interrupt::requested() {
+        return Ok(Exit::Interrupted);
+    }
+    match breakdowns.first() {
+        Some(error) => Err(with_remedy(error, &results)),
+        None => Ok(exit),
+    }
+}
+
+/// Adds to a trial's error what can be done about the run.
+fn with_remedy(error: &Error, results: &Results) -> Error {
+    anyhow!(
+        "{error:#}\nFinished trials are safe in {}; `testbed report` reads them, and --resume runs the rest.",
+        results.folder.path().display()
+    )
 }
 
 /// The name of the result folder, if `--out` gives none.

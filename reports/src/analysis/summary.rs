@@ -146,6 +146,8 @@ impl CaseSummary {
         for trial in invalid.iter().take(EXPLAINED_TRIALS) {
             problems.extend(trial.problems.iter().map(|problem| (trial.number, problem.clone())));
         }
+        // A trial that broke down has no figures to show.
+        let first_invalid = invalid.iter().find(|trial| !trial.flows.is_empty());
         let plotted = &valid[..valid.len().min(PLOTTED_TRIALS)];
         let mut summary = Self {
             trials: trials.len(),
@@ -159,7 +161,7 @@ impl CaseSummary {
             by_subject: HashMap::new(),
             answers: Answer::all(case, &valid),
             verdicts: case.expectations.iter().filter_map(|bound| bound.judge(trials)).collect(),
-            shown: valid.first().or(invalid.first()).map(|&trial| trial.clone()),
+            shown: valid.first().or(first_invalid).map(|&trial| trial.clone()),
             plotted: plotted.iter().map(|trial| trial.number).collect(),
             points: operating_points(plotted),
         };

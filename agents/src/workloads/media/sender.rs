@@ -80,7 +80,11 @@ impl Application for Sender {
                 continue;
             };
             quic.set_send_window(u64::MAX);
-            quic.send_stream(stream).set_priority(-i32::from(batch.spec.groups.map_or(0, |groups| groups.priority)))?;
+            let priority = -i32::from(batch.spec.groups.map_or(0, |groups| groups.priority));
+            // A request can be so late that the receiver has stopped its stream already.
+            if quic.send_stream(stream).set_priority(priority).is_err() {
+                continue;
+            }
             // Within a track the older group goes first.
             quic.send_stream(stream).set_incremental(false)?;
             self.serving.push(Serving { batch, stream, began: now, made: 0, written: 0 });
