@@ -1,5 +1,7 @@
 //! `testbed submit`: a run as a Slurm job array, with a job that merges its shards.
 
+mod options;
+
 use std::ffi::{OsStr, OsString};
 use std::io::ErrorKind;
 use std::num::NonZeroUsize;
@@ -19,6 +21,7 @@ use crate::error::bad_input;
 use crate::study::{self, RunArgs};
 use crate::sys::host;
 use crate::trial::Engine;
+use options::SbatchOptions;
 
 const DEFAULT_SHARDS: u64 = 16;
 const SHARD_SCRIPT: &str = "shard.sh";
@@ -28,6 +31,7 @@ const MERGE_SCRIPT: &str = "merge.sh";
 struct JobArray<'a> {
     args: &'a SubmitArgs,
     shards: u64,
+    options: SbatchOptions,
     /// The result folder that the merge makes.
     out: PathBuf,
     /// The folder for the scripts, their logs and each shard's results.
@@ -76,7 +80,8 @@ impl<'a> JobArray<'a> {
         let out: PathBuf = std::path::absolute(out)?.components().collect();
         let mut work = out.clone();
         work.as_mut_os_string().push("-shards");
-        Ok(Self { args, shards, out, work })
+        let options = SbatchOptions::split(&args.sbatch, shards)?;
+        Ok(Self { args, shards, options, out, work })
     }
 
     fn shard_script(&self) -> Result<String> {
@@ -119,15 +124,15 @@ impl<'a> JobArray<'a> {
         // A live trial needs a core for its flows and one for its links.
         let cores_per_trial = if self.args.run.study.engine == Engine::Live { 2 } else { 1 };
         let cores = jobs_per_shard(&self.args.run) * cores_per_trial;
-        let options =
-            [format!("--array=1-{}", self.shards), format!("--cpus-per-task={cores}"), self.log_option("shard-%a.log")];
-        self.sbatch(SHARD_SCRIPT, &options)
+        let own = [format!("--cpus-per-task={cores}"), self.log_option("shard-%a.log")];
+        self.sbatch(SHARD_SCRIPT, &[&own[..], &self.options.for_array].concat())
     }
 
     fn submit_merge(&self, array_job: u64) -> Result<u64> {
         // The merge runs however the shards end, since a failed expectation is an exit status of 1.
         // It names any shards that are missing.
-        self.sbatch(MERGE_SCRIPT, &[format!("--dependency=afterany:{array_job}"), self.log_option("merge.log")])
+        let own = [format!("--dependency=afterany:{array_job}"), self.log_option("merge.log")];
+        self.sbatch(MERGE_SCRIPT, &[&own[..], &self.options.for_merge].concat())
     }
 
     /// The option of `sbatch` that puts a job's log in the work folder.
@@ -140,7 +145,7 @@ impl<'a> JobArray<'a> {
     fn sbatch(&self, script: &str, options: &[String]) -> Result<u64> {
         let mut command = Command::new("sbatch");
         command.current_dir(&self.work).args(["--parsable", "--job-name=testbed"]);
-        command.args(options).args(&self.args.sbatch).arg(script);
+        command.args(options).arg(script);
         let output = match command.output() {
             Ok(output) => output,
             Err(error) if error.kind() == ErrorKind::NotFound => bail!(
