@@ -36,9 +36,14 @@ pub struct Entry {
 impl Entry {
     /// The options that the controller declares.
     pub fn options(&self) -> Result<Vec<Declaration>> {
+        self.options_with(FlowKeys::default())
+    }
+
+    /// The options that the controller declares in a flow with these keys, on which their defaults may depend.
+    fn options_with(&self, keys: FlowKeys) -> Result<Vec<Declaration>> {
         let options = Node::parse("no options", "")?;
         let opening = opening_with(USUAL_PACKET);
-        let inputs = Inputs { name: &self.name, keys: FlowKeys::default(), options: &options, opening: &opening };
+        let inputs = Inputs { name: &self.name, keys, options: &options, opening: &opening };
         Ok(inputs.declarations(&self.make))
     }
 }
@@ -138,15 +143,25 @@ impl Registry {
     fn construct(&self, cc: QuicCc, inputs: Inputs<'_>) -> Result<Control> {
         let Inputs { name, keys, opening, .. } = inputs;
         let noq = |algorithm| inputs.make(|_| Ok(Control::Noq(Box::new(algorithm))));
-        let entry = match cc {
-            QuicCc::Cubic(_) => return noq(NoqAlgorithm::cubic(opening, keys.increase)),
-            QuicCc::Reno(_) => return noq(NoqAlgorithm::new_reno(opening, keys.increase)),
-            QuicCc::Bbr => return noq(NoqAlgorithm::bbr(opening)?),
-            QuicCc::Baseline(..) => self.built_in.iter().find(|entry| entry.name == name),
-            QuicCc::C4 { .. } | QuicCc::Registered(_) => self.entries().find(|entry| entry.name == name),
-        };
-        let entry = entry.with_context(|| format!("this program has no controller {name}"))?;
-        Ok(Control::Controller(inputs.make(&entry.make)?))
+        match cc {
+            QuicCc::Cubic(_) => noq(NoqAlgorithm::cubic(opening, keys.increase)),
+            QuicCc::Reno(_) => noq(NoqAlgorithm::new_reno(opening, keys.increase)),
+            QuicCc::Bbr => noq(NoqAlgorithm::bbr(opening)?),
+            _ => {
+                let entry = self.entry_of(cc).with_context(|| format!("this program has no controller {name}"))?;
+                Ok(Control::Controller(inputs.make(&entry.make)?))
+            }
+        }
+    }
+
+    /// The entry that makes `cc`. noq's own algorithms have none.
+    fn entry_of(&self, cc: QuicCc) -> Option<&Entry> {
+        let has_its_name = |entry: &&Entry| entry.name == cc.name();
+        match cc {
+            QuicCc::Cubic(_) | QuicCc::Reno(_) | QuicCc::Bbr => None,
+            QuicCc::Baseline(..) => self.built_in.iter().find(has_its_name),
+            QuicCc::C4 { .. } | QuicCc::Registered(_) => self.entries().find(has_its_name),
+        }
     }
 
     fn make(&self, cc: QuicCc, options: &Node, opening: &Opening) -> Result<Control> {
@@ -203,5 +218,10 @@ impl Catalog for Registry {
             Err(error) => options.error(format!("{} cannot start: {error:#}", cc.name())),
         })?;
         Ok(control.ecn() != Codepoint::NotEct)
+    }
+
+    fn option_default(&self, cc: QuicCc, option: &str) -> Option<String> {
+        let declared = self.entry_of(cc)?.options_with(flow_keys(cc)).ok()?;
+        declared.iter().find(|declaration| declaration.name == option)?.kind.default_text()
     }
 }

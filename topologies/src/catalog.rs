@@ -15,6 +15,11 @@ pub trait Catalog {
     /// Has a controller check a flow's `options`, a table, for packets of `mtu` bytes. Says whether
     /// it can use ECN.
     fn check(&self, cc: QuicCc, options: &Node, mtu: u64) -> Result<bool>;
+
+    /// The value that a controller's option has when it is not set, as `--set` would take it.
+    fn option_default(&self, _cc: QuicCc, _option: &str) -> Option<String> {
+        None
+    }
 }
 
 /// The names that the built-in experiments use, for a caller that has no controllers to ask.

@@ -43,6 +43,20 @@ pub enum Kind {
     Undeclared,
 }
 
+impl Kind {
+    /// The default, as an experiment would give it.
+    pub fn default_text(&self) -> Option<String> {
+        match self {
+            Self::Switch { default } => Some(default.to_string()),
+            Self::Number { default, .. } => Some(default.to_string()),
+            Self::Integer { default, .. } => Some(default.to_string()),
+            Self::Duration { default, .. } => Some(Time(*default).to_string().replace(' ', "")),
+            Self::Word { default, .. } => Some(default.clone()),
+            Self::Undeclared => None,
+        }
+    }
+}
+
 impl fmt::Display for Kind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

@@ -51,7 +51,15 @@ pub fn run(prober: &mut Prober<'_>, budget: &Budget) -> Result<SearchResult> {
     search.explore(budget.exploring)?;
     let typical = search.typical_value()?;
     let best = search.confirm(budget.finalists)?;
-    let point = search.simplify(best, typical, budget.simplifying)?;
+    // Some of the probes for simplifying are kept, to measure the best point itself if its plainer form fails.
+    let probes = budget.simplifying.saturating_sub(budget.final_seeds);
+    let mut point = best.point.clone();
+    if let Some(enough) = search.least_plain_score(&best, typical) {
+        let plainer = search.simplify(point.clone(), enough, probes)?;
+        if plainer != point && search.holds_on_fresh_seeds(&plainer, enough, budget.final_seeds)? {
+            point = plainer;
+        }
+    }
     let values = search.values(Stage::Final, &point, budget.final_seeds)?;
     Ok(SearchResult {
         point,
@@ -135,16 +143,35 @@ impl Search<'_, '_> {
         Ok(finalists.swap_remove(0))
     }
 
-    /// For each axis in turn, takes the plainest value that keeps most of the best point's lead over `typical`.
-    fn simplify(&mut self, best: Finalist, typical: f64, mut probes_left: usize) -> Result<Vec<String>> {
-        let Finalist { mut point, mut scores } = best;
-        scores.retain(|&score| score > NO_SCORE);
-        scores.truncate(SIMPLIFYING_SEEDS);
+    /// The score that keeps most of the best point's lead over `typical`. `None` if that point has no scores.
+    fn least_plain_score(&self, best: &Finalist, typical: f64) -> Option<f64> {
+        let scores: Vec<f64> =
+            best.scores.iter().copied().filter(|&score| score > NO_SCORE).take(SIMPLIFYING_SEEDS).collect();
         if scores.is_empty() {
-            return Ok(point);
+            return None;
         }
         let typical_score = self.goal.score(typical);
-        let enough = typical_score + KEPT_LEAD * (mean(&scores) - typical_score);
+        Some(typical_score + KEPT_LEAD * (mean(&scores) - typical_score))
+    }
+
+    /// Whether a plainer point's median score is `enough` on the final seeds too. A point that holds is then measured
+    /// on those seeds without any further trial.
+    fn holds_on_fresh_seeds(&mut self, point: &[String], enough: f64, seeds: usize) -> Result<bool> {
+        let logged = self.prober.log.probes.len();
+        let scores = self.scores(Stage::Final, point, seeds)?;
+        let holds = Finalist { point: point.to_vec(), scores }.median_score() >= enough;
+        if holds {
+            self.prober.log.probes.truncate(logged);
+        }
+        // Only the point that is reported has final probes.
+        for probe in &mut self.prober.log.probes[logged..] {
+            probe.stage = Stage::Simplify;
+        }
+        Ok(holds)
+    }
+
+    /// For each axis in turn, takes the plainest value whose score is `enough`.
+    fn simplify(&mut self, mut point: Vec<String>, enough: f64, mut probes_left: usize) -> Result<Vec<String>> {
         for axis in 0..point.len() {
             let probes_for_axis = probes_left.div_ceil(point.len() - axis);
             let tries = probes_for_axis.div_ceil(SIMPLIFYING_SEEDS).min(probes_left / SIMPLIFYING_SEEDS);

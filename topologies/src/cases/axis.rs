@@ -115,7 +115,7 @@ impl Axis {
         }
     }
 
-    /// Values that would be plainer than `value`, the plainest first. `own` is the value that the file has.
+    /// Values that would be plainer than `value`, the plainest first. `own` is the value that the key has without a search.
     pub(super) fn plainer(&self, value: &str, own: Option<String>) -> Vec<String> {
         let mut all = Vec::new();
         if let Some(own) = own
@@ -123,12 +123,10 @@ impl Axis {
         {
             all.push(own);
         }
-        match (&self.values, self.number(value)) {
-            (Values::Range(range), Some(number)) => {
-                all.extend([1, 2].into_iter().filter_map(|digits| range.rounded(number, digits)));
-            }
-            (Values::List(items), _) if all.is_empty() => all.push(items[0].clone()),
-            _ => {}
+        if let Values::Range(range) = &self.values
+            && let Some(number) = self.number(value)
+        {
+            all.extend([1, 2].into_iter().filter_map(|digits| range.rounded(number, digits)));
         }
         all.dedup();
         all.into_iter().take_while(|other| self.number(other) != self.number(value)).collect()

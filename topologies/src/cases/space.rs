@@ -12,6 +12,7 @@ use super::entrant::Entrant;
 use crate::catalog::Catalog;
 use crate::options::Options;
 use crate::overrides;
+use crate::plan::Traffic;
 use crate::schema::Reader;
 use crate::schema::paths::anchor_paths;
 use crate::source::{Source, find_all};
@@ -29,6 +30,8 @@ pub struct Space<'a> {
     pub notes: Vec<String>,
     document: Node,
     reader: Reader<'a>,
+    options: &'a Options,
+    catalog: &'a dyn Catalog,
 }
 
 impl<'a> Space<'a> {
@@ -68,7 +71,7 @@ impl<'a> Space<'a> {
             overrides::set(&mut document, "harm", &node(Value::Bool(true)))?;
         }
         overrides::set(&mut document, "metrics", &node(Value::List(vec![node(Value::Text(metric.to_owned()))])))?;
-        Ok(Self { name, axes, notes, document, reader: Reader::new(options, catalog) })
+        Ok(Self { name, axes, notes, document, reader: Reader::new(options, catalog), options, catalog })
     }
 
     fn at(&self, point: &[String], seed: u64, repeat: usize, stand_in: Option<&Entrant>) -> Result<Node> {
@@ -106,8 +109,34 @@ impl<'a> Space<'a> {
 
     /// Values of an axis that would be plainer than that of `point`, the plainest first.
     pub fn plainer(&self, point: &[String], axis: usize) -> Vec<String> {
-        let own = value_under(&self.document, &self.axes[axis].key);
-        self.axes[axis].plainer(&point[axis], own.map(Node::label))
+        let own = match value_under(&self.document, &self.axes[axis].key) {
+            Some(node) => Some(node.label()),
+            None => self.value_when_unset(point, axis),
+        };
+        self.axes[axis].plainer(&point[axis], own)
+    }
+
+    /// The value that an axis's key has at `point` if nothing sets it. `None` if that is not known.
+    fn value_when_unset(&self, point: &[String], axis: usize) -> Option<String> {
+        let mut reader = Reader::new(self.options, self.catalog);
+        let mut plan_at = |axes: &[Axis], point: &[String]| {
+            let document = Axis::apply(axes, point, &self.document).ok()?;
+            Some(reader.read(&document).ok()?.plan)
+        };
+        let unset = plan_at(&without(&self.axes, axis), &without(point, axis))?;
+        if let ["flow", name, "options", option] = self.axes[axis].key.split('.').collect::<Vec<_>>()[..] {
+            let flow = unset.flows.iter().find(|flow| flow.group == name)?;
+            let Traffic::Quic { cc, .. } = flow.traffic else { return None };
+            return self.catalog.option_default(cc, option);
+        }
+        for choice in self.axes[axis].choices() {
+            let mut chosen = point.to_vec();
+            chosen[axis] = choice.clone();
+            if plan_at(&self.axes, &chosen).as_ref() == Some(&unset) {
+                return Some(choice.clone());
+            }
+        }
+        None
     }
 
     /// A point as an ordinary experiment, which can be kept in any folder.
@@ -116,6 +145,10 @@ impl<'a> Space<'a> {
         anchor_paths("", &mut document);
         Ok(document.to_toml())
     }
+}
+
+fn without<T: Clone>(items: &[T], index: usize) -> Vec<T> {
+    [&items[..index], &items[index + 1..]].concat()
 }
 
 /// The value under a dotted key. An item of a list is found by its `name`.
