@@ -173,6 +173,10 @@ impl LinkRate for Direction {
         Direction::full_packet(self)
     }
 
+    fn mtu(&self) -> u32 {
+        self.mtu
+    }
+
     fn is_unshaped_at(&self, time: Duration) -> bool {
         self.rate_at(time).0 == Rate::UNLIMITED
     }

@@ -8,6 +8,8 @@ use std::time::Duration;
 pub(crate) trait LinkRate: Clone + 'static {
     /// The bytes that the largest packet counts as.
     fn full_packet(&self) -> u32;
+    /// The largest IP packet.
+    fn mtu(&self) -> u32;
 
     /// Whether the rate is unlimited at `time`.
     fn is_unshaped_at(&self, time: Duration) -> bool;
@@ -15,3 +17,6 @@ pub(crate) trait LinkRate: Clone + 'static {
     /// The bytes that the rate carries from `from` to `to`, or `None` if it is unlimited for part of that time.
     fn capacity(&self, from: Duration, to: Duration) -> Option<f64>;
 }
+
+/// What Linux's qdiscs add to an interface's MTU when they size a threshold, whatever the link's overhead is.
+pub const ETHERNET_HEADER: u32 = 14;

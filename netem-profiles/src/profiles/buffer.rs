@@ -70,7 +70,10 @@ pub(super) fn limit(
     if direction.is_policed() {
         return Ok(Limit::Packets(POLICED_PACKETS));
     }
-    let own_limit = direction.queue.default_packets().map(Limit::Packets);
+    let own_limit = match direction.queue {
+        QueueSpec::Cake(cake) => Some(Limit::Packets(cake.default_packets(rate, direction.mtu))),
+        _ => direction.queue.default_packets().map(Limit::Packets),
+    };
     let bytes = match buffer.or(own_limit.map(Buffer::Fixed)).unwrap_or(Buffer::Bdp(1.0)) {
         // RED counts bytes.
         Buffer::Fixed(Limit::Packets(packets)) if matches!(direction.queue, QueueSpec::Red(_)) => packets * packet,

@@ -6,12 +6,13 @@ use serde::{Deserialize, Serialize};
 
 use super::discipline::Queue;
 use super::options::time;
-use crate::link_model::link_rate::LinkRate;
+use crate::link_model::link_rate::{ETHERNET_HEADER, LinkRate};
 use crate::link_model::random::Random;
 use crate::reader::choice::choose;
 use crate::reader::error::Result;
 use crate::reader::node::Node;
 use crate::reader::table::Table;
+use crate::units::Rate;
 
 /// The options of tc-cake(8). The modes are the numbers of `linux/pkt_sched.h`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -22,7 +23,25 @@ pub struct CakeSpec {
     pub ack_filter: bool,
 }
 
-pub(super) const DEFAULT_PACKETS: Option<u64> = Some(10_240);
+/// The most that CAKE holds by default. Its default limit on memory is usually reached first.
+const MOST_PACKETS: u64 = 10_240;
+pub(super) const DEFAULT_PACKETS: Option<u64> = Some(MOST_PACKETS);
+/// CAKE's default limit on memory is never below this.
+const LEAST_MEMORY: u64 = 4 << 20;
+
+impl CakeSpec {
+    /// The kernel's memory for one full packet, which is what CAKE's limit counts.
+    pub fn packet_memory(mtu: u32) -> u64 {
+        u64::from(mtu) + 804
+    }
+
+    /// The full packets that fit in Linux's default limit on memory: what `rate` carries in four times CAKE's `rtt`.
+    pub(crate) fn default_packets(&self, rate: Rate, mtu: u32) -> u64 {
+        let most = MOST_PACKETS * u64::from(mtu + ETHERNET_HEADER);
+        let memory = rate.bytes_in(4 * self.rtt).max(LEAST_MEMORY).min(most);
+        memory / Self::packet_memory(mtu)
+    }
+}
 
 /// The flow modes, each at the index that is its number.
 const FLOW_MODES: &[&str] =

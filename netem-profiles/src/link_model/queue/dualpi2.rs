@@ -10,7 +10,7 @@ use super::backlog::Backlog;
 use super::discipline::{Context, Queue};
 use super::fifo::Fifo;
 use super::options::{time, tupdate};
-use crate::link_model::link_rate::LinkRate;
+use crate::link_model::link_rate::{ETHERNET_HEADER, LinkRate};
 use crate::link_model::packet::Waiting;
 use crate::link_model::random::Random;
 use crate::reader::error::Result;
@@ -75,12 +75,14 @@ pub(super) fn read(node: &Node) -> Result<DualPi2Spec> {
     })
 }
 
-pub(super) fn build<T: 'static>(spec: DualPi2Spec, _: &impl LinkRate, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
-    Some(Box::new(DualPi2::new(spec)))
+pub(super) fn build<T: 'static>(spec: DualPi2Spec, link: &impl LinkRate, _: &mut Random) -> Option<Box<dyn Queue<T>>> {
+    Some(Box::new(DualPi2::new(spec, link.mtu())))
 }
 
 pub struct DualPi2<T> {
     spec: DualPi2Spec,
+    /// A backlog of fewer bytes is spared. As in Linux it is two Ethernet frames, which is more than two IP packets.
+    least_backlog: u64,
     l4s: Fifo<T>,
     classic: Fifo<T>,
     /// For each packet in the L4S queue, whether enough were ahead of it for the step to apply.
@@ -94,9 +96,10 @@ pub struct DualPi2<T> {
 }
 
 impl<T> DualPi2<T> {
-    pub fn new(spec: DualPi2Spec) -> Self {
+    pub fn new(spec: DualPi2Spec, mtu: u32) -> Self {
         Self {
             spec,
+            least_backlog: 2 * u64::from(mtu + ETHERNET_HEADER),
             l4s: Fifo::default(),
             classic: Fifo::default(),
             steps_apply: Default::default(),
@@ -125,7 +128,7 @@ impl<T> DualPi2<T> {
     /// Applies the coupled probabilities, and says whether the packet survives.
     fn couple(&self, packet: &mut Waiting<T>, context: &mut Context<'_>) -> bool {
         // A queue this short is no queue, whatever the probability still is.
-        if self.backlog().bytes < 2 * context.full_packet {
+        if self.backlog().bytes < self.least_backlog {
             return true;
         }
         let coupled = self.base * f64::from(self.spec.coupling);

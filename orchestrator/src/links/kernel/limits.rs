@@ -81,7 +81,7 @@ fn lacking_in_direction(link: &Direction) -> Option<&'static str> {
         varying,
         queue,
         mishaps,
-        period: _,
+        period,
         overhead: _,
         mtu: _,
         reorder: _,
@@ -94,6 +94,11 @@ fn lacking_in_direction(link: &Direction) -> Option<&'static str> {
     }
     if matches!(queue, QueueSpec::DualPi2(spec) if !spec.ramp.is_zero()) {
         return Some("a marking ramp");
+    }
+    // Each change of netem puts its loss model back in the good state.
+    let has_schedule = phases.len() > 1 || period.is_some();
+    if has_schedule && phases.iter().any(|phase| matches!(phase.loss, Loss::GilbertElliott { .. })) {
+        return Some("burst loss on a link with a schedule");
     }
     if !mishaps.drop.is_empty() {
         return Some("the loss of chosen packets");

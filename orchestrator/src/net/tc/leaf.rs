@@ -13,8 +13,6 @@ use crate::sys::host;
 
 /// A memory limit that never binds before the limit in packets does.
 const AMPLE_MEMORY: u32 = i32::MAX as u32;
-/// The kernel's own memory for a packet, beyond the packet, to which CAKE's limit applies too.
-const PACKET_MEMORY: u64 = 804;
 const TCA_CODEL_CE_THRESHOLD: u16 = 5;
 const TCA_FQ_CODEL_CE_THRESHOLD: u16 = 7;
 
@@ -75,7 +73,7 @@ fn pie(spec: PieSpec, limit: u32, tick: Duration) -> Options {
 /// all that it holds at once.
 fn cake(spec: CakeSpec, limit: u32, rate: Rate, mtu: u32) -> Options {
     let bandwidth = if rate == Rate::UNLIMITED { 0 } else { bytes_a_second(rate) };
-    let memory = u64::from(limit) * (u64::from(mtu) + PACKET_MEMORY);
+    let memory = u64::from(limit) * CakeSpec::packet_memory(mtu);
     Options::new("cake")
         .near("bandwidth", 2, &bandwidth.to_ne_bytes(), 0)
         .u32("diffserv", 3, spec.diffserv)
