@@ -76,6 +76,12 @@ fn list(folder: &Path, files: &mut BTreeMap<String, PathBuf>) -> std::io::Result
     Ok(())
 }
 
+/// Whether the list that a kernel's build leaves beside its modules says that the kernel itself has `module`.
+fn is_built_in(folder: &Path, module: &str) -> bool {
+    let list = fs::read_to_string(folder.join("modules.builtin")).unwrap_or_default();
+    list.lines().any(|line| Path::new(line).file_stem().is_some_and(|name| name == module))
+}
+
 fn unpack(path: &Path) -> Result<Vec<u8>> {
     let file = BufReader::new(File::open(path)?);
     let mut reader: Box<dyn Read> = match path.extension().and_then(|ending| ending.to_str()) {
@@ -122,6 +128,10 @@ impl Modules {
             wanted.extend(dependencies(&content));
             unpacked.insert(name, content);
         }
+        anyhow::ensure!(
+            unpacked.contains_key("veth") || is_built_in(folder, "veth"),
+            "it lacks the kernel's own modules: it has no veth.ko, and no modules.builtin that lists one. Name the kernel's whole folder, such as /lib/modules/RELEASE, with your own modules in its updates/"
+        );
         Ok(Self { folder: folder.to_owned(), unpacked })
     }
 
@@ -196,6 +206,7 @@ mod tests {
         let folder = root.path().join("lib/modules/6.1.0-test/kernel");
         fs::create_dir_all(&folder).unwrap();
         fs::write(folder.join("tcp_yeah.ko"), module("tcp_vegas,some-helper")).unwrap();
+        fs::write(folder.join("../modules.builtin"), "kernel/drivers/net/veth.ko\n").unwrap();
         fs::write(folder.join("snd.ko"), module("")).unwrap();
         let zstd = ruzstd::encoding::compress_to_vec(&module("")[..], ruzstd::encoding::CompressionLevel::Fastest);
         fs::write(folder.join("tcp_vegas.ko.zst"), zstd).unwrap();
@@ -211,6 +222,18 @@ mod tests {
         let names: Vec<&str> = needed.iter().map(|module| module.name.as_str()).collect();
         assert_eq!(names, ["tcp_vegas", "some_helper", "tcp_yeah"]);
         assert_eq!((&needed[0].content, &needed[1].content), (&module(""), &module("")));
+    }
+
+    #[test]
+    fn a_folder_without_the_kernel_s_own_modules_is_refused() {
+        let root = tree();
+        let folder = root.path().join("lib/modules/6.1.0-test");
+        fs::write(folder.join("modules.builtin"), "kernel/net/unix/unix.ko\n").unwrap();
+        let error = Modules::open(root.path(), Some("6.1.0-test")).err().unwrap().to_string();
+        assert!(error.contains(&format!("--modules {}: it lacks", folder.display())), "{error}");
+        assert!(error.contains("no veth.ko"), "{error}");
+        fs::write(folder.join("kernel/veth.ko"), module("")).unwrap();
+        assert!(Modules::open(root.path(), Some("6.1.0-test")).is_ok());
     }
 
     #[test]
