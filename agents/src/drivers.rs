@@ -21,5 +21,5 @@ pub use host::{Host, PORT, enlarge_receive_buffer};
 pub use namespace::Namespace;
 pub use registry::Registry;
 pub use ring::Ring;
-pub use stack::{StackAgent, StackSpec, Workspace};
+pub use stack::{QlogUnits, RateUnit, RttUnit, StackAgent, StackSpec, Workspace};
 pub use tcp::{TcpAgent, TcpSettings, algorithms as tcp_algorithms, check_algorithm};

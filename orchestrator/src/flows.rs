@@ -97,6 +97,7 @@ impl Builder<'_> {
         settings.seed = self.seed;
         settings.ecn = ecn;
         settings.receive_window = receive_window;
+        settings.has_fq = self.flow.sender_qdisc.is_some();
         settings.watch_window = self.flow.is_rate_limited();
         Ok(Blueprint::Tcp(settings))
     }

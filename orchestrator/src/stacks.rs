@@ -7,6 +7,8 @@ use std::path::{Path, PathBuf};
 
 use agents::drivers::{CommandSpec, Identity, PORT, PathBytes, StackSpec, Workspace};
 use anyhow::{Context, Result};
+use netem_profiles::link::Direction;
+use netem_profiles::units::Rate;
 use topologies::plan::{Flow, HostId, Traffic};
 use topologies::recipes::{Recipe, Stack, fill};
 
@@ -68,7 +70,7 @@ pub fn spec(
     let text = |path: PathBuf| path.to_string_lossy().into_owned();
     let value = |name: &str| {
         Some(match name {
-            "cc" if recipe.quic => stack.algorithm()?.to_owned(),
+            "cc" if !recipe.is_tcp() => stack.algorithm()?.to_owned(),
             "cc" => bbr::kernel_name(stack.algorithm()?).to_owned(),
             "size" => size.to_string(),
             "duration" => (plan.end_of(flow) - flow.start).as_secs_f64().ceil().to_string(),
@@ -93,12 +95,17 @@ pub fn spec(
     spec.endless = stack.size.is_none() && recipe.takes_size();
     spec.qlog = recipe.qlog.as_ref().map(|place| fill(place, value).into());
     spec.keep_qlog = job.qlog;
-    if !recipe.quic {
+    spec.qlog_units = recipe.qlog_units;
+    spec.plain_udp = recipe.plain_udp;
+    spec.has_fq = flow.sender_qdisc.is_some();
+    if recipe.is_tcp() {
         spec.tcp_algorithm = stack.cc.as_deref().map(|cc| bbr::kernel_name(cc).to_owned());
     }
     spec.ecn = matches!(flow.traffic, Traffic::Command { ecn: true, .. });
     spec.base_rtt = plan.base_rtt(flow, flow.start);
     spec.least_rtt = plan.least_rtt(flow);
+    let may_stop = |link: &Direction| link.trace.is_some() || link.phases.iter().any(|phase| phase.rate == Rate::ZERO);
+    spec.path_may_stop = flow.hops().any(|hop| may_stop(&plan[hop]));
     spec.way_back = flow.extra_rtt / 2;
     for hop in flow.hops() {
         spec.way_back += plan[hop.opposite()].conditions(flow.start).delay;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use agents::drivers::QlogUnits;
 use netem_profiles::units::Bytes;
 use serde::{Deserialize, Serialize};
 
@@ -22,8 +23,11 @@ pub const SCRIPTS: &[(&str, &str)] = &[("picoquic.py", include_str!("../recipes/
 pub struct Recipe {
     /// The `stack` column.
     pub name: String,
-    /// Whether the stack is QUIC, and not the kernel's TCP.
+    /// Whether the stack is QUIC.
     pub quic: bool,
+    /// Whether the stack is a program over plain UDP. One that is neither uses the kernel's TCP.
+    #[serde(default)]
+    pub plain_udp: bool,
     /// The sender's command and the receiver's.
     pub commands: [Vec<String>; 2],
     /// Environment variables to set for both commands.
@@ -36,6 +40,9 @@ pub struct Recipe {
     pub install: Option<String>,
     /// The sender's qlog, or the folder that it is in.
     pub qlog: Option<String>,
+    /// The units that the recipe states for the qlog.
+    #[serde(default)]
+    pub qlog_units: QlogUnits,
     /// The name and the text of a file that the commands need.
     pub script: Option<(String, String)>,
     /// The folder of the recipe's file. A built-in has none.
@@ -59,7 +66,18 @@ pub struct Stack {
 impl Recipe {
     /// The `transport` column of the stack's flows.
     pub(crate) fn transport(&self) -> &'static str {
-        if self.quic { "quic" } else { "tcp" }
+        if self.quic {
+            "quic"
+        } else if self.plain_udp {
+            "udp"
+        } else {
+            "tcp"
+        }
+    }
+
+    /// Whether the stack uses the kernel's TCP, and so the kernel's algorithms.
+    pub fn is_tcp(&self) -> bool {
+        !self.quic && !self.plain_udp
     }
 
     /// Whether the sender's or the receiver's command, or a variable, has `{placeholder}`.

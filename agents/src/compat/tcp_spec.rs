@@ -25,7 +25,17 @@ impl TcpAgent {
     pub fn new(spec: TcpSpec, hosts: [&Host; 2], registry: Registry) -> Result<Self> {
         let TcpSpec { start, algorithm, ecn, downloads, receive_window, path_rate, watch_window, seed } = spec;
         let workload = downloads.into_workload();
-        let settings = TcpSettings { start, algorithm, ecn, workload, receive_window, path_rate, watch_window, seed };
+        let settings = TcpSettings {
+            start,
+            algorithm,
+            ecn,
+            has_fq: false,
+            workload,
+            receive_window,
+            path_rate,
+            watch_window,
+            seed,
+        };
         Self::listen(settings, hosts, registry)
     }
 }

@@ -11,6 +11,7 @@ mod path;
 mod placeholders;
 mod process;
 mod sockets;
+mod tally;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -32,6 +33,8 @@ use sockets::Carried;
 
 /// How often the programs are checked on.
 const POLL: Duration = Duration::from_millis(10);
+/// A path that has delivered nothing for this long, after the clients have exited, is taken to be empty.
+const QUIET: Duration = Duration::from_millis(100);
 /// Connections that have carried less than this only steer the programs.
 const LEAST_TCP: u64 = 5000;
 
@@ -70,6 +73,7 @@ struct Program {
 pub struct CommandAgent {
     spec: CommandSpec,
     options: RunOptions,
+    has_fq: bool,
     programs: [Program; 2],
     /// Until the monitor takes them, once the flow starts.
     diags: Option<[Diag; 2]>,
@@ -130,6 +134,7 @@ impl CommandAgent {
         }
         let mut agent = Self {
             options,
+            has_fq: false,
             diags,
             monitor: None,
             next_poll: spec.start,
@@ -143,6 +148,18 @@ impl CommandAgent {
         agent.launch(true);
         agent.await_server()?;
         Ok(agent)
+    }
+
+    /// Says whether the sender's interface has the `fq` qdisc, which paces the programs' TCP.
+    #[must_use]
+    pub fn with_fq(self, has_fq: bool) -> Self {
+        Self { has_fq, ..self }
+    }
+
+    /// Ends the flow at its last byte.
+    fn finish(&mut self) {
+        self.finished = true;
+        self.measured.completed = self.spec.path.last_arrival().filter(|last| *last > self.spec.start);
     }
 
     fn launch(&mut self, servers: bool) {
@@ -205,6 +222,11 @@ impl CommandAgent {
         let mut nothing = Measurements::default();
         let tcp = if carries_data { &mut seen.sockets.measured } else { &mut nothing };
         measured.samples.append(&mut tcp.samples);
+        for doubt in tcp.doubts.drain(..) {
+            if !measured.doubts.contains(&doubt) {
+                measured.doubts.push(doubt);
+            }
+        }
         measured.rtt_min = tcp.rtt_min;
         measured.cwnd = tcp.cwnd;
         measured.flight = tcp.flight;
@@ -243,8 +265,13 @@ impl Agent for CommandAgent {
         self.launch(false);
         if self.monitor.is_none() {
             let programs = self.programs.iter().flat_map(|program| &program.process).map(Process::running).collect();
-            let watched =
-                Watched { diags: self.diags.take(), ecn: self.options.ecn, programs, path: self.spec.path.clone() };
+            let watched = Watched {
+                diags: self.diags.take(),
+                ecn: self.options.ecn,
+                has_fq: self.has_fq,
+                programs,
+                path: self.spec.path.clone(),
+            };
             self.monitor = Some(Monitor::start(clock, watched));
         }
         self.note_failure();
@@ -254,9 +281,9 @@ impl Agent for CommandAgent {
         } else if self.programs.iter().filter(|program| !program.is_server).all(exited) {
             let done = *self.clients_done.get_or_insert(now);
             // The last packets may still be on their way, or unseen by whoever counts them.
-            self.finished = now > done && (self.programs.iter().all(exited) || now >= done + self.options.linger);
-            self.measured.completed =
-                self.spec.path.last_arrival().filter(|last| self.finished && *last > self.spec.start);
+            if now > done && (self.programs.iter().all(exited) || now >= done + self.options.linger) {
+                self.finish();
+            }
         }
         Ok(())
     }
@@ -282,9 +309,14 @@ impl Agent for CommandAgent {
         &mut self.measured
     }
 
-    fn stop(&mut self, _: Duration) -> Result<()> {
+    fn stop(&mut self, now: Duration) -> Result<()> {
         self.measure();
         self.note_failure();
+        // The time for which a server outlives its client is no part of the flow, even if a stop cuts it short.
+        let is_quiet = self.spec.path.last_arrival().is_some_and(|last| now >= last + QUIET);
+        if self.clients_done.is_some() && is_quiet && self.measured.failure.is_none() {
+            self.finish();
+        }
         self.next_poll = Duration::MAX;
         if let Some(monitor) = &mut self.monitor {
             monitor.stop();

@@ -1,7 +1,7 @@
 //! An outside transport stack as a flow: a pair of programs that move one download.
 //!
 //! A TCP stack is measured as it runs, from its sockets. A QUIC stack is measured afterwards, from
-//! its sender's qlog, and until then only its path is.
+//! its sender's qlog, and until then only its path is. A program over plain UDP is measured on its path alone.
 
 mod qlog;
 mod workspace;
@@ -18,6 +18,7 @@ use crate::measuring::sample::Sample;
 use crate::measuring::timeline::FlowTimeline;
 use crate::measuring::warning::Warning;
 use crate::transports::Side;
+pub use qlog::{QlogUnits, RateUnit, RttUnit};
 pub use workspace::Workspace;
 
 /// A log that ends this long before its sender's last packet has been cut off.
@@ -39,13 +40,19 @@ pub struct StackSpec {
     pub tcp_algorithm: Option<String>,
     /// Whether its TCP uses ECN.
     pub ecn: bool,
+    /// Whether its sender's interface has the `fq` qdisc, which paces TCP.
+    pub has_fq: bool,
+    /// Whether it runs over plain UDP, so that its packets' payload is the application's bytes.
+    pub plain_udp: bool,
     /// What it is to transfer, if it is to end by itself.
     pub size: Option<u64>,
     /// Whether it is meant to run until it is stopped.
     pub endless: bool,
     /// The sender's qlog, or the folder that it is in.
     pub qlog: Option<PathBuf>,
-    /// Whether to keep that with the trial.
+    /// The units that its recipe states for the qlog.
+    pub qlog_units: QlogUnits,
+    /// Whether to keep the qlog with the trial.
     pub keep_qlog: bool,
     /// The path's propagation delay, there and back.
     pub base_rtt: Duration,
@@ -53,6 +60,8 @@ pub struct StackSpec {
     pub way_back: Duration,
     /// The shortest that the round trip ever is.
     pub least_rtt: Duration,
+    /// Whether a link on the way to the receiver may stop, and hold packets for any length of time.
+    pub path_may_stop: bool,
 }
 
 impl StackSpec {
@@ -63,13 +72,17 @@ impl StackSpec {
             workspace,
             tcp_algorithm: None,
             ecn: false,
+            has_fq: false,
+            plain_udp: false,
             size: None,
             endless: false,
             qlog: None,
+            qlog_units: QlogUnits::default(),
             keep_qlog: false,
             base_rtt: Duration::ZERO,
             way_back: Duration::ZERO,
             least_rtt: Duration::ZERO,
+            path_may_stop: false,
         }
     }
 }
@@ -78,8 +91,8 @@ impl StackSpec {
 pub struct StackAgent {
     spec: StackSpec,
     programs: CommandAgent,
-    /// The payload that had arrived, each time that it had grown.
-    arrived: Vec<(Duration, u64)>,
+    /// What the path has seen, unless the stack is TCP.
+    seen: qlog::Seen,
     /// When a TCP stack was first seen to have delivered its size.
     delivered_all: Option<Duration>,
     stopped: Option<Duration>,
@@ -97,8 +110,8 @@ impl StackAgent {
             ecn: spec.ecn,
             is_stack: true,
         };
-        let programs = CommandAgent::with_options(spec.programs.clone(), hosts, options)?;
-        Ok(Self { spec, programs, arrived: Vec::new(), delivered_all: None, stopped: None })
+        let programs = CommandAgent::with_options(spec.programs.clone(), hosts, options)?.with_fq(spec.has_fq);
+        Ok(Self { spec, programs, seen: qlog::Seen::default(), delivered_all: None, stopped: None })
     }
 
     /// Has the measurements say what the application got, as far as the sockets tell.
@@ -122,7 +135,40 @@ impl StackAgent {
     fn seen_complete(&self) -> Option<Duration> {
         let path = &self.spec.programs.path;
         let whole = self.programs.is_finished() && !self.spec.endless && path.bytes() >= self.spec.size.unwrap_or(1);
-        if whole { self.delivered_all.or(path.last_answered()) } else { self.delivered_all }
+        // Over plain UDP, a receiver need not answer.
+        let last = if self.spec.plain_udp { path.last_arrival() } else { path.last_answered() };
+        if whole { self.delivered_all.or(last) } else { self.delivered_all }
+    }
+
+    /// Notes what the path has seen by now.
+    fn watch_path(&mut self) {
+        let path = &self.spec.programs.path;
+        let Some(at) = path.last_arrival() else { return };
+        note_change(&mut self.seen.arrived, at, path.bytes());
+        let tally = path.tally();
+        note_change(&mut self.seen.lost, at, tally.lost());
+        note_change(&mut self.seen.marked, at, tally.marked);
+        self.seen.missing = tally.missing();
+        self.seen.mean_delay = tally.mean_delay();
+    }
+
+    /// The timeline of a program over plain UDP, which is all from its path.
+    fn timeline_of_path(&self, stopped: Duration) -> FlowTimeline {
+        let complete = self.seen_complete();
+        let mut timeline = FlowTimeline::default();
+        timeline.follow_path(&self.seen.arrived, self.spec.size.zip(complete));
+        let mut lost = self.seen.lost.clone();
+        let mut tally = self.spec.programs.path.tally();
+        if !self.spec.path_may_stop {
+            tally.give_up_on_overdue(stopped);
+        }
+        // No later packet has shown when the last ones were lost, so they count at the flow's end.
+        note_change(&mut lost, complete.unwrap_or(stopped), tally.lost());
+        lost.sort_by_key(|&(at, _)| at);
+        timeline.follow_losses(&lost);
+        timeline.counts_payload = false;
+        timeline.completed = complete;
+        timeline
     }
 
     fn timeline(&mut self, stopped: Duration) -> FlowTimeline {
@@ -134,7 +180,7 @@ impl StackAgent {
         let size = self.spec.size;
         let unlogged = timeline.delivered.is_empty();
         match (size, complete) {
-            _ if unlogged => timeline.follow_path(&self.arrived, size.zip(complete)),
+            _ if unlogged => timeline.follow_path(&self.seen.arrived, size.zip(complete)),
             (Some(size), _) if known >= size => timeline.completed = timeline.last_data,
             // A client need not acknowledge the last packets before it closes.
             (Some(size), Some(end)) if timeline.known_until.is_some() || timeline.offered >= size => {
@@ -192,16 +238,17 @@ impl StackAgent {
         timing: qlog::Timing,
         warnings: &mut Vec<Warning>,
     ) -> Result<FlowTimeline> {
+        let setting = qlog::Setting { timing, stated: self.spec.qlog_units, seen: &self.seen };
         let mut logs = self.spec.workspace.find_logs(place)?;
         let ((size, file), timeline) = loop {
             let (size, file) = logs.pop().unwrap_or_default();
-            match qlog::read(&file, timing, warnings) {
+            match qlog::read(&file, setting, warnings) {
                 Err(error) if error.is::<qlog::OfReceiver>() && !logs.is_empty() => {}
                 timeline => break ((size, file), timeline?),
             }
         };
         let is_receivers =
-            |other| qlog::read(other, timing, &mut Vec::new()).is_err_and(|error| error.is::<qlog::OfReceiver>());
+            |other| qlog::read(other, setting, &mut Vec::new()).is_err_and(|error| error.is::<qlog::OfReceiver>());
         if logs.iter().rev().take(2).any(|(length, other)| *length > size / 10 && !is_receivers(other)) {
             warnings.push(Warning::SeveralQlogs);
         }
@@ -225,6 +272,13 @@ impl StackAgent {
     }
 }
 
+/// Adds a `count` to the list of its `changes`, unless it is the same as before.
+fn note_change(changes: &mut Vec<(Duration, u64)>, at: Duration, count: u64) {
+    if changes.last().map_or(0, |&(_, last)| last) != count {
+        changes.push((at, count));
+    }
+}
+
 impl Agent for StackAgent {
     fn on_ready(&mut self, _: Clock, _: u32) -> Result<()> {
         Ok(())
@@ -232,16 +286,10 @@ impl Agent for StackAgent {
 
     fn on_deadline(&mut self, clock: Clock) -> Result<()> {
         self.programs.on_deadline(clock)?;
-        let path = &self.spec.programs.path;
         if self.spec.tcp_algorithm.is_none() {
-            if let Some(at) = path.last_arrival() {
-                let latest = (at, path.bytes());
-                if self.arrived.last() != Some(&latest) {
-                    self.arrived.push(latest);
-                }
-            }
+            self.watch_path();
         } else if self.programs.tcp_progress().zip(self.spec.size).is_some_and(|((_, main), size)| main.bytes >= size) {
-            self.delivered_all = self.delivered_all.or(path.last_arrival());
+            self.delivered_all = self.delivered_all.or(self.spec.programs.path.last_arrival());
         }
         Ok(())
     }
@@ -289,7 +337,8 @@ impl Agent for StackAgent {
     fn close(&mut self) {
         self.programs.close();
         if let (Some(stopped), None) = (self.stopped, &self.spec.tcp_algorithm) {
-            let timeline = self.timeline(stopped);
+            self.watch_path();
+            let timeline = if self.spec.plain_udp { self.timeline_of_path(stopped) } else { self.timeline(stopped) };
             self.check_ending(
                 (!timeline.counts_payload).then(|| timeline.bytes_at(Duration::MAX)),
                 timeline.completed.is_some(),

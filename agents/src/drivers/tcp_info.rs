@@ -5,17 +5,24 @@ use std::os::fd::{AsFd, AsRawFd};
 use std::time::Duration;
 
 use crate::measuring::Measurements;
+use crate::measuring::warning::Warning;
 
 /// Where each `tcpi_` field starts.
 mod at {
+    pub const STATE: usize = 0;
     pub const CA_STATE: usize = 1;
+    pub const OPTIONS: usize = 5;
     pub const SND_MSS: usize = 16;
     pub const UNACKED: usize = 24;
+    pub const SACKED: usize = 28;
+    pub const LOST: usize = 32;
+    pub const RETRANS: usize = 36;
     pub const RTT: usize = 68;
     pub const SND_SSTHRESH: usize = 76;
     pub const SND_CWND: usize = 80;
     pub const TOTAL_RETRANS: usize = 100;
     pub const PACING_RATE: usize = 104;
+    pub const MAX_PACING_RATE: usize = 112;
     pub const BYTES_ACKED: usize = 120;
     pub const BYTES_RECEIVED: usize = 128;
     pub const SEGS_IN: usize = 140;
@@ -28,6 +35,10 @@ mod at {
 
 /// The first of the states in which a window is being reduced.
 const TCP_CA_CWR: u8 = 2;
+const TCP_ESTABLISHED: u8 = 1;
+const TCPI_OPT_ECN: u8 = 8;
+/// The names of the algorithms that ask TCP to pace by its own timer begin with one of these.
+const SELF_PACING: [&str; 2] = ["bbr", "prague"];
 
 /// The fields in use. The struct has grown over time, so a later one is `None` on a kernel that
 /// returns too few bytes for it.
@@ -35,9 +46,14 @@ const TCP_CA_CWR: u8 = 2;
 pub struct TcpInfo {
     /// Whether the connection is recovering from loss or has lowered its window for ECN.
     pub in_recovery: bool,
+    /// Whether the connection is established, and has not negotiated ECN.
+    pub lacks_ecn: bool,
     pub mss: u64,
     /// Segments sent and not yet cumulatively acknowledged.
     pub unacked: u64,
+    /// Segments in the network, as in Linux's `tcp_packets_in_flight`: the unacknowledged ones, less those that are
+    /// SACKed or lost, plus retransmissions.
+    pub in_flight: u64,
     pub smoothed_rtt: Duration,
     /// Segments.
     pub ssthresh: u64,
@@ -45,6 +61,8 @@ pub struct TcpInfo {
     pub total_retransmits: u64,
     /// Bytes a second. Linux 3.15.
     pub pacing_rate: Option<u64>,
+    /// Whether the application has set `SO_MAX_PACING_RATE`, which turns pacing on.
+    pub has_pacing_limit: bool,
     /// Linux 4.1.
     pub bytes_acked: Option<u64>,
     pub bytes_received: Option<u64>,
@@ -78,6 +96,12 @@ impl TcpInfo {
         Self::parse(&bytes[..length as usize]).ok_or_else(|| io::Error::other("the kernel's tcp_info is too short"))
     }
 
+    /// The pacing rate in bytes a second, if anything applies it. Linux works one out for every connection.
+    pub fn applied_pacing_rate(&self, algorithm: &str, has_fq: bool) -> Option<f64> {
+        let is_paced = has_fq || self.has_pacing_limit || SELF_PACING.iter().any(|name| algorithm.starts_with(name));
+        if is_paced { self.pacing_rate.map(|rate| rate as f64) } else { None }
+    }
+
     /// Adds to a flow's totals what a connection has counted since `last`.
     pub fn add_counts_since(&self, last: &Self, ecn: bool, measured: &mut Measurements) {
         if let Some(rtt) = self.min_rtt {
@@ -91,6 +115,9 @@ impl TcpInfo {
         if ecn && let Some(marks) = self.delivered_ce {
             measured.ce_marks = add(measured.ce_marks, marks, last.delivered_ce.unwrap_or(0));
         }
+        if ecn && self.lacks_ecn && !last.lacks_ecn && !measured.doubts.contains(&Warning::EcnNotNegotiated) {
+            measured.doubts.push(Warning::EcnNotNegotiated);
+        }
         measured.buffer_limited +=
             self.buffer_limited.unwrap_or_default().saturating_sub(last.buffer_limited.unwrap_or_default());
     }
@@ -98,16 +125,20 @@ impl TcpInfo {
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let word = |at: usize| Some(u64::from(u32::from_ne_bytes(*bytes.get(at..)?.first_chunk()?)));
         let long = |at: usize| Some(u64::from_ne_bytes(*bytes.get(at..)?.first_chunk()?));
+        let left_network = word(at::SACKED)? + word(at::LOST)?;
         Some(Self {
             in_recovery: *bytes.get(at::CA_STATE)? >= TCP_CA_CWR,
+            lacks_ecn: *bytes.get(at::STATE)? == TCP_ESTABLISHED && bytes.get(at::OPTIONS)? & TCPI_OPT_ECN == 0,
             mss: word(at::SND_MSS)?,
             unacked: word(at::UNACKED)?,
+            in_flight: (word(at::UNACKED)? + word(at::RETRANS)?).saturating_sub(left_network),
             smoothed_rtt: Duration::from_micros(word(at::RTT)?),
             ssthresh: word(at::SND_SSTHRESH)?,
             cwnd: word(at::SND_CWND)?,
             total_retransmits: word(at::TOTAL_RETRANS)?,
             // All ones means that there is no value yet.
             pacing_rate: long(at::PACING_RATE).filter(|&rate| rate != u64::MAX),
+            has_pacing_limit: long(at::MAX_PACING_RATE).is_some_and(|rate| rate != 0 && rate != u64::MAX),
             bytes_acked: long(at::BYTES_ACKED),
             bytes_received: long(at::BYTES_RECEIVED),
             segments_in: word(at::SEGS_IN),
@@ -133,6 +164,9 @@ mod tests {
         let mut put = |at: usize, value: u32| bytes[at..at + 4].copy_from_slice(&value.to_ne_bytes());
         put(offset_of!(libc::tcp_info, tcpi_snd_mss), 1448);
         put(offset_of!(libc::tcp_info, tcpi_unacked), 7);
+        put(offset_of!(libc::tcp_info, tcpi_sacked), 3);
+        put(offset_of!(libc::tcp_info, tcpi_lost), 2);
+        put(offset_of!(libc::tcp_info, tcpi_retrans), 1);
         put(offset_of!(libc::tcp_info, tcpi_rtt), 80_000);
         put(offset_of!(libc::tcp_info, tcpi_snd_ssthresh), 30);
         put(offset_of!(libc::tcp_info, tcpi_snd_cwnd), 40);
@@ -140,6 +174,7 @@ mod tests {
         let expected = TcpInfo {
             mss: 1448,
             unacked: 7,
+            in_flight: 3,
             smoothed_rtt: Duration::from_millis(80),
             ssthresh: 30,
             cwnd: 40,

@@ -42,11 +42,16 @@ pub struct FlowTimeline {
     pub(crate) last_event: Duration,
 }
 
+/// What a count was at `time`, given each of its `changes` in the order of time.
+pub(crate) fn count_at(changes: &[(Duration, u64)], time: Duration) -> u64 {
+    let known = changes.partition_point(|&(at, _)| at <= time);
+    changes[..known].last().map_or(0, |&(_, count)| count)
+}
+
 impl FlowTimeline {
     /// The application bytes that had arrived by `time`.
     pub fn bytes_at(&self, time: Duration) -> u64 {
-        let known = self.delivered.partition_point(|&(at, _)| at <= time);
-        self.delivered[..known].last().map_or(0, |&(_, bytes)| bytes)
+        count_at(&self.delivered, time)
     }
 
     /// The readings after `since`, up to and including `now`.
@@ -68,6 +73,15 @@ impl FlowTimeline {
         }
         self.delivered.push((end, size));
         self.completed = Some(end);
+    }
+
+    /// Takes the losses from the packets that the path `lost`, for a flow that has no log.
+    pub(crate) fn follow_losses(&mut self, lost: &[(Duration, u64)]) {
+        self.knows_losses = true;
+        self.readings = vec![Reading::default()];
+        for &(at, lost_packets) in lost {
+            self.readings.push(Reading { at, lost_packets, ..Reading::default() });
+        }
     }
 
     /// Takes the bytes from the payload that `arrived`: scaled to a download that is known to be

@@ -36,6 +36,29 @@ pub enum Warning {
         least: Duration,
         base: Duration,
     },
+    /// The qlog's least RTT is somewhat shorter than the path's.
+    QlogRttBelowPath {
+        least: Duration,
+        path: Duration,
+    },
+    /// Only in this unit does a figure fit the path. The key and the unit are a recipe's words.
+    QlogUnitInferred {
+        key: &'static str,
+        unit: &'static str,
+    },
+    /// The path carried `used` times the rate that a field of the qlog allows.
+    QlogRateDisagrees {
+        field: &'static str,
+        used: f64,
+    },
+    /// A count in the qlog is far from the path's.
+    QlogCountDisagrees {
+        what: &'static str,
+        logged: u64,
+        seen: u64,
+    },
+    /// A TCP connection asked for ECN, and runs without it.
+    EcnNotNegotiated,
 }
 
 impl fmt::Display for Warning {
@@ -68,7 +91,24 @@ impl fmt::Display for Warning {
             Self::QlogWithoutRtt => f.write_str("has no RTT: its qlog has no smoothed_rtt in a metrics_updated event"),
             Self::QlogRttInOtherUnit { least, base } => write!(
                 f,
-                "has no RTT: its qlog's least is {least:?} on a path of {base:?}, so that is not in milliseconds"
+                "has no RTT: its qlog's least is {least:?} on a path of {base:?}, so that is in another unit; check qlog_units.rtt in its recipe"
+            ),
+            Self::QlogRttBelowPath { least, path } => {
+                write!(f, "has an RTT of {least:?} in its qlog, though no round trip on its path is under {path:?}")
+            }
+            Self::QlogUnitInferred { key, unit } => write!(
+                f,
+                "has a qlog whose {key} fits the path only in {unit}, and is read so; to confirm that, write qlog_units.{key} = \"{unit}\" in its recipe"
+            ),
+            Self::QlogRateDisagrees { field, used } => write!(
+                f,
+                "delivered {used:.2} times what the {field} in its qlog allows, so that may be in another unit"
+            ),
+            Self::QlogCountDisagrees { what, logged, seen } => {
+                write!(f, "has {logged} {what} by its qlog, though the path saw {seen}")
+            }
+            Self::EcnNotNegotiated => f.write_str(
+                "asked for ECN, but a connection of its runs without it, and gets drops for marks; with net.ipv4.tcp_ecn_fallback = 1, a lost SYN does that",
             ),
         }
     }

@@ -3,6 +3,7 @@
 //! One thread drives every flow, and another drives the links. Both read one clock.
 
 mod agents;
+mod utilization;
 
 use std::sync::mpsc;
 
@@ -11,6 +12,7 @@ use reports::store::Trial;
 use topologies::plan::{HostId, Plan};
 
 use self::agents::Agents;
+use self::utilization::CopyingSink;
 use super::uplink::Uplink;
 use crate::flows::kernel_algorithm;
 use crate::links::{self, EndOnDrop, Over, Session};
@@ -35,7 +37,8 @@ pub fn run(job: &Job, mut uplink: Uplink) -> Result<Trial> {
     let cpu_time_before = host::process_time();
 
     let driver = &mut links;
-    let second_uplink = uplink.clone();
+    let (copies, link_samples) = mpsc::channel();
+    let second_uplink = CopyingSink { inner: uplink.clone(), copies: plan.has_commands().then_some(copies) };
     let (link_outcome, flow_outcome) = std::thread::scope(|scope| {
         let over = &over;
         let thread = scope.spawn(move || {
@@ -62,6 +65,7 @@ pub fn run(job: &Job, mut uplink: Uplink) -> Result<Trial> {
         link_outcome.stray_drops += drops::count(namespace)?;
     }
     trial.links = std::mem::take(&mut link_outcome.trial.links);
+    utilization::limit_to_active_flows(plan, &link_samples.try_iter().collect::<Vec<_>>(), &mut trial);
     trial.warnings.append(&mut link_outcome.trial.warnings);
     for (host, actual) in plan.hosts().zip(&sysctls).filter(|(host, _)| host.is_sender()) {
         trial.flows[host.flow()].sysctl = settings::record(actual);

@@ -68,7 +68,7 @@ impl<'a> FlowMeter<'a> {
             cwnd_sum: 0.0,
             cwnd_count: 0,
             inflation: InflationMeter::new(plan, flow),
-            deferred: flow.stack.as_ref().is_some_and(|stack| stack.recipe.quic),
+            deferred: flow.stack.as_ref().is_some_and(|stack| !stack.recipe.is_tcp()),
             counts_payload: false,
             ended: None,
             downloads: DownloadMeter::new(&flow.name, plan.warmup),

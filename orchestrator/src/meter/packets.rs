@@ -6,6 +6,7 @@ use std::time::Duration;
 use agents::drivers::PathBytes;
 use agents::measuring::SharedBuffer;
 use anyhow::Result;
+use netem_profiles::link_model::Ecn;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriter};
 use pcap_file::{DataLink, TsResolution};
 use reports::store::{Record, Trial};
@@ -89,11 +90,23 @@ impl<'a> PacketMeter<'a> {
         let Some(path) = self.paths.get(host.flow()) else { return };
         if let Some(path) = path {
             path.note_sent(at, side_of(host));
+            if host.is_sender() {
+                path.count_departures(at, packets.into());
+            }
         }
         if host.is_sender() {
             for _ in 0..packets {
                 self.meter.departed(host.flow(), at);
             }
+        }
+    }
+
+    /// Counts a TCP or UDP packet that has reached `host`, if that is the receiver of a pair of commands.
+    pub fn count_for_commands(&self, host: HostId, sent: Duration, at: Duration, ecn: Ecn) {
+        if !host.is_sender()
+            && let Some(Some(path)) = self.paths.get(host.flow())
+        {
+            path.count_arrival(sent, at, ecn == Ecn::Ce);
         }
     }
 

@@ -41,6 +41,10 @@ pub mod ipv6 {
     pub const SOURCE: usize = 8;
     pub const DESTINATION: usize = 24;
     pub const HEADER: usize = 40;
+    /// The number of the fragment header, its length, and where in it the offset is.
+    pub const FRAGMENT: u8 = 44;
+    pub const FRAGMENT_HEADER: usize = 8;
+    pub const FRAGMENT_OFFSET: usize = 2;
 }
 
 /// Where the fields of a TCP header start (RFC 9293), and its least length.
@@ -142,6 +146,11 @@ impl Headers {
         self.payload > self.transport
     }
 
+    /// The TCP or UDP payload in a packet of `length` bytes with these headers. Other protocols, such as ICMP, have none.
+    pub fn payload_bytes(&self, length: usize) -> usize {
+        if matches!(self.protocol, TCP | UDP) { length - self.payload } else { 0 }
+    }
+
     /// The host that sent the packet, if it is addressed to that host's peer.
     pub fn flow_host(&self) -> Option<HostId> {
         let host = host_at(self.source)?;
@@ -181,7 +190,7 @@ impl IpHeader {
 
     fn parse_v6(packet: &[u8]) -> Option<Self> {
         let header: &[u8; ipv6::HEADER] = packet.first_chunk()?;
-        Some(Self {
+        let mut ip = Self {
             source: IpAddr::from(*header[ipv6::SOURCE..].first_chunk::<16>()?),
             destination: IpAddr::from(*header[ipv6::DESTINATION..].first_chunk::<16>()?),
             ecn: Ecn::from_bits(header[ipv6::LOW_CLASS] >> 4),
@@ -189,7 +198,15 @@ impl IpHeader {
             header_length: ipv6::HEADER,
             total_length: ipv6::HEADER + usize::from(get(header, ipv6::PAYLOAD_LENGTH)),
             is_later_fragment: false,
-        })
+        };
+        if ip.protocol == ipv6::FRAGMENT {
+            let fragment: &[u8; ipv6::FRAGMENT_HEADER] = packet[ipv6::HEADER..].first_chunk()?;
+            ip.protocol = fragment[0];
+            ip.header_length += ipv6::FRAGMENT_HEADER;
+            // The lowest three bits are flags.
+            ip.is_later_fragment = get(fragment, ipv6::FRAGMENT_OFFSET) >> 3 != 0;
+        }
+        Some(ip)
     }
 }
 
@@ -235,4 +252,24 @@ pub fn for_udp(host: HostId, ipv6: bool, ecn: Ecn, payload: usize) -> Vec<u8> {
     }
     header.extend([port, port, udp_length.to_be_bytes(), [0, 0]].concat());
     header
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The payload in an IPv6 packet of 100 bytes, whose header names `next` and is followed by `rest`.
+    fn payload(next: u8, rest: [u8; 8]) -> usize {
+        let packet = [&[0x60, 0, 0, 0, 0, 60, next, HOP_LIMIT][..], &[0; 32], &rest, &[0; 52]].concat();
+        Headers::parse(&packet).unwrap().payload_bytes(packet.len())
+    }
+
+    #[test]
+    fn the_fragments_of_a_datagram_have_payload_and_icmp_has_none() {
+        const ICMP: u8 = 58;
+        assert_eq!(payload(UDP, [0; 8]), 52);
+        assert_eq!(payload(ipv6::FRAGMENT, [UDP, 0, 0, 1, 0, 0, 0, 7]), 44);
+        assert_eq!(payload(ipv6::FRAGMENT, [UDP, 0, 5, 0xa8, 0, 0, 0, 7]), 52);
+        assert_eq!(payload(ICMP, [0; 8]), 0);
+    }
 }

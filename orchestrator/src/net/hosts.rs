@@ -64,6 +64,8 @@ fn tune_tcp(host: &Netlink, plan: &Plan, flow: &Flow) -> Result<()> {
         // Each connection starts as the first did.
         ("ipv4/tcp_no_metrics_save", "1"),
         ("ipv4/tcp_ecn", if ecn { "1" } else { "0" }),
+        // Otherwise a SYN that was lost is sent again without ECN, and the connection never has it.
+        ("ipv4/tcp_ecn_fallback", "0"),
         // A connection outlasts any outage.
         ("ipv4/tcp_syn_retries", "127"),
         ("ipv4/tcp_synack_retries", "127"),

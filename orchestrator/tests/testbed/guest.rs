@@ -213,6 +213,67 @@ guest_tests!(
         }
     }
 
+    fn a_lost_syn_does_not_turn_ecn_off() {
+        let lab = Lab::new(USERSPACE);
+        let link = "rate = '10Mbit'; rtt = '20ms'; queue = 'fq_codel'; reverse = { drop = [1] }";
+        for cc in ["cubic", "dctcp"] {
+            let out = lab.run(&dumbbell(5.0, link, &[&format!("cc = '{cc}'; ecn = true")]), "");
+            out.link().assert("marks", 5.0..).assert("drops", ..=0.0);
+            assert!(!out.page().contains("asked for ECN"));
+        }
+        let falling_back = "cc = 'cubic'; ecn = true; sysctl = { 'net.ipv4.tcp_ecn_fallback' = 1 }";
+        let out = lab.run(&dumbbell(5.0, link, &[falling_back]), "");
+        out.link().assert("marks", ..=0.0);
+        assert!(out.page().contains("asked for ECN"));
+    }
+
+    fn tcp_has_a_pacing_rate_only_if_it_is_paced_and_a_flight_without_what_has_left_the_network() {
+        let lab = Lab::new(KERNEL);
+        let flows = [
+            "name = 'plain'; cc = 'cubic'",
+            "name = 'fq'; cc = 'cubic'; sender_qdisc = 'fq'",
+            "name = 'bbr'; cc = 'bbr'",
+        ];
+        let out = lab.run(&dumbbell(10.0, "rate = '20Mbit'; rtt = '40ms'; loss = '2%'", &flows), "");
+        for (name, is_paced) in [("plain", false), ("fq", true), ("bbr", true)] {
+            for sample in out.samples("test", "flows", name, 1.0) {
+                assert_eq!(!sample.text("pacing_mbps").is_empty(), is_paced, "{sample:?}");
+            }
+        }
+        for sample in out.samples("test", "flows", "plain", 1.0) {
+            // A loss probe may go one segment beyond the window.
+            sample.assert("flight_bytes", ..=sample.number("cwnd_bytes") + 1448.0);
+        }
+    }
+
+    fn burst_loss_keeps_its_rate_under_a_schedule() {
+        let lab = Lab::new(Engine::Guest("auto"));
+        let schedule = "schedule = [{ at = '100ms', rate = '9Mbit' }]; period = '200ms'";
+        let link = format!("rate = '10Mbit'; rtt = '20ms'; loss = {{ p = '0.5%', r = '2%' }}; {schedule}");
+        let out = lab.run(&dumbbell(100.0, &link, &["transport = 'udp'; rate = '2.4Mbit'"]), "");
+        assert_eq!(out.trial().text("links"), "userspace");
+        // p / (p + r) of 20,000 packets, in some 80 bursts.
+        assert_in("the loss", out.link().number("random_losses") / 20e3, 0.14..0.26);
+        lab.call("run test.toml --engine guest --links kernel").expect(2, "burst loss on a link with a schedule");
+    }
+
+    fn cake_without_a_buffer_has_linux_s_own_limit() {
+        let lab = Lab::new(KERNEL);
+        let out = lab.run(
+            &dumbbell(15.0, "rate = '10Mbit'; rtt = '20ms'; queue = 'cake'", &["transport = 'udp'; rate = '20Mbit'"]),
+            "",
+        );
+        // Linux's 4 MiB hold at most 1,820 packets, or 2.18 s. Each overflow raises BLUE's drop rate, which drains them.
+        out.link().assert("queue_max_ms", ..2200.0).assert("queue_p50_ms", 450.0..700.0);
+    }
+
+    fn both_kinds_of_dualpi2_spare_the_same_backlog_on_a_slow_link() {
+        let experiment =
+            dumbbell(30.0, "rate = '1Mbit'; rtt = '20ms'; queue = 'dualpi2'", &["stack = 'noq'; cc = 'cubic'"]);
+        let [kernel, model] = BOTH_GUESTS.map(|engine| tables_on(engine, &experiment, "--repeat 8").forward_links);
+        assert_in("the ratio of drops", mean(&model, "drops") / mean(&kernel, "drops"), 0.9..1.1);
+    }
+
     fn dctcp_runs_with_ecn_and_loses_nothing_to_a_marking_queue() {
         let lab = Lab::new(KERNEL);
         let link = "rate = '20Mbit'; rtt = '10ms'; queue = { kind = 'fq_codel', ce_threshold = '2ms' }";

@@ -19,6 +19,7 @@ mod machines;
 mod meanings;
 mod paths;
 mod pitfalls;
+mod programs;
 mod properties;
 mod safety;
 mod sim;

@@ -57,6 +57,9 @@ fn assert_true_to_the_link(out: &Folder, case: &str) -> Row {
     link.assert("drops", 1.0..);
     let drops = link.number("drops");
     flow.assert("lost_packets", drops..2.0 * drops + 5.0);
+    for words in ["by its qlog", "in its qlog", "fits the path only"] {
+        assert!(!out.page().contains(words), "a warning says {words:?}");
+    }
     assert!(flow.text("cc_version").contains(|c: char| c.is_ascii_digit()));
     assert_eq!(sum(&out.samples(case, "flows", "a", 0.0), "bytes"), 8e6);
     assert!(out.bytes("congestion.png").starts_with(b"\x89PNG"));

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use agents::drivers::{QlogUnits, RateUnit, RttUnit};
 use netem_profiles::reader::{FromNode, Node, Result, Table, Value, choose, read_name, suggest};
 
 use crate::plan::limits;
@@ -9,8 +10,19 @@ use crate::plan::registered::is_algorithm_name;
 use crate::recipes::{RECIPES, Recipe, SCRIPTS, placeholders};
 use crate::source::read_text;
 
-const KEYS: &[&str] =
-    &["name", "transport", "sender", "receiver", "algorithms", "environment", "version", "install", "qlog", "script"];
+const KEYS: &[&str] = &[
+    "name",
+    "transport",
+    "sender",
+    "receiver",
+    "algorithms",
+    "environment",
+    "version",
+    "install",
+    "qlog",
+    "qlog_units",
+    "script",
+];
 /// Placeholders that are known before any trial, so `version` may have them.
 const OF_RECIPE: &[&str] = &["python", "script", "recipe"];
 const OF_FLOW: &[&str] =
@@ -44,16 +56,21 @@ fn read(document: &Node, stem: &str, folder: Option<&Path>) -> Result<Recipe> {
             document.error(format!("a stack's recipe needs the key \"{key}\": a program and its arguments"))
         })
     };
-    let quic = table.raw("transport").map(|node| choose(node, &[("quic", true), ("tcp", false)])).transpose()?;
+    let transport = match table.raw("transport") {
+        Some(node) => choose(node, &["quic", "tcp", "udp"].map(|name| (name, name)))?,
+        None => "quic",
+    };
     let mut recipe = Recipe {
         name: read_name(&table, "name")?.unwrap_or_else(|| stem.replace(char::is_control, "_")),
-        quic: quic.unwrap_or(true),
+        quic: transport == "quic",
+        plain_udp: transport == "udp",
         commands: [required_command("sender")?, required_command("receiver")?],
         environment: pairs(&table, "environment", &of_flow)?,
         algorithms: pairs(&table, "algorithms", &[])?,
         version: command(&table, "version", OF_RECIPE)?.unwrap_or_default(),
         install: table.get("install")?,
         qlog: table.raw("qlog").map(|node| text(node, "qlog", &["qlog", "scratch"])).transpose()?,
+        qlog_units: qlog_units(&table)?,
         script: script(&table, folder)?,
         folder: folder.map(|folder| folder.to_string_lossy().into_owned()),
     };
@@ -73,13 +90,16 @@ fn check(table: &Table<'_>, recipe: &Recipe) -> Result<()> {
             "exactly one of the two commands must be the client, which is the one with {peer} or {peer_and_port}";
         return refuse("receiver", cause);
     }
-    if !recipe.quic && !algorithms.is_empty() {
+    if recipe.is_tcp() && !algorithms.is_empty() {
         return refuse("algorithms", "over TCP the algorithms are the kernel's; remove this table");
     }
     if !recipe.quic && recipe.qlog.is_some() {
         return refuse("transport", "only QUIC has a qlog");
     }
-    if recipe.quic && algorithms.is_empty() && recipe.uses("cc") {
+    if recipe.qlog.is_none() && recipe.qlog_units != QlogUnits::default() {
+        return refuse("qlog_units", "this recipe has no qlog; give the sender {qlog}, or remove this table");
+    }
+    if !recipe.is_tcp() && algorithms.is_empty() && recipe.uses("cc") {
         return refuse("algorithms", "{cc} needs this table, as in [algorithms] cubic = \"CUBIC\"");
     }
     if algorithms.len() > 1 && !recipe.uses("cc") {
@@ -139,6 +159,15 @@ fn pairs(table: &Table<'_>, key: &str, known: &[&str]) -> Result<Vec<(String, St
         }
         Some(_) => Err(table.error(key, format!("must be a table, as in [{key}] name = \"value\""))),
     }
+}
+
+fn qlog_units(recipe: &Table<'_>) -> Result<QlogUnits> {
+    let mut units = QlogUnits::default();
+    let Some(node) = recipe.raw("qlog_units") else { return Ok(units) };
+    let table = Table::open(node, "qlog_units", &["rtt", "pacing_rate"])?;
+    units.rtt = table.raw("rtt").map(|node| choose(node, &RttUnit::ALL)).transpose()?;
+    units.pacing_rate = table.raw("pacing_rate").map(|node| choose(node, &RateUnit::ALL)).transpose()?;
+    Ok(units)
 }
 
 fn script(table: &Table<'_>, folder: Option<&Path>) -> Result<Option<(String, String)>> {

@@ -19,7 +19,7 @@ pub fn read(table: &Table<'_>, files: &mut Files) -> Result<Option<(Traffic, Sta
     let name = &recipe.name;
     let transport = recipe.transport();
     let mut keys = vec!["stack", "transport", "cc", "size"];
-    if !recipe.quic {
+    if recipe.is_tcp() {
         keys.push("ecn");
     }
     traffic::only(table, &keys, &format!("the stack {name}"))?;
@@ -30,19 +30,19 @@ pub fn read(table: &Table<'_>, files: &mut Files) -> Result<Option<(Traffic, Sta
         table.forbid(&["size"], &format!("the commands of {name} have neither {{size}} nor {{file}}"))?;
     }
     let cc = read_algorithm(table, &recipe)?;
-    let kernel_cc = if recipe.quic { None } else { cc.clone() };
+    let kernel_cc = if recipe.is_tcp() { cc.clone() } else { None };
     let ecn = traffic::tcp_ecn(table, kernel_cc.as_deref().unwrap_or_default())?;
     let [sender, receiver] = recipe.commands.clone();
     let stack = Stack { recipe, cc, size: download::read_size(table)?, version: None };
     Ok(Some((Traffic::Command { sender, receiver, cc: kernel_cc, ecn }, stack)))
 }
 
-/// The flow's `cc`. A flow need not name one if its stack is QUIC and offers no choice.
+/// The flow's `cc`. A flow need not name one if its stack is not TCP and offers no choice.
 fn read_algorithm(table: &Table<'_>, recipe: &Recipe) -> Result<Option<String>> {
     let name = &recipe.name;
     let names: Vec<&str> = recipe.algorithms.iter().map(|(ours, _)| ours.as_str()).collect();
     let Some(mut cc) = traffic::algorithm(table)? else {
-        if !recipe.quic {
+        if recipe.is_tcp() {
             return Err(table.node.error("this flow needs the key \"cc\": cubic, bbr, or any that the kernel has"));
         }
         if names.len() > 1 {
@@ -53,7 +53,7 @@ fn read_algorithm(table: &Table<'_>, recipe: &Recipe) -> Result<Option<String>> 
     if cc == "newreno" && !names.contains(&"newreno") {
         cc = "reno".to_owned();
     }
-    if recipe.quic && !names.contains(&cc.as_str()) {
+    if !recipe.is_tcp() && !names.contains(&cc.as_str()) {
         return Err(table.error("cc", format!("the stack {name} has no \"{cc}\"; {}", suggest(&cc, &names))));
     }
     Ok(Some(cc))

@@ -39,13 +39,14 @@ pub struct Watched {
     /// The sender's host and the receiver's, if the programs may use TCP.
     pub diags: Option<[Diag; 2]>,
     pub ecn: bool,
+    pub has_fq: bool,
     pub programs: Vec<Running>,
     pub path: Arc<PathBytes>,
 }
 
 impl Monitor {
     pub fn start(clock: Clock, mut watched: Watched) -> Self {
-        let seen = Arc::new(Mutex::new(Seen { sockets: Sockets::new(watched.ecn), ..Seen::default() }));
+        let seen = Arc::new(Mutex::new(Seen { sockets: Sockets::new(watched.ecn, watched.has_fq), ..Seen::default() }));
         let (alive, ended) = mpsc::channel();
         let shared = seen.clone();
         let thread = std::thread::spawn(move || {

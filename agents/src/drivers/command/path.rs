@@ -2,8 +2,10 @@
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use super::tally::Tally;
 use crate::transports::Side;
 
 /// A time that one thread sets and another reads.
@@ -30,6 +32,7 @@ pub struct PathBytes {
     /// By side.
     first_sent: [Moment; 2],
     last_sent: [Moment; 2],
+    tally: Mutex<Tally>,
 }
 
 impl PathBytes {
@@ -51,6 +54,20 @@ impl PathBytes {
         {
             self.last_answered.set(arrival);
         }
+    }
+
+    /// So many TCP or UDP `packets` have left the sender's host.
+    pub fn count_departures(&self, now: Duration, packets: u64) {
+        self.tally().on_departure(now, packets);
+    }
+
+    /// A TCP or UDP packet that left the sender's host at `sent` has reached the receiver's.
+    pub fn count_arrival(&self, sent: Duration, now: Duration, is_marked: bool) {
+        self.tally().on_arrival(sent, now, is_marked);
+    }
+
+    pub(crate) fn tally(&self) -> MutexGuard<'_, Tally> {
+        self.tally.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(crate) fn bytes(&self) -> u64 {

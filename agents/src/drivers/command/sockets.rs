@@ -28,6 +28,8 @@ pub struct Carried {
 pub struct Sockets {
     /// Whether the connections use ECN.
     ecn: bool,
+    /// Whether the sender's interface has the `fq` qdisc.
+    has_fq: bool,
     /// The sender's, by their cookies.
     open: HashMap<u64, TcpInfo>,
     /// By the sender's port and the receiver's.
@@ -37,8 +39,8 @@ pub struct Sockets {
 }
 
 impl Sockets {
-    pub fn new(ecn: bool) -> Self {
-        Self { ecn, ..Self::default() }
+    pub fn new(ecn: bool, has_fq: bool) -> Self {
+        Self { ecn, has_fq, ..Self::default() }
     }
 
     /// The connection that has carried the most.
@@ -57,6 +59,7 @@ impl Sockets {
             let last = before.get(&cookie).copied().unwrap_or_default();
             self.open.insert(cookie, info);
             info.add_counts_since(&last, self.ecn, &mut self.measured);
+            let pacing_rate = info.applied_pacing_rate(&algorithm, self.has_fq);
             // The SYN counts as a byte.
             self.carry(now, ports, info.bytes_acked.unwrap_or(0).saturating_sub(1), Some(algorithm));
             if info.bytes_acked.unwrap_or(0) < most / 100 || info.smoothed_rtt.is_zero() {
@@ -67,8 +70,10 @@ impl Sockets {
                 measured.samples.push(Sample::Rtt { at: now, rtt: info.smoothed_rtt });
             }
             *measured.cwnd.get_or_insert(0) += info.cwnd * info.mss;
-            *measured.flight.get_or_insert(0) += info.unacked * info.mss;
-            *measured.pacing_rate.get_or_insert(0.0) += info.pacing_rate.unwrap_or(0) as f64;
+            *measured.flight.get_or_insert(0) += info.in_flight * info.mss;
+            if let Some(rate) = pacing_rate {
+                *measured.pacing_rate.get_or_insert(0.0) += rate;
+            }
         }
         for Connection { ports: (local, remote), info, .. } in receivers {
             self.carry(now, (remote, local), info.bytes_received.unwrap_or(0), None);

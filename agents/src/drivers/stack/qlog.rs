@@ -1,6 +1,8 @@
 //! A QUIC sender's qlog, read back as the timeline of its flow.
 
+mod comparison;
 mod delivery;
+mod dialects;
 mod events;
 mod records;
 #[cfg(test)]
@@ -17,10 +19,13 @@ use serde_json::Value;
 use crate::measuring::sample::RTT_INTERVAL;
 use crate::measuring::timeline::{FlowTimeline, Reading};
 use crate::measuring::warning::Warning;
+pub use comparison::Seen;
+use comparison::{Comparison, Units};
 use delivery::Delivery;
+pub use dialects::{QlogUnits, RateUnit, RttUnit};
 use events::{Event, Kind, Layout, either, frames, whole};
 
-/// The most that is read of a log, and the most that is kept of one.
+/// The largest log that is read, and the most that is kept of one.
 const MOST_READ: u64 = 8 << 30;
 const MOST_KEPT: u64 = 512 << 20;
 /// Longer names of states are cut.
@@ -56,17 +61,23 @@ pub struct Timing {
     pub until: Duration,
 }
 
-impl Timing {
-    /// Whether a log's least RTT is possible on the path. Whole milliseconds may be rounded down.
-    fn allows_rtt(&self, least: Duration) -> bool {
-        least + Duration::from_millis(2) >= self.least_rtt / 2 && least <= 200 * self.base_rtt.max(RTT_INTERVAL)
-    }
+/// What a log is read by, and compared with.
+#[derive(Clone, Copy, Debug)]
+pub struct Setting<'a> {
+    pub timing: Timing,
+    pub stated: QlogUnits,
+    pub seen: &'a Seen,
 }
 
 /// Reads the log at `path`, and adds to `warnings` whatever is wrong with it.
-pub fn read(path: &Path, timing: Timing, warnings: &mut Vec<Warning>) -> Result<FlowTimeline> {
-    let open = || Ok(BufReader::with_capacity(1 << 16, File::open(path)?.take(MOST_READ)));
-    read_from(open, timing, warnings)
+pub fn read(path: &Path, setting: Setting<'_>, warnings: &mut Vec<Warning>) -> Result<FlowTimeline> {
+    let open = || {
+        let file = File::open(path)?;
+        let size = file.metadata()?.len();
+        ensure!(size <= MOST_READ, "its {size} bytes are over the limit of {} GiB for a qlog", MOST_READ >> 30);
+        Ok(BufReader::with_capacity(1 << 16, file))
+    };
+    read_from(open, setting, warnings)
         .with_context(|| format!("reading {}", path.file_name().unwrap_or_default().display()))
 }
 
@@ -82,11 +93,11 @@ pub fn content(path: &Path) -> Result<(&'static str, Vec<Vec<u8>>)> {
 
 fn read_from<R: BufRead>(
     open: impl Fn() -> Result<R>,
-    timing: Timing,
+    setting: Setting<'_>,
     warnings: &mut Vec<Warning>,
 ) -> Result<FlowTimeline> {
     let pass = |layout: Option<Layout>| -> Result<Reader> {
-        let mut reader = Reader::new(timing, layout);
+        let mut reader = Reader::new(setting.timing, setting.stated, layout);
         records::split(open()?, |record| reader.take(record))?;
         Ok(reader)
     };
@@ -95,11 +106,17 @@ fn read_from<R: BufRead>(
     if reader.last_header.is_some() && reader.last_header != reader.layout {
         reader = pass(reader.last_header)?;
     }
-    reader.finish(warnings)
+    let units = reader.units();
+    let mut timeline = reader.finish(warnings)?;
+    let Timing { base_rtt, least_rtt, .. } = setting.timing;
+    let comparison = Comparison { seen: setting.seen, base_rtt, least_rtt, units };
+    warnings.extend(comparison.apply(&mut timeline));
+    Ok(timeline)
 }
 
 struct Reader {
     timing: Timing,
+    stated: QlogUnits,
     /// The one that events are read by, and the last that the log has given.
     layout: Option<Layout>,
     last_header: Option<Layout>,
@@ -108,8 +125,13 @@ struct Reader {
     time: f64,
     origin: Option<(f64, Kind)>,
     delivery: Delivery,
-    /// The bytes of streams that have come the other way.
+    /// The bytes of streams and datagrams that have come the other way.
     received: u64,
+    /// The packets that loss events tell of, and how many of them the events give a number.
+    lost_in_events: u64,
+    lost_by_number: u64,
+    /// Whether the log has a running count of its losses.
+    has_loss_counter: bool,
     /// The present, whose `at` is the end of the interval that is being gathered.
     now: Reading,
     /// The last that was logged, and whether it rests on a sample and is not just a default.
@@ -125,9 +147,10 @@ fn duration(milliseconds: f64) -> Duration {
 }
 
 impl Reader {
-    fn new(timing: Timing, layout: Option<Layout>) -> Self {
+    fn new(timing: Timing, stated: QlogUnits, layout: Option<Layout>) -> Self {
         Self {
             timing,
+            stated,
             layout,
             last_header: None,
             damaged: 0,
@@ -135,12 +158,26 @@ impl Reader {
             origin: None,
             delivery: Delivery::default(),
             received: 0,
+            lost_in_events: 0,
+            lost_by_number: 0,
+            has_loss_counter: false,
             now: Reading::default(),
             smoothed_rtt: None,
             sampled: false,
             acknowledged: false,
             states: Vec::new(),
             timeline: FlowTimeline::default(),
+        }
+    }
+
+    /// The units that figures are read in: the recipe's, or else the header's, or else those that qlog specifies.
+    fn units(&self) -> Units {
+        let layout = self.layout.as_ref();
+        let of_dialect = layout.and_then(|layout| layout.pacing_unit);
+        Units {
+            rtt: self.stated.rtt.or(layout.map(Layout::time_unit)).unwrap_or(RttUnit::Milliseconds),
+            pacing_rate: self.stated.pacing_rate.or(of_dialect).unwrap_or(RateUnit::Bits),
+            stated: self.stated,
         }
     }
 
@@ -175,13 +212,15 @@ impl Reader {
         }
         match (kind, events::application_packet(&data)) {
             (Kind::Sent, Some(number)) => {
-                self.delivery.on_sent(number, frames(&data, "stream").filter_map(events::stream_piece).collect());
+                let pieces = frames(&data, "stream").filter_map(events::stream_piece).collect();
+                self.delivery.on_sent(number, pieces, events::datagram_bytes(&data));
             }
             (Kind::Received, number) => {
                 let pieces = frames(&data, "stream").filter_map(events::stream_piece);
                 self.received =
                     pieces.fold(self.received, |sum, (_, bytes)| sum.saturating_add(bytes.end - bytes.start));
-                for frame in frames(&data, "ack") {
+                self.received = self.received.saturating_add(events::datagram_bytes(&data));
+                for frame in events::ack_frames(&data) {
                     self.acknowledged = true;
                     if number.is_some() {
                         self.on_ack(at, frame);
@@ -189,7 +228,9 @@ impl Reader {
                 }
             }
             (Kind::Lost, number) => {
-                self.now.lost_packets += 1;
+                self.lost_in_events = self.lost_in_events.saturating_add(events::lost_in_event(&data));
+                self.now.lost_packets = self.now.lost_packets.max(self.lost_in_events);
+                self.lost_by_number += u64::from(events::has_packet_number(&data));
                 if let Some(number) = number {
                     self.delivery.on_lost(number);
                 }
@@ -225,7 +266,11 @@ impl Reader {
     }
 
     fn on_metrics(&mut self, data: &Value) {
-        let time = |key| self.layout.as_ref()?.milliseconds(&data[key]).filter(|&time| time > 0.0).map(duration);
+        let units = self.units();
+        let time = |key| {
+            let time = events::number(&data[key]).filter(|&time| time > 0.0)?;
+            Some(duration(time * units.rtt.milliseconds()))
+        };
         let smoothed = time("smoothed_rtt");
         let least = [time("latest_rtt"), time("min_rtt")].into_iter().flatten().min();
         let changed = smoothed.zip(self.smoothed_rtt).is_some_and(|(now, before)| now != before);
@@ -240,7 +285,13 @@ impl Reader {
         }
         now.cwnd = whole(either(data, &["congestion_window", "cwnd"])).or(now.cwnd);
         now.flight = whole(&data["bytes_in_flight"]).or(now.flight);
-        now.pacing_rate = events::number(&data["pacing_rate"]).map(|bits| bits / 8.0).or(now.pacing_rate);
+        if let Some(rate) = events::number(&data["pacing_rate"]) {
+            now.pacing_rate = Some(rate * units.pacing_rate.bytes_a_second());
+        }
+        if let Some(lost) = events::lost_in_all(data) {
+            now.lost_packets = now.lost_packets.max(lost);
+            self.has_loss_counter = true;
+        }
     }
 
     fn name_state(&mut self, name: &str) -> Option<&'static str> {
@@ -265,23 +316,17 @@ impl Reader {
         if self.damaged > 0 {
             warnings.push(Warning::QlogDamaged { records: self.damaged });
         }
-        if let Some(least) = self.now.rtt_min
-            && !self.timing.allows_rtt(least)
-        {
-            warnings.push(Warning::QlogRttInOtherUnit { least, base: self.timing.base_rtt });
-            for reading in &mut self.timeline.readings {
-                reading.rtt = None;
-                reading.rtt_min = None;
-            }
-        } else if !self.sampled {
+        if !self.sampled {
             warnings.push(Warning::QlogWithoutRtt);
         }
         let follows_packets = self.delivery.has_acks();
-        let counts_losses = self.now.lost_packets > 0 || (follows_packets && !self.delivery.shows_loss());
+        let counts_losses =
+            self.now.lost_packets > 0 || self.has_loss_counter || (follows_packets && !self.delivery.shows_loss());
+        let names_each_loss = self.lost_by_number >= self.now.lost_packets;
         Ok(FlowTimeline {
             knows_losses: counts_losses,
-            knows_spurious_losses: counts_losses && follows_packets,
-            offered: self.delivery.offered,
+            knows_spurious_losses: counts_losses && follows_packets && names_each_loss,
+            offered: self.delivery.offered.saturating_sub(self.delivery.lost_datagram_bytes()),
             ..self.timeline
         })
     }

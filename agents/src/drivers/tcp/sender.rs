@@ -129,8 +129,8 @@ impl Sender {
         }
         if settings.workload.is_one_connection() {
             measured.cwnd = Some(info.cwnd * info.mss);
-            measured.flight = Some(info.unacked * info.mss);
-            measured.pacing_rate = info.pacing_rate.map(|rate| rate as f64);
+            measured.flight = Some(info.in_flight * info.mss);
+            measured.pacing_rate = info.applied_pacing_rate(&settings.algorithm, settings.has_fq);
         }
         if settings.watch_window {
             let conformance =

@@ -10,6 +10,8 @@ pub struct TcpSettings {
     pub start: Duration,
     pub algorithm: String,
     pub ecn: bool,
+    /// Whether the sender's interface has the `fq` qdisc, which paces every algorithm.
+    pub has_fq: bool,
     pub workload: AnyWorkload,
     pub receive_window: Option<u64>,
     /// The fastest that the path can be, in bytes a second.
@@ -26,6 +28,7 @@ impl TcpSettings {
             start: Duration::ZERO,
             algorithm: algorithm.to_owned(),
             ecn: false,
+            has_fq: false,
             workload,
             receive_window: None,
             path_rate,

@@ -43,7 +43,10 @@ impl Flows for Agents<'_> {
 fn open(job: &Job, index: usize, blueprint: Blueprint, hosts: [&Host; 2], alarm: &mut Alarm) -> Result<Box<dyn Agent>> {
     let registry = Registry { epoll: alarm.epoll.clone(), agent: index as u32 };
     Ok(match blueprint {
-        Blueprint::Command { spec, ecn } => Box::new(CommandAgent::with_ecn(spec, hosts, ecn)?),
+        Blueprint::Command { spec, ecn } => {
+            let has_fq = job.plan.flows[index].sender_qdisc.is_some();
+            Box::new(CommandAgent::with_ecn(spec, hosts, ecn)?.with_fq(has_fq))
+        }
         Blueprint::Stack(spec) => Box::new(StackAgent::new(*spec, hosts)?),
         Blueprint::Datagram(flow) => {
             let can_offload = job.links == Links::Kernel || job.userspace_takes_udp_offload;

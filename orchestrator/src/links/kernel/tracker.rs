@@ -112,7 +112,12 @@ impl<'a> Tracker<'a> {
     ) {
         if arrival.outgoing {
             let sent = self.on_path.remove(&key).map(|sighting| sighting.at);
-            packets.delivered(host, sent, arrival.at, headers.length - headers.payload);
+            packets.delivered(host, sent, arrival.at, headers.payload_bytes(headers.length));
+            if headers.has_transport()
+                && let Some(sent) = sent
+            {
+                packets.count_for_commands(host, sent, arrival.at, headers.ecn);
+            }
             return;
         }
         if headers.has_transport() {

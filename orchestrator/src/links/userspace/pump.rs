@@ -104,7 +104,10 @@ impl<'a> Pump<'a> {
             let at = at + self.lead;
             let host = HostId::from_index(route).peer();
             let frame = &packet.payload.frame;
-            session.packets.delivered(host, Some(frame.sent), at, packet.length as usize - frame.headers.payload);
+            session.packets.delivered(host, Some(frame.sent), at, frame.headers.payload_bytes(packet.length as usize));
+            if frame.headers.has_transport() {
+                session.packets.count_for_commands(host, frame.sent, at, packet.ecn);
+            }
             capture(&mut session.packets, host, at, &packet)?;
             if self.extend_last_run(&packet, at) {
                 continue;

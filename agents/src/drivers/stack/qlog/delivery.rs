@@ -1,4 +1,4 @@
-//! Which bytes of its streams a sender knows to have arrived.
+//! Which bytes of its streams and datagrams a sender knows to have arrived.
 
 use std::collections::{BTreeMap, HashMap};
 use std::ops::{Range, RangeInclusive};
@@ -12,6 +12,7 @@ const LEAST_DATA: u64 = 500;
 #[derive(Default)]
 struct Packet {
     pieces: Vec<(u64, Range<u64>)>,
+    datagram_bytes: u64,
     lost: bool,
 }
 
@@ -27,7 +28,7 @@ pub struct Delivery {
     unacknowledged: BTreeMap<u64, Packet>,
     streams: HashMap<u64, Stream>,
     largest_acked: Option<u64>,
-    /// Over all streams: the bytes that were sent, that have arrived, and that have arrived in order.
+    /// Over all streams and datagrams: the bytes that were sent, that have arrived, and that have arrived in order.
     pub offered: u64,
     pub arrived: u64,
     pub in_order: u64,
@@ -54,7 +55,8 @@ impl Stream {
 }
 
 impl Delivery {
-    pub fn on_sent(&mut self, number: u64, mut pieces: Vec<(u64, Range<u64>)>) {
+    pub fn on_sent(&mut self, number: u64, mut pieces: Vec<(u64, Range<u64>)>, datagram_bytes: u64) {
+        self.offered = self.offered.saturating_add(datagram_bytes);
         pieces.retain(|(id, bytes)| {
             let room = self.streams.len() < MOST_STREAMS || self.streams.contains_key(id);
             if room {
@@ -64,7 +66,7 @@ impl Delivery {
             }
             room
         });
-        self.unacknowledged.insert(number, Packet { pieces, lost: false });
+        self.unacknowledged.insert(number, Packet { pieces, datagram_bytes, lost: false });
         if self.unacknowledged.len() > MOST_PACKETS {
             self.unacknowledged.pop_first();
         }
@@ -80,6 +82,10 @@ impl Delivery {
         let mut more = false;
         for (_, packet) in self.unacknowledged.extract_if(numbers, |_, _| true) {
             self.spurious_losses += u64::from(packet.lost);
+            // A datagram waits for no other.
+            self.arrived = self.arrived.saturating_add(packet.datagram_bytes);
+            self.in_order = self.in_order.saturating_add(packet.datagram_bytes);
+            more |= packet.datagram_bytes > 0;
             for (id, bytes) in packet.pieces {
                 let stream = self.streams.entry(id).or_default();
                 let before = stream.in_order();
@@ -92,6 +98,12 @@ impl Delivery {
         more
     }
 
+    /// The bytes of the datagrams that later packets have overtaken. Nothing sends them again.
+    pub fn lost_datagram_bytes(&self) -> u64 {
+        let overtaken = self.unacknowledged.range(..self.largest_acked.unwrap_or(0));
+        overtaken.map(|(_, packet)| packet.datagram_bytes).fold(0, u64::saturating_add)
+    }
+
     pub fn has_acks(&self) -> bool {
         self.largest_acked.is_some()
     }
@@ -99,6 +111,6 @@ impl Delivery {
     /// Whether a packet with data has gone unacknowledged, though three later ones have not.
     pub fn shows_loss(&self) -> bool {
         let settled = self.unacknowledged.range(..self.largest_acked.unwrap_or(0).saturating_sub(2));
-        settled.into_iter().any(|(_, packet)| !packet.pieces.is_empty())
+        settled.into_iter().any(|(_, packet)| !packet.pieces.is_empty() || packet.datagram_bytes > 0)
     }
 }

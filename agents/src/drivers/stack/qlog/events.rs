@@ -2,6 +2,11 @@
 
 use serde_json::{Map, Value};
 
+use super::dialects::{self, RateUnit, RttUnit};
+
+/// The names of an event's fields are copied for each event, so longer ones are cut.
+const LONGEST_FIELD: usize = 32;
+
 /// What a header says about the events.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Layout {
@@ -11,6 +16,8 @@ pub struct Layout {
     deltas: bool,
     /// The names of an event's fields, where events are arrays.
     fields: Vec<String>,
+    /// The unit of the pacing rate, if the header names a known stack.
+    pub pacing_unit: Option<RateUnit>,
 }
 
 /// A number, which some stacks write as text.
@@ -53,14 +60,24 @@ impl Layout {
         let units = [trace, record].into_iter().find_map(|part| part["configuration"]["time_units"].as_str());
         let format = trace["common_fields"]["time_format"].as_str();
         let fields = trace["event_fields"].as_array().into_iter().flatten();
+        let titles = [&record["title"], &trace["title"], &trace["vantage_point"]["name"]];
+        let field_name = |field: &Value| {
+            field.as_str().unwrap_or_default().chars().take(LONGEST_FIELD).collect::<String>().to_lowercase()
+        };
         Some(Self {
             microseconds: units == Some("us"),
             deltas: matches!(format, Some("delta" | "relative_to_previous_event")),
-            fields: fields.map(|field| field.as_str().unwrap_or_default().to_lowercase()).collect(),
+            fields: fields.map(field_name).collect(),
+            pacing_unit: titles.into_iter().filter_map(Value::as_str).find_map(dialects::pacing_unit),
         })
     }
 
-    /// A time or an RTT.
+    /// The unit of the log's times, which by qlog's rules is that of its RTTs too.
+    pub fn time_unit(&self) -> RttUnit {
+        if self.microseconds { RttUnit::Microseconds } else { RttUnit::Milliseconds }
+    }
+
+    /// An event's time, or an ACK's delay.
     pub fn milliseconds(&self, value: &Value) -> Option<f64> {
         number(value).map(|time| if self.microseconds { time / 1e3 } else { time })
     }
@@ -73,17 +90,25 @@ impl Layout {
         };
         let time = self.milliseconds(either(&record, &["time", "relative_time", "delta_time"]))?;
         let time = if self.deltas || record.get("delta_time").is_some() { before + time } else { time };
+        if !time.is_finite() {
+            return None;
+        }
         let name = either(&record, &["name", "event", "event_type", "type"]).as_str()?;
         let kind = match &*name.rsplit(':').next()?.to_lowercase() {
             "packet_sent" => Kind::Sent,
             "packet_received" => Kind::Received,
-            "packet_lost" => Kind::Lost,
+            "packet_lost" | "packets_lost" => Kind::Lost,
             "metrics_updated" | "recovery_metrics_updated" | "metric_update" => Kind::Metrics,
             "congestion_state_updated" => Kind::State,
             _ => Kind::Other,
         };
         Some(Event { time, kind, data: record.get_mut("data").map(Value::take).unwrap_or_default() })
     }
+}
+
+/// Whether an event says which packet it is about.
+pub fn has_packet_number(data: &Value) -> bool {
+    data["header"].get("packet_number").or(data.get("packet_number")).is_some()
 }
 
 /// The number of a packet that can carry streams.
@@ -100,10 +125,38 @@ pub fn frames<'a>(data: &'a Value, kind: &'a str) -> impl Iterator<Item = &'a Va
     all.filter(move |frame| frame["frame_type"].as_str().is_some_and(|name| name.eq_ignore_ascii_case(kind)))
 }
 
+/// The ACK frames of a packet. mvfst has a name for each variant, such as `ack_ecn` and `ack_receive_timestamps`.
+pub fn ack_frames(data: &Value) -> impl Iterator<Item = &Value> {
+    data["frames"].as_array().into_iter().flatten().filter(|frame| {
+        let name = frame["frame_type"].as_str().unwrap_or_default().to_lowercase();
+        name == "ack" || (name.starts_with("ack_") && frame.get("acked_ranges").is_some())
+    })
+}
+
+/// The bytes in a packet's DATAGRAM frames (RFC 9221).
+pub fn datagram_bytes(data: &Value) -> u64 {
+    frames(data, "datagram").filter_map(payload_length).fold(0, u64::saturating_add)
+}
+
+/// The packets that a loss event tells of. mvfst logs one event for a batch.
+pub fn lost_in_event(data: &Value) -> u64 {
+    whole(&data["lost_packets"]).unwrap_or(1)
+}
+
+/// The packets lost so far, which quiche logs among its metrics.
+pub fn lost_in_all(data: &Value) -> Option<u64> {
+    let counter = data.get("cf_lost_packets")?;
+    whole(counter.get("total").unwrap_or(counter))
+}
+
+fn payload_length(frame: &Value) -> Option<u64> {
+    whole(frame.get("length").unwrap_or(either(&frame["raw"], &["payload_length", "length"])))
+}
+
 /// A stream frame's stream, and the bytes that it has of that.
 pub fn stream_piece(frame: &Value) -> Option<(u64, std::ops::Range<u64>)> {
     let offset = whole(&frame["offset"]).unwrap_or(0);
-    let length = whole(frame.get("length").unwrap_or(either(&frame["raw"], &["payload_length", "length"])))?;
+    let length = payload_length(frame)?;
     Some((whole(either(frame, &["stream_id", "id"]))?, offset..offset.saturating_add(length)))
 }
 

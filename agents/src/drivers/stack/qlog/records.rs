@@ -91,7 +91,9 @@ fn split_json(source: impl BufRead, mut each: impl FnMut(&[u8])) -> io::Result<(
                 inside = Some(depth);
                 arrays += 1;
                 document.push(byte);
-                each(&document.iter().chain(scanner.closers.iter().rev()).copied().collect::<Vec<u8>>());
+                if arrays == 1 {
+                    each(&document.iter().chain(scanner.closers.iter().rev()).copied().collect::<Vec<u8>>());
+                }
             }
             _ => {
                 inside = None;
