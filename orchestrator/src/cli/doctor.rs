@@ -17,7 +17,7 @@ use crate::engine::facts::{Facts, Questions};
 use crate::engine::guest::{Guest, qemu};
 use crate::links::kernel::QDISCS;
 use crate::stacks;
-use crate::sys::{host, priority};
+use crate::sys::{host, priority, user};
 use crate::trial::{Discard, Engine, Job, Links};
 
 /// The major and minor version of the oldest maintained kernel that has packet sockets that keep up, and TCP buffers
@@ -40,7 +40,8 @@ pub fn run() -> Result<Exit> {
         check_qdiscs(facts)?;
         check_tcp(facts)?;
     }
-    check_guest()?;
+    let has_guest = check_guest()?;
+    print_engines(facts.is_some(), has_guest)?;
     check_qemu()?;
     check_stacks()?;
     check_timers()?;
@@ -91,7 +92,8 @@ fn check_privileges() -> Result<Option<Facts>> {
             Ok(Some(facts))
         }
         Err(error) => {
-            print_gap("privileges", &format!("{error:#}"), "use sudo")?;
+            let remedy = if user::has_seccomp_filter() { "use sudo, or in Docker --privileged" } else { "use sudo" };
+            print_gap("privileges", &format!("{error:#}"), remedy)?;
             Ok(None)
         }
     }
@@ -139,11 +141,25 @@ fn check_tcp(facts: &Facts) -> Result<()> {
     print_inventory("TCP", &present, &missing, remedy)
 }
 
-fn check_guest() -> Result<()> {
-    match boot_default_guest() {
-        Ok(description) => print_ok("guest", &description),
-        Err(error) => print_gap("guest", &format!("{error:#}"), "`testbed kernel build`, or set TESTBED_KERNEL"),
+/// Returns whether the guest boots.
+fn check_guest() -> Result<bool> {
+    let outcome = boot_default_guest();
+    match &outcome {
+        Ok(description) => print_ok("guest", description)?,
+        Err(error) => print_gap("guest", &format!("{error:#}"), "`testbed kernel build`, or set TESTBED_KERNEL")?,
     }
+    Ok(outcome.is_ok())
+}
+
+fn print_engines(has_live: bool, has_guest: bool) -> Result<()> {
+    let mut engines = vec!["sim"];
+    if has_guest {
+        engines.push("guest");
+    }
+    if has_live {
+        engines.push("live");
+    }
+    print_ok("engines", &format!("these run here: {}", engines.join(", ")))
 }
 
 /// Boots the default guest, since only that shows whether it can run here, and describes it.

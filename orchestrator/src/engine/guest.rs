@@ -21,6 +21,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 use reports::store::GuestInfo;
+use topologies::plan::{Flow, Traffic};
 
 use super::facts::Facts;
 use super::protocol::{Answer, Request};
@@ -85,12 +86,14 @@ impl Guest {
         let machine = self.image.machine;
         let mut flows = 0;
         let mut shares_files = false;
+        let mut programs = Vec::new();
         let mut seed = 0;
         if let Request::Trial(job) = &mut request {
             job.timing = if machine == Machine::UserMode { Timing::Instant } else { Timing::Counted };
             job.vary_starts();
             flows = job.plan.flows.len();
             shares_files = job.plan.has_commands();
+            programs = job.plan.flows.iter().filter_map(programs_of).collect();
             seed = job.seed;
         }
         let modules = self.modules.as_ref().map_or(Vec::new(), |modules| modules.needed(&request));
@@ -113,24 +116,34 @@ impl Guest {
         process.listen(Duration::from_secs(patience), sink).map_err(|error| {
             let tail = last_lines(&mut console);
             let path = self.image.path.display();
-            let hint = self.likely_cause_of_failure(shares_files);
+            let hint = self.likely_cause_of_failure(&programs);
             anyhow!("{error:#}\nThe last lines of the guest's console, on {path}:\n  {tail}{hint}")
         })
     }
 
     /// A line to add to the message about a guest that has died or hung, or nothing.
-    fn likely_cause_of_failure(&self, runs_commands: bool) -> &'static str {
+    fn likely_cause_of_failure(&self, programs: &[String]) -> String {
         match self.image.machine {
-            Machine::UserMode if runs_commands => {
+            Machine::UserMode if !programs.is_empty() => format!(
                 "\nIn user-mode Linux, time stands still while a program computes, \
-                 so one that waits in a busy loop stops the guest."
-            }
+                 so one that waits in a busy loop stops the guest. This trial runs {}; try --engine live.",
+                programs.join(", ")
+            ),
             Machine::Qemu if self.modules.is_none() && self.image.release.is_some() => {
-                "\nA distribution's kernel needs its modules: --modules /lib/modules/RELEASE."
+                "\nA distribution's kernel needs its modules: --modules /lib/modules/RELEASE.".to_owned()
             }
-            _ => "",
+            _ => String::new(),
         }
     }
+}
+
+/// The outside programs of a flow that has any, for a message.
+fn programs_of(flow: &Flow) -> Option<String> {
+    let Traffic::Command { sender, receiver, .. } = &flow.traffic else { return None };
+    Some(match &flow.stack {
+        Some(stack) => format!("the stack {} in flow {}", stack.label(), flow.name),
+        None => format!("{:?} and {:?} in flow {}", sender.first()?, receiver.first()?, flow.name),
+    })
 }
 
 fn last_lines(console: &mut File) -> String {

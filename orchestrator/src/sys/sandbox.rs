@@ -196,7 +196,9 @@ pub fn confine(command: &mut Command, core: usize, given: &[BorrowedFd<'_>]) -> 
             }
             Errno::result(libc::dup2(libc::STDERR_FILENO, libc::STDOUT_FILENO))?;
             // Otherwise the guest's kernel would set this itself, and start again by a path that it lacks.
-            Errno::result(libc::personality(libc::ADDR_NO_RANDOMIZE as _))?;
+            // Where the call is refused, as by Docker's default profile, it is refused to that kernel too, which
+            // then goes on at the addresses that it has.
+            libc::personality(libc::ADDR_NO_RANDOMIZE as _);
             // A process that wakes the other is about to sleep, and need not be preempted first.
             libc::sched_setscheduler(0, libc::SCHED_BATCH, &std::mem::zeroed());
         }

@@ -102,8 +102,19 @@ pub fn isolate() -> Result<()> {
         return Ok(());
     }
     enter_user_namespace().map_err(|error| {
-        anyhow!("this user may not create network namespaces ({error:#}); run the same command with sudo, or use --engine sim or --engine guest, which need no privileges")
+        let remedy = if has_seccomp_filter() {
+            "a seccomp filter, such as a container's, may be refusing unshare(2): start the container with --privileged"
+        } else {
+            "run the same command with sudo"
+        };
+        anyhow!("this user may not create network namespaces ({error:#}); {remedy}, or use --engine sim or --engine guest, which need no privileges")
     })
+}
+
+/// Whether this process runs under a seccomp filter, as it does in most containers.
+pub fn has_seccomp_filter() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    status.lines().any(|line| line.split_whitespace().eq(["Seccomp:", "2"]))
 }
 
 /// Gives this process an empty `folder` in memory, which no other sees and which ends with it. There

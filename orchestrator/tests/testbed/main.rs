@@ -5,6 +5,7 @@ mod baselines;
 mod c4;
 mod circles;
 mod compat;
+mod containers;
 mod controllers;
 mod docs;
 mod faults;
