@@ -48,8 +48,6 @@ pub const LINK_KEYS: &[&str] = &[
     "bleach",
     "netem",
 ];
-/// The keys that a netem line may replace in its own direction. The reverse direction still inherits them.
-const SHARED_KEYS: &[&str] = &["rate", "rtt", "delay", "buffer", "jitter", "overhead"];
 
 /// Both directions of a link, and what the user should know about them.
 #[derive(Clone, Debug)]
@@ -81,8 +79,9 @@ pub fn read_with(link: &Table<'_>, mtu: u32, mut load: impl FnMut(&Node, &Format
     let written_reverse = Table::open(link.raw("reverse").unwrap_or(&nothing), "reverse", &reverse_keys)?;
     let has_buffer = link.raw("buffer").is_some();
     let reverse_has_buffer = has_buffer || written_reverse.raw("buffer").is_some();
-    let forward_node = netem::expand(link.node, SHARED_KEYS, has_buffer, &mut warnings)?;
-    let reverse_node = netem::expand(written_reverse.node, &[], reverse_has_buffer, &mut warnings)?;
+    let lines = netem::Lines::read(link.node, written_reverse.node, &mut warnings)?;
+    let forward_node = netem::expand(link.node, lines.forward.as_ref(), has_buffer, &mut warnings)?;
+    let reverse_node = netem::expand(written_reverse.node, lines.reverse.as_ref(), reverse_has_buffer, &mut warnings)?;
     let forward_table = Table::open(&forward_node, "a link", LINK_KEYS)?;
     let reverse_table = Table::open(&reverse_node, "reverse", &reverse_keys)?;
 
@@ -120,6 +119,7 @@ pub fn read_with(link: &Table<'_>, mtu: u32, mut load: impl FnMut(&Node, &Format
     direction::check_bucket(&forward, &forward_table)?;
     direction::check_bucket(&reverse, if has_own_bucket { &reverse_table } else { link })?;
 
+    lines.finish(&mut forward, &mut reverse, &mut warnings);
     warnings.extend(warnings::about_link(link, &forward, &reverse));
     warnings.sort();
     warnings.dedup();
@@ -143,7 +143,7 @@ fn read_feed(
     Ok(feed)
 }
 
-/// Gives the reverse direction the link's traces of rate and delay, unless it has its `own` or a `fixed` value.
+/// Gives the reverse direction the link's traces of all but loss, unless it has its `own` or a `fixed` value.
 fn inherit_traces(link: &Feed, mut own: Feed, fixed: Settings) -> Feed {
     if !own.has_rate() && fixed.rate.is_none() {
         own.slots = link.slots.clone();
@@ -151,6 +151,13 @@ fn inherit_traces(link: &Feed, mut own: Feed, fixed: Settings) -> Feed {
     }
     if own.varying.delay.is_none() && fixed.delay.is_none() {
         own.varying.delay = link.varying.delay.clone();
+    }
+    if own.varying.jitter.is_none() && fixed.jitter.is_none() {
+        own.varying.jitter = link.varying.jitter.clone();
+    }
+    if !own.varying.has_buffer() && fixed.buffer.is_none() {
+        own.varying.buffer_bytes = link.varying.buffer_bytes.clone();
+        own.varying.buffer_packets = link.varying.buffer_packets.clone();
     }
     own
 }

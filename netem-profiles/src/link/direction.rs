@@ -89,7 +89,7 @@ impl Direction {
     /// The phase in force at `time`, with the values that the time series have then.
     pub fn conditions(&self, time: Duration) -> Phase {
         let mut phase = *self.phase_at(time).0;
-        let Varying { rate, delay, loss } = &self.varying;
+        let Varying { rate, delay, loss, jitter, buffer_bytes: _, buffer_packets: _ } = &self.varying;
         if let Some(series) = rate {
             phase.rate = Rate(series.at(time).0 as u64);
         }
@@ -99,7 +99,36 @@ impl Direction {
         if let Some(series) = loss {
             phase.loss = Loss::Random(series.at(time).0);
         }
+        if let Some(series) = jitter {
+            phase.jitter = Jitter::uniform(series.at(time).0);
+        }
+        if self.varying.has_buffer() {
+            phase.buffer = self.buffer_at(time).0;
+        }
         phase
+    }
+
+    /// The buffer at `time`, and until when it is sure to last.
+    pub(crate) fn buffer_at(&self, time: Duration) -> (Limit, Duration) {
+        let (phase, phase_end) = self.phase_at(time);
+        let packet = u64::from(self.full_packet());
+        let (series, bytes_each) = match (&self.varying.buffer_bytes, &self.varying.buffer_packets) {
+            (Some(series), _) => (series, 1),
+            (None, Some(series)) => (series, packet),
+            (None, None) => return (phase.buffer, phase_end),
+        };
+        let (size, end) = series.at(time);
+        let bytes = (size as u64 * bytes_each).max(packet);
+        // The phase has the series' mean, in the unit that this queue counts in.
+        match phase.buffer {
+            Limit::Bytes(_) => (Limit::Bytes(bytes), end),
+            Limit::Packets(_) => (Limit::Packets(bytes / packet), end),
+        }
+    }
+
+    /// The jitter of `phase`, or the greatest of the time series that replaces it.
+    fn greatest_jitter(&self, phase: &Phase) -> Jitter {
+        self.varying.jitter.as_ref().map_or(phase.jitter, |series| Jitter::uniform(series.range().1))
     }
 
     /// The rate at `time`, and until when it is sure to last.
@@ -154,14 +183,15 @@ impl Direction {
     /// The shortest time in which a packet can cross.
     pub fn least_delay(&self) -> Duration {
         let traced = self.varying.delay.as_ref().map(|series| Duration::from_secs_f64(series.range().0));
-        let least = |phase: &Phase| traced.unwrap_or(phase.delay).saturating_sub(phase.jitter.largest_advance());
+        let least =
+            |phase: &Phase| traced.unwrap_or(phase.delay).saturating_sub(self.greatest_jitter(phase).largest_advance());
         self.phases.iter().map(least).min().unwrap_or_default()
     }
 
     /// About the longest time that a packet takes to cross, once it has left the queue.
     pub fn longest_delay(&self) -> Duration {
         let traced = self.varying.delay.as_ref().map(|series| Duration::from_secs_f64(series.range().1));
-        let on_wire = |phase: &Phase| traced.unwrap_or(phase.delay) + phase.jitter.scale();
+        let on_wire = |phase: &Phase| traced.unwrap_or(phase.delay) + self.greatest_jitter(phase).scale();
         let wire = self.phases.iter().map(on_wire).max().unwrap_or_default();
         let held = self.mishaps.hold.map_or(Duration::ZERO, |(_, delay)| delay);
         wire + held + self.aggregation.unwrap_or_default()

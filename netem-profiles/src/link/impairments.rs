@@ -26,6 +26,9 @@ pub struct Impairments {
     pub corrupt: f64,
     /// The chance that a packet is held back after the wire while others pass, and for how long.
     pub hold: Option<(f64, Duration)>,
+    /// Whether the link's loss strikes before the queue, as netem's does, so that lost packets take no capacity.
+    #[serde(default)]
+    pub loses_before_queue: bool,
 }
 
 impl Impairments {
@@ -38,6 +41,7 @@ impl Impairments {
             duplicate: share("duplicate")?,
             corrupt: share("corrupt")?,
             hold: read_hold(link)?,
+            loses_before_queue: false,
         })
     }
 
@@ -59,6 +63,9 @@ impl Impairments {
     /// A few words for each impairment that is set.
     pub fn describe(&self) -> Vec<String> {
         let mut phrases = Vec::new();
+        if self.loses_before_queue {
+            phrases.push("lost before the queue".to_owned());
+        }
         if self.bleach {
             phrases.push("clears ECN".to_owned());
         }

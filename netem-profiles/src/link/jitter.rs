@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::bounds::MAX_JITTER;
 use crate::reader::choice::choose;
 use crate::reader::error::Result;
 use crate::reader::from_node::FromNode;
@@ -25,6 +26,12 @@ pub enum Jitter {
 }
 
 impl Jitter {
+    /// Uniform jitter with a spread of so many `seconds`, or none if that is zero.
+    pub(crate) fn uniform(seconds: f64) -> Self {
+        let spread = Duration::from_secs_f64(seconds);
+        if spread.is_zero() { Self::None } else { Self::Uniform(spread) }
+    }
+
     /// The most by which a packet can be early.
     pub fn largest_advance(self) -> Duration {
         match self {
@@ -68,7 +75,7 @@ impl FromNode for Jitter {
         } else {
             Self::Uniform(Duration::from_node(node)?)
         };
-        if jitter.scale() > Duration::from_millis(500) {
+        if jitter.scale() > MAX_JITTER {
             return Err(node.error("is over the limit of 500 ms"));
         }
         Ok(if jitter.scale().is_zero() { Self::None } else { jitter })

@@ -86,13 +86,13 @@ impl<T: 'static, O: Observer> Link<T, O> {
             varying: _,
             burst: _,
         } = spec;
-        let Impairments { duplicate, bleach: _, drop: _, corrupt: _, hold: _ } = mishaps;
+        let Impairments { duplicate, bleach: _, drop: _, corrupt: _, hold: _, loses_before_queue: _ } = mishaps;
         if *duplicate > 0.0 && copy.is_none() {
             return None;
         }
         let Phase { buffer, at: _, rate: _, delay: _, loss: _, jitter: _ } = phases[0];
         let mut random = Random::seed_from_u64(seed);
-        let resizes = phases.iter().any(|phase| phase.buffer != buffer);
+        let resizes = spec.varying.has_buffer() || phases.iter().any(|phase| phase.buffer != buffer);
         let egress = if aggregation.is_some() || mishaps.follow_the_wire() {
             Some(Egress::new(mishaps.clone(), copy, Random::seed_from_u64(!seed)))
         } else {
@@ -107,7 +107,7 @@ impl<T: 'static, O: Observer> Link<T, O> {
             shaper: Shaper::new(spec),
             sending: None,
             next_step: Duration::MAX,
-            next_resize: if resizes { spec.phase_at(Duration::ZERO).1 } else { Duration::MAX },
+            next_resize: if resizes { spec.buffer_at(Duration::ZERO).1 } else { Duration::MAX },
             clock: Duration::ZERO,
             counters: Counters::default(),
             random,
@@ -122,8 +122,12 @@ impl<T: 'static, O: Observer> Link<T, O> {
             packet.ecn = Ecn::NotEct;
         }
         let now = self.clock;
+        if self.spec.mishaps.loses_before_queue && self.wire.loses(self.spec.conditions(now).loss) {
+            self.counters.losses += 1;
+            return;
+        }
         let waiting = Waiting { bytes: self.spec.charge(packet.length), since: now, l4s: packet.ecn.is_l4s(), packet };
-        let limit = self.spec.phase_at(now).0.buffer;
+        let limit = self.spec.buffer_at(now).0;
         self.queue.enqueue(
             waiting,
             &mut Context {
@@ -182,17 +186,17 @@ impl<T: 'static, O: Observer> Link<T, O> {
 
     /// Gives the queue the buffer size in force at `now`, while the link is being brought up to `until`.
     fn resize(&mut self, now: Duration, until: Duration) {
-        let (phase, end) = self.spec.phase_at(now);
+        let (limit, end) = self.spec.buffer_at(now);
         self.queue.resize(&mut Context {
             now,
-            limit: phase.buffer,
+            limit,
             full_packet: self.spec.full_packet().into(),
             counters: &mut self.counters,
             random: &mut self.random,
         });
         // Nothing enters an empty queue before `until`, so it can skip the changes in between.
         let skip = self.queue.backlog().packets == 0;
-        self.next_resize = if skip { self.spec.phase_at(until).1 } else { end };
+        self.next_resize = if skip { self.spec.buffer_at(until).1 } else { end };
     }
 
     /// Puts a packet that has left the shaper on the wire.

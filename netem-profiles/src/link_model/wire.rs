@@ -20,6 +20,8 @@ pub struct Wire<T> {
     /// The packets on the wire, sorted by their time of arrival at the far end.
     packets: VecDeque<(Duration, Packet<T>)>,
     reorder: bool,
+    /// Whether the loss model has had its turn before the queue.
+    loses_before_queue: bool,
     bad_state: bool,
     random: Random,
     wifi: WifiJitter,
@@ -35,6 +37,7 @@ impl<T> Wire<T> {
         Self {
             packets: VecDeque::new(),
             reorder: link.reorder,
+            loses_before_queue: link.mishaps.loses_before_queue,
             bad_state: false,
             random,
             wifi: WifiJitter::new(),
@@ -51,7 +54,7 @@ impl<T> Wire<T> {
         self.launched += 1;
         let is_chosen = self.chosen_drops.pop_if(|next| *next == self.launched).is_some();
         // The loss model takes its step for a chosen packet too.
-        let is_lost = self.loses(phase.loss);
+        let is_lost = !self.loses_before_queue && self.loses(phase.loss);
         if is_chosen || is_lost {
             return None;
         }
@@ -111,7 +114,8 @@ impl<T> Wire<T> {
         if seconds < 0.0 { phase.delay.saturating_sub(size) } else { phase.delay + size }
     }
 
-    fn loses(&mut self, loss: Loss) -> bool {
+    /// Takes one step of the `loss` model, and says whether its packet is lost.
+    pub fn loses(&mut self, loss: Loss) -> bool {
         let chance = match loss {
             Loss::Random(chance) => chance,
             Loss::GilbertElliott { p, r, bad_loss, good_loss } => {

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::buffer::Buffer;
 use crate::bounds::MAX_RTT;
 use crate::link::jitter::Jitter;
+use crate::link::limit::Limit;
 use crate::link::loss::Loss;
 use crate::reader::error::Result;
 use crate::reader::table::Table;
@@ -41,7 +42,9 @@ impl Settings {
 
     /// The mean of each of the feed's traces.
     pub fn of(feed: &Feed) -> Self {
-        let Varying { rate, delay, loss } = &feed.varying;
+        let Varying { rate, delay, loss, jitter, buffer_bytes, buffer_packets } = &feed.varying;
+        let bytes = buffer_bytes.as_ref().map(|series| Limit::Bytes(series.mean().round() as u64));
+        let packets = buffer_packets.as_ref().map(|series| Limit::Packets(series.mean().round().max(1.0) as u64));
         Self {
             rate: match &feed.slots {
                 Some(slots) => Some(slots.mean_rate()),
@@ -49,11 +52,12 @@ impl Settings {
             },
             delay: delay.as_ref().map(|series| Duration::from_secs_f64(series.mean())),
             loss: loss.as_ref().map(|series| Loss::Random(series.mean().min(1.0))),
-            ..Self::default()
+            jitter: jitter.as_ref().map(|series| Jitter::uniform(series.mean())),
+            buffer: bytes.or(packets).map(Buffer::Fixed),
         }
     }
 
-    /// The keys that have a value, among those that a trace can give.
+    /// The keys that have a value.
     pub fn keys(&self) -> Vec<&'static str> {
         let mut keys = Vec::new();
         if self.rate.is_some() {
@@ -64,6 +68,12 @@ impl Settings {
         }
         if self.loss.is_some() {
             keys.push("loss");
+        }
+        if self.jitter.is_some() {
+            keys.push("jitter");
+        }
+        if self.buffer.is_some() {
+            keys.push("buffer");
         }
         keys
     }

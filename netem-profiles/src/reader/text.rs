@@ -1,5 +1,7 @@
 //! Bytes on disk to text, for every kind of input file.
 
+use std::borrow::Cow;
+
 use super::error::{Place, Result};
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and ends every line with `\n`.
@@ -9,10 +11,10 @@ pub fn decode(source: &str, bytes: &[u8]) -> Result<String> {
         decode_utf16(bytes, unit).ok_or_else(|| file.error("this looks like UTF-16, but is damaged; save it as UTF-8"))
     };
     let text = match bytes {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(u16::from_be_bytes)?,
-        _ => String::from_utf8(bytes.to_vec()).map_err(|error| {
-            let good = &bytes[..error.utf8_error().valid_up_to()];
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => Cow::Owned(utf16(u16::from_le_bytes)?),
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => Cow::Owned(utf16(u16::from_be_bytes)?),
+        _ => str::from_utf8(bytes).map(Cow::Borrowed).map_err(|error| {
+            let good = &bytes[..error.valid_up_to()];
             let line = good.iter().filter(|&&byte| byte == b'\n').count() + 1;
             file.at_line(line)
                 .error("this is not UTF-8 or UTF-16, and its code page cannot be guessed; save it as UTF-8")
@@ -23,7 +25,8 @@ pub fn decode(source: &str, bytes: &[u8]) -> Result<String> {
     }
     // A final Ctrl-Z is how DOS tools end a file.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-    Ok(without_fence(text.replace("\r\n", "\n").replace('\r', "\n")))
+    let text = if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.to_owned() };
+    Ok(without_fence(text))
 }
 
 /// `None` if `bytes` are not whole UTF-16. `unit` puts two bytes together in the file's byte order.

@@ -1,102 +1,54 @@
 //! The names of a time series' columns.
 
-use crate::bounds::MAX_RTT;
-use crate::units;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Quantity {
-    Time,
-    Rate,
-    Delay,
-    Loss,
-}
-
-impl Quantity {
-    /// One `unit` of this quantity in seconds, bits a second or as a fraction. `None` if the unit is unknown.
-    fn scale_of(self, unit: &str) -> Option<f64> {
-        // Such a start would be read as part of the number.
-        if unit.starts_with(|c: char| c.is_ascii_digit() || c == 'e' || c == 'E') {
-            return None;
-        }
-        let one = format!("1{unit}");
-        let seconds = || units::parse_duration(&one).ok().map(|time| time.as_secs_f64());
-        match self {
-            Self::Time => seconds(),
-            // The min of "rtt_min" is no unit.
-            Self::Delay => seconds().filter(|&seconds| seconds <= 1.0),
-            Self::Rate => units::parse_rate(&one).ok().map(|rate| rate.0 as f64),
-            Self::Loss => match unit.to_lowercase().trim_start_matches("rate").trim_start_matches('/') {
-                "" | "fraction" | "ratio" | "probability" => Some(1.0),
-                "%" | "pct" | "percent" => Some(0.01),
-                _ => None,
-            },
-        }
-    }
-
-    /// Refuses a value that a link cannot have, and rounds any other.
-    pub fn check(self, value: f64) -> Result<f64, &'static str> {
-        match self {
-            Self::Time => Ok(value),
-            _ if value < 0.0 => Err("is negative"),
-            Self::Rate if value > 1e13 => Err("is over the limit of 10 Tbit/s"),
-            Self::Rate => Ok(value.round()),
-            Self::Delay if value > MAX_RTT.as_secs_f64() / 2.0 => Err("is over the limit of 30 s each way"),
-            Self::Delay => Ok((value * 1e9).round() / 1e9),
-            Self::Loss if value > 1.0 => {
-                Err("is over 100%; \"loss\" is a fraction of 1, and \"loss_pct\" a percentage")
-            }
-            Self::Loss => Ok((value * 1e12).round() / 1e12),
-        }
-    }
-}
+use super::quantity::Quantity;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Column {
-    /// A quantity, and the factor that turns a cell into seconds, bits a second or a fraction.
+    /// A quantity, and the factor that turns a cell into the unit that the quantity is kept in.
     Of(Quantity, f64),
-    /// A column whose name lacks its unit or its exact meaning, with a name that would do.
+    /// A quantity whose name has no unit. A row of units or the cells themselves may still give one.
+    Unitless(Quantity),
+    /// A column whose name could mean two things, with a name that would do.
     Vague(&'static str),
     Other,
 }
 
-/// The words with which the name of one kind of column may start.
-struct Heading {
-    /// Longer words come first.
-    words: &'static [&'static str],
-    quantity: Quantity,
-    /// The share of the value that one direction has.
-    share: f64,
-    /// A name that would do, for an error to suggest.
-    example: &'static str,
-}
-
-/// The first heading that matches counts, so a word comes before any shorter word that it starts with.
-const HEADINGS: &[Heading] = &[
-    Heading { words: &["timestamp", "elapsed", "time"], quantity: Quantity::Time, share: 1.0, example: "time_s" },
-    Heading {
-        words: &["throughput", "bandwidth", "capacity", "bitrate", "rate", "bw"],
-        quantity: Quantity::Rate,
-        share: 1.0,
-        example: "rate_mbps",
-    },
-    Heading { words: &["rtt"], quantity: Quantity::Delay, share: 0.5, example: "rtt_ms" },
-    Heading { words: &["one_way_delay", "delay", "owd"], quantity: Quantity::Delay, share: 1.0, example: "delay_ms" },
-    Heading { words: &["packet_loss", "loss"], quantity: Quantity::Loss, share: 1.0, example: "loss" },
-    Heading { words: &["t"], quantity: Quantity::Time, share: 1.0, example: "time_s" },
+/// The words with which a column's name may start. The first that matches counts, so a word comes before any shorter
+/// word that it starts with.
+const HEADINGS: &[(Quantity, &[&str])] = &[
+    (Quantity::Time, &["timestamp", "date_time", "datetime", "elapsed", "time"]),
+    (Quantity::Duration, &["duration"]),
+    (Quantity::Rate, &["throughput", "bandwidth", "capacity", "bitrate", "rate", "bw"]),
+    (Quantity::Volume, &["transferred", "transfer", "volume"]),
+    (Quantity::Rtt, &["rtt"]),
+    (Quantity::Delay, &["one_way_delay", "delay", "owd"]),
+    (Quantity::Loss, &["packet_loss", "loss"]),
+    (Quantity::Jitter, &["jitter"]),
+    (Quantity::BufferBytes, &["buffer_size", "buffer", "queue_size", "queue_limit"]),
+    (Quantity::Time, &["t"]),
 ];
+
+/// The names of a column of the bytes in each row, which need no unit after them.
+const BYTES_NAMES: &[&str] =
+    &["bytes", "bytes_received", "bytes_delivered", "bytes_transferred", "bytes_per_interval", "received_bytes"];
 
 fn starts_with_word(name: &str, word: &str) -> bool {
     name.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word))
 }
 
-/// The heading that `name` starts with, and the rest of the name.
-fn split_heading(name: &str) -> Option<(&'static Heading, &str)> {
-    for heading in HEADINGS {
-        if let Some(word) = heading.words.iter().find(|word| starts_with_word(name, word)) {
-            return Some((heading, &name[word.len()..]));
+/// The quantity that `name` starts with, and the rest of the name.
+fn split_heading(name: &str) -> Option<(Quantity, &str)> {
+    for (quantity, words) in HEADINGS {
+        if let Some(word) = words.iter().find(|word| starts_with_word(name, word)) {
+            return Some((*quantity, &name[word.len()..]));
         }
     }
     None
+}
+
+/// Whether any word of `name` is one that a column of `quantity` may start with, as in `DL_bitrate`.
+pub(super) fn mentions(name: &str, quantity: Quantity) -> bool {
+    name.split(|c: char| !c.is_alphanumeric()).any(|word| split_heading(word) == Some((quantity, "")))
 }
 
 impl Column {
@@ -113,15 +65,22 @@ impl Column {
         if starts_with_word(&name, "latency") {
             return Self::Vague("rtt_ms");
         }
-        let Some((heading, rest)) = split_heading(&name) else { return Self::Other };
-        // The s of "timestamps" is no unit.
-        if rest == "s" || bits_or_bytes {
-            return Self::Vague(heading.example);
+        if BYTES_NAMES.iter().any(|known| name.eq_ignore_ascii_case(known)) {
+            return Self::Of(Quantity::Volume, 1.0);
         }
+        let Some((quantity, rest)) = split_heading(&name) else { return Self::Other };
+        if bits_or_bytes {
+            return Self::Vague("rate_mbps");
+        }
+        // The s of "timestamps" is no unit.
+        let rest = if rest == "s" && quantity != Quantity::Loss { "" } else { rest };
         let unit = rest.trim_start_matches('_').trim_start_matches("in_").replace("_per_", "/").replace('_', "/");
-        match heading.quantity.scale_of(&unit) {
-            Some(scale) => Self::Of(heading.quantity, scale * heading.share),
-            None if unit.is_empty() => Self::Vague(heading.example),
+        match Self::with_unit(quantity, &unit) {
+            Some(column) => column,
+            None if unit.is_empty() => Self::Unitless(quantity),
+            None if quantity == Quantity::Time && ["utc", "hh/mm/ss"].contains(&unit.to_lowercase().as_str()) => {
+                Self::Unitless(quantity)
+            }
             None if unit.ends_with("Bps") => Self::Vague(match unit.to_lowercase().as_bytes()[0] {
                 b'k' => "rate_kB/s",
                 b'm' => "rate_MB/s",
@@ -132,26 +91,38 @@ impl Column {
         }
     }
 
-    /// A name that would do for the column that a file calls `name`, going by its unit alone.
-    /// It is only ever suggested.
-    pub fn example_for(name: &str, is_time: bool) -> Option<String> {
-        let name = name.replace("_per_", "/");
-        let unit = name.rsplit(['_', ' ', '(', ')', '[', ']']).find(|part| !part.is_empty())?;
-        let names = ["rate", if is_time { "time" } else { "rtt" }].map(|word| format!("{word}_{unit}"));
-        names.into_iter().find(|name| matches!(Self::headed(name), Self::Of(..)))
+    /// A column of `quantity` in `unit`, if that is one of its units. A buffer may be in bytes or in packets.
+    pub fn with_unit(quantity: Quantity, unit: &str) -> Option<Self> {
+        if let Some(scale) = quantity.scale_of(unit) {
+            return Some(Self::Of(quantity, scale));
+        }
+        if quantity == Quantity::BufferBytes { Self::with_unit(Quantity::BufferPackets, unit) } else { None }
     }
 
     /// The column that a name under `columns` stands for. An error completes "columns: ".
     pub fn named(name: &str) -> Result<Self, String> {
         match Self::headed(name) {
-            column @ Self::Of(..) => Ok(column),
+            column @ (Self::Of(..) | Self::Unitless(_)) => Ok(column),
             Self::Other if ["", "_", "-", "skip"].contains(&name.trim()) => Ok(Self::Other),
             Self::Vague(example) => {
                 Err(format!("\"{name}\" does not say its unit or its meaning; write it like \"{example}\""))
             }
             Self::Other => Err(format!(
-                "\"{name}\" is unknown; use names like time_s, rate_mbps, rtt_ms, delay_ms and loss, or \"skip\""
+                "\"{name}\" is unknown; use names like time_s, duration_ms, rate_mbps, bytes, rtt_ms, delay_ms, loss, \
+                 jitter_ms and buffer_packets, or \"skip\""
             )),
         }
+    }
+
+    pub fn quantity(self) -> Option<Quantity> {
+        match self {
+            Self::Of(quantity, _) | Self::Unitless(quantity) => Some(quantity),
+            Self::Vague(_) | Self::Other => None,
+        }
+    }
+
+    /// Whether the column's name is that of a value of the link, with a unit or without.
+    pub fn is_value(self) -> bool {
+        matches!(self, Self::Vague(_)) || self.quantity().is_some_and(|quantity| !quantity.is_timing())
     }
 }

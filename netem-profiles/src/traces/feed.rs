@@ -35,10 +35,18 @@ impl Feed {
         if self.varying.loss.is_some() && other.varying.loss.is_some() {
             return Err("loss");
         }
+        if self.varying.jitter.is_some() && other.varying.jitter.is_some() {
+            return Err("jitter");
+        }
+        if self.varying.has_buffer() && other.varying.has_buffer() {
+            return Err("buffer");
+        }
+        for (ours, theirs) in self.varying.each().into_iter().zip(other.varying.each()) {
+            if ours.is_none() {
+                *ours = theirs.take();
+            }
+        }
         self.slots = self.slots.take().or(other.slots);
-        self.varying.rate = self.varying.rate.take().or(other.varying.rate);
-        self.varying.delay = self.varying.delay.take().or(other.varying.delay);
-        self.varying.loss = self.varying.loss.take().or(other.varying.loss);
         self.warnings.append(&mut other.warnings);
         Ok(())
     }

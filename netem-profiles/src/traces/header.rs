@@ -1,22 +1,30 @@
-//! The line that names a time series' columns.
+//! The line that names a time series' columns, and the row of units that may follow it.
 
-use super::columns::{Column, Quantity};
+use super::cells::is_unit_of;
+use super::columns::Column;
+use super::format::Pick;
+use super::limits::MOST_PREAMBLE;
+use super::quantity::Quantity;
+use super::stamp::Stamp;
 use super::text::{self, is_title, starts_with_number};
 
-/// A header is looked for in so many lines.
-const MOST_PREAMBLE: usize = 200;
+const COMMENT_MARKS: [char; 3] = ['#', '%', '/'];
 
 pub(super) struct Header<'a> {
     pub line: usize,
     pub names: Vec<&'a str>,
     pub columns: Vec<Column>,
+    /// The cells of the row of units, without their brackets. Empty if there is no such row.
+    pub units: Vec<&'a str>,
+    /// The line of the row of units, or else of the names.
+    pub last_line: usize,
     delimiter: char,
 }
 
-/// Whether `cell` is a number with either decimal mark, since the file's own is not yet known.
+/// Whether `cell` is a time of day, or a number with either decimal mark, since the file's own is not yet known.
 /// A missing value, written NaN, counts.
 fn is_number(cell: &str) -> bool {
-    cell.replace(',', ".").parse::<f64>().is_ok()
+    cell.replace(',', ".").parse::<f64>().is_ok() || Stamp::parse(cell).is_some()
 }
 
 /// Whether a line looks like data. `bare` is `row` without its comment, and `cells` are the cells of `bare`.
@@ -35,14 +43,25 @@ struct Candidate<'a> {
 impl Candidate<'_> {
     /// Whether this is a comment such as "without loss": it has no unit, and more words than the rows have cells.
     fn is_remark(&self, width: usize) -> bool {
-        let has_unit = |column: &Column| matches!(column, Column::Of(quantity, _) if *quantity != Quantity::Loss);
+        let has_unit = |column: &Column| match column {
+            Column::Of(quantity, _) => !matches!(quantity, Quantity::Loss | Quantity::Volume),
+            _ => false,
+        };
         self.is_comment && self.header.named() > width && !self.header.columns.iter().any(has_unit)
+    }
+
+    /// Whether this is prose, which may have one known word among many. Names over rows of `width` cells are not.
+    fn is_prose(&self, width: usize) -> bool {
+        let header = &self.header;
+        let has_unit = header.columns.iter().any(|column| matches!(column, Column::Of(..)));
+        let heads_the_rows = !self.is_comment && header.delimiter != ' ' && header.names.len() == width;
+        header.known() == 1 && header.named() > 1 && !has_unit && !heads_the_rows
     }
 }
 
 impl<'a> Header<'a> {
     pub fn parse(line: usize, row: &'a str) -> Self {
-        let row = row.trim_start_matches(['#', '%', '/']);
+        let row = row.trim_start_matches(COMMENT_MARKS);
         let mut names = Vec::new();
         let delimiter = text::delimiter(row);
         text::split(row, delimiter, &mut names);
@@ -52,14 +71,16 @@ impl<'a> Header<'a> {
         } else if delimiter == ' ' && matches!(Column::headed(row), Column::Of(..)) {
             names = vec![row.trim()];
         }
-        Self { line, columns: names.iter().map(|name| Column::headed(name)).collect(), names, delimiter }
+        let columns = names.iter().map(|name| Column::headed(name)).collect();
+        Self { line, names, columns, units: Vec::new(), last_line: line, delimiter }
     }
 
     /// The line that names the most columns. It may be a comment, and a title above it may start with a number.
     pub fn find(text: &'a str) -> Option<Self> {
         let mut candidates: Vec<Candidate<'a>> = Vec::new();
         let mut width = usize::MAX;
-        for (line, row) in (1..).zip(text.lines()).take(MOST_PREAMBLE) {
+        // Below the lowest header may come a row of units, and then the first data.
+        for (line, row) in (1..).zip(text.lines()).take(MOST_PREAMBLE + 3) {
             let bare = row.split('#').next().unwrap_or(row);
             let mut cells = Vec::new();
             text::split(bare, text::delimiter(bare), &mut cells);
@@ -68,90 +89,99 @@ impl<'a> Header<'a> {
                 break;
             }
             let header = Self::parse(line, row);
-            if !starts_with_number(row) && header.known() > 0 && !header.is_prose() {
+            let is_under_header = candidates.last().is_some_and(|above| above.header.line + 1 == line);
+            let is_units = is_under_header && are_units(&header.names);
+            if line <= MOST_PREAMBLE + 1 && !starts_with_number(row) && header.known() > 0 && !is_units {
                 candidates.push(Candidate { header, is_comment: bare.trim().is_empty() });
             }
         }
-        candidates.retain(|candidate| !candidate.is_remark(width));
-        candidates.into_iter().map(|candidate| candidate.header).max_by_key(Self::known)
+        candidates.retain(|candidate| !candidate.is_remark(width) && !candidate.is_prose(width));
+        let header = candidates.into_iter().map(|candidate| candidate.header).max_by_key(Self::known)?;
+        Some(header.with_units(text))
     }
 
-    /// Each column's name, and what the name means.
-    pub fn named_columns(&self) -> impl Iterator<Item = (&'a str, Column)> {
-        self.names.iter().copied().zip(self.columns.iter().copied())
+    /// The first line that has the headings of all `picks`.
+    pub fn find_with(text: &'a str, picks: &[Pick]) -> Option<Self> {
+        let lines = (1..).zip(text.lines()).take(MOST_PREAMBLE + 1);
+        let mut headers = lines.map(|(line, row)| Self::parse(line, row));
+        let header = headers.find(|header| picks.iter().all(|pick| !header.places_of(&pick.heading).is_empty()))?;
+        Some(header.with_units(text))
+    }
+
+    /// The indices of the columns called `heading`. Letter case counts only if some column has it exactly.
+    pub fn places_of(&self, heading: &str) -> Vec<usize> {
+        let is_exact = self.names.contains(&heading);
+        let matches = |name: &str| if is_exact { name == heading } else { name.eq_ignore_ascii_case(heading) };
+        (0..self.names.len()).filter(|&index| matches(self.names[index])).collect()
+    }
+
+    /// This header, with the next line of `text` if that is a row of units.
+    fn with_units(mut self, text: &'a str) -> Self {
+        let mut below = (1..).zip(text.lines()).skip(self.line);
+        let Some((line, row)) = below.find(|(_, row)| !row.chars().all(text::is_filler)) else { return self };
+        let mut cells = Vec::new();
+        text::split(row.trim_start_matches('#'), self.delimiter, &mut cells);
+        let is_aligned = self.delimiter != ' ' || cells.len() == self.names.len();
+        let is_comment = row.trim_start().starts_with('#');
+        if are_units(&cells) && is_aligned && (!is_comment || cells.len() == self.names.len()) {
+            self.units = cells.iter().map(|cell| without_brackets(cell)).collect();
+            self.last_line = line;
+        }
+        self
     }
 
     fn known(&self) -> usize {
-        self.columns.iter().filter(|column| **column != Column::Other).count()
+        self.columns.iter().filter(|column| is_telling(**column)).count()
     }
 
     fn named(&self) -> usize {
         self.names.iter().filter(|name| !name.is_empty()).count()
     }
 
-    /// Whether the line is prose, which may have one vague word among many.
-    fn is_prose(&self) -> bool {
-        self.known() == 1 && self.named() > 1 && !self.columns.iter().any(|column| matches!(column, Column::Of(..)))
-    }
-
     /// Whether a row has a cell for each of the header's names, and a number under each that is known.
     fn fits(&self, cells: &[&str]) -> bool {
-        cells.len() == self.columns.len()
-            && self.columns.iter().zip(cells).all(|(column, cell)| *column == Column::Other || is_number(cell))
+        let suits = |column: &Column, cell: &str| {
+            let has_unit = column.quantity().is_some_and(|quantity| {
+                let (digits, unit) = super::number::split_unit(cell);
+                is_number(digits) && quantity.scale_of(unit).is_some()
+            });
+            !is_telling(*column) || is_number(cell) || has_unit
+        };
+        cells.len() == self.columns.len() && self.columns.iter().zip(cells).all(|(column, cell)| suits(column, cell))
     }
 
     /// The delimiter of the first `row`. The header's is tried first, since marks in the row may be part of a label.
     pub fn delimiter_of(&self, row: &str) -> char {
         let mut cells = Vec::new();
         text::split(row, self.delimiter, &mut cells);
-        if self.has_values() && self.fits(&cells) && cells.len() > 1 { self.delimiter } else { text::delimiter(row) }
+        if self.fits(&cells) && cells.len() > 1 { self.delimiter } else { text::delimiter(row) }
     }
 
+    /// Whether the header names a value of the link.
     pub fn has_values(&self) -> bool {
-        self.columns
-            .iter()
-            .any(|column| !matches!(column, Column::Other | Column::Of(Quantity::Time, _) | Column::Vague("time_s")))
+        self.columns.iter().any(|column| column.is_value() && (is_telling(*column) || self.named() > 1))
     }
+}
 
-    /// A valid name for each column, for an error to suggest.
-    pub fn examples(&self) -> Vec<String> {
-        let used = self.names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
-        (0..used).map(|index| self.example(index)).collect()
+/// Whether a name marks its line as a header. A word such as "buffer" or "duration" alone is as likely in a title.
+fn is_telling(column: Column) -> bool {
+    match column {
+        Column::Of(..) | Column::Vague(_) => true,
+        Column::Unitless(quantity) => quantity.is_essential(),
+        Column::Other => false,
     }
+}
 
-    fn example(&self, index: usize) -> String {
-        let name = self.names[index];
-        match self.columns[index] {
-            Column::Of(..) => name.to_owned(),
-            Column::Vague(example) => example.to_owned(),
-            Column::Other => {
-                // One called just "seconds" is the time, and "ping_ms" is not.
-                let is_time = index == 0 && !self.has_time() && (self.names.len() > 1 || !name.contains('_'));
-                if self.has_values() && !is_time {
-                    return "skip".to_owned();
-                }
-                Column::example_for(name, is_time).unwrap_or("skip".to_owned())
-            }
-        }
-    }
+fn without_brackets(cell: &str) -> &str {
+    cell.trim_matches(['(', ')', '[', ']', ' '])
+}
 
-    fn has_time(&self) -> bool {
-        self.columns.iter().any(|column| matches!(column, Column::Of(Quantity::Time, _) | Column::Vague("time_s")))
-    }
-
-    /// The [`Self::examples`], if there is one for each of `width` columns and one has the unit of a rate or an RTT.
-    pub fn examples_by_units(&self, width: usize) -> Option<Vec<String>> {
-        let is_value = |name: &String| ["rate_", "rtt_"].iter().any(|start| name.starts_with(start));
-        // Mahimahi's column may have any name that ends in its unit.
-        let may_be_slots =
-            |name: &str| !["rtt", "delay", "ping", "latency"].iter().any(|word| name.to_lowercase().contains(word));
-        let names = self.examples();
-        if names.len() != width || !names.iter().any(is_value) {
-            return None;
-        }
-        if names == ["rtt_ms"] && may_be_slots(self.names[0]) {
-            return None;
-        }
-        Some(names)
-    }
+/// Whether `cells` are a row of units: none is a number or the name of a value, and one is a unit or all are dashes.
+fn are_units(cells: &[&str]) -> bool {
+    let quantities = [Quantity::Time, Quantity::Rate, Quantity::Volume, Quantity::Loss];
+    let is_unit = |cell: &str| quantities.iter().any(|&quantity| is_unit_of(quantity, without_brackets(cell)));
+    let is_name = |cell: &str| is_telling(Column::headed(cell)) && !is_unit(cell) && cell != "timestamp";
+    let is_blank = cells.len() > 1 && cells.iter().all(|cell| ["", "-"].contains(cell));
+    (is_blank || cells.iter().any(|cell| is_unit(cell)))
+        && !cells.iter().any(|cell| starts_with_number(cell) || is_name(cell))
 }

@@ -71,3 +71,11 @@ fn with_decimal_comma(cell: &str) -> Option<f64> {
     *bytes.get_mut(cell.find(',')?)? = b'.';
     str::from_utf8(bytes).ok()?.parse().ok()
 }
+
+/// Splits a cell such as `4.5 Mbit/s` after its last digit. The unit is empty if the cell is no number with a unit.
+pub(super) fn split_unit(cell: &str) -> (&str, &str) {
+    let Some(last_digit) = cell.rfind(|c: char| c.is_ascii_digit()) else { return (cell, "") };
+    let (digits, unit) = cell.split_at(last_digit + 1);
+    let unit = unit.trim_start();
+    if unit.starts_with(|c: char| c.is_alphabetic() || c == '%') { (digits, unit) } else { (cell, "") }
+}

@@ -2,78 +2,33 @@
 
 use std::collections::HashMap;
 
-use tinyjson::{JsonParseError, JsonValue as Value};
+use tinyjson::JsonValue as Value;
 
-use super::columns::Quantity;
 use super::feed::Feed;
-use super::format::Format;
+use super::identity::file_name;
+use super::json::{Outcome, keys, list, optional, shown};
 use super::limits::{LONGEST, MOST_ROWS, SHORTEST_STEP};
+use super::quantity::Quantity;
 use super::series::Builder;
-use crate::reader::error::{Place, Result};
 use crate::units;
 
 const KINDS: &str =
     "StaticBwConfig, TraceBwConfig, StaticDelayConfig, StaticLossConfig, and their Repeated…PatternConfig";
 
-const DEEPEST: i32 = 64;
+// What netem-trace takes for a field that a static model leaves out.
+const DEFAULT_NANOS: f64 = 1e9;
+const DEFAULT_RATE: f64 = 12e6;
+const DEFAULT_DELAY_NANOS: f64 = 10e6;
 
-/// An error is a cause, without a place.
-type Outcome<T> = std::result::Result<T, String>;
-
-fn is_comment(line: &str) -> bool {
-    ["//", "/*", "#"].iter().any(|mark| line.trim_start().starts_with(mark))
-}
-
-pub(super) fn recognizes(text: &str) -> bool {
-    let mut start = text.trim_start();
-    while is_comment(start) {
-        start = start.split_once('\n').map_or("", |(_, rest)| rest.trim_start());
-    }
-    start.starts_with('{') || start.strip_prefix('[').is_some_and(|rest| rest.trim_start().starts_with(['{', '[']))
-}
-
-pub(super) fn read(source: &str, text: &str, format: &Format) -> Result<Feed> {
-    let file = Place::whole(source);
-    if *format != Format::default() {
-        return Err(file.error("Rattan's JSON has its own units; remove \"columns\", \"step\" and \"decimal\""));
-    }
-    let config = parse_json(&file, text)?;
+pub(super) fn read(source: &str, config: &Value) -> Outcome<Feed> {
     let mut steps = Steps::default();
     let is_whole_trace = true;
-    steps.add(&config, is_whole_trace).map_err(|cause| file.error(cause))?;
-    steps.into_feed(source).map_err(|cause| file.error(cause))
+    steps.add(config, is_whole_trace)?;
+    steps.into_feed(source)
 }
 
-fn parse_json(file: &Place, text: &str) -> Result<Value> {
-    if let Some(index) = text.lines().position(is_comment) {
-        return Err(file.at_line(index + 1).error("JSON has no comments; remove this line"));
-    }
-    if text.contains('\\') {
-        return Err(file.error("this JSON has a backslash, and Rattan's traces have none"));
-    }
-    if is_too_deep(text) {
-        return Err(file.error(format!("this JSON is nested beyond the limit of {DEEPEST} deep")));
-    }
-    text.parse().map_err(|error: JsonParseError| {
-        file.at_line(error.line().max(1)).error(format!("this is not whole JSON, at column {}", error.column()))
-    })
-}
-
-/// Whether brackets nest deeper than [`DEEPEST`]. Brackets inside strings do not count.
-fn is_too_deep(text: &str) -> bool {
-    let outside_strings = text.split('"').step_by(2);
-    let mut depth = 0;
-    for byte in outside_strings.flat_map(str::bytes) {
-        match byte {
-            b'[' | b'{' => depth += 1,
-            b']' | b'}' => depth -= 1,
-            _ => {}
-        }
-        if depth > DEEPEST {
-            return true;
-        }
-    }
-    false
+fn field<'a>(object: &'a Value, key: &str) -> Outcome<&'a Value> {
+    optional(object, key).ok_or_else(|| format!("{} needs \"{key}\"", shown(object)))
 }
 
 #[derive(Default)]
@@ -81,22 +36,8 @@ struct Steps {
     quantity: Option<Quantity>,
     /// Each step's length in nanoseconds, and its value.
     all: Vec<(u64, f64)>,
-}
-
-fn shown(value: &Value) -> String {
-    value.stringify().unwrap_or_default().chars().take(60).collect()
-}
-
-fn field<'a>(object: &'a Value, key: &str) -> Outcome<&'a Value> {
-    optional(object, key).ok_or_else(|| format!("{} needs \"{key}\"", shown(object)))
-}
-
-fn optional<'a>(object: &'a Value, key: &str) -> Option<&'a Value> {
-    object.get::<HashMap<_, _>>()?.get(key)
-}
-
-fn list(value: &Value) -> Outcome<&[Value]> {
-    value.get::<Vec<_>>().map(Vec::as_slice).ok_or_else(|| format!("{} is not a list", shown(value)))
+    /// A key that no static model has. It may be a slip for one whose default was then taken.
+    unknown_key: Option<String>,
 }
 
 fn natural(value: &Value) -> Option<f64> {
@@ -115,10 +56,10 @@ fn amount(value: &Value, keys: [&str; 2], parse: fn(&str) -> Outcome<f64>) -> Ou
 }
 
 fn nanos(value: &Value) -> Outcome<f64> {
-    // In Rattan, an m alone is a minute.
-    amount(value, ["secs", "nanos"], |text| {
-        let text = if text.ends_with('m') { format!("{text}in") } else { text.to_owned() };
-        Ok(units::parse_duration(&text)?.as_nanos() as f64)
+    // Rattan reads times with humantime too.
+    amount(value, ["secs", "nanos"], |text| match humantime::parse_duration(text) {
+        Ok(time) => Ok(time.as_nanos() as f64),
+        Err(_) => Ok(units::parse_duration(text)?.as_nanos() as f64),
     })
 }
 
@@ -158,7 +99,11 @@ impl Steps {
             return Err("its steps are under 10 us long, which is the limit".to_owned());
         }
         let mut feed = Feed::default();
-        *feed.varying.of(quantity) = Some(builder.finish(source, period));
+        let reading = format!("Rattan's JSON gives the {}", quantity.noun());
+        *feed.varying.of(quantity) = Some(builder.finish(source, period, &reading));
+        if let Some(key) = self.unknown_key {
+            feed.warnings.push(format!("the key \"{key}\" of {} is left out, as in Rattan", file_name(source)));
+        }
         Ok(feed)
     }
 
@@ -184,18 +129,38 @@ impl Steps {
     fn add(&mut self, config: &Value, whole: bool) -> Outcome<()> {
         let only =
             config.get::<HashMap<_, _>>().filter(|object| object.len() == 1).and_then(|object| object.iter().next());
-        let (kind, body) = only.ok_or_else(|| format!("{} is not one of Rattan's traces: {KINDS}", shown(config)))?;
-        let duration = || nanos(field(body, "duration")?);
+        let (kind, body) = only.ok_or_else(|| {
+            format!("{} is not AlphaRTC's or Sabre's JSON, nor one of Rattan's traces: {KINDS}", shown(config))
+        })?;
         match kind.as_str() {
-            "StaticBwConfig" => self.push(Quantity::Rate, duration()?, rate(field(body, "bw")?)?),
-            "StaticDelayConfig" => self.push(Quantity::Delay, duration()?, nanos(field(body, "delay")?)? / 1e9),
-            "StaticLossConfig" => self.push(Quantity::Loss, duration()?, loss(field(body, "loss")?)?),
+            "StaticBwConfig" => {
+                let bits = optional(body, "bw").map_or(Ok(DEFAULT_RATE), rate)?;
+                self.add_static(body, Quantity::Rate, bits)
+            }
+            "StaticDelayConfig" => {
+                let delay = optional(body, "delay").map_or(Ok(DEFAULT_DELAY_NANOS), nanos)?;
+                self.add_static(body, Quantity::Delay, delay / 1e9)
+            }
+            "StaticLossConfig" => self.add_static(body, Quantity::Loss, loss(field(body, "loss")?)?),
             "TraceBwConfig" => self.add_rates(optional(body, "pattern").unwrap_or(body)),
             "RepeatedBwPatternConfig" | "RepeatedDelayPatternConfig" | "RepeatedLossPatternConfig" => {
                 self.repeat(body, whole)
             }
             _ => Err(format!("{} cannot be read; these can: {KINDS}", shown(&kind.clone().into()))),
         }
+    }
+
+    /// Adds the one step of a static model, whose fields are in `body`.
+    fn add_static(&mut self, body: &Value, quantity: Quantity, value: f64) -> Outcome<()> {
+        if !body.is_object() {
+            return Err(format!("{} is not an object with a model's fields", shown(body)));
+        }
+        if self.unknown_key.is_none() {
+            let unknown = keys(body).filter(|key| !["duration", "bw", "delay", "loss"].contains(key));
+            self.unknown_key = unknown.min().map(str::to_owned);
+        }
+        let length = optional(body, "duration").map_or(Ok(DEFAULT_NANOS), nanos)?;
+        self.push(quantity, length, value)
     }
 
     /// Adds a list of runs, each of which is a step's length and the rates of its steps.

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize, Serializer};
 use super::identity::{digest, file_name};
 use super::times::Times;
 
-/// A rate in bits a second, a delay in seconds, or a share, over time.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+/// A rate in bits a second, a time in seconds, a share or a buffer's size, over time.
+#[derive(Clone, Debug, Deserialize)]
 #[non_exhaustive]
 pub struct Series {
     /// The name of the file that the series was read from.
@@ -19,6 +19,15 @@ pub struct Series {
     /// How far in a trial starts, in nanoseconds.
     offset: u64,
     steps: Arc<Steps>,
+    #[serde(skip)]
+    reading: Arc<str>,
+}
+
+impl PartialEq for Series {
+    /// How the file was read does not count, since it changes nothing that the link does.
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name && self.offset == other.offset && self.steps == other.steps
+    }
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -64,9 +73,14 @@ impl Builder {
         self.values.is_empty()
     }
 
-    /// Makes the series. The first value must be at zero, and `period` after the last.
-    pub fn finish(self, source: &str, period: u64) -> Series {
-        let Self { mut times, values } = self;
+    /// Makes the series. The first value must be at zero, and one that starts at `period` is dropped.
+    ///
+    /// `reading` says in words how the file `source` was read.
+    pub fn finish(self, source: &str, period: u64, reading: &str) -> Series {
+        let Self { mut times, mut values } = self;
+        if times.pop_if(|last| *last == period).is_some() {
+            values.pop();
+        }
         times.push(period);
         let mut sums = Vec::with_capacity(times.len());
         let mut sum = 0.0;
@@ -82,6 +96,7 @@ impl Builder {
             name: file_name(source),
             digest: digest(words.flat_map(u64::to_le_bytes)),
             offset: 0,
+            reading: reading.into(),
             steps: Arc::new(Steps { sums, times: Times::new(times), values, range: (least, most) }),
         }
     }
@@ -90,6 +105,11 @@ impl Builder {
 impl Series {
     fn period(&self) -> u64 {
         self.steps.times.all()[self.steps.values.len()]
+    }
+
+    /// What the file's columns or keys were taken for, in words. Empty for a series that was deserialized.
+    pub fn reading(&self) -> &str {
+        &self.reading
     }
 
     /// The length of one round, after which the series repeats.

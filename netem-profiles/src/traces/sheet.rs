@@ -1,94 +1,138 @@
-//! Time series in rows and columns: finding where the rows start, and what each column holds.
+//! The top of a file in rows and columns: its header, where its rows start, and what parts their cells.
 
-use super::columns::{Column, Quantity};
-use super::feed::Feed;
-use super::format::{Format, line_to_write};
+use super::columns::Column;
+use super::format::{Format, Naming, Pick};
 use super::header::Header;
-use super::identity::file_name;
-use super::layout::Layout;
+use super::limits::MOST_PREAMBLE;
 use super::text::{self, is_title, lines, starts_with_number};
+use crate::reader::choice::suggest;
 use crate::reader::error::{Error, Place, Result};
 
-const NO_VALUES: &str = "this header names no rate, delay or loss in a way that is known";
-
-/// The top of a file, from which its columns are worked out.
-struct Sheet<'a> {
-    source: &'a str,
-    file: Place,
-    header: Option<Header<'a>>,
+/// A file in rows and columns, before anything is known of what they hold.
+pub(super) struct Sheet<'a> {
+    pub file: Place,
+    text: &'a str,
+    pub header: Option<Header<'a>>,
+    pub delimiter: char,
     /// The number of the first line of data.
-    first_line: usize,
+    pub first_line: usize,
     /// The cells of the first line of data.
-    first_cells: Vec<&'a str>,
+    pub first_cells: Vec<&'a str>,
 }
 
-/// Reads a time series. `None` if `text` is not one, and so may be Mahimahi's. Either way there may be `warnings`.
-pub(super) fn read(source: &str, text: &str, format: &Format, warnings: &mut Vec<String>) -> Result<Option<Feed>> {
-    let file = Place::whole(source);
-    let header = Header::find(text);
-    let rows = data_rows(text, header.as_ref().map(|header| header.line), leading_labels(format));
-    let is_described = format.columns.is_some() || header.as_ref().is_some_and(Header::has_values);
-    let Some((first_line, first_row)) = rows.clone().next() else {
-        return if is_described { Err(file.error("the trace has no rows of numbers")) } else { Ok(None) };
-    };
-    if header.is_none()
-        && let Some(warning) = text::title_warning(&file_name(source), text, first_line)
-    {
-        warnings.push(warning);
-    }
-    let mut delimiter = match &header {
-        Some(header) => header.delimiter_of(first_row),
-        None => text::delimiter(first_row),
-    };
-    let mut first_cells = Vec::new();
-    text::split(first_row, delimiter, &mut first_cells);
-    let sheet = Sheet { source, file, header, first_line, first_cells };
-
-    let columns = match (&format.columns, &sheet.header) {
-        (Some(names), _) => sheet.columns_from_user(names, warnings),
-        (None, Some(header)) if header.has_values() => sheet.columns_from_header(header, warnings)?,
-        (None, _) => {
-            sheet.check_could_be_mahimahi(text, format)?;
-            return Ok(None);
+impl<'a> Sheet<'a> {
+    /// Finds the header and the rows. `None` if the file has neither rows nor a description of any.
+    pub fn open(source: &str, text: &'a str, format: &Format) -> Result<Option<Self>> {
+        let file = Place::whole(source);
+        let header = match &format.columns {
+            Some(Naming::ByHeader(picks)) => {
+                Some(Header::find_with(text, picks).ok_or_else(|| missing_heading(&file, text, picks))?)
+            }
+            _ => Header::find(text),
+        };
+        let labels = leading_labels(format);
+        let first = lines(text).find(|&(line, row)| match &header {
+            Some(header) => line > header.last_line,
+            None => !is_title(row) || is_labelled(row, labels),
+        });
+        let Some((first_line, first_row)) = first else {
+            let is_described = format.columns.is_some() || header.as_ref().is_some_and(Header::has_values);
+            return if is_described { Err(file.error("the trace has no rows of numbers")) } else { Ok(None) };
+        };
+        let width = match (&format.columns, &header) {
+            (Some(Naming::ByPlace(names)), _) => Some(names.len()),
+            (_, Some(header)) if header.has_values() => Some(header.names.len()),
+            _ => None,
+        };
+        // A comma in the only column is a decimal mark, if anything shows that there is no other.
+        let header_has_one_name = header.as_ref().is_some_and(|header| header.names.len() == 1);
+        let delimiter = match &header {
+            _ if width == Some(1) && (format.decimal == Some(',') || header_has_one_name) => ';',
+            Some(header) => header.delimiter_of(first_row),
+            None => text::delimiter(first_row),
+        };
+        let mut first_cells = Vec::new();
+        text::split(first_row, delimiter, &mut first_cells);
+        let sheet = Self { file, text, header, delimiter, first_line, first_cells };
+        if format.columns.is_none() {
+            sheet.check_preamble()?;
         }
-    };
-    // A comma in the only column is a decimal mark, if anything shows that there is no other.
-    let header_has_one_name = sheet.header.as_ref().is_some_and(|header| header.names.len() == 1);
-    if columns.len() == 1 && (format.decimal == Some(',') || header_has_one_name) {
-        delimiter = ';';
+        Ok(Some(sheet))
     }
-    let names = match &format.columns {
-        Some(names) => names.clone(),
-        None => sheet.header.as_ref().map(Header::examples).unwrap_or_default(),
-    };
-    let layout = Layout { file: sheet.file, columns, delimiter, step: format.step.map(|step| step.as_nanos() as u64) };
-    layout.check(source, &names)?;
-    let decimal = match format.decimal {
-        Some(mark) => mark,
-        None => layout.decimal_mark(rows.clone())?,
-    };
-    if layout.step.is_some()
-        && let Some(line) = first_skipped_line(rows.clone())
-    {
-        let name = file_name(source);
-        warnings
-            .push(format!("line {line} of {name} has no value and takes no step, so later values come a step sooner"));
+
+    /// The numbered lines of data.
+    pub fn rows(&self) -> impl Iterator<Item = (usize, &'a str)> + Clone + use<'a> {
+        let first_line = self.first_line;
+        lines(self.text).skip_while(move |&(line, _)| line < first_line)
     }
-    layout.gather(source, rows, decimal).map(Some)
+
+    /// The cells of the column at `index`. A row that is too short for it gives an empty cell.
+    pub fn cells_at(&self, index: usize) -> impl Iterator<Item = &'a str> + use<'a> {
+        let delimiter = self.delimiter;
+        let mut cells = Vec::new();
+        self.rows().map(move |(_, row)| {
+            text::split(row, delimiter, &mut cells);
+            cells.get(index).copied().unwrap_or_default()
+        })
+    }
+
+    /// The last line above the data that is no comment, as a header. Its words need not be known here.
+    pub fn line_above(&self) -> Option<Header<'a>> {
+        let (line, row) = lines(self.text).take_while(|&(line, _)| line < self.first_line).last()?;
+        Some(Header::parse(line, row))
+    }
+
+    /// Refuses a file whose header is too far down to be found.
+    fn check_preamble(&self) -> Result<()> {
+        if self.header.is_some() || self.first_line <= MOST_PREAMBLE + 2 {
+            return Ok(());
+        }
+        // The names are in one of the two lines above the data, since a row of units may follow them.
+        let above = (1..self.first_line).zip(self.text.lines()).skip(self.first_line - 3);
+        for (line, row) in above {
+            let header = Header::parse(line, row);
+            if header.has_values() && header.names.len() == self.first_cells.len() {
+                return Err(self.file.at_line(line).error(format!(
+                    "this header has {} lines above it, which is over the limit of {MOST_PREAMBLE}",
+                    line - 1
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// The number of the first line between two rows that is not itself a row.
+    pub fn first_skipped_line(&self) -> Option<usize> {
+        let mut expected = self.first_line;
+        for (line, _) in self.rows() {
+            if line > expected {
+                return Some(expected);
+            }
+            expected = line + 1;
+        }
+        None
+    }
+}
+
+/// The error for `picks` that no line of `text` has all of. It is about the line that comes closest.
+fn missing_heading(file: &Place, text: &str, picks: &[Pick]) -> Error {
+    let has = |header: &Header<'_>, pick: &Pick| !header.places_of(&pick.heading).is_empty();
+    let lines = (1..).zip(text.lines()).take(MOST_PREAMBLE + 1).filter(|(_, row)| !starts_with_number(row));
+    let headers = lines.map(|(line, row)| Header::parse(line, row));
+    let closest =
+        headers.max_by_key(|header| (picks.iter().filter(|pick| has(header, pick)).count(), header.names.len()));
+    let Some(header) = closest else {
+        return file.error("\"columns\" picks columns by their names, and this file has no header; give a list");
+    };
+    let missing = picks.iter().find(|pick| !has(&header, pick)).unwrap_or(&picks[0]);
+    let hint = suggest(&missing.heading, &header.names[..header.names.len().min(100)]);
+    file.at_line(header.line).error(format!("the header has no column \"{}\"; {hint}", missing.heading))
 }
 
 /// How many columns the user skips at the start of each row. Such columns may hold labels.
 fn leading_labels(format: &Format) -> usize {
-    let Some(names) = &format.columns else { return 0 };
-    names.iter().take_while(|name| Column::named(name) == Ok(Column::Other)).count()
-}
-
-/// The numbered lines below the header, or below the title if there is no header.
-fn data_rows(text: &str, header_line: Option<usize>, labels: usize) -> impl Iterator<Item = (usize, &str)> + Clone {
-    lines(text).skip_while(move |&(line, row)| match header_line {
-        Some(header_line) => line <= header_line,
-        None => is_title(row) && !is_labelled(row, labels),
-    })
+    let Some(Naming::ByPlace(names)) = &format.columns else { return 0 };
+    names.iter().take_while(|name| Column::headed(name) == Column::Other).count()
 }
 
 /// Whether `row` is data that starts with so many `labels`.
@@ -96,89 +140,4 @@ fn is_labelled(row: &str, labels: usize) -> bool {
     let mut cells = Vec::new();
     text::split(row, text::delimiter(row), &mut cells);
     labels > 0 && cells.get(labels).is_some_and(|cell| starts_with_number(cell))
-}
-
-/// The number of the first line between two `rows` that is not itself a row.
-fn first_skipped_line<'a>(mut rows: impl Iterator<Item = (usize, &'a str)>) -> Option<usize> {
-    let (mut above, _) = rows.next()?;
-    for (line, _) in rows {
-        if line > above + 1 {
-            return Some(above + 1);
-        }
-        above = line;
-    }
-    None
-}
-
-impl Sheet<'_> {
-    /// The columns that the user has named, with a warning for each that the header names otherwise.
-    fn columns_from_user(&self, names: &[String], warnings: &mut Vec<String>) -> Vec<Column> {
-        let named: Vec<Column> = names.iter().filter_map(|name| Column::named(name).ok()).collect();
-        // The user need not name empty columns at the left.
-        let empty = self.first_cells.iter().take_while(|cell| cell.is_empty()).count();
-        let margin = empty.min(self.first_cells.len().saturating_sub(named.len()));
-        let mut columns = vec![Column::Other; margin];
-        columns.extend(named);
-        if let Some(header) = &self.header {
-            for ((name, theirs), ours) in header.named_columns().zip(&columns) {
-                if matches!((theirs, ours), (Column::Of(..), Column::Of(..))) && theirs != *ours {
-                    warnings.push(format!("\"columns\" overrules the header \"{name}\" of {}", file_name(self.source)));
-                }
-            }
-        }
-        columns
-    }
-
-    /// The columns that the header names, with a warning for each that is left out.
-    fn columns_from_header(&self, header: &Header<'_>, warnings: &mut Vec<String>) -> Result<Vec<Column>> {
-        if let Some((name, _)) = header.named_columns().find(|(_, column)| matches!(column, Column::Vague(_))) {
-            let cause = format!("the column \"{name}\" does not say its unit or its meaning");
-            return Err(self.ask_for_units(header.line, &cause, &header.examples()));
-        }
-        for (name, column) in header.named_columns() {
-            if column == Column::Other && !name.is_empty() {
-                warnings.push(format!("the column \"{name}\" of {} is left out", file_name(self.source)));
-            }
-        }
-        Ok(header.columns.clone())
-    }
-
-    /// For a file in which no column of values is named: refuses it unless it could be in Mahimahi's format.
-    fn check_could_be_mahimahi(&self, text: &str, format: &Format) -> Result<()> {
-        let width = self.first_cells.iter().filter(|cell| !cell.is_empty()).count();
-        // The line above the numbers may name them, in words that are not known here.
-        if let Some((line, row)) = lines(text).take_while(|&(line, _)| line < self.first_line).last()
-            && let Some(names) = Header::parse(line, row).examples_by_units(width)
-        {
-            return Err(self.ask_for_units(line, NO_VALUES, &names));
-        }
-        if width > 1 {
-            let mut names = vec!["time_s".to_owned(), "rate_mbps".to_owned()];
-            names.resize(width.min(20), "skip".to_owned());
-            return Err(match &self.header {
-                Some(header) => self.ask_for_units(header.line, NO_VALUES, &names),
-                None => self.ask_for_units(self.first_line, "the file does not name its columns", &names),
-            });
-        }
-        if format.step.is_some() {
-            let names = ["rate_mbps".to_owned()];
-            return Err(self.ask_for_units(self.first_line, "the file does not name its column", &names));
-        }
-        if let Some(header) = &self.header
-            && header.columns.iter().any(|column| matches!(column, Column::Of(_, scale) if *scale != 1e-3))
-        {
-            let cause = "times alone are Mahimahi's format, whose unit is the millisecond";
-            return Err(self.file.at_line(header.line).error(cause));
-        }
-        Ok(())
-    }
-
-    /// An error at `line` that suggests a `trace` key with the column `names`.
-    fn ask_for_units(&self, line: usize, cause: &str, names: &[String]) -> Error {
-        let has_time = names.iter().any(|name| matches!(Column::headed(name), Column::Of(Quantity::Time, _)));
-        self.file.at_line(line).error(format!(
-            "{cause}, and no unit is ever guessed. With the units that it has, write a line like {}",
-            line_to_write(self.source, names, !has_time)
-        ))
-    }
 }

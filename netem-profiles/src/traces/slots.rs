@@ -82,7 +82,8 @@ impl Trace {
         self.times_ms.all()[self.count() as usize - 1]
     }
 
-    pub(super) fn length(&self) -> Duration {
+    /// The length of one round, after which the trace repeats.
+    pub fn length(&self) -> Duration {
         Duration::from_millis(self.period_ms())
     }
 
@@ -93,6 +94,23 @@ impl Trace {
 
     pub fn mean_rate(&self) -> Rate {
         Rate((self.count() * u64::from(OPPORTUNITY) * 8000 / self.period_ms()).max(1))
+    }
+
+    /// The least and the greatest rate over a whole second of the file. `None` if it is shorter than two.
+    pub fn range_by_second(&self) -> Option<(Rate, Rate)> {
+        let seconds = self.period_ms() / 1000;
+        if seconds < 2 {
+            return None;
+        }
+        let second_of = |time: &u64| time.saturating_sub(1) / 1000;
+        let all = self.times_ms.all();
+        let whole = &all[..all.partition_point(|time| second_of(time) < seconds)];
+        let counts: Vec<u64> =
+            whole.chunk_by(|a, b| second_of(a) == second_of(b)).map(|run| run.len() as u64).collect();
+        let has_idle_second = (counts.len() as u64) < seconds;
+        let least = if has_idle_second { 0 } else { *counts.iter().min()? };
+        let bits = u64::from(OPPORTUNITY) * 8;
+        Some((Rate(least * bits), Rate(counts.iter().max()? * bits)))
     }
 
     pub fn time_of(&self, opportunity: u64) -> Duration {

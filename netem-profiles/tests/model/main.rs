@@ -1,5 +1,6 @@
 //! The link model in virtual time. Expected values come from arithmetic and from the RFCs.
 
+mod formats;
 mod link;
 mod netem;
 mod paths;
@@ -17,6 +18,11 @@ use netem_profiles::reader::{Node, Result, Table};
 
 fn ms(milliseconds: f64) -> Duration {
     Duration::from_nanos((milliseconds * 1e6).round() as u64)
+}
+
+/// The rounds of a fuzzer, which `TESTBED_FUZZ` sets.
+fn fuzz_rounds() -> u32 {
+    std::env::var("TESTBED_FUZZ").map_or(20_000, |rounds| rounds.parse().unwrap())
 }
 
 /// Link keys, separated by `;`.

@@ -8,12 +8,12 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
-use crate::{assert_near, ms, run, steady};
+use crate::{assert_near, fuzz_rounds, ms, run, steady};
 
 const PLAIN: &str = "time_s,rate_mbps,rtt_ms,loss\n0,12,40,0\n0.5,1.5,80,0.01\n1,1200,40,0\n";
 
 /// The files are named by their places, from "0".
-fn read(keys: &str, files: &[&str]) -> Result<Profile> {
+pub fn read(keys: &str, files: &[&str]) -> Result<Profile> {
     let node = Node::parse("test", &keys.replace("; ", "\n"))?;
     profiles::read_with(&Table::open(&node, "a link", LINK_KEYS)?, 1500, |name, format| {
         format.read("t.csv", files[name.label().parse::<usize>().unwrap()])
@@ -164,7 +164,6 @@ fn no_row_is_left_out_without_a_word() {
     }
 }
 
-/// `TESTBED_FUZZ` sets the number of rounds.
 #[test]
 fn mangled_traces_and_netem_lines_are_read_or_refused_and_what_is_read_can_run() {
     let json = r#"{"RepeatedBwPatternConfig":{"count":2,"pattern":[{"TraceBwConfig":{"pattern":[["5ms",["2Mbps","0bps"]]]}}]}}"#;
@@ -177,6 +176,13 @@ fn mangled_traces_and_netem_lines_are_read_or_refused_and_what_is_read_can_run()
         json,
         line,
         "delay 5ms reorder 25%",
+        "delay 500 dev lo lim 1k seed 7 rate 9mbit loss 5%",
+        "duration_ms,bytes,jitter_ms,buffer_kB\n20,9000,1,30\n5,100,0,2",
+        "time,rate,unit\n23:59:59.5,4,Mbits/sec\n00:00:01,800,Kbits/sec",
+        "\"time\nstamp\" rate\n- kbps\n1/31/2024 11:59:59 PM 4\n2/1/2024 12:00:01 AM 8",
+        "a,b,c,d,e,f,DL_bitrate\n2024-03-01T10:00:00+01:00,1,2,3,4,5,6\n2024.03.01_10.00.02,1,2,3,4,5,6",
+        r#"{"uplink":{"trace_pattern":[{"duration":5,"capacity":900,"rtt":8},{"duration":1,"capacity":0,"loss":1}]}}"#,
+        r#"[{"duration_ms":5,"bandwidth_kbps":900,"latency_ms":8}]"#,
     ];
     let pieces = [
         "",
@@ -199,16 +205,20 @@ fn mangled_traces_and_netem_lines_are_read_or_refused_and_what_is_read_can_run()
         "(",
         "]",
         "{",
+        ":",
+        "/",
+        "ms",
     ];
     let keys = [
         "'0'",
         "'0'",
         "{ file = '0', columns = ['time_s', 'rate_mbps'], offset = '1ms' }",
         "{ file = '0', columns = ['loss'], step = '1ms', decimal = ',' }",
+        "{ file = '0', columns = { a = 'time', DL_bitrate = 'rate_mbps' } }",
     ];
     let mut random = Pcg64Mcg::seed_from_u64(3);
     let mut accepted = 0;
-    for _ in 0..std::env::var("TESTBED_FUZZ").map_or(20_000, |rounds| rounds.parse().unwrap()) {
+    for _ in 0..fuzz_rounds() {
         let sample = *samples.choose(&mut random).unwrap();
         let mut text: Vec<String> = sample.chars().map(String::from).collect();
         for _ in 0..random.random_range(1..4) {

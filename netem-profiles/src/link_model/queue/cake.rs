@@ -51,14 +51,40 @@ const TRIPLE_ISOLATE: u32 = 7;
 const DIFFSERV_MODES: &[&str] = &["diffserv3", "diffserv4", "diffserv8", "besteffort", "precedence"];
 const DIFFSERV3: u32 = 0;
 
+impl CakeSpec {
+    /// tc's word for the flow mode.
+    pub fn flow_mode_name(&self) -> &'static str {
+        FLOW_MODES.get(self.flow_mode as usize).unwrap_or(&"unknown")
+    }
+
+    /// tc's word for the Diffserv mode.
+    pub fn diffserv_name(&self) -> &'static str {
+        DIFFSERV_MODES.get(self.diffserv as usize).unwrap_or(&"unknown")
+    }
+}
+
 pub(super) fn read(node: &Node) -> Result<CakeSpec> {
-    let table = Table::open(node, "cake", &["kind", "rtt", "flow_mode", "diffserv", "ack_filter"])?;
+    let table = Table::open(node, "cake", &["kind", "rtt", "flow_mode", "diffserv", "ack_filter", "ack-filter"])?;
     Ok(CakeSpec {
         rtt: time(&table, "rtt", 100)?,
         flow_mode: read_mode(&table, "flow_mode", FLOW_MODES, TRIPLE_ISOLATE)?,
         diffserv: read_mode(&table, "diffserv", DIFFSERV_MODES, DIFFSERV3)?,
-        ack_filter: table.get("ack_filter")?.unwrap_or(false),
+        ack_filter: read_ack_filter(&table)?,
     })
+}
+
+/// Whether ACKs are filtered. Both the key and its value may be spelled as in tc.
+fn read_ack_filter(table: &Table<'_>) -> Result<bool> {
+    if table.raw("ack_filter").is_some() {
+        table.forbid(&["ack-filter"], "this is the same key as \"ack_filter\"; keep one")?;
+    }
+    let Some(node) = table.raw("ack_filter").or(table.raw("ack-filter")) else { return Ok(false) };
+    if node.label().contains("aggressive") {
+        return Err(
+            node.error("the aggressive filter is not supported; ack_filter = \"ack-filter\" is the careful one")
+        );
+    }
+    choose(node, &[("true", true), ("false", false), ("ack-filter", true), ("no-ack-filter", false)])
 }
 
 /// The index in `names` of the word under `key`.

@@ -35,16 +35,19 @@ pub struct RedSpec {
 
 pub(super) const DEFAULT_PACKETS: Option<u64> = None;
 
-/// Reads RED's options. A threshold or weight that the file leaves out is zero until [`RedSpec::fit`] fills it in.
+/// The `weight_log` of a RED whose file gives no weight, until [`RedSpec::fit`] fills it in.
+const NO_WEIGHT: u8 = u8::MAX;
+
+/// Reads RED's options. A threshold that the file leaves out is zero until [`RedSpec::fit`] fills it in.
 pub(super) fn read(node: &Node) -> Result<RedSpec> {
     let table = Table::open(node, "red", &["kind", "min", "max", "probability", "weight", "ecn"])?;
     let bytes = |key| Ok(table.within(key, Bytes(1)..=Bytes(u32::MAX.into()))?.map_or(0, |bytes| bytes.0));
-    let weight = table.within("weight", 1e-6..=0.5_f64)?;
+    let weight = table.within("weight", 1e-6..=1.0_f64)?;
     Ok(RedSpec {
         min: bytes("min")?,
         max: bytes("max")?,
         probability: table.within("probability", Fraction(1e-4)..=Fraction(1.0))?.map_or(0.02, |share| share.0),
-        weight_log: weight.map_or(0, |weight| (-weight.log2()).round() as u8),
+        weight_log: weight.map_or(NO_WEIGHT, |weight| (-weight.log2()).round() as u8),
         ecn: table.get("ecn")?.unwrap_or(false),
     })
 }
@@ -65,10 +68,15 @@ impl RedSpec {
         if self.min == 0 {
             self.min = self.max / 3;
         }
-        if self.min >= self.max {
-            return Err(format!("RED's min of {} must be below its max of {}", Bytes(self.min), Bytes(self.max)));
+        // Linux takes equal thresholds, which make a step.
+        if self.min > self.max || self.max == 0 {
+            return Err(format!(
+                "RED's min of {} must be below its max of {}, or equal to it",
+                Bytes(self.min),
+                Bytes(self.max)
+            ));
         }
-        if self.weight_log == 0 {
+        if self.weight_log == NO_WEIGHT {
             // The greatest weight with which a burst of so many packets leaves the average below `min`.
             let burst = ((2 * self.min + self.max) / (3 * packet)) as f64;
             let beyond = burst + 1.0 - self.min as f64 / packet as f64;

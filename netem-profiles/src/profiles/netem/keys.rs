@@ -1,11 +1,11 @@
 //! The link keys that a netem line stands for.
 
-use super::line::Line;
+use super::line::{DEFAULT_LIMIT, Line};
 use super::words::Outcome;
 use crate::units::Fraction;
 
-/// netem's own default limit, in packets.
-const DEFAULT_LIMIT: u32 = 1000;
+/// The most packets that a buffer can be given as. A greater limit never binds.
+const MOST_PACKETS: u32 = 10_000_000;
 
 /// Link keys, each with its value as TOML.
 type Keys = Vec<(&'static str, String)>;
@@ -38,7 +38,7 @@ pub(super) fn link_keys(line: &Line, has_buffer: bool) -> Outcome<Keys> {
     if let Some(bits) = line.rate {
         keys.push(("rate", format!("'{bits:.0}bit'")));
         if line.limit.is_some() || !has_buffer {
-            let packets = line.limit.unwrap_or(DEFAULT_LIMIT);
+            let packets = line.limit.unwrap_or(DEFAULT_LIMIT).min(MOST_PACKETS);
             keys.push(("buffer", format!("'{packets}p'")));
         }
     }
@@ -61,22 +61,6 @@ fn delay_keys(line: &Line) -> Outcome<Keys> {
     // netem sends the early share at once, and delays the rest.
     let reorder = format!("{{ share = {}, delay = {} }}", quoted_percent(1.0 - early), quoted_time(delay));
     Ok(vec![("delay", quoted_time(0.0)), ("reorder", reorder)])
-}
-
-/// A warning if the line's `limit` does not do here what it does in netem.
-pub(super) fn limit_warning(line: &Line) -> Option<String> {
-    let limit = line.limit?;
-    if line.rate.is_none() {
-        Some(format!(
-            "\"limit {limit}\" has no effect without a rate in the line, since no packet is dropped for being delayed"
-        ))
-    } else if line.delay.is_some() {
-        Some(format!(
-            "\"limit {limit}\" is the buffer; unlike in netem, packets that are being delayed do not count against it"
-        ))
-    } else {
-        None
-    }
 }
 
 fn quoted_time(nanos: f64) -> String {

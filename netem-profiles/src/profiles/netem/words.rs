@@ -44,6 +44,21 @@ pub(super) fn share(word: &str) -> Outcome<f64> {
     if share <= 1.0 { Ok(share) } else { Err(format!("\"{word}\" is over 100%")) }
 }
 
+/// A count, which tc reads as it reads a size: `10k` is 10,240.
+pub(super) fn size(word: &str) -> Outcome<u32> {
+    let count = scaled(word, "a size", |unit| match unit {
+        "" | "b" => Some(1.0),
+        "k" | "kb" => Some(1024.0),
+        "m" | "mb" => Some(1024f64.powi(2)),
+        "g" | "gb" => Some(1024f64.powi(3)),
+        "kbit" => Some(1024.0 / 8.0),
+        "mbit" => Some(1024f64.powi(2) / 8.0),
+        "gbit" => Some(1024f64.powi(3) / 8.0),
+        _ => None,
+    })?;
+    if count > u32::MAX.into() { Err(format!("\"{word}\" is too large for tc")) } else { Ok(count as u32) }
+}
+
 /// A rate, in bits a second.
 pub(super) fn rate(word: &str) -> Outcome<f64> {
     scaled(word, "a rate", bits_per_unit)
@@ -97,7 +112,11 @@ impl<'a> Words<'a> {
     pub fn no_correlation(&mut self, of: &str) -> Outcome<()> {
         match self.optional(share)?.filter(|&correlation| correlation > 0.0) {
             Some(correlation) => {
-                let instead = if of == "loss" { "; for bursts of loss, use gemodel" } else { "" };
+                let instead = match of {
+                    "loss" => "; for bursts of loss, use gemodel",
+                    "delay" => "; for a delay that drifts, use the link's \"schedule\" or \"trace\"",
+                    _ => "; remove it, and each packet is chosen on its own",
+                };
                 Err(format!("the correlation of {} after \"{of}\" cannot be honoured{instead}", Fraction(correlation)))
             }
             None => Ok(()),

@@ -22,7 +22,7 @@ pub fn roundings(plan: &Plan, hz: u32) -> Vec<String> {
     let mut warnings = Vec::new();
     for direction in plan.direction_ids() {
         let QueueSpec::Pie(PieSpec { tupdate, .. }) = plan[direction].queue else { continue };
-        let actual = leaf::pie_period(tupdate, tick);
+        let actual = on_timer_wheel(leaf::pie_period(tupdate, tick), tick);
         if actual != tupdate {
             warnings.push(format!(
                 "link {}: this kernel has HZ={hz} and ticks of {}, so PIE's tupdate is {} and not {}",
@@ -34,6 +34,19 @@ pub fn roundings(plan: &Plan, hz: u32) -> Vec<String> {
         }
     }
     distinct(warnings)
+}
+
+/// The period that a timer keeps if it is set again each time that it fires.
+///
+/// Linux's timer wheel is exact for up to 63 ticks. Each further level reaches eight times as far, in steps that are
+/// eight times as long, and rounds up (kernel/time/timer.c).
+fn on_timer_wheel(period: Duration, tick: Duration) -> Duration {
+    let ticks = period.div_duration_f64(tick).round() as u32;
+    let mut step = 1;
+    while ticks > 63 * step {
+        step *= 8;
+    }
+    tick * ticks.next_multiple_of(step)
 }
 
 /// Something in `plan` that no kernel's qdiscs can do.
@@ -100,6 +113,9 @@ fn lacking_in_direction(link: &Direction) -> Option<&'static str> {
     if has_schedule && phases.iter().any(|phase| matches!(phase.loss, Loss::GilbertElliott { .. })) {
         return Some("burst loss on a link with a schedule");
     }
+    if mishaps.loses_before_queue {
+        return Some("a netem line's loss, which comes before the queue");
+    }
     if !mishaps.drop.is_empty() {
         return Some("the loss of chosen packets");
     }
@@ -126,4 +142,18 @@ fn lacking_in_direction(link: &Direction) -> Option<&'static str> {
         }
     }
     None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_timer_wheel_rounds_up_beyond_63_ticks() {
+        let tick = Duration::from_millis(1);
+        for (asked, kept) in [(15, 15), (63, 63), (64, 64), (65, 72), (100, 104), (504, 504), (505, 512), (2000, 2048)]
+        {
+            assert_eq!(on_timer_wheel(tick * asked, tick), tick * kept);
+        }
+    }
 }
