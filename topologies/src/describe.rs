@@ -1,14 +1,18 @@
 //! Parts of a plan in words, for `check`, the console and the report.
 
+mod queues;
+mod traces;
+
 use std::fmt;
 
 use netem_profiles::link::{Direction, Jitter, Loss, Phase, QueueSpec};
 use netem_profiles::traces::Series;
-use netem_profiles::units::{Bytes, Fraction, Rate, Time};
+use netem_profiles::units::{Fraction, Rate, Time};
 
 use crate::plan::Plan;
 use crate::plan::expectation::{Expectation, Rows};
 use crate::plan::flow::Flow;
+use crate::plan::ids::DirectionId;
 use crate::plan::quic_cc::{Baseline, C4Variant, Increase, QuicCc};
 use crate::plan::traffic::Traffic;
 use crate::recipes::Stack;
@@ -31,6 +35,19 @@ impl Plan {
         let direction = self.direction(direction);
         let line = |phase: &Phase| format!("from {}: {}", Time(phase.at), describe_phase(direction, phase).join(", "));
         direction.phases[1..].iter().map(line)
+    }
+
+    /// What the reader concluded of each trace of a direction: its columns, its length and its values.
+    ///
+    /// A reverse direction has lines only for the traces that differ from the forward direction's.
+    pub fn describe_traces(&self, direction: usize) -> Vec<String> {
+        let id = DirectionId::from_index(direction);
+        let mut lines = traces::describe(&self[id]);
+        if !id.is_forward() {
+            let forward = traces::describe(&self[id.opposite()]);
+            lines.retain(|line| !forward.contains(line));
+        }
+        lines
     }
 
     /// One line for a flow.
@@ -116,28 +133,23 @@ fn describe_phase(direction: &Direction, phase: &Phase) -> Vec<String> {
     match direction.queue {
         QueueSpec::Policer { burst, .. } => parts.push(format!("policer with a bucket of {burst}")),
         _ if direction.peak_rate() == Rate::UNLIMITED && direction.phases.len() == 1 => {}
-        QueueSpec::Red(red) => parts.push(format!(
-            "red of {} ({} up to {} between {} and {}, weight 1/{})",
-            phase.buffer,
-            if red.ecn { "marks" } else { "drops" },
-            Fraction(red.probability),
-            Bytes(red.min),
-            Bytes(red.max),
-            1u32 << red.weight_log
-        )),
-        queue => parts.push(format!("{} of {}", queue.name(), phase.buffer)),
+        queue => {
+            let buffer_trace = series_name(&varying.buffer_bytes).or(series_name(&varying.buffer_packets));
+            parts.push(format!("{} of {}", queue.name(), with_trace(buffer_trace, phase.buffer.to_string())));
+        }
     }
     if phase.loss != Loss::NONE {
         parts.push(with_trace(series_name(&varying.loss), phase.loss.to_string()));
     }
     if phase.jitter != Jitter::None {
-        parts.push(phase.jitter.to_string());
+        parts.push(with_trace(series_name(&varying.jitter), phase.jitter.to_string()));
     }
     parts
 }
 
 fn describe_direction(direction: &Direction) -> String {
     let mut parts = describe_phase(direction, &direction.phases[0]);
+    parts.extend(queues::options(direction));
     if direction.reorder {
         parts.push("may reorder".to_owned());
     }

@@ -95,6 +95,7 @@ impl<'a> Reader<'a> {
         let flows =
             flow::read(&root, &mut plan, &mut self.files, self.options.prefer_quic, self.catalog, &mut warnings)?;
         warnings.extend(flow_warnings::without_results(&plan));
+        warnings.extend(flow_warnings::about_queues(&plan, root.list("flow")?));
         for node in root.list("expect")? {
             plan.expectations.push(expect::read(node, &plan, &self.options.columns)?);
         }

@@ -291,3 +291,36 @@ fn mangled_files_are_read_or_refused_but_never_panic() {
     }
     assert!(accepted > 100);
 }
+
+#[test]
+fn a_queue_that_does_not_suit_its_flows_gets_a_warning() {
+    let warnings = |link: &str, flow: &str| {
+        let text = format!("[bottleneck]\nrate = '10Mbit'\nrtt = '2ms'\n{link}\n[[flow]]\ncc = 'cubic'\n{flow}");
+        load(&[("x.toml", text.as_bytes())], &[]).unwrap().warnings.concat()
+    };
+    let far = "count = 2\nextra_rtt = ['38ms', '158ms']";
+    assert!(warnings("", far).contains("its buffer of 2.5 kB suits the link's own RTT of 2 ms"));
+    assert!(warnings("buffer = '2bdp'", far).contains("buffer = \"160ms\""));
+    assert_eq!(warnings("buffer = '160ms'", far), "");
+    assert!(warnings("queue = 'codel'", "ecn = true").contains("codel drops and never marks"));
+    assert_eq!(warnings("queue = 'fq_codel'", "ecn = true"), "");
+    assert_eq!(warnings("queue = 'codel'", ""), "");
+}
+
+#[test]
+fn a_plan_says_what_its_traces_and_queues_were_taken_for() {
+    let text = "[bottleneck]\ntrace = 't.csv'\nrtt = '20ms'\nqueue = 'pie'\nreverse = { trace = 'up' }\n[[flow]]\ncc = 'cubic'";
+    let series = b"duration_ms,capacity_kbps\n200,1000\n200,9000\n200,2000";
+    let slots = "1000\n".repeat(100) + &"2000\n".repeat(300);
+    let files = [("x.toml", text.as_bytes()), ("t.csv", series), ("up", slots.as_bytes())];
+    let plan = load(&files, &[]).unwrap().cases.remove(0).plan;
+    let forward = [
+        "t.csv lasts 600 ms; the column \"duration_ms\" is the duration in ms, the column \"capacity_kbps\" is the rate in kbit/s",
+        "rate in t.csv: mean 4 Mbit/s, least 1 Mbit/s, greatest 9 Mbit/s",
+    ];
+    assert_eq!(plan.describe_traces(0), forward);
+    let reverse = "rate in up: mean 2.4 Mbit/s, least 1.2 Mbit/s, greatest 3.6 Mbit/s, by whole seconds";
+    assert_eq!(plan.describe_traces(1)[1], reverse);
+    let options = "target 15 ms, tupdate 15 ms, alpha 0.125, beta 1.25, ecn false, bytemode false";
+    assert!(plan.describe_links()[0].contains(options));
+}

@@ -17,8 +17,16 @@ pub fn run(args: &ReportArgs) -> Result<Exit> {
 
 /// Builds the report, prints it, and gives the verdict.
 pub fn present(results: &Results, output: &OutputArgs) -> Result<Exit> {
+    present_after(&[], results, output)
+}
+
+/// Like [`present`], but the console does not repeat the warnings that it has already `shown`.
+pub fn present_after(shown: &[String], results: &Results, output: &OutputArgs) -> Result<Exit> {
     let plotted_cases = if output.all_plots { usize::MAX } else { PLOTTED_CASES };
-    let report = build(results, plotted_cases)?;
+    let mut report = build(results, plotted_cases)?;
+    if !output.json {
+        report.warnings.retain(|warning| !shown.contains(warning));
+    }
     let summary = if output.json { json::summary(&report) } else { console::summary(&report) };
     print(&summary)?;
     let is_flawed = report.invalid_trials() > 0 || !report.is_whole();

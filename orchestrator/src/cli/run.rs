@@ -35,7 +35,7 @@ pub fn run(args: &RunArgs) -> Result<Exit> {
         None => host::cores(),
     };
     let breakdowns = runner::run(&prepared, &results, &pending, jobs).map_err(|error| with_remedy(&error, &results))?;
-    let exit = report::present(&results, &args.output)?;
+    let exit = report::present_after(&prepared.shown_warnings, &results, &args.output)?;
     if interrupt::requested() {
         return Ok(Exit::Interrupted);
     }

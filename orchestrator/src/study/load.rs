@@ -13,7 +13,7 @@ use crate::sys::user;
 use crate::trial::Engine;
 
 /// The console shows this many of a study's warnings. The result folder has all.
-const SHOWN_WARNINGS: usize = 20;
+pub(super) const SHOWN_WARNINGS: usize = 20;
 
 /// How to read experiments, given `--engine`, `--set`, `--repeat` and `--seed`.
 pub fn options(engine: Engine, set: &[String], repeat: Option<u32>, seed: Option<u64>) -> Options {

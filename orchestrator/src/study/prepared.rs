@@ -26,6 +26,8 @@ const SHOWN_REASONS: usize = 5;
 pub struct Prepared {
     pub cases: Vec<Case>,
     pub manifest: Manifest,
+    /// The warnings that the console has shown while the experiments were read.
+    pub shown_warnings: Vec<String>,
     pub launcher: Launcher,
     /// For each case, what shapes its links.
     links: Vec<Links>,
@@ -52,6 +54,7 @@ impl Prepared {
         }
 
         let mut manifest = manifest_without_cases(args);
+        let shown_warnings = warnings.iter().take(super::load::SHOWN_WARNINGS).cloned().collect();
         manifest.warnings = warnings;
         if let Some(stalls) = stalls {
             manifest.warnings.push(stalls.warning());
@@ -79,6 +82,7 @@ impl Prepared {
         Ok(Self {
             cases,
             manifest,
+            shown_warnings,
             launcher,
             links: choices.into_iter().map(|chosen| chosen.links).collect(),
             stalls,

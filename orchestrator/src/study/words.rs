@@ -19,6 +19,9 @@ pub fn describe(plan: &Plan, most_phases: usize) -> Vec<String> {
     }
     for (direction, link) in plan.describe_links().into_iter().enumerate() {
         lines.push(format!("link {link}"));
+        for trace in plan.describe_traces(direction) {
+            lines.push(format!("  {trace}"));
+        }
         for phase in plan.describe_phases(direction).take(most_phases) {
             lines.push(format!("  {phase}"));
         }

@@ -112,6 +112,17 @@ fn check_shows_each_phase_of_each_direction() {
 }
 
 #[test]
+fn a_run_prints_a_trace_s_warning_once_and_keeps_it_in_the_report() {
+    let lab = Lab::new(Engine::Sim);
+    lab.write("t.csv", "time_s,rate_mbps,cell\n0,4,a\n1,2,b\n");
+    lab.write("test.toml", dumbbell(1.0, "trace = 't.csv'; rtt = '40ms'", &["cc = 'cubic'"]));
+    let output = lab.call("run test.toml --engine sim --out once");
+    assert_eq!(output.expect(0, "Results are in").text.matches("is left out").count(), 1);
+    lab.call("report once").expect(0, "is left out");
+    lab.call("check test.toml").expect(0, "rate in t.csv: mean 3 Mbit/s, least 2 Mbit/s, greatest 4 Mbit/s");
+}
+
+#[test]
 fn a_flow_that_can_deliver_nothing_is_warned_of_before_the_run_and_after() {
     let lab = Lab::new(Engine::Sim);
     lab.write("late.down", "100000\n100001\n");

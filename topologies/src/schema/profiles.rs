@@ -71,6 +71,12 @@ fn replaced_keys(over: &Node, files: &mut Files) -> Result<Vec<&'static str>> {
     if over.get("rtt").is_some() || over.get("delay").is_some() || traced.varying.delay.is_some() {
         replaced.extend(["rtt", "delay"]);
     }
+    if traced.varying.jitter.is_some() {
+        replaced.push("jitter");
+    }
+    if traced.varying.has_buffer() {
+        replaced.push("buffer");
+    }
     if over.get("schedule").is_some() {
         replaced.push("period");
     }
@@ -88,6 +94,9 @@ fn remove_traced_rate(keys: &mut Node, files: &mut Files, warnings: &mut Vec<Str
             kept.push(item.clone());
         } else if feed.varying.delay.is_some() || feed.varying.loss.is_some() {
             warnings.push("\"rate\" replaces the profile's trace, and with it that trace's delay or loss".to_owned());
+        } else if feed.varying.jitter.is_some() || feed.varying.has_buffer() {
+            warnings
+                .push("\"rate\" replaces the profile's trace, and with it that trace's jitter or buffer".to_owned());
         }
     }
     if !kept.is_empty()
