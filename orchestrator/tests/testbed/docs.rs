@@ -36,6 +36,7 @@ fn every_toml_example_is_valid_alone_or_with_the_parts_it_leaves_out() {
     lab.write("lte.down", "1\n");
     lab.write("delays.txt", "20\n");
     lab.write("bus.log", "0 4.1\n60 3.2\n");
+    lab.write("drive.csv", "Timestamp,Operator,DL_bitrate,UL_bitrate\n10:00:00,A,9000,800\n10:00:01,A,7000,600\n");
     lab.write("ride.csv", "time_s,rate_mbps,rtt_ms,loss\n0,12,40,0\n");
     let stacks = fs::read_to_string(root().join("docs/stacks.md")).unwrap();
     let is_recipe = |example: &&str| example.starts_with("# my-quic.toml");
