@@ -10,6 +10,7 @@
 //! | `link` | Describes one direction of a link |
 //! | `profiles` | Reads link keys into the descriptions of both directions, and has the built-in profiles |
 //! | `link_model` | Carries packets over the links described |
+//! | `seeds` | Gives each source of randomness a stream of its own |
 //!
 //! The link model takes the time as an argument and does no I/O, so the same code runs in real time and in virtual
 //! time. All times are [`std::time::Duration`]s since the start of the trial.
@@ -27,6 +28,8 @@ pub mod link_model;
 pub mod profiles;
 #[doc(hidden)]
 pub mod reader;
+#[doc(hidden)]
+pub mod seeds;
 #[doc(hidden)]
 pub mod traces;
 pub mod units;

@@ -2,6 +2,7 @@
 //! loss, aggregation, and then duplication, corruption and reordering.
 
 mod bucket;
+mod census;
 mod counters;
 mod egress;
 mod link;

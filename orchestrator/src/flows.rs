@@ -9,8 +9,6 @@ use agents::transports::udp::{UdpFlow, UdpSpec};
 use agents::workloads::AnyWorkload;
 use anyhow::{Context, Result};
 use nix::unistd::User;
-use rand::{Rng, SeedableRng};
-use rand_pcg::Pcg64Mcg;
 use topologies::plan::{Flow, QuicCc, Traffic};
 
 use crate::controllers;
@@ -42,10 +40,9 @@ pub fn kernel_algorithm(traffic: &Traffic) -> Option<&str> {
 
 /// One for each flow of the job's plan.
 pub fn blueprints(job: &Job, packets: &PacketMeter) -> Result<Vec<Blueprint>> {
-    let mut seeds = Pcg64Mcg::seed_from_u64(job.seed ^ u64::from_be_bytes(*b"flows..."));
     let mut blueprints = Vec::new();
     for (index, flow) in job.plan.flows.iter().enumerate() {
-        let builder = Builder { job, flow, index, seed: seeds.next_u64() };
+        let builder = Builder { job, flow, index, seed: job.flow_seed(flow) };
         let path = packets.paths[index].clone().unwrap_or_default();
         blueprints.push(builder.blueprint(path)?);
     }

@@ -2,13 +2,16 @@
 
 mod bottlenecks;
 mod controller_samples;
+mod distribution;
 mod downloads;
 mod evidence;
+mod fair_parts;
 mod fairness;
 mod flow;
 mod inflation;
 mod intervals;
 mod link;
+mod losses;
 mod media;
 mod packets;
 mod path;

@@ -14,7 +14,7 @@ mod words;
 
 pub use args::{GuestArgs, OutputArgs, RunArgs, StudyArgs};
 pub use case_info::stored_measure;
-pub use load::{load, options, total_trials};
+pub use load::{load, options, total_trials, visit};
 pub use prepared::Prepared;
 pub use shell::command_line;
 pub use words::{count, describe};

@@ -9,12 +9,12 @@ use std::time::Duration;
 use agents::transports::Side;
 use anyhow::Result;
 use clap::ValueEnum;
-use rand::{RngExt, SeedableRng};
-use rand_pcg::Pcg64Mcg;
-use reports::store::rows::{ControllerSample, PathSample, TrialRow};
+use netem_profiles::seeds::{seed_of, stream};
+use rand::RngExt;
+use reports::store::rows::{ControllerSample, DistributionSample, PathSample, TrialRow};
 use reports::store::{Owner, Record, Trial, WorkloadRow};
 use serde::{Deserialize, Serialize};
-use topologies::plan::{Flow, HostId, Plan};
+use topologies::plan::{DirectionId, Flow, HostId, Plan};
 
 use stalls::Injection;
 
@@ -82,7 +82,7 @@ pub enum Timing {
 /// In virtual time each flow starts up to this much late, by the seed. No two real trials have the
 /// same phase between their flows, links and timers, and without this every seed would.
 const START_PHASE: Duration = Duration::from_millis(1);
-/// In a guest, each of several flows starts up to the time of this many packets late, if that is more.
+/// In a guest, each flow starts up to the time of this many packets late, if that is more.
 const START_PACKETS: u64 = 2;
 
 /// One trial to run.
@@ -126,12 +126,27 @@ impl Job {
         }
     }
 
+    /// The seed of all that a flow draws. It follows from the flow's name, and so no other flow changes it.
+    pub fn flow_seed(&self, flow: &Flow) -> u64 {
+        seed_of(self.seed, &format!("flow {}", flow.name))
+    }
+
+    /// The seed of all that one direction of a link draws.
+    pub fn link_seed(&self, direction: DirectionId) -> u64 {
+        seed_of(self.seed, &format!("link {} {}", self.plan.links[direction.link()].name, direction.name()))
+    }
+
+    /// The seed of each direction, in the plan's order.
+    pub fn link_seeds(&self) -> impl Iterator<Item = u64> {
+        self.plan.direction_ids().map(|direction| self.link_seed(direction))
+    }
+
     /// Makes each flow start a little late, by the seed.
     pub fn vary_starts(&mut self) {
-        let mut phases = Pcg64Mcg::seed_from_u64(self.seed ^ u64::from_be_bytes(*b"phases.."));
         for index in 0..self.plan.flows.len() {
-            let latest = self.latest_start(&self.plan.flows[index]);
-            self.plan.flows[index].start += latest.mul_f64(phases.random());
+            let flow = &self.plan.flows[index];
+            let delay = self.latest_start(flow).mul_f64(stream(self.flow_seed(flow), "start").random());
+            self.plan.flows[index].start += delay;
         }
     }
 
@@ -139,7 +154,7 @@ impl Job {
     fn latest_start(&self, flow: &Flow) -> Duration {
         let mut latest = START_PHASE;
         // On a slow link, rivals that start within a millisecond always queue in the same order.
-        if self.engine == Engine::Guest && self.plan.flows.len() > 1 {
+        if self.engine == Engine::Guest {
             let bytes = START_PACKETS * u64::from(self.plan.mtu);
             latest = latest.max(self.plan.path_rate(flow).time_for(bytes));
         }
@@ -166,6 +181,7 @@ pub enum Sample {
     Record(Record),
     Path(PathSample),
     Controller(ControllerSample),
+    Distribution(DistributionSample),
     Workload(WorkloadRow),
 }
 

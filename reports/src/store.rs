@@ -20,7 +20,7 @@ pub use folder::{Folder, Owner};
 pub use manifest::{Evaluation, FORMAT_VERSION, GuestInfo, Manifest, Shard};
 pub use merge::Merge;
 pub(crate) use names::readable;
-pub use names::{file_name, folder_name};
+pub use names::{file_name, folder_name, folder_name_with_tables};
 pub use recorder::{Record, TrialWriter};
 pub use results::Results;
 pub use table::Row;

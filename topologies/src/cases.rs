@@ -17,5 +17,5 @@ pub use axis::Axis;
 pub use case::{Case, Study};
 pub use entrant::Entrant;
 pub use evaluation::{CONTROLLER_KEY, load_evaluation};
-pub use load::{load, load_with, plan_of};
+pub use load::{load, load_with, plan_of, visit_cases};
 pub use space::Space;

@@ -102,6 +102,9 @@ rules! {
     MarksOnlyJumpUp "marks_only_jump_up",
     /// 5.5.1: loss has a beta of (1 + sensitivity)/8, and shrinks the nominal max RTT by as much.
     LossShrinksRtt "loss_shrinks_rtt",
+    /// 4.2: the two eras without an increase, after which delay or marks end Initial, leave out those that were
+    /// application limited.
+    SignalsSkipLimitedEras "signals_skip_limited_eras",
 }
 
 impl Rule {

@@ -28,18 +28,33 @@ pub struct UdpSpec {
     pub echo: bool,
 }
 
-/// The numbers that have arrived, so that a duplicate counts for nothing.
+/// The numbers that have reached one side, so that a duplicate counts for nothing.
 #[derive(Default)]
-struct Seen(Vec<u64>);
+struct Seen {
+    bits: Vec<u64>,
+    count: u64,
+    /// One more than the highest number.
+    expected: u64,
+}
 
 impl Seen {
-    fn is_new(&mut self, number: u64) -> bool {
+    /// Adds a number, and says whether it is new.
+    fn insert(&mut self, number: u64) -> bool {
         let word = (number / 64) as usize;
         let bit = 1 << (number % 64);
-        self.0.resize(self.0.len().max(word + 1), 0);
-        let before = self.0[word];
-        self.0[word] |= bit;
-        before & bit == 0
+        self.bits.resize(self.bits.len().max(word + 1), 0);
+        if self.bits[word] & bit != 0 {
+            return false;
+        }
+        self.bits[word] |= bit;
+        self.count += 1;
+        self.expected = self.expected.max(number + 1);
+        true
+    }
+
+    /// The numbers below the highest that have not come.
+    fn gaps(&self) -> u64 {
+        self.expected - self.count
     }
 }
 
@@ -47,11 +62,8 @@ pub struct UdpFlow {
     spec: UdpSpec,
     total: u64,
     sent: u64,
-    received: u64,
     /// By side.
     seen: [Seen; 2],
-    /// One more than the highest number received.
-    expected: u64,
     /// When a datagram was last sent or received.
     last_active: Duration,
     echoes: Vec<u8>,
@@ -70,9 +82,7 @@ impl UdpFlow {
             spec,
             total: spec.size.map_or(u64::MAX, |size| size.div_ceil(spec.payload as u64)),
             sent: 0,
-            received: 0,
             seen: Default::default(),
-            expected: 0,
             last_active: Duration::ZERO,
             echoes: Vec::new(),
             measured,
@@ -85,10 +95,16 @@ impl DatagramFlow for UdpFlow {
         let Some(mut header) = datagram.get(..HEADER) else { return Ok(()) };
         let number = header.get_u64();
         let sent = Duration::from_nanos(header.get_u64());
-        if number >= self.sent || !self.seen[side as usize].is_new(number) {
+        let seen = &mut self.seen[side as usize];
+        let is_late = number < seen.expected;
+        if number >= self.sent || !seen.insert(number) {
             return Ok(());
         }
         let measured = &mut self.measured;
+        // A probe counts round trips, as ping does.
+        if side == Side::Sender || !self.spec.echo {
+            measured.lost_packets = Some(seen.gaps());
+        }
         if side == Side::Sender {
             measured.note_min_rtt(now.saturating_sub(sent));
             measured.samples.push(Sample::Rtt { at: now, rtt: now.saturating_sub(sent) });
@@ -97,14 +113,11 @@ impl DatagramFlow for UdpFlow {
         if self.spec.echo {
             self.echoes.extend(&datagram[..HEADER]);
         }
-        self.received += 1;
         self.last_active = now;
         measured.bytes += datagram.len() as u64;
-        measured.reordered_packets = measured.reordered_packets.map(|count| count + u64::from(number < self.expected));
+        measured.reordered_packets = measured.reordered_packets.map(|count| count + u64::from(is_late));
         measured.ce_marks = measured.ce_marks.map(|count| count + u64::from(codepoint == ecn::CE));
-        self.expected = self.expected.max(number + 1);
-        measured.lost_packets = Some(self.expected.saturating_sub(self.received));
-        measured.completed = (self.received == self.total).then_some(now);
+        measured.completed = (seen.count == self.total).then_some(now);
         Ok(())
     }
 
@@ -152,9 +165,10 @@ impl DatagramFlow for UdpFlow {
     }
 
     fn stop(&mut self, now: Duration) {
-        if self.sent == self.total && self.received < self.total && now >= self.last_active + SILENCE {
+        let received = self.seen[Side::Receiver as usize].count;
+        if self.sent == self.total && received < self.total && now >= self.last_active + SILENCE {
             self.measured.cut_short = Some(self.last_active);
-            self.measured.lost_packets = Some(self.total - self.received);
+            self.measured.lost_packets = Some(self.total - received);
         }
         self.total = self.sent;
     }

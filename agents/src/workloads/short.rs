@@ -6,10 +6,10 @@ use std::time::Duration;
 use std::{fmt, iter};
 
 use netem_profiles::reader::{Result, Table};
+use netem_profiles::seeds::stream;
 use netem_profiles::units;
-use rand::{RngExt, SeedableRng};
+use rand::RngExt;
 use rand_distr::Exp1;
-use rand_pcg::Pcg64Mcg;
 use serde::{Deserialize, Serialize};
 
 use super::requests::{Request, Requests};
@@ -44,11 +44,12 @@ impl Keys for ShortFlows {
 impl Workload for ShortFlows {
     fn requests(&self, start: Duration, seed: u64) -> Requests {
         let Self { per_second, sizes } = self.clone();
-        let mut random = Pcg64Mcg::seed_from_u64(seed);
+        let mut arrival_draws = stream(seed, "arrivals");
+        let mut size_draws = stream(seed, "sizes");
         let mut arrival = start;
         Requests::new(iter::repeat_with(move || {
-            arrival += Duration::from_secs_f64(random.sample::<f64, _>(Exp1) / per_second);
-            Request { start: arrival, size: sizes.draw(&mut random), sole: false }
+            arrival += Duration::from_secs_f64(arrival_draws.sample::<f64, _>(Exp1) / per_second);
+            Request { start: arrival, size: sizes.draw(&mut size_draws), sole: false }
         }))
     }
 

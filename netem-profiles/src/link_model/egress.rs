@@ -8,6 +8,7 @@ use rand::RngExt;
 use super::packet::Packet;
 use super::random::Random;
 use crate::link::impairments::Impairments;
+use crate::seeds::stream;
 
 /// How to duplicate a packet.
 pub type Copier<T> = fn(&Packet<T>) -> Packet<T>;
@@ -19,20 +20,30 @@ type Lane<T> = VecDeque<(Duration, Packet<T>)>;
 pub struct Egress<T> {
     impairments: Impairments,
     copy: Option<Copier<T>>,
-    random: Random,
+    duplicate_draws: Random,
+    hold_draws: Random,
+    corrupt_draws: Random,
     passing: Lane<T>,
     held: Lane<T>,
 }
 
 impl<T> Egress<T> {
-    pub fn new(impairments: Impairments, copy: Option<Copier<T>>, random: Random) -> Self {
-        Self { impairments, copy, random, passing: Lane::new(), held: Lane::new() }
+    pub fn new(impairments: Impairments, copy: Option<Copier<T>>, seed: u64) -> Self {
+        Self {
+            impairments,
+            copy,
+            duplicate_draws: stream(seed, "duplicate"),
+            hold_draws: stream(seed, "hold"),
+            corrupt_draws: stream(seed, "corrupt"),
+            passing: Lane::new(),
+            held: Lane::new(),
+        }
     }
 
     /// Takes a packet that left the wire at `now`.
     pub fn take(&mut self, now: Duration, packet: Packet<T>) {
         if let Some(copy) = self.copy
-            && self.random.random_bool(self.impairments.duplicate)
+            && self.duplicate_draws.random_bool(self.impairments.duplicate)
         {
             let duplicate = copy(&packet);
             self.admit(now, packet);
@@ -45,10 +56,10 @@ impl<T> Egress<T> {
     /// Passes a packet, holds it back, or discards it as corrupt.
     fn admit(&mut self, now: Duration, packet: Packet<T>) {
         let hold = match self.impairments.hold {
-            Some((share, delay)) if self.random.random_bool(share) => Some(delay),
+            Some((share, delay)) if self.hold_draws.random_bool(share) => Some(delay),
             _ => None,
         };
-        if self.random.random_bool(self.impairments.corrupt) {
+        if self.corrupt_draws.random_bool(self.impairments.corrupt) {
             return;
         }
         match hold {

@@ -2,8 +2,6 @@
 
 use std::time::Duration;
 
-use rand::SeedableRng;
-
 use super::counters::Counters;
 use super::egress::{Copier, Egress};
 use super::packet::{Ecn, Packet, Waiting};
@@ -16,6 +14,7 @@ use super::wire::Wire;
 use crate::link::direction::{Direction, Phase};
 use crate::link::impairments::Impairments;
 use crate::link::jitter::Jitter;
+use crate::seeds::stream;
 
 /// Hears how long each packet waited.
 pub trait Observer {
@@ -51,6 +50,7 @@ pub struct Link<T, O> {
     next_resize: Duration,
     clock: Duration,
     counters: Counters,
+    /// For the queue.
     random: Random,
     pub observer: O,
 }
@@ -91,17 +91,17 @@ impl<T: 'static, O: Observer> Link<T, O> {
             return None;
         }
         let Phase { buffer, at: _, rate: _, delay: _, loss: _, jitter: _ } = phases[0];
-        let mut random = Random::seed_from_u64(seed);
+        let mut random = stream(seed, "queue");
         let resizes = spec.varying.has_buffer() || phases.iter().any(|phase| phase.buffer != buffer);
         let egress = if aggregation.is_some() || mishaps.follow_the_wire() {
-            Some(Egress::new(mishaps.clone(), copy, Random::seed_from_u64(!seed)))
+            Some(Egress::new(mishaps.clone(), copy, seed))
         } else {
             None
         };
         Some(Self {
             spec: spec.clone(),
             least_delay: spec.least_delay(),
-            wire: Wire::new(spec, Random::from_rng(&mut random)),
+            wire: Wire::new(spec, seed),
             egress,
             queue: queue::build(spec.queue, spec, &mut random)?,
             shaper: Shaper::new(spec),

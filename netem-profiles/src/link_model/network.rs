@@ -3,15 +3,14 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use rand::{Rng, SeedableRng};
-
+use super::census::{Census, Ticket};
 use super::counters::Counters;
 use super::egress::Copier;
 use super::link::{Link, Observer};
 use super::packet::Packet;
 use super::queue::backlog::Backlog;
-use super::random::Random;
 use crate::link::direction::Direction;
+use crate::seeds::seed_of;
 
 /// The way from one host to another.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -35,6 +34,7 @@ pub struct Delivery<T> {
 struct Routed<T> {
     route: u32,
     hop: u32,
+    ticket: Ticket,
     inner: T,
 }
 
@@ -50,6 +50,7 @@ struct Path {
     hops: Vec<usize>,
     /// The index of the route's tail, if it has an extra delay.
     tail: Option<usize>,
+    census: Census,
 }
 
 /// Links, and the routes that packets take over them.
@@ -59,8 +60,12 @@ pub struct Network<T, O> {
     routes: Vec<Path>,
 }
 
-fn repack<A, B>(packet: Packet<A>, change: impl FnOnce(A) -> B) -> Packet<B> {
-    Packet { length: packet.length, ecn: packet.ecn, flow: packet.flow, payload: change(packet.payload) }
+/// Gives each direction a seed by its place in the list.
+fn numbered<'a>(
+    directions: impl IntoIterator<Item = &'a Direction>,
+    seed: u64,
+) -> impl Iterator<Item = (&'a Direction, u64)> {
+    directions.into_iter().enumerate().map(move |(index, spec)| (spec, seed_of(seed, &index.to_string())))
 }
 
 impl<T: 'static, O: Observer + Default> Network<T, O> {
@@ -68,7 +73,7 @@ impl<T: 'static, O: Observer + Default> Network<T, O> {
     ///
     /// `None` if the model lacks one of the queues, or if a link duplicates packets, which takes [`Self::cloning`].
     pub fn new<'a>(directions: impl IntoIterator<Item = &'a Direction>, routes: Vec<Route>, seed: u64) -> Option<Self> {
-        Self::with_copier(directions, routes, seed, None)
+        Self::with_copier(numbered(directions, seed), routes, None)
     }
 
     /// Like [`Self::new`], but links may duplicate packets, since the payload can be cloned.
@@ -80,19 +85,25 @@ impl<T: 'static, O: Observer + Default> Network<T, O> {
     where
         T: Clone,
     {
-        Self::with_copier(directions, routes, seed, Some(Packet::clone))
+        Self::seeded(numbered(directions, seed), routes)
+    }
+
+    /// Like [`Self::cloning`], but each direction comes with a seed of its own.
+    pub fn seeded<'a>(directions: impl IntoIterator<Item = (&'a Direction, u64)>, routes: Vec<Route>) -> Option<Self>
+    where
+        T: Clone,
+    {
+        Self::with_copier(directions, routes, Some(Packet::clone))
     }
 
     fn with_copier<'a>(
-        directions: impl IntoIterator<Item = &'a Direction>,
+        directions: impl IntoIterator<Item = (&'a Direction, u64)>,
         routes: Vec<Route>,
-        seed: u64,
         copy: Option<Copier<Routed<T>>>,
     ) -> Option<Self> {
-        let mut seeds = Random::seed_from_u64(seed);
         let links = directions
             .into_iter()
-            .map(|spec| Link::with_copier(spec, seeds.next_u64(), O::default(), copy))
+            .map(|(spec, seed)| Link::with_copier(spec, seed, O::default(), copy))
             .collect::<Option<_>>()?;
         let mut delays: Vec<Duration> =
             routes.iter().map(|route| route.extra_delay).filter(|delay| !delay.is_zero()).collect();
@@ -100,7 +111,11 @@ impl<T: 'static, O: Observer + Default> Network<T, O> {
         delays.dedup();
         let routes = routes
             .into_iter()
-            .map(|route| Path { tail: delays.binary_search(&route.extra_delay).ok(), hops: route.hops })
+            .map(|route| Path {
+                tail: delays.binary_search(&route.extra_delay).ok(),
+                hops: route.hops,
+                census: Census::default(),
+            })
             .collect();
         let tails = delays.into_iter().map(|delay| Tail { delay, packets: VecDeque::new() }).collect();
         Some(Self { links, tails, routes })
@@ -109,8 +124,15 @@ impl<T: 'static, O: Observer + Default> Network<T, O> {
     /// Starts a packet on `route`. Take what was due before `now` with [`Self::receive`] first,
     /// so that packets from other links enter the queue in their turn.
     pub fn send(&mut self, now: Duration, route: usize, packet: Packet<T>) {
-        let first = self.routes[route].hops[0];
-        self.links[first].send(now, repack(packet, |inner| Routed { route: route as u32, hop: 0, inner }));
+        let path = &self.routes[route];
+        let Packet { length, ecn, flow, payload } = packet;
+        let payload = Routed { route: route as u32, hop: 0, ticket: path.census.issue(), inner: payload };
+        self.links[path.hops[0]].send(now, Packet { length, ecn, flow, payload });
+    }
+
+    /// The packets that each route has lost so far: in its queues, on its wires, or to corruption.
+    pub fn dropped(&self) -> Vec<u64> {
+        self.routes.iter().map(|path| path.census.dropped()).collect()
     }
 
     /// Nothing is delivered before this time.
@@ -137,12 +159,14 @@ impl<T: 'static, O: Observer + Default> Network<T, O> {
             let Some((at, mut packet)) = link.receive(time) else { continue };
             packet.payload.hop += 1;
             let route = packet.payload.route as usize;
-            let Path { hops, tail } = &self.routes[route];
+            let Path { hops, tail, census } = &mut self.routes[route];
             if let Some(&next) = hops.get(packet.payload.hop as usize) {
                 self.links[next].send(at, packet);
                 continue;
             }
-            let packet = repack(packet, |routed| routed.inner);
+            let Packet { length, ecn, flow, payload } = packet;
+            census.on_arrival(payload.ticket);
+            let packet = Packet { length, ecn, flow, payload: payload.inner };
             let Some(tail) = tail.map(|tail| &mut self.tails[tail]) else {
                 return Some(Delivery { at, route, packet });
             };

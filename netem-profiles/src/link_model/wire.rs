@@ -15,6 +15,7 @@ use super::random::Random;
 use crate::link::direction::{Direction, Phase};
 use crate::link::jitter::Jitter;
 use crate::link::loss::Loss;
+use crate::seeds::stream;
 
 pub struct Wire<T> {
     /// The packets on the wire, sorted by their time of arrival at the far end.
@@ -23,7 +24,8 @@ pub struct Wire<T> {
     /// Whether the loss model has had its turn before the queue.
     loses_before_queue: bool,
     bad_state: bool,
-    random: Random,
+    loss_draws: Random,
+    jitter_draws: Random,
     wifi: WifiJitter,
     aggregation: Option<Duration>,
     slot: Duration,
@@ -33,13 +35,14 @@ pub struct Wire<T> {
 }
 
 impl<T> Wire<T> {
-    pub fn new(link: &Direction, random: Random) -> Self {
+    pub fn new(link: &Direction, seed: u64) -> Self {
         Self {
             packets: VecDeque::new(),
             reorder: link.reorder,
             loses_before_queue: link.mishaps.loses_before_queue,
             bad_state: false,
-            random,
+            loss_draws: stream(seed, "loss"),
+            jitter_draws: stream(seed, "jitter"),
             wifi: WifiJitter::new(),
             aggregation: link.aggregation,
             slot: Duration::ZERO,
@@ -104,11 +107,11 @@ impl<T> Wire<T> {
     fn delay(&mut self, phase: &Phase) -> Duration {
         let seconds = match phase.jitter {
             Jitter::None => return phase.delay,
-            Jitter::Uniform(spread) => spread.as_secs_f64() * self.random.random_range(-1.0..1.0),
+            Jitter::Uniform(spread) => spread.as_secs_f64() * self.jitter_draws.random_range(-1.0..1.0),
             Jitter::Normal(deviation) => {
-                deviation.as_secs_f64() * self.random.sample::<f64, _>(StandardNormal).clamp(-4.0, 4.0)
+                deviation.as_secs_f64() * self.jitter_draws.sample::<f64, _>(StandardNormal).clamp(-4.0, 4.0)
             }
-            Jitter::Wifi(mean) => self.wifi.milliseconds(mean, &mut self.random) / 1e3,
+            Jitter::Wifi(mean) => self.wifi.milliseconds(mean, &mut self.jitter_draws) / 1e3,
         };
         let size = Duration::from_secs_f64(seconds.abs());
         if seconds < 0.0 { phase.delay.saturating_sub(size) } else { phase.delay + size }
@@ -121,13 +124,13 @@ impl<T> Wire<T> {
             Loss::GilbertElliott { p, r, bad_loss, good_loss } => {
                 let chance = if self.bad_state { bad_loss } else { good_loss };
                 let leave = if self.bad_state { r } else { p };
-                if self.random.random_bool(leave) {
+                if self.loss_draws.random_bool(leave) {
                     self.bad_state = !self.bad_state;
                 }
                 chance
             }
         };
-        chance > 0.0 && self.random.random_bool(chance)
+        chance > 0.0 && self.loss_draws.random_bool(chance)
     }
 }
 

@@ -36,6 +36,10 @@ use modules::Modules;
 const CONSOLE_LINES: usize = 20;
 /// The seconds of silence after which a guest counts as hung, if not the default.
 const PATIENCE_VARIABLE: &str = "TESTBED_GUEST_TIMEOUT";
+/// The default seconds of silence. Each flow adds one.
+const PATIENCE: u64 = 60;
+/// The default where an outside program can stop virtual time. User-mode Linux itself is never silent for long.
+const PATIENCE_WITH_PROGRAMS: u64 = 15;
 
 pub struct Guest {
     pub image: Image,
@@ -111,8 +115,10 @@ impl Guest {
             Machine::UserMode => user_mode::start(&boot, core.index)?,
             Machine::Qemu => qemu::start(&boot, core.index)?,
         };
+        let can_be_stopped = machine == Machine::UserMode && !programs.is_empty();
+        let default = flows as u64 + if can_be_stopped { PATIENCE_WITH_PROGRAMS } else { PATIENCE };
         let patience =
-            std::env::var(PATIENCE_VARIABLE).ok().and_then(|seconds| seconds.parse().ok()).unwrap_or(60 + flows as u64);
+            std::env::var(PATIENCE_VARIABLE).ok().and_then(|seconds| seconds.parse().ok()).unwrap_or(default);
         process.listen(Duration::from_secs(patience), sink).map_err(|error| {
             let tail = last_lines(&mut console);
             let path = self.image.path.display();
@@ -126,7 +132,8 @@ impl Guest {
         match self.image.machine {
             Machine::UserMode if !programs.is_empty() => format!(
                 "\nIn user-mode Linux, time stands still while a program computes, \
-                 so one that waits in a busy loop stops the guest. This trial runs {}; try --engine live.",
+                 so one that waits in a busy loop stops the guest. This trial runs {}; try --engine live. \
+                 If it only computes for long, {PATIENCE_VARIABLE} sets the seconds to wait.",
                 programs.join(", ")
             ),
             Machine::Qemu if self.modules.is_none() && self.image.release.is_some() => {

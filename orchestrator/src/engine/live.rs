@@ -56,8 +56,9 @@ pub fn run(job: &Job, mut uplink: Uplink) -> Result<Trial> {
         (sys::join(thread), flows)
     });
     let (mut link_outcome, packets) = link_outcome?;
-    let flows = flow_outcome?;
-    packets.finish(&mut trial, &mut uplink)?;
+    let mut flows = flow_outcome?;
+    let last_samples = std::mem::take(&mut flows.last_samples);
+    packets.finish(link_outcome.dropped.as_deref(), last_samples, &mut trial, &mut uplink)?;
     let ticks = Ticks::read().since(ticks_before);
     let cpu_time = host::process_time() - cpu_time_before;
 

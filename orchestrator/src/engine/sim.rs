@@ -146,7 +146,7 @@ pub fn run(mut job: Job, sink: &mut dyn Sink) -> Result<Trial> {
         flows.push(flow);
     }
     let deadlines = flows.iter().flat_map(|flow| Side::BOTH.map(|side| Some(flow.deadline(side)))).collect();
-    let network = Network::cloning(plan.directions(), routes(plan), job.seed)
+    let network = Network::seeded(plan.directions().zip(job.link_seeds()), routes(plan))
         .context("the link model lacks one of these queues")?;
     let mut sim = Sim {
         hosts: Hosts { flows, deadlines },
@@ -182,7 +182,7 @@ pub fn run(mut job: Job, sink: &mut dyn Sink) -> Result<Trial> {
     }
     trial.row.partial &= !timeline.is_over(now);
     links.finish(now, sim.network.inspect(now), &mut trial, sink)?;
-    timeline.finish(now, &mut sim.hosts, &mut trial, sink)?;
-    sim.packets.finish(&mut trial, sink)?;
+    let last_samples = timeline.finish(now, &mut sim.hosts, &mut trial, sink)?;
+    sim.packets.finish(Some(&sim.network.dropped()), last_samples, &mut trial, sink)?;
     Ok(trial)
 }

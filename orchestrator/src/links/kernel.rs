@@ -14,6 +14,7 @@
 mod availability;
 mod direction;
 mod limits;
+mod missing;
 mod needs;
 mod ports;
 mod routers;
@@ -129,6 +130,9 @@ impl LinkDriver for KernelLinks {
         taps.read(clock.now(), wall_clock.origin(), &mut session.packets)?;
         let now = clock.now();
         let readings = self.read_counters(plan, &taps)?;
+        if watched {
+            outcome.dropped = Some(taps.dropped(&readings));
+        }
         outcome.backlogged = meter.finish(now, taps.with_waits(readings), &mut outcome.trial, &mut *session.sink)?;
         taps.finish(&mut outcome)?;
         // This thread only watches. Its own stalls stand in for the packets' where those cannot be seen.

@@ -57,7 +57,7 @@ impl LinkDriver for UserspaceLinks {
         let job = session.job;
         let lead = self.lead;
         let plan = &job.plan;
-        let network = Network::cloning(&lead::shortened(plan, lead), plan.routes(), job.seed)
+        let network = Network::seeded(lead::shortened(plan, lead).iter().zip(job.link_seeds()), plan.routes())
             .context("the link model lacks one of these queues")?;
         let mut meter = LinkMeter::new(plan);
         let mut sleeper = Sleeper::new(session, &self.socket)?;
@@ -94,6 +94,7 @@ impl LinkDriver for UserspaceLinks {
         let mut outcome = pump.outcome;
         outcome.stray_drops += self.socket.take_drops()?;
         outcome.backlogged = meter.finish(now, pump.network.inspect(now), &mut outcome.trial, &mut *session.sink)?;
+        outcome.dropped = Some(pump.network.dropped());
         Ok(outcome)
     }
 }

@@ -52,52 +52,76 @@ fn mean_rate(link: &Direction, duration: Duration) -> f64 {
     if seconds > 0.0 { bytes / seconds } else { UNSHAPED }
 }
 
-/// Groups the flows by progressive filling. Every flow but the latency probes is in exactly one group.
-pub fn sharing_groups(plan: &Plan) -> Vec<SharingGroup> {
-    let mut spare: Vec<f64> = plan.directions().map(|link| mean_rate(link, plan.duration)).collect();
-    let mut rising: Vec<usize> = (0..plan.flows.len()).filter(|&flow| !plan.flows[flow].traffic.is_probe()).collect();
-    let fair_rates = fair_rates(plan, rising.clone(), spare.clone());
-    let mut groups: Vec<SharingGroup> = Vec::new();
-    while let Some((bottleneck, rate)) = next_to_fill(plan, &rising, &spare) {
-        let mut group = SharingGroup::default();
-        // An earlier group joins this one if any of its flows crosses this bottleneck too.
-        let overlaps =
-            |other: &mut SharingGroup| other.members.iter().any(|member| crosses(plan, member.flow, bottleneck));
-        for earlier in groups.extract_if(.., overlaps) {
-            group.directions.extend(earlier.directions);
-            group.members.extend(earlier.members);
-        }
-        group.directions.push(bottleneck);
-        for flow in rising.extract_if(.., |flow| crosses(plan, *flow, bottleneck)) {
-            take(&plan.flows[flow], rate, &mut spare);
-            // A link that never carries anything still shares that equally.
-            group.members.push(Member { flow, bottleneck, fair_rate: fair_rates[flow].max(1.0) });
-        }
-        groups.push(group);
-    }
-    groups
+/// The mean rate of each direction of a plan, which its flows share out.
+pub struct Capacities<'a> {
+    plan: &'a Plan,
+    /// In bytes a second.
+    rates: Vec<f64>,
 }
 
-/// Each flow's max-min fair rate. A flow stops rising when a direction fills, or when it has all that it asks for.
-fn fair_rates(plan: &Plan, mut rising: Vec<usize>, mut spare: Vec<f64>) -> Vec<f64> {
-    let demands: Vec<f64> = plan.flows.iter().map(demand).collect();
-    let mut rates = vec![0.0; plan.flows.len()];
-    while let Some((bottleneck, level)) = next_to_fill(plan, &rising, &spare) {
-        let mut stopped: Vec<usize> = rising.extract_if(.., |flow| demands[*flow] <= level).collect();
-        // What a satisfied flow leaves raises the level, so a direction fills only once there is no such flow.
-        if stopped.is_empty() {
-            stopped.extend(rising.extract_if(.., |flow| crosses(plan, *flow, bottleneck)));
-        }
-        for flow in stopped {
-            rates[flow] = demands[flow].min(level);
-            take(&plan.flows[flow], rates[flow], &mut spare);
-        }
+impl<'a> Capacities<'a> {
+    pub fn of(plan: &'a Plan) -> Self {
+        Self { plan, rates: plan.directions().map(|link| mean_rate(link, plan.duration)).collect() }
     }
-    rates
+
+    /// A direction's mean rate, in bytes a second.
+    pub fn rate(&self, direction: DirectionId) -> f64 {
+        self.rates[direction.index()]
+    }
+
+    /// Groups the flows by progressive filling. Every flow but the latency probes is in exactly one group.
+    pub fn sharing_groups(&self) -> Vec<SharingGroup> {
+        let plan = self.plan;
+        let mut spare = self.rates.clone();
+        let mut rising: Vec<usize> =
+            (0..plan.flows.len()).filter(|&flow| !plan.flows[flow].traffic.is_probe()).collect();
+        let fair_rates = self.fair_rates(rising.clone());
+        let mut groups: Vec<SharingGroup> = Vec::new();
+        while let Some((bottleneck, rate)) = next_to_fill(plan, &rising, &spare) {
+            let mut group = SharingGroup::default();
+            // An earlier group joins this one if any of its flows crosses this bottleneck too.
+            let overlaps =
+                |other: &mut SharingGroup| other.members.iter().any(|member| crosses(plan, member.flow, bottleneck));
+            for earlier in groups.extract_if(.., overlaps) {
+                group.directions.extend(earlier.directions);
+                group.members.extend(earlier.members);
+            }
+            group.directions.push(bottleneck);
+            for flow in rising.extract_if(.., |flow| crosses(plan, *flow, bottleneck)) {
+                take(&plan.flows[flow], rate, &mut spare);
+                // A link that never carries anything still shares that equally.
+                group.members.push(Member { flow, bottleneck, fair_rate: fair_rates[flow].max(1.0) });
+            }
+            groups.push(group);
+        }
+        groups
+    }
+
+    /// The max-min fair rate of each flow of the plan, if only the `rising` ones send.
+    ///
+    /// A flow stops rising when a direction fills, or when it has all that it asks for.
+    pub fn fair_rates(&self, mut rising: Vec<usize>) -> Vec<f64> {
+        let plan = self.plan;
+        let mut spare = self.rates.clone();
+        let demands: Vec<f64> = plan.flows.iter().map(demand).collect();
+        let mut rates = vec![0.0; plan.flows.len()];
+        while let Some((bottleneck, level)) = next_to_fill(plan, &rising, &spare) {
+            let mut stopped: Vec<usize> = rising.extract_if(.., |flow| demands[*flow] <= level).collect();
+            // What a satisfied flow leaves raises the level, so a direction fills only once there is no such flow.
+            if stopped.is_empty() {
+                stopped.extend(rising.extract_if(.., |flow| crosses(plan, *flow, bottleneck)));
+            }
+            for flow in stopped {
+                rates[flow] = demands[flow].min(level);
+                take(&plan.flows[flow], rates[flow], &mut spare);
+            }
+        }
+        rates
+    }
 }
 
 /// The bytes a second that a flow asks for on average.
-fn demand(flow: &Flow) -> f64 {
+pub fn demand(flow: &Flow) -> f64 {
     if let Traffic::Udp { rate, .. } = flow.traffic {
         return rate.0 as f64 / 8.0;
     }
@@ -140,7 +164,7 @@ mod tests {
         let plan = topologies::cases::plan_of(&links.chain(flows).collect::<String>()).unwrap();
         let rates =
             |group: SharingGroup| group.members.iter().map(|member| (member.flow, member.fair_rate / 125e3)).collect();
-        sharing_groups(&plan).into_iter().map(rates).collect()
+        Capacities::of(&plan).sharing_groups().into_iter().map(rates).collect()
     }
 
     #[test]

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use reports::analysis::stats::Histogram;
 use reports::store::Trial;
+use reports::store::rows::FlowSample;
 
 use super::link::Backlogged;
 use crate::trial::stalls::Stalls;
@@ -22,6 +23,8 @@ pub struct LinkOutcome {
     pub backlogged: Vec<Backlogged>,
     /// The longest that reading the counters took, which is how far a reading may be from its time.
     pub reading_time: Duration,
+    /// For each host, the packets from it that the links dropped, if that could be seen.
+    pub dropped: Option<Vec<u64>>,
     /// Packets dropped outside the configured queues.
     pub stray_drops: u64,
     /// Packets that passed, but that the measurement had no room to note.
@@ -42,4 +45,6 @@ pub struct FlowOutcome {
     pub buffer_limited: Vec<Duration>,
     /// For each flow, how long its outside programs could hardly keep up, and the time that the busier needed.
     pub programs: Vec<(Duration, Duration)>,
+    /// For each UDP flow, its last sample, which waits for the count of what the links dropped.
+    pub last_samples: Vec<Option<FlowSample>>,
 }

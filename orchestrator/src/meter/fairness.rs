@@ -6,7 +6,7 @@ use reports::analysis::stats::{FAIR_WINDOWS, fairness_window, jain, jain_within}
 use reports::store::Trial;
 use topologies::plan::Plan;
 
-use super::bottlenecks::{Member, SharingGroup, sharing_groups};
+use super::bottlenecks::{Capacities, Member, SharingGroup};
 
 /// A window is fair if Jain's index in it is at least this.
 const FAIR: f64 = 0.9;
@@ -78,7 +78,11 @@ impl<'a> Fairness<'a> {
     }
 
     pub fn with_starts(plan: &'a Plan, start: impl Fn(usize) -> Duration) -> Self {
-        let groups = sharing_groups(plan).into_iter().map(|sharing| Group::new(plan, sharing, &start)).collect();
+        let groups = Capacities::of(plan)
+            .sharing_groups()
+            .into_iter()
+            .map(|sharing| Group::new(plan, sharing, &start))
+            .collect();
         Self { plan, groups }
     }
 

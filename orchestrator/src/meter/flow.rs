@@ -7,12 +7,13 @@ use agents::measuring::sample::{NOMINAL_MAX_RTT, NOMINAL_RATE, Sample as FlowEve
 use agents::measuring::{FlowTimeline, Measurements};
 use anyhow::Result;
 use reports::analysis::stats::{Histogram, milliseconds};
-use reports::store::rows::{FlowRow, FlowSample};
+use reports::store::rows::{DistributionSample, FlowRow, FlowSample};
 use reports::store::{Record, Trial, WorkloadRow};
 use topologies::plan::{Flow, Plan, QuicCc, Traffic};
 use topologies::recipes::Stack;
 
 use super::controller_samples::{c4_sample, controller_samples};
+use super::distribution;
 use super::downloads::DownloadMeter;
 use super::inflation::InflationMeter;
 use super::intervals::{mbps, next_multiple};
@@ -50,6 +51,8 @@ pub struct FlowMeter<'a> {
     /// Whether the flow's bytes are its packets' payload, and so no goodput.
     counts_payload: bool,
     pub ended: Option<Duration>,
+    /// A UDP flow's latest sample. Its last one gets the losses that only the links know of.
+    pub held_sample: Option<FlowSample>,
     downloads: DownloadMeter<'a>,
     media: MediaMeter<'a>,
 }
@@ -71,6 +74,7 @@ impl<'a> FlowMeter<'a> {
             deferred: flow.stack.as_ref().is_some_and(|stack| !stack.recipe.is_tcp()),
             counts_payload: false,
             ended: None,
+            held_sample: None,
             downloads: DownloadMeter::new(&flow.name, plan.warmup),
             media: MediaMeter::new(flow, plan.warmup),
         }
@@ -181,7 +185,7 @@ impl<'a> FlowMeter<'a> {
         let capacity = self.flow.hops().filter_map(|hop| self.plan[hop].capacity(begin, due)).reduce(f64::min);
         let base_rtt = self.plan.base_rtt(self.flow, due - Duration::from_nanos(1));
         let c4 = if self.is_c4() { measured.controller.as_ref() } else { None };
-        sink.record(Record::Flow(FlowSample {
+        let sample = FlowSample {
             time_s: due.as_secs_f64(),
             flow: self.flow.name.clone(),
             bytes,
@@ -197,7 +201,23 @@ impl<'a> FlowMeter<'a> {
             window_limit_bytes: measured.window_limit,
             capacity_mbps: capacity.map(|bytes| mbps(bytes, due - begin)),
             base_rtt_ms: milliseconds(base_rtt),
-        }))
+        };
+        self.record_sample(sample, sink)
+    }
+
+    fn record_sample(&mut self, sample: FlowSample, sink: &mut dyn Sink) -> Result<()> {
+        if !matches!(self.flow.traffic, Traffic::Udp { .. }) {
+            return sink.record(Record::Flow(sample));
+        }
+        match self.held_sample.replace(sample) {
+            Some(earlier) => sink.record(Record::Flow(earlier)),
+            None => Ok(()),
+        }
+    }
+
+    /// Records the distribution of the RTT readings that the flow's row sums up.
+    pub fn record_rtts(&self, sink: &mut dyn Sink) -> Result<()> {
+        distribution::record(&self.flow.name, DistributionSample::RTT, &self.rtts, sink)
     }
 
     pub fn end(&mut self, now: Duration, measured: &mut Measurements, sink: &mut dyn Sink) -> Result<()> {

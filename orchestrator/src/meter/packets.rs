@@ -9,6 +9,7 @@ use anyhow::Result;
 use netem_profiles::link_model::Ecn;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriter};
 use pcap_file::{DataLink, TsResolution};
+use reports::store::rows::FlowSample;
 use reports::store::{Record, Trial};
 use topologies::plan::{HostId, Traffic};
 
@@ -127,8 +128,27 @@ impl<'a> PacketMeter<'a> {
         Ok(())
     }
 
-    /// Completes the flows' rows, which the trial must have by now, and hands over the rest of the captures.
-    pub fn finish(mut self, trial: &mut Trial, sink: &mut dyn Sink) -> Result<()> {
+    /// Completes the flows' rows, which the trial must have by now, and hands over their `last_samples` and the rest of
+    /// the captures. `dropped` has the packets that the links dropped of each host's.
+    pub fn finish(
+        mut self,
+        dropped: Option<&[u64]>,
+        last_samples: Vec<Option<FlowSample>>,
+        trial: &mut Trial,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        for (flow, last_sample) in last_samples.into_iter().enumerate() {
+            let row = &mut trial.flows[flow];
+            let noticed = row.lost_packets.unwrap_or(0);
+            if let Some(dropped) = dropped {
+                self.meter.fill_losses(flow, dropped, row);
+            }
+            if let Some(mut sample) = last_sample {
+                let unnoticed = row.lost_packets.unwrap_or(0).saturating_sub(noticed);
+                sample.lost_packets = sample.lost_packets.map(|lost| lost + unnoticed);
+                sink.record(Record::Flow(sample))?;
+            }
+        }
         self.meter.finish(trial, sink)?;
         self.flush(sink)
     }

@@ -6,11 +6,13 @@ use agents::workloads::Demand;
 use anyhow::Result;
 use reports::analysis::stats::Histogram;
 use reports::store::Trial;
-use reports::store::rows::PathSample;
-use topologies::plan::{DirectionId, Plan};
+use reports::store::rows::{FlowRow, PathSample};
+use topologies::plan::{DirectionId, HostId, Plan};
 
-use super::bottlenecks::sharing_groups;
+use super::bottlenecks::Capacities;
+use super::fair_parts::FairParts;
 use super::intervals::mbps;
+use super::losses::{self, PacketCounts};
 use super::startup::Startup;
 use super::tally::Tally;
 use crate::trial::{Sample, Sink};
@@ -21,6 +23,8 @@ struct FlowPath<'a> {
     startup: Option<Startup<'a>>,
     /// The flow's bottleneck and the directions after it.
     beyond: Vec<DirectionId>,
+    /// The packets that have left the sender.
+    sent: u64,
     /// The one-way delays since the warm-up.
     delays: Histogram,
     /// The end of the sampling interval that is being gathered.
@@ -32,13 +36,15 @@ struct FlowPath<'a> {
 pub struct PathMeter<'a> {
     plan: &'a Plan,
     flows: Vec<FlowPath<'a>>,
+    fair_parts: FairParts<'a>,
     ready: Vec<PathSample>,
 }
 
 impl<'a> PathMeter<'a> {
     pub fn new(plan: &'a Plan) -> Self {
         let mut flows: Vec<FlowPath<'a>> = plan.flows.iter().map(|_| FlowPath::default()).collect();
-        for member in sharing_groups(plan).iter().flat_map(|group| &group.members) {
+        let capacities = Capacities::of(plan);
+        for member in capacities.sharing_groups().iter().flat_map(|group| &group.members) {
             let flow = &plan.flows[member.flow];
             let path = &mut flows[member.flow];
             path.beyond = flow.hops().skip_while(|&hop| hop != member.bottleneck).collect();
@@ -46,11 +52,12 @@ impl<'a> PathMeter<'a> {
                 path.startup = Some(Startup::new(plan, flow, &plan[member.bottleneck]));
             }
         }
-        Self { plan, flows, ready: Vec::new() }
+        Self { plan, flows, fair_parts: FairParts::new(plan, capacities), ready: Vec::new() }
     }
 
     /// A packet has left a flow's sender.
     pub fn departed(&mut self, flow: usize, at: Duration) {
+        self.flows[flow].sent += 1;
         if let Some(startup) = &mut self.flows[flow].startup {
             startup.departed(at);
         }
@@ -69,8 +76,12 @@ impl<'a> PathMeter<'a> {
             self.flows[flow].interval_end = plan.sample_interval * intervals as u32;
         }
         let path = &mut self.flows[flow];
+        self.fair_parts.on_arrival(flow, at);
         if let Some(startup) = &mut path.startup {
-            startup.arrived(sent, passed, delay, payload);
+            startup.arrived(sent, delay);
+            if startup.is_ramping_up() {
+                startup.passed(passed, payload, self.fair_parts.of(flow, path.beyond[0], at));
+            }
         }
         path.interval_bytes += payload as u64;
         path.interval_delays.add(delay);
@@ -96,6 +107,17 @@ impl<'a> PathMeter<'a> {
             sink.take(Sample::Path(sample))?;
         }
         Ok(())
+    }
+
+    /// Fills in a flow's losses, from the packets that the links `dropped` of each host's.
+    pub fn fill_losses(&self, flow: usize, dropped: &[u64], row: &mut FlowRow) {
+        let [sender, receiver] = HostId::of_flow(flow);
+        let counts = PacketCounts {
+            sent: self.flows[flow].sent,
+            dropped: dropped[sender.index()],
+            dropped_acks: dropped[receiver.index()],
+        };
+        losses::fill(self.plan, &self.plan.flows[flow], counts, row);
     }
 
     /// Hands over the last samples, and completes the flows' rows.

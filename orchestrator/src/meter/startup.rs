@@ -1,4 +1,4 @@
-//! How a flow starts: how soon it fills its bottleneck, and what its overshoot costs.
+//! How a flow starts: how soon it has its fair share of its bottleneck, and what its overshoot costs.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -10,12 +10,14 @@ use topologies::plan::{Flow, Plan};
 
 use crate::net::headers::udp_overhead;
 
-/// A flow has ramped up once it uses this share of its bottleneck.
+/// A flow has ramped up once it has this much of its fair share.
 const FULL: f64 = 0.9;
-/// A rate is taken over a base RTT, but over no less than the time of this many packets.
+/// A rate is taken over a base RTT, but over no less than the time of this many packets at the fair share.
 const LEAST_WINDOW_PACKETS: u64 = 20;
 /// The shortest time over which a rate is taken.
 const LEAST_WINDOW: Duration = Duration::from_millis(10);
+/// The longest time for which those packets are waited for.
+const LONGEST_PACKET_TIME: Duration = Duration::from_secs(10);
 /// The overshoot is over this many base RTTs after the ramp-up, or windows if those are longer.
 const OVERSHOOT: u32 = 20;
 /// By how much TCP's header, with its timestamps, is longer than UDP's.
@@ -31,8 +33,10 @@ struct Passage {
 pub struct Startup<'a> {
     bottleneck: &'a Direction,
     start: Duration,
-    /// The time over which the flow's rate is taken.
+    /// The time over which the flow's rate is taken while it is alone.
     window: Duration,
+    /// The time that the bottleneck takes for [`LEAST_WINDOW_PACKETS`].
+    packet_time: Duration,
     /// The bytes of IP and transport headers on each packet.
     headers: usize,
     /// The packets of the last window, until the flow has ramped up.
@@ -52,12 +56,13 @@ pub struct Startup<'a> {
 
 impl<'a> Startup<'a> {
     pub fn new(plan: &'a Plan, flow: &Flow, bottleneck: &'a Direction) -> Self {
-        let packets =
-            bottleneck.phases[0].rate.time_for(LEAST_WINDOW_PACKETS * u64::from(plan.mtu)).min(Duration::from_secs(10));
+        let packet_time =
+            bottleneck.phases[0].rate.time_for(LEAST_WINDOW_PACKETS * u64::from(plan.mtu)).min(LONGEST_PACKET_TIME);
         Self {
             bottleneck,
             start: flow.start,
-            window: plan.base_rtt(flow, flow.start).max(packets).max(LEAST_WINDOW),
+            window: plan.base_rtt(flow, flow.start).max(packet_time).max(LEAST_WINDOW),
+            packet_time,
             headers: udp_overhead(plan.ipv6) + if flow.transport() == "tcp" { TCP_EXCESS } else { 0 },
             recent: VecDeque::new(),
             recent_bytes: 0,
@@ -82,8 +87,8 @@ impl<'a> Startup<'a> {
         }
     }
 
-    /// A packet that was `sent` has `passed` the bottleneck, and arrived after `delay`.
-    pub fn arrived(&mut self, sent: Duration, passed: Duration, delay: Duration, payload: usize) {
+    /// A packet that was `sent` has arrived after `delay`.
+    pub fn arrived(&mut self, sent: Duration, delay: Duration) {
         while self.in_flight.pop_front_if(|left| *left <= sent).is_some() {
             self.settled += 1;
         }
@@ -93,27 +98,34 @@ impl<'a> Startup<'a> {
         self.arrived += 1;
         self.least_delay = self.least_delay.min(delay);
         self.greatest_delay = self.greatest_delay.max(delay);
-        if self.ramped_up.is_some() {
-            return;
-        }
+    }
+
+    pub fn is_ramping_up(&self) -> bool {
+        self.ramped_up.is_none()
+    }
+
+    /// A packet has passed the bottleneck `at` that time, when the flow was due the `fair_part` of it.
+    pub fn passed(&mut self, at: Duration, payload: usize, fair_part: f64) {
         let bytes = self.bottleneck.charge((payload + self.headers) as u32);
-        self.recent.push_back(Passage { at: passed, bytes });
+        self.recent.push_back(Passage { at, bytes });
         self.recent_bytes += u64::from(bytes);
-        let since = passed.saturating_sub(self.window);
+        let packet_seconds = (self.packet_time.as_secs_f64() / fair_part).min(LONGEST_PACKET_TIME.as_secs_f64());
+        let window = self.window.max(Duration::from_secs_f64(packet_seconds));
+        let since = at.saturating_sub(window);
         while let Some(old) = self.recent.pop_front_if(|passage| passage.at <= since) {
             self.recent_bytes -= u64::from(old.bytes);
         }
-        if self.fills_window(since) {
-            self.ramped_up = Some(passed);
+        if self.fills(fair_part, since, window) {
+            self.ramped_up = Some(at);
         }
     }
 
-    /// Whether the recent packets fill the bottleneck over the window that begins at `since`.
-    fn fills_window(&self, since: Duration) -> bool {
-        let Some(capacity) = self.bottleneck.capacity(since, since + self.window) else { return false };
+    /// Whether the recent packets fill that `part` of the bottleneck, over the `window` that begins at `since`.
+    fn fills(&self, part: f64, since: Duration, window: Duration) -> bool {
+        let Some(capacity) = self.bottleneck.capacity(since, since + window) else { return false };
         // A moment in which the link offers next to nothing is filled by any flow, and does not count.
-        let usual = self.bottleneck.phases[0].rate.bytes_in(self.window) as f64;
-        capacity >= usual / 10.0 && self.recent_bytes as f64 >= FULL * capacity
+        let usual = self.bottleneck.phases[0].rate.bytes_in(window) as f64;
+        capacity >= usual / 10.0 && self.recent_bytes as f64 >= FULL * part * capacity
     }
 
     pub fn fill(&self, row: &mut FlowRow) {

@@ -5,6 +5,7 @@ use std::time::Duration;
 use agents::measuring::Measurements;
 use anyhow::Result;
 use reports::store::Trial;
+use reports::store::rows::FlowSample;
 use topologies::plan::Plan;
 
 use super::fairness::Fairness;
@@ -119,14 +120,14 @@ impl<'a> Timeline<'a> {
         self.meters[flow].end(end, measured, sink)
     }
 
-    /// Ends the trial, and adds the flows' rows to it.
+    /// Ends the trial, and adds the flows' rows to it. Returns the sample that each flow has held back, if any.
     pub fn finish(
         mut self,
         now: Duration,
         flows: &mut impl Flows,
         trial: &mut Trial,
         sink: &mut dyn Sink,
-    ) -> Result<()> {
+    ) -> Result<Vec<Option<FlowSample>>> {
         for flow in 0..self.meters.len() {
             self.end_flow(flow, now, flows, sink)?;
         }
@@ -141,6 +142,7 @@ impl<'a> Timeline<'a> {
                 meter.replay(course, measured, sink)?;
             }
             meter.add_rows(measured, trial);
+            meter.record_rtts(sink)?;
             outcomes.push(Outcome {
                 end: meter.ended.unwrap_or(now),
                 bytes: measured.bytes,
@@ -153,6 +155,6 @@ impl<'a> Timeline<'a> {
         }
         self.fairness.fill(trial);
         trial.row.duration_s = now.min(self.plan.duration).as_secs_f64();
-        Ok(())
+        Ok(self.meters.into_iter().map(|meter| meter.held_sample).collect())
     }
 }

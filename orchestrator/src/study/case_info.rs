@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use anyhow::Result;
 use reports::analysis::stats::milliseconds;
-use reports::store::{self, Bound, CaseInfo, PathLimits, Subject, folder_name};
+use reports::store::{self, Bound, CaseInfo, PathLimits, Subject, folder_name, folder_name_with_tables};
 use topologies::cases::{Case, Measure};
 use topologies::plan::{Expectation, Flow, Plan, Rows};
 
@@ -28,7 +28,8 @@ pub struct FolderNames(HashSet<String>);
 impl FolderNames {
     /// Takes a name for a case's folder. If the plain name is taken, a number is added to it.
     pub fn take(&mut self, case: &Case) -> String {
-        let stem = folder_name(&case.name);
+        let sweeps_a_table = case.swept.iter().any(|(_, value)| value.starts_with('{'));
+        let stem = if sweeps_a_table { folder_name_with_tables(&case.name) } else { folder_name(&case.name) };
         let mut name = stem.clone();
         let mut attempt = 1;
         while !self.0.insert(name.to_lowercase()) {

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use reports::store::Row;
 use reports::store::rows::{FlowRow, LinkRow, MediaRow, TrialRow};
-use topologies::cases::{Case, Columns, Options, Study, load_evaluation, load_with};
+use topologies::cases::{Case, Columns, Options, Study, load_evaluation, load_with, visit_cases};
 
 use super::args::StudyArgs;
 use crate::console::say;
@@ -42,16 +42,34 @@ pub fn load(args: &StudyArgs) -> Result<Study> {
         Some(evaluation) => Ok(load_evaluation(&args.targets, &options, catalog, &evaluation.entrants)?),
         None => Ok(load_with(&args.targets, &options, catalog)?),
     })?;
+    announce(&study);
+    for case in &study.cases {
+        support::check_anywhere(case, args.engine, args.links)?;
+    }
+    Ok(study)
+}
+
+/// Validates the experiments as [`load`] does, but holds only one case at a time, which it shows to `visit`.
+pub fn visit(args: &StudyArgs, mut visit: impl FnMut(&Case) -> Result<()>) -> Result<()> {
+    let options = options(args.engine, &args.set, args.repeat, args.seed);
+    let mut outcome = Ok(());
+    let mut check = |case: Case| {
+        if outcome.is_ok() {
+            outcome = support::check_anywhere(&case, args.engine, args.links).and_then(|()| visit(&case));
+        }
+    };
+    let study = user::as_caller(|| Ok(visit_cases(&args.targets, &options, controllers::installed(), &mut check)?))?;
+    announce(&study);
+    outcome
+}
+
+fn announce(study: &Study) {
     for note in &study.notes {
         say(&format!("note: {note}"));
     }
     for warning in study.warnings.iter().take(SHOWN_WARNINGS) {
         say(&format!("warning: {warning}"));
     }
-    for case in &study.cases {
-        support::check_anywhere(case, args.engine, args.links)?;
-    }
-    Ok(study)
 }
 
 pub fn total_trials(cases: &[Case]) -> u64 {

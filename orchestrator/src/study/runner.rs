@@ -28,6 +28,7 @@ impl Sink for TrialSink<'_, '_> {
             Sample::Record(record) => self.writer.record(&record),
             Sample::Path(sample) => self.writer.record_path(&sample),
             Sample::Controller(sample) => self.writer.record_controller(&sample),
+            Sample::Distribution(sample) => self.writer.record_distribution(&sample),
             Sample::Workload(row) => self.writer.write_workload_row(&row),
         };
         self.cannot_save |= saved.is_err();

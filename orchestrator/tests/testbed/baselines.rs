@@ -57,16 +57,21 @@ fn each_name_and_stack_gives_its_own_implementation() {
     lab.call("check test.toml --set flow.a.cc=bbr1").expect(2, "noq has no BBRv1");
 }
 
-/// The figures are those of release 345f464.
+/// The figures are those of release 345f464. Nothing here is random but the start, by which they move under 0.2%.
 #[test]
 fn noq_s_own_controllers_c4_and_prague_give_the_released_results() {
-    let schedule = "schedule = [{ at = '4s', loss = '100%' }, { at = '5s', loss = '0.1%' }]";
-    let link = format!("rate = '20Mbit'; rtt = '40ms'; loss = '0.2%'; jitter = '2ms'; queue = 'fq_codel'; {schedule}");
-    let flows = ["name = 'main'; cc = 'cubic'; stack = 'noq'", "cc = 'c4'; on = '1s'; off = '500ms'", "cc = 'prague'"];
+    let link =
+        "rate = '20Mbit'; rtt = '40ms'; queue = { kind = 'codel', ecn = true }; drop = [300, 900, 901, 902, 2500]";
     let lab = Lab::new(Engine::Sim);
-    let out = lab.run(&dumbbell(10.0, &link, &flows), "--set 'sweep.flow.main.cc=[\"cubic\", \"reno\", \"bbr\"]'");
-    let bytes: Vec<u64> = out.table("flows").iter().map(|flow| flow.number("bytes") as u64).collect();
-    assert_eq!(bytes, [6370078, 7481428, 6668063, 5926652, 7379975, 6538447, 7628210, 5904919, 6450634]);
+    for (keys, seconds) in [
+        ("cc = 'cubic'; stack = 'noq'", 3.763),
+        ("cc = 'reno'; stack = 'noq'", 4.311),
+        ("cc = 'c4'", 3.717),
+        ("cc = 'prague'", 4.280),
+    ] {
+        let flow = alone(&lab, 30.0, link, &format!("{keys}; size = '8MB'")).flow("a");
+        assert_in(keys, flow.number("completion_s") - flow.number("start_s"), 0.998 * seconds..1.002 * seconds);
+    }
 }
 
 #[test]

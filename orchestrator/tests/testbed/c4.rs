@@ -2,7 +2,7 @@
 
 use ::c4::Rule;
 
-use crate::harness::{Engine, Folder, KERNEL, Lab, assert_in, dumbbell, guest_tests, median};
+use crate::harness::{Engine, Folder, KERNEL, Lab, assert_in, dumbbell, greatest, guest_tests, median, numbers, texts};
 
 /// Scenarios in which the authors' own code misses the bound in some trials.
 const JITTERY: [&str; 6] = ["wifi-bad", "vs-c4-wifi", "vs-cubic-wifi", "vs-bbr-wifi", "media-fade", "media-wifi-bad"];
@@ -60,7 +60,40 @@ fn picoquic_drains_a_deep_buffer_in_sim_with_and_without_jitter() {
     picoquic_drains_a_deep_buffer(Engine::Sim, "--set bottleneck.jitter=0.1ms");
 }
 
+#[test]
+fn on_a_slow_path_a_trace_of_jitter_lifts_the_nominal_rate_through_sparse_acks() {
+    let lab = Lab::new(Engine::Sim);
+    // Without the AEAD tag, the link carries 5.824 Mbit/s. One packet more in 250 ms adds 0.8%.
+    for (jitter, sparse, range) in [("0ms", true, 5.82..5.83), ("0.1ms", false, 5.82..5.84), ("0.1ms", true, 5.86..5.89)] {
+        let keys = format!("--set bottleneck.jitter={jitter} --set flow.main.options.sparse_acks={sparse}");
+        let out = lab.run_named(&format!("c4-findings/slow-jitter --repeat 1 --set duration=6s {keys}"));
+        assert_in(&keys, greatest(&out.samples("slow-jitter", "c4", "main", 0.0), "nominal_rate_mbps"), range);
+    }
+}
+
+/// The forward queue outlasts the receiver's probe timeout, and its ACKs have many ranges.
+#[test]
+fn on_a_dial_up_line_the_receiver_sends_no_bursts() {
+    let lab = Lab::new(Engine::Sim);
+    let link = "rate = '49kbit'; rtt = '20ms'; buffer = '10p'; reverse = { rate = '30kbit' }";
+    let out =
+        lab.run(&dumbbell(30.0, link, &["cc = 'c4'"]), r#"--set 'sweep.bottleneck.rtt=["20ms", "100ms", "300ms"]'"#);
+    assert_eq!(numbers(&out.table("flows"), "dropped_acks"), [0.0; 3]);
+}
+
 guest_tests!(
+    fn marks_end_the_initial_of_a_call() {
+        let link = "rate = '20Mbit'; rtt = '20ms'; queue = 'dualpi2'; reverse = { rate = '4Mbit' }";
+        let flows = [
+            "cc = 'cubic'; count = 4",
+            "cc = 'cubic'; count = 4; from = 'right'",
+            "name = 'call'; cc = 'c4'; media = true",
+        ];
+        let lab = Lab::new(KERNEL);
+        let out = lab.run(&dumbbell(10.0, link, &flows), "");
+        assert!(texts(&out.samples("test", "c4", "call", 0.0), "state").contains(&"cruising"));
+    }
+
     fn picoquic_drains_a_deep_buffer_in_the_guest() {
         picoquic_drains_a_deep_buffer(KERNEL, "");
     }

@@ -2,7 +2,8 @@
 //! a run that succeeds has had all of them confirmed by the kernel.
 
 use crate::harness::{
-    BOTH_GUESTS, Engine, KERNEL, Lab, Row, USERSPACE, assert_in, dumbbell, guest_tests, mean, median, pairs, sum,
+    BOTH_GUESTS, Engine, KERNEL, Lab, Row, USERSPACE, assert_in, dumbbell, guest_tests, mean, median, pairs, rows_with,
+    sum,
 };
 
 /// Each queue with every one of its options away from the default.
@@ -155,13 +156,19 @@ guest_tests!(
         slow.link().assert("queue_p50_ms", 12.0..25.0);
         let schedule = "schedule = [{ at = '4s', rate = 0 }, { at = '5s', rate = '2Mbit' }]";
         let link = format!("rate = '20Mbit'; rtt = '40ms'; queue = 'cake'; {schedule}");
-        let out = lab.run(&dumbbell(25.0, &link, &flows), "");
+        let out = lab.run(&dumbbell(25.0, &link, &flows), "--repeat 3");
         let samples = out.samples("test", "links", "forward", 0.0);
         assert_in("rate", sum(&samples[10..40], "sent_bytes") * 8e-6 / 3.0, 17.0..20.01);
         // The sample at 5 s has the packet that starts then.
         assert_in("outage", sum(&samples[41..49], "sent_bytes"), ..=0.0);
         assert_in("lower rate", sum(&samples[100..], "sent_bytes") * 8e-6 / 15.0, 1.9..2.005);
-        assert_in("its queue", median(&samples[100..], "queue_ms"), 12.0..25.0);
+        // In about one seed of eight, the two flows lock into a phase with a longer queue.
+        let mut queues = [1, 2, 3].map(|trial| {
+            let samples = rows_with(&out.table(&format!("samples/test/{trial}/links")), "direction", "forward");
+            median(&samples[100..], "queue_ms")
+        });
+        queues.sort_by(f64::total_cmp);
+        assert_in("its queue", queues[1], 12.0..25.0);
     }
 
     fn pie_works_from_a_trials_first_moment() {

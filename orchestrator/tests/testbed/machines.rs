@@ -225,7 +225,13 @@ guest_tests!(
 
         let spinning = "sender = ['sh', '-c', 'while true\\ndo :\\ndone']; receiver = ['true']".replace('\'', "\"");
         lab.write("spin.toml", dumbbell(1.0, "rate = '1Mbit'; rtt = '20ms'", &[&spinning]));
-        let output = CommandOutput::of(lab.command("run spin.toml --engine guest").env("TESTBED_GUEST_TIMEOUT", "5"));
-        output.expect(3, "the guest hung").expect(3, "busy loop").expect(3, "runs \"sh\" and \"true\" in flow");
+        let impatient =
+            CommandOutput::of(lab.command("run spin.toml --engine guest").env("TESTBED_GUEST_TIMEOUT", "2"));
+        impatient.expect(3, "it said nothing for 2 s");
+        let output = lab.call("run spin.toml --engine guest --out spun");
+        output
+            .expect(3, "the guest hung: it said nothing for 16 s")
+            .expect(3, "busy loop")
+            .expect(3, "runs \"sh\" and \"true\" in flow");
     }
 );

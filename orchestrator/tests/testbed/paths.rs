@@ -13,20 +13,19 @@ fn buckets_pass_their_size_and_then_their_rate(engine: Engine) {
     let lab = Lab::new(engine);
     let out =
         stream(&lab, "rate = '2Mbit'; rtt = '20ms'; queue = { kind = 'policer', burst = '100kB' }", "rate = '12Mbit'");
-    out.link()
-        .assert("sent_bytes", 0.999 * 2.6e6..=2.6e6)
-        .assert("drops", 8260.0..8270.0)
-        .assert("queue_max_ms", ..0.01);
+    // The bucket is full from the start, and gains nothing until the flow begins.
+    let start = out.flow("a").number("start_s");
+    let bytes = 100e3 + 250e3 * (10.0 - start);
+    let drops = 1000.0 * (10.0 - start) - bytes / 1500.0;
+    out.link().assert("sent_bytes", 0.999 * bytes..=bytes).assert("drops", drops - 5.0..drops + 5.0);
+    out.link().assert("queue_max_ms", ..0.01);
     out.flow("a").assert("delay_p95_ms", 9.99..10.02);
 
     let out = stream(&lab, "rate = '2Mbit'; rtt = '20ms'; burst = '100kB'; buffer = '10p'", "rate = '12Mbit'");
-    out.link().assert("sent_bytes", 0.999 * 2.6e6..=2.6e6).assert("queue_p50_ms", 59.0..60.1);
+    out.link().assert("sent_bytes", 0.999 * bytes..=bytes).assert("queue_p50_ms", 59.0..60.1);
     // The bucket lasts for 80 ms.
-    assert_in(
-        "the first bytes",
-        out.samples("test", "links", "forward", 0.0)[0].number("sent_bytes"),
-        123_000.0..=126_000.0,
-    );
+    let first_bytes = out.samples("test", "links", "forward", 0.0)[0].number("sent_bytes");
+    assert_in("the first bytes", first_bytes + 250e3 * start, 123_000.0..=126_000.0);
 }
 
 fn batches_add_half_their_period(engine: Engine) {

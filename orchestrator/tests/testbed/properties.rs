@@ -2,20 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use rand::seq::IndexedRandom;
-use rand::{RngExt, SeedableRng};
+use rand::RngExt;
 use rand_pcg::Pcg64Mcg;
 
-use crate::harness::{Engine, Folder, Lab, Row, assert_in, pairs, rows_where, rows_with, sum};
-
-/// A generator seeded with `TESTBED_SEED`, so that other experiments can be tried.
-fn random() -> Pcg64Mcg {
-    Pcg64Mcg::seed_from_u64(std::env::var("TESTBED_SEED").map_or(1, |seed| seed.parse().unwrap()))
-}
-
-fn pick(random: &mut Pcg64Mcg, choices: &[&str]) -> String {
-    choices.choose(random).unwrap().replace("; ", "\n")
-}
+use crate::harness::{Engine, Folder, Lab, Row, assert_in, pairs, pick, random, rounds, rows_where, rows_with, sum};
 
 /// One link or two in a row, with flows over any part in either direction.
 fn any_experiment(random: &mut Pcg64Mcg) -> String {
@@ -27,7 +17,14 @@ fn any_experiment(random: &mut Pcg64Mcg) -> String {
         let rtt = random.random_range(2..60);
         text += &format!("[[link]]\nfrom = 'n{}'\nto = 'n{node}'\nrate = '{rate}Mbit'\nrtt = '{rtt}ms'\n", node - 1);
         for keys in [
-            &["queue = 'fifo'", "queue = 'codel'", "queue = 'fq_codel'", "queue = 'pie'", "queue = 'dualpi2'"][..],
+            &[
+                "queue = 'fifo'",
+                "queue = 'codel'",
+                "queue = 'fq_codel'",
+                "queue = 'pie'",
+                "queue = 'dualpi2'",
+                "queue = 'red'",
+            ][..],
             &["buffer = '8p'", "buffer = '60ms'", "buffer = '3bdp'"],
             &[
                 "",
@@ -182,6 +179,63 @@ fn percentiles_are_ordered_shares_add_up_rates_fit_and_no_packet_goes_astray() {
     assert_shares_add_up(&flows);
     for trial in out.table("trials") {
         assert_no_packet_goes_astray(&out, trial.text("case"));
+    }
+}
+
+/// Like [`any_experiment`], but with every workload, controller and queue of `sim`, and with more of a link's keys.
+fn any_mixture(random: &mut Pcg64Mcg) -> String {
+    let mut text = any_experiment(random);
+    if random.random_bool(0.2) {
+        let access = pick(random, &["queue = { kind = 'policer', burst = '30kB' }", "burst = '30kB'"]);
+        let impairment =
+            pick(random, &["duplicate = '2%'", "aggregation = '6ms'", "bleach = true", "drop = [1, 2, 9]"]);
+        text += &format!("[[link]]\nfrom = 'edge'\nto = 'n0'\nrate = '3Mbit'\nrtt = '4ms'\n{access}\n{impairment}\n");
+    }
+    for _ in 0..random.random_range(1..=3) {
+        let near = if text.contains("'edge'") { "edge" } else { "n0" };
+        let (from, to) = if random.random_bool(0.5) { (near, "n1") } else { ("n1", near) };
+        let cc = pick(
+            random,
+            &["c4", "c4'; variant = 'picoquic", "cubic", "reno", "bbr", "bbr1", "prague", "cubic'; stack = 'noq"],
+        );
+        let workload = pick(
+            random,
+            &[
+                "",
+                "count = 3",
+                "size = '100kB'",
+                "media = true",
+                "rate = '1Mbit'",
+                "on = '300ms'; off = '500ms'",
+                "receive_window = '20kB'",
+                "arrivals = '5/s'; size = { distribution = 'pareto', mean = '20kB' }",
+            ],
+        );
+        let times = pick(random, &["", "", "start = '1.1s'", "stop = '2.5s'", "extra_rtt = '30ms'"]);
+        text += &format!("[[flow]]\nfrom = '{from}'\nto = '{to}'\ncc = '{cc}'\n{workload}\n{times}\n");
+    }
+    text
+}
+
+#[test]
+fn any_mixture_finishes_and_the_flows_drops_add_up_to_those_of_the_links() {
+    let lab = Lab::new(Engine::Sim);
+    let mut random = random();
+    let count = rounds(30);
+    let out = run_many(&lab, count, "", || any_mixture(&mut random));
+    let trials = out.table("trials");
+    assert_eq!(trials.len(), count);
+    let all_flows = out.table("flows");
+    let all_links = out.table("links");
+    for trial in trials {
+        let case = trial.text("case");
+        let flows = rows_with(&all_flows, "case", case);
+        let links = rows_with(&all_links, "case", case);
+        let of_flows = sum(&flows, "dropped_packets") + sum(&flows, "dropped_acks");
+        assert_eq!(of_flows, sum(&links, "drops") + sum(&links, "random_losses"), "{case}");
+        for flow in flows.iter().filter(|flow| flow.text("transport") == "udp") {
+            flow.assert("lost_packets", ..=flow.number("dropped_packets") + flow.number("dropped_acks"));
+        }
     }
 }
 

@@ -134,7 +134,8 @@ fn the_policer_red_and_bleaching_work(version: &str) {
         experiment += &separate_path(index, &link, "transport = 'udp'\nrate = '3Mbit'\necn = 'ce'");
     }
     let out = lab.run(&experiment, &stock_kernel(version));
-    out.forward_links()[0].assert("sent_bytes", 0.99 * 280e3..=1.01 * 280e3).assert("drops", 60.0..66.0);
+    let bytes = 30e3 + 250e3 * (1.0 - out.flow("flow1").number("start_s"));
+    out.forward_links()[0].assert("sent_bytes", 0.99 * bytes..=1.01 * bytes).assert("drops", 60.0..66.0);
     out.forward_links()[1].assert("utilization", 0.8..1.01).assert("drops", 50.0..);
     out.flow("flow2").assert("ce_marks", ..=0.0).assert("bytes", 150e3..);
 }

@@ -20,9 +20,9 @@ pub struct Answer {
     pub measure: Measure,
     pub readings: Vec<Reading>,
     limits: Limits,
-    /// For harm: the goodputs in this case. They become readings once every flow's goodput alone is known.
-    goodputs: Vec<Reading>,
-    /// For harm: the goodput of each flow in the case where it runs alone, as far as those cases have been read.
+    /// For harm: the speeds in this case. They become readings once every flow's speed alone is known.
+    speeds: Vec<Reading>,
+    /// For harm: the speed of each flow in the case where it runs alone, as far as those cases have been read.
     alone: Vec<Spread>,
 }
 
@@ -46,7 +46,7 @@ fn default_measures(trial: &Trial) -> Vec<Measure> {
     measures
 }
 
-/// Widens the spread of `harm` by that of the goodputs which the flows get `alone`, since those are measured too.
+/// Widens the spread of `harm` by that of the speeds which the flows get `alone`, since those are measured too.
 pub fn with_spread_alone(harm: Spread, alone: &[Spread]) -> Spread {
     let deviation = alone.iter().filter_map(|alone| alone.stddev).fold(0.0, f64::hypot);
     let added = (1.0 - harm.mean) * deviation / alone.iter().map(|alone| alone.mean).sum::<f64>();
@@ -69,22 +69,22 @@ impl Answer {
         if case.measures.is_empty() {
             readings.retain(|reading| !reading.unfinished);
         }
-        let goodputs = if measure.is_harm() { std::mem::take(&mut readings) } else { Vec::new() };
+        let speeds = if measure.is_harm() { std::mem::take(&mut readings) } else { Vec::new() };
         let limits = measure.subjects.iter().map(|subject| Limits::of(case, subject, &measure.column));
         let limits = limits.reduce(Limits::union).unwrap_or_default();
-        Self { measure, readings, limits, goodputs, alone: Vec::new() }
+        Self { measure, readings, limits, speeds, alone: Vec::new() }
     }
 
-    /// Takes in the `goodput` that a flow has when it runs alone.
-    pub fn add_alone(&mut self, flow: &Subject, goodput: Spread) {
+    /// Takes in the `speed` that a flow has when it runs alone.
+    pub fn add_alone(&mut self, flow: &Subject, speed: Spread) {
         if self.measure.is_harm() && self.measure.subjects.contains(flow) {
-            self.alone.push(goodput);
+            self.alone.push(speed);
         }
         if self.alone.len() == self.measure.subjects.len() {
             let alone = self.alone.iter().map(|alone| alone.mean).sum();
             let harm =
                 |reading: &Reading| Some(Reading { value: self.measure.harm(reading.value, alone)?, ..*reading });
-            self.readings = self.goodputs.iter().filter_map(harm).collect();
+            self.readings = self.speeds.iter().filter_map(harm).collect();
         }
     }
 

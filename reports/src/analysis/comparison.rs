@@ -59,7 +59,8 @@ impl Comparison {
         comparison.note_setups(&a.manifest, &b.manifest);
         let mut paired = 0;
         for case in report_a.cases() {
-            if let Some(other) = report_b.cases().find(|other| one_case_each || other.info.name == case.info.name) {
+            if let Some(other) = report_b.cases().find(|other| one_case_each || other.info.label() == case.info.label())
+            {
                 comparison.add_case(&case.info.name, case.summary, other.summary);
                 paired += 1;
             }

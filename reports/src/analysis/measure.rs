@@ -40,19 +40,15 @@ impl Measure {
 
     /// The mean over the measure's flows, or the worst of its tracks. `None` if any of them has no value.
     ///
-    /// For harm this reads the goodput, which [`Self::harm`] then takes.
+    /// For harm this reads the [`speed`], which [`Self::harm`] then takes.
     pub(super) fn read(&self, trial: &Trial) -> Option<Reading> {
-        let column = if self.is_harm() { "goodput_mbps" } else { &self.column };
+        let column = &self.column;
         let mut values = Vec::new();
         let mut unfinished = false;
         for subject in &self.subjects {
-            match trial.metric(subject, column) {
-                Some(value) => values.push(value),
-                None => {
-                    values.push(lower_bound(trial, subject, column)?);
-                    unfinished = true;
-                }
-            }
+            let (value, is_bound) = self.read_one(trial, subject)?;
+            values.push(value);
+            unfinished |= is_bound;
         }
         let value = match self.subjects.first()? {
             Subject::Track { .. } if self.prefers_higher() => values.into_iter().reduce(f64::min)?,
@@ -63,14 +59,25 @@ impl Measure {
         Some(Reading { trial: trial.number, value, origin, unfinished })
     }
 
+    /// One subject's value, and whether that is only a bound, from a time that had not come.
+    fn read_one(&self, trial: &Trial, subject: &Subject) -> Option<(f64, bool)> {
+        if self.is_harm() {
+            return speed(trial.flow(subject)?);
+        }
+        match trial.metric(subject, &self.column) {
+            Some(value) => Some((value, false)),
+            None => Some((lower_bound(trial, subject, &self.column)?, true)),
+        }
+    }
+
     fn mean_start(&self, trial: &Trial) -> f64 {
         let starts = self.subjects.iter().filter_map(|subject| trial.metric(subject, "start_s"));
         starts.sum::<f64>() / self.subjects.len() as f64
     }
 
-    /// The harm to the measure's flows, from their mean `goodput` and the sum of the goodputs that they get `alone`.
-    pub(super) fn harm(&self, goodput: f64, alone: f64) -> Option<f64> {
-        (alone > 0.0).then(|| 1.0 - goodput * self.subjects.len() as f64 / alone)
+    /// The harm to the measure's flows, from their mean `speed` and the sum of the speeds that they get `alone`.
+    pub(super) fn harm(&self, speed: f64, alone: f64) -> Option<f64> {
+        (alone > 0.0).then(|| 1.0 - speed * self.subjects.len() as f64 / alone)
     }
 
     /// The measure's value in a trial, and whether that is a time which had not come by the end, so that the true
@@ -80,9 +87,21 @@ impl Measure {
         if !self.is_harm() {
             return Some((value, unfinished));
         }
-        let goodput_alone = alone.iter().map(|trial| trial.flows.first()?.goodput_mbps).sum::<Option<f64>>()?;
-        Some((self.harm(value, goodput_alone)?, unfinished))
+        let speed_alone = alone.iter().map(|trial| Some(speed(trial.flows.first()?)?.0)).sum::<Option<f64>>()?;
+        Some((self.harm(value, speed_alone)?, unfinished))
     }
+}
+
+/// What harm takes away from a flow: its goodput. Short flows deliver what they are asked for however slowly they go, so
+/// theirs is the inverse of their median completion time.
+///
+/// The flag says that the median had not come, so that the true speed is lower.
+pub(super) fn speed(flow: &FlowRow) -> Option<(f64, bool)> {
+    if flow.transfers.is_none() {
+        return Some((flow.goodput_mbps?, false));
+    }
+    let time_ms = flow.fct_p50_ms.or(flow.fct_longest_ms).filter(|&time| time > 0.0)?;
+    Some((1e3 / time_ms, flow.fct_p50_ms.is_none()))
 }
 
 /// The least difference that matters for a metric. `docs/evaluate.md` has the table.
@@ -104,7 +123,7 @@ fn threshold(metric: &Metric, unit: Unit) -> Threshold {
 
 /// For a time that never came: how long the trial had for it.
 fn lower_bound(trial: &Trial, subject: &Subject, column: &str) -> Option<f64> {
-    let flow = trial.flows.iter().find(|row| matches!(subject, Subject::Flow(name) if *name == row.flow));
+    let flow = trial.flow(subject);
     match metric_of(column).lower_bound? {
         LowerBound::FlowEnd => flow.map(|row| row.end_s),
         LowerBound::FlowLifetime => flow.map(|row| row.end_s - row.start_s),

@@ -88,6 +88,28 @@ impl Histogram {
         None
     }
 
+    /// The distribution in about a hundred steps: the least time, each percentile, a finer tail, and the greatest.
+    /// Each step has its time in milliseconds, and the count of the times since the step before.
+    pub fn steps(&self) -> Vec<(f64, u64)> {
+        let Some(least) = self.least() else { return Vec::new() };
+        let mut steps = vec![(least, 1)];
+        let mut counted = 1;
+        for thousandths in (10..990).step_by(10).chain(990..=1000) {
+            let rank = (self.count() * thousandths).div_ceil(1000);
+            let share = if rank == self.count() { 1.0 } else { thousandths as f64 / 1e3 };
+            let Some(time) = self.quantile(share) else { continue };
+            if rank <= counted {
+                continue;
+            }
+            match steps.last_mut() {
+                Some((last, count)) if *last == time => *count += rank - counted,
+                _ => steps.push((time, rank - counted)),
+            }
+            counted = rank;
+        }
+        steps
+    }
+
     fn count_up_to(&self, time: Duration) -> u64 {
         if time >= self.greatest { self.count() } else { self.counts.count_between(0, ticks(time)) }
     }

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::answer::{Answer, with_spread_alone};
 use super::limits::Limits;
+use super::measure::speed;
 use super::stats::Spread;
 use crate::store::metric::{ResultRow, Role};
 use crate::store::rows::{FlowRow, HARM, SummaryRow, VerdictRow};
@@ -55,6 +56,8 @@ pub struct CaseSummary {
     pub statistics: Vec<Statistic>,
     /// Where in `statistics` those of each subject are.
     by_subject: HashMap<Subject, Vec<usize>>,
+    /// The speed of each flow by its name, for its harm.
+    speeds: HashMap<String, Spread>,
     pub answers: Vec<Answer>,
     pub verdicts: Vec<VerdictRow>,
     /// The trial that time series are drawn from: the first valid one, or else the first.
@@ -121,6 +124,16 @@ impl Collector {
     }
 }
 
+fn speeds(trials: &[&Trial]) -> HashMap<String, Spread> {
+    let mut by_flow: HashMap<&str, Vec<f64>> = HashMap::new();
+    for row in trials.iter().flat_map(|trial| &trial.flows) {
+        if let Some((speed, _)) = speed(row) {
+            by_flow.entry(&row.flow).or_default().push(speed);
+        }
+    }
+    by_flow.into_iter().filter_map(|(flow, speeds)| Some((flow.to_owned(), Spread::of(speeds)?))).collect()
+}
+
 fn operating_points(trials: &[&Trial]) -> Vec<OperatingPoint> {
     let mut points = Vec::new();
     for trial in trials {
@@ -159,6 +172,7 @@ impl CaseSummary {
             problems,
             statistics: Vec::new(),
             by_subject: HashMap::new(),
+            speeds: speeds(&valid),
             answers: Answer::all(case, &valid),
             verdicts: case.expectations.iter().filter_map(|bound| bound.judge(trials)).collect(),
             shown: valid.first().or(first_invalid).map(|&trial| trial.clone()),
@@ -176,16 +190,16 @@ impl CaseSummary {
         self.statistics.push(statistic);
     }
 
-    /// Adds the share of its goodput that a flow loses here, against the case where it ran `alone`.
+    /// Adds the share of its speed that a flow loses here, against the case where it ran `alone`.
     pub fn add_harm(&mut self, alone: &Self) {
         let Some(flow) = alone.flows().first() else { return };
         let subject = Subject::Flow(flow.flow.clone());
-        let Some(&shared) = self.spread(&subject, "goodput_mbps") else { return };
-        let Some(&alone) = alone.spread(&subject, "goodput_mbps").filter(|alone| alone.mean > 0.0) else { return };
+        let Some(&shared) = self.speeds.get(&flow.flow) else { return };
+        let Some(&alone) = alone.speeds.get(&flow.flow).filter(|alone| alone.mean > 0.0) else { return };
         for answer in &mut self.answers {
             answer.add_alone(&subject, alone);
         }
-        let harm = |goodput: f64| 1.0 - goodput / alone.mean;
+        let harm = |speed: f64| 1.0 - speed / alone.mean;
         let spread = Spread {
             n: shared.n,
             mean: harm(shared.mean),
@@ -218,10 +232,10 @@ impl CaseSummary {
         flows.iter().find(|row| row.group == "main").or(flows.first())
     }
 
-    /// The median over the valid trials or, if there is none, the value in the trial shown.
+    /// The mean over the valid trials or, if there is none, the value in the trial shown.
     pub fn typical(&self, subject: &Subject, name: &str) -> Option<f64> {
         if self.valid() > 0 {
-            self.spread(subject, name).map(|spread| spread.median)
+            self.spread(subject, name).map(|spread| spread.mean)
         } else {
             self.shown.as_ref()?.metric(subject, name)
         }

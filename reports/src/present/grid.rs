@@ -25,7 +25,7 @@ impl Grid {
     /// Removes each column of numbers in which no row has a value.
     pub fn remove_empty_columns(&mut self) {
         for column in (self.labels..self.header.len()).rev() {
-            if self.rows.iter().all(|row| row[column] == NOTHING) {
+            if self.rows.iter().all(|row| row[column] == NOTHING || row[column].is_empty()) {
                 self.header.remove(column);
                 for row in &mut self.rows {
                     row.remove(column);

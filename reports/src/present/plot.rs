@@ -7,6 +7,7 @@ mod axis;
 mod bins;
 mod canvas;
 mod case_data;
+mod distribution;
 mod estimate;
 pub mod explored;
 mod figure;

@@ -30,7 +30,7 @@ impl Score {
         let words = self.measure.words();
         match self.measure.owner() {
             Some(flow) if self.measure.is_harm() => {
-                format!("the share of its goodput that {flow} loses beside {candidate}")
+                format!("the share of its speed that {flow} loses beside {candidate}")
             }
             Some("main") => format!("{candidate}'s {words}"),
             Some(link) if self.measure.name.starts_with("link.") => format!("the {words} at {link} under {candidate}"),

@@ -1,6 +1,7 @@
 //! The sentences that people read, shared by the console, the HTML report and the JSON.
 
-use super::numbers::{counted, number};
+use super::numbers::{Estimate, counted};
+use crate::analysis::stats::Spread;
 use crate::analysis::{Case, CaseSummary, Report};
 use crate::lists::distinct;
 use crate::store::Subject;
@@ -9,10 +10,13 @@ use crate::store::rows::VerdictRow;
 /// Jain's index of a case, and when its shares converged.
 pub fn fairness(summary: &CaseSummary) -> Option<String> {
     let jain = summary.typical(&Subject::Trial, "jain")?;
-    let mut text = format!("Jain's index {jain:.3}");
+    let mut text = match summary.spread(&Subject::Trial, "jain").and_then(Spread::margin95) {
+        Some(margin) => format!("Jain's index {}", Estimate::new(jain, Some(margin))),
+        None => format!("Jain's index {jain:.3}"),
+    };
     if let Some(time) = summary.spread(&Subject::Trial, "convergence_s") {
-        let median = number(Some(time.median));
-        text += &format!("; shares converged after {median} s, in {} of {} trials", time.n, summary.valid());
+        let mean = Estimate::of(time);
+        text += &format!("; shares converged after {mean} s, in {} of {} trials", time.n, summary.valid());
     }
     Some(text)
 }
@@ -26,8 +30,10 @@ pub fn provenance(case: Case<'_>) -> String {
             format!("no valid trial, so these are the figures of {flaw} trial {}", trial.number)
         }
         (1, 0) => "1 trial".to_owned(),
-        (valid, 0) => format!("medians of {valid} trials"),
-        (valid, invalid) => format!("medians of {valid} valid trials, leaving out {invalid} invalid"),
+        (valid, 0) => format!("means of {valid} trials ± their 95% intervals"),
+        (valid, invalid) => {
+            format!("means of {valid} valid trials ± their 95% intervals, leaving out {invalid} invalid")
+        }
     };
     let mut text = format!("{} engine, {} links, {basis}", trial.row.engine, trial.row.links);
     if case.info.warmup_s > 0.0 {

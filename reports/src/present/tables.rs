@@ -1,7 +1,8 @@
 //! The tables that people read, shared by the console and the HTML report.
 
 use super::grid::Grid;
-use super::numbers::{NOTHING, number};
+use super::numbers::{Estimate, NOTHING, number};
+use crate::analysis::stats::Spread;
 use crate::analysis::{Answer, Case, CaseSummary, Experiment, Report};
 use crate::lists::distinct;
 use crate::store::rows::{HARM, VerdictRow};
@@ -10,6 +11,9 @@ use crate::store::{Subject, Trial};
 /// The most flows that a case's one line names.
 const FLOWS_IN_A_LINE: usize = 4;
 
+/// What the figures of a table of cases are, if any case has several trials.
+const MEANS: &str = "mean ± 95% interval";
+
 /// A column of one of a case's tables.
 struct Column {
     heading: &'static str,
@@ -17,7 +21,7 @@ struct Column {
     format: Format,
 }
 
-/// How a column shows its metric's typical value.
+/// How a column shows its metric's mean.
 enum Format {
     Number,
     DividedBy(f64),
@@ -25,7 +29,7 @@ enum Format {
     UnlessZero,
     /// "yes" only if the flag is set in every trial.
     YesOrNo,
-    /// With a count of the trials that did not finish, since a median of only the others would flatter the flow.
+    /// With a count of the trials that did not finish, since a mean of only the others would flatter the flow.
     WithUnfinished,
 }
 
@@ -67,24 +71,33 @@ const LINK_COLUMNS: &[Column] = &[
 ];
 
 impl Column {
-    fn cell(&self, summary: &CaseSummary, subject: &Subject) -> String {
-        let Some(value) = summary.typical(subject, self.metric) else { return NOTHING.to_owned() };
+    /// `None` if the subject has no value to show.
+    fn cell(&self, summary: &CaseSummary, subject: &Subject) -> Option<Estimate> {
+        let value = summary.typical(subject, self.metric)?;
         let spread = summary.spread(subject, self.metric);
+        let margin = spread.and_then(Spread::margin95);
         match self.format {
-            Format::DividedBy(divisor) => number(Some(value / divisor)),
-            Format::UnlessZero if value == 0.0 => NOTHING.to_owned(),
-            Format::Number | Format::UnlessZero => number(Some(value)),
-            Format::YesOrNo if value == 1.0 && spread.is_none_or(|spread| spread.min == 1.0) => "yes".to_owned(),
-            Format::YesOrNo => "no".to_owned(),
-            Format::WithUnfinished => match spread.map_or(0, |spread| summary.valid() - spread.n) {
-                0 => number(Some(value)),
-                unfinished => format!("{} ({unfinished} unfinished)", number(Some(value))),
-            },
+            Format::DividedBy(divisor) => Some(Estimate::new(value / divisor, margin.map(|margin| margin / divisor))),
+            Format::UnlessZero if value == 0.0 => None,
+            Format::Number | Format::UnlessZero => Some(Estimate::new(value, margin)),
+            Format::YesOrNo => {
+                Some(Estimate { mean: if value == 1.0 { "yes" } else { "no" }.to_owned(), margin: None })
+            }
+            Format::WithUnfinished => {
+                let mut estimate = Estimate::new(value, margin);
+                let unfinished = spread.map_or(0, |spread| summary.valid() - spread.n);
+                if unfinished > 0 {
+                    estimate.mean += &format!(" ({unfinished} unfinished)");
+                }
+                Some(estimate)
+            }
         }
     }
 }
 
-/// A table with a row for each subject. Each subject comes with its cells under the headings `labels`.
+/// A table with a row of means for each subject, and below it a row of their intervals if there are several trials.
+///
+/// Each subject comes with its cells under the headings `labels`.
 fn subject_table(
     summary: &CaseSummary,
     labels: &[&str],
@@ -93,9 +106,17 @@ fn subject_table(
 ) -> Grid {
     let headings: Vec<&str> = columns.iter().map(|column| column.heading).collect();
     let mut grid = Grid::new(labels, &headings);
-    for (subject, mut row) in subjects {
-        row.extend(columns.iter().map(|column| column.cell(summary, &subject)));
-        grid.rows.push(row);
+    for (subject, mut means) in subjects {
+        let mut margins = vec![String::new(); labels.len()];
+        for column in columns {
+            let cell = column.cell(summary, &subject);
+            means.push(cell.as_ref().map_or(NOTHING, |cell| &cell.mean).to_owned());
+            margins.push(cell.and_then(|cell| cell.margin).unwrap_or_default());
+        }
+        grid.rows.push(means);
+        if margins.iter().any(|margin| !margin.is_empty()) {
+            grid.rows.push(margins);
+        }
     }
     grid.remove_empty_columns();
     grid
@@ -145,7 +166,7 @@ pub fn answers(cases: &Experiment<'_>) -> Option<Grid> {
     if names.is_empty() {
         return None;
     }
-    let mut grid = Grid::new(&["case"], &[]);
+    let mut grid = Grid::new(&[&case_heading(cases.iter().copied())], &[]);
     grid.header.extend(names.iter().map(|name| measure_heading(name)));
     grid.header.push("valid trials".to_owned());
     for case in cases.iter().filter(|case| case.summary.trials > 0) {
@@ -159,6 +180,11 @@ pub fn answers(cases: &Experiment<'_>) -> Option<Grid> {
     if grid.rows.is_empty() { None } else { Some(grid) }
 }
 
+/// The heading over the names of cases, which also says what their figures are.
+fn case_heading<'a>(mut cases: impl Iterator<Item = Case<'a>>) -> String {
+    if cases.any(|case| case.summary.valid() > 1) { format!("case ({MEANS})") } else { "case".to_owned() }
+}
+
 /// A measure's name, shortened: `flow.main.share` becomes "main share".
 fn measure_heading(name: &str) -> String {
     let name = name.strip_prefix("flow.").or(name.strip_prefix("link.")).unwrap_or(name);
@@ -166,11 +192,12 @@ fn measure_heading(name: &str) -> String {
 }
 
 fn answer_cell(answer: &Answer) -> String {
-    let median = number(answer.spread().map(|spread| spread.median));
+    let Some(spread) = answer.spread() else { return NOTHING.to_owned() };
+    let estimate = Estimate::of(&spread);
     match answer.readings.iter().filter(|reading| reading.unfinished).count() {
-        0 => median,
-        unfinished if 2 * unfinished >= answer.readings.len() => format!("over {median}"),
-        unfinished => format!("{median} ({unfinished} unfinished)"),
+        0 => estimate.to_string(),
+        unfinished if unfinished == answer.readings.len() => format!("over {}", estimate.mean),
+        unfinished => format!("over {} ({unfinished} unfinished)", estimate.mean),
     }
 }
 
@@ -180,7 +207,7 @@ fn valid_trials(summary: &CaseSummary) -> String {
 
 /// One line for each case of the experiments that name no metrics.
 pub fn unanswered_cases(report: &Report<'_>) -> Grid {
-    let mut grid = Grid::new(&["case", "median Mbit/s"], &["Jain", "valid trials"]);
+    let mut grid = Grid::new(&[&case_heading(report.cases()), "Mbit/s"], &["Jain", "valid trials"]);
     let with_metrics = report.manifest().cases.iter().filter(|case| !case.measures.is_empty());
     let answered = distinct(with_metrics.map(|case| &case.experiment));
     for case in report.cases() {
@@ -192,15 +219,18 @@ pub fn unanswered_cases(report: &Report<'_>) -> Grid {
 }
 
 fn case_line(Case { info, summary }: Case<'_>) -> Vec<String> {
-    let median = |subject: Subject, metric| number(summary.spread(&subject, metric).map(|spread| spread.median));
+    let mean = |subject: Subject, metric| match summary.spread(&subject, metric) {
+        Some(spread) => Estimate::of(spread).to_string(),
+        None => NOTHING.to_owned(),
+    };
     let mut goodputs = Vec::new();
     for row in summary.flows().iter().take(FLOWS_IN_A_LINE) {
-        goodputs.push(format!("{} {}", row.flow, median(Subject::Flow(row.flow.clone()), "goodput_mbps")));
+        goodputs.push(format!("{} {}", row.flow, mean(Subject::Flow(row.flow.clone()), "goodput_mbps")));
     }
     if summary.flows().len() > FLOWS_IN_A_LINE {
         goodputs.push("…".to_owned());
     }
-    vec![info.label(), goodputs.join(", "), median(Subject::Trial, "jain"), valid_trials(summary)]
+    vec![info.label(), goodputs.join(", "), mean(Subject::Trial, "jain"), valid_trials(summary)]
 }
 
 /// One line for each expectation of each case, but for the known misses.

@@ -11,7 +11,9 @@ use serde::{Deserialize, Serialize};
 use super::folder::Folder;
 use super::lengths::Lengths;
 use super::names::file_name;
-use super::rows::{C4Sample, ControllerSample, FlowSample, FrameSample, LinkSample, PathSample, TransferSample};
+use super::rows::{
+    C4Sample, ControllerSample, DistributionSample, FlowSample, FrameSample, LinkSample, PathSample, TransferSample,
+};
 use super::table::{CsvWriter, Row};
 use super::trial::{TRIAL_FILE, Trial};
 use super::workload::{WORKLOAD_FILE, WorkloadRow};
@@ -78,6 +80,11 @@ impl TrialWriter {
 
     /// Saves one of a controller's values.
     pub fn record_controller(&mut self, sample: &ControllerSample) -> Result<()> {
+        self.append(sample).with_context(|| self.saving_samples())
+    }
+
+    /// Saves one step of a distribution.
+    pub fn record_distribution(&mut self, sample: &DistributionSample) -> Result<()> {
         self.append(sample).with_context(|| self.saving_samples())
     }
 

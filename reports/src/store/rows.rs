@@ -64,10 +64,12 @@ result_rows! {
         rtt_inflation: Option<f64> => lower_is_better(Delay)
             .words("95th-percentile RTT over the base")
             .threshold(Threshold { share: 0.1, floor: 0.0 }),
-        ramp_up_s: Option<f64> => lower_is_better(StartUp).words("time to 90% of capacity").if_unfinished(FlowLifetime),
+        ramp_up_s: Option<f64> => lower_is_better(StartUp).words("time to 90% of the fair share").if_unfinished(FlowLifetime),
         overshoot_queue_ms: Option<f64> => lower_is_better(StartUp).words("greatest queue in start-up"),
         overshoot_lost_packets: Option<u64> => lower_is_better(StartUp).words("count of packets lost in start-up"),
         fct_longest_ms: Option<f64> => lower_is_better(Delay),
+        dropped_packets: Option<u64> => lower_is_better(Loss).words("count of packets that the path dropped"),
+        dropped_acks: Option<u64> => lower_is_better(Loss).words("count of packets dropped on the way back"),
     }
 
     /// One direction of one link in one trial.
@@ -138,7 +140,7 @@ result_rows! {
     }
 }
 
-/// The share of its goodput that a flow loses beside others. It takes two cases to measure, so no trial's row has it.
+/// The share of its speed that a flow loses beside others. It takes two cases to measure, so no trial's row has it.
 pub(crate) const HARM: &str = "harm";
 const HARM_ROLE: Role = Role::Metric(lower_is_better(Harm).words("harm").range(AtMostOne));
 
@@ -204,6 +206,15 @@ rows! {
         arrived_bytes: u64,
         arrived_mbps: f64,
         delay_ms: f64,
+    }
+
+    /// One step in the distribution of a flow's readings: `count` more of them are at or below `value_ms`.
+    #[non_exhaustive]
+    DistributionSample in "distributions.csv" {
+        flow: String,
+        metric: String,
+        value_ms: f64,
+        count: u64,
     }
 
     /// C4 as it changes state, and now and then in between.
@@ -313,6 +324,7 @@ pub(super) const BUILT_IN_FILES: &[&str] = &[
     MediaRow::FILE,
     TrialRow::FILE,
     PathSample::FILE,
+    DistributionSample::FILE,
     C4Sample::FILE,
     ControllerSample::FILE,
     FrameSample::FILE,
@@ -321,6 +333,11 @@ pub(super) const BUILT_IN_FILES: &[&str] = &[
     VerdictRow::FILE,
     ScoreRow::FILE,
 ];
+
+impl DistributionSample {
+    /// The `metric` of the RTT readings.
+    pub const RTT: &str = "rtt_ms";
+}
 
 impl ControllerSample {
     /// The name of a value that every controller has: the largest RTT sample since the controller's previous row.

@@ -36,11 +36,17 @@ pub struct Trial {
 }
 
 impl Trial {
+    /// The subject's row, if it is a flow.
+    pub(crate) fn flow(&self, subject: &Subject) -> Option<&FlowRow> {
+        let Subject::Flow(name) = subject else { return None };
+        self.flows.iter().find(|row| row.flow == *name)
+    }
+
     /// The number in the column `metric` of the subject's row, if there is one.
     pub(crate) fn metric(&self, subject: &Subject, metric: &str) -> Option<f64> {
         match subject {
             Subject::Trial => self.row.metric(metric),
-            Subject::Flow(flow) => self.flows.iter().find(|row| row.flow == *flow)?.metric(metric),
+            Subject::Flow(_) => self.flow(subject)?.metric(metric),
             Subject::Track { flow, track } => {
                 self.media.iter().find(|row| row.flow == *flow && row.track == *track)?.metric(metric)
             }

@@ -23,6 +23,8 @@ pub(super) struct StudyBuilder<'a, 'r> {
     pub has_entrants: bool,
     /// Whether only the flows whose harm is a metric run alone.
     pub only_measured_harm: bool,
+    /// Takes each case, if the study is not to keep them.
+    pub visitor: Option<&'r mut dyn FnMut(Case)>,
     /// The names of the cases so far.
     names: HashSet<String>,
     /// What the cases so far count towards [`limits::ITEMS`].
@@ -38,6 +40,7 @@ impl<'a, 'r> StudyBuilder<'a, 'r> {
             reader,
             has_entrants: false,
             only_measured_harm: false,
+            visitor: None,
             names: HashSet::new(),
             items: 0,
             trials: 0,
@@ -56,7 +59,7 @@ impl<'a, 'r> StudyBuilder<'a, 'r> {
                 })?;
             }
         }
-        Sweep::read(source, wanted, self.study.cases.len())
+        Sweep::read(source, wanted, self.names.len())
     }
 
     /// Adds a case for each combination of a sweep's values.
@@ -147,7 +150,7 @@ impl<'a, 'r> StudyBuilder<'a, 'r> {
 
     fn push(&mut self, case: Case, place: &Place) -> Result<()> {
         self.trials += u64::from(case.plan.repeat);
-        if self.trials > limits::TRIALS || self.study.cases.len() >= limits::CASES {
+        if self.trials > limits::TRIALS || self.names.len() >= limits::CASES {
             return Err(place.error(format!(
                 "the run is over the limit of {} trials or {} cases",
                 limits::TRIALS,
@@ -160,7 +163,10 @@ impl<'a, 'r> StudyBuilder<'a, 'r> {
                 case.name
             )));
         }
-        self.study.cases.push(case);
+        match &mut self.visitor {
+            Some(visit) => visit(case),
+            None => self.study.cases.push(case),
+        }
         Ok(())
     }
 }

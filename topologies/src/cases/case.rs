@@ -58,10 +58,20 @@ impl DraftCase {
         let mut name = self.experiment.clone();
         for (_, value) in &self.swept {
             name.push('_');
-            name.push_str(value);
+            name.push_str(&name_of(value));
         }
         name
     }
+}
+
+/// A swept value as part of a case's name. A table loses its punctuation, so `{ a = 1, b = 2 }` becomes `a=1+b=2`.
+fn name_of(value: &str) -> String {
+    if !value.starts_with('{') {
+        return value.to_owned();
+    }
+    let entries = value.replace("kind = ", "").replace(", ", "+");
+    let name = entries.replace(['{', '}', '[', ']', '"', '\'', ' '], "");
+    if name.is_empty() { "default".to_owned() } else { name }
 }
 
 /// The case in which the flow at index `flow` of `case` runs alone.

@@ -56,7 +56,9 @@ pub fn about_queues(plan: &Plan, written: &[Node]) -> Vec<String> {
 /// The groups of flows that use ECN by choice. C4 uses it unless told otherwise, so its file must have asked for it.
 fn groups_that_expect_marks<'a>(plan: &'a Plan, written: &[Node]) -> HashSet<&'a str> {
     let mut groups = HashSet::new();
-    for (group, table) in plan.flows.chunk_by(|a, b| a.group == b.group).zip(written) {
+    let is_left_out = |table: &Node| table.get("count").is_some_and(|count| count.label() == "0");
+    let running = written.iter().filter(|table| !is_left_out(table));
+    for (group, table) in plan.flows.chunk_by(|a, b| a.group == b.group).zip(running) {
         let flow = &group[0];
         let is_default = flow.cc() == Some("c4") && table.get("ecn").is_none();
         if uses_ecn(flow) && !is_default {

@@ -67,8 +67,10 @@ impl C4 {
         self.note_blocking();
         if self.nominal_rate > least_gain * self.attempt.rate_before {
             self.initial.eras_without_increase = 0;
-        } else if self.attempt.network_limited {
-            self.initial.eras_without_increase += 1;
+            self.initial.eras_since_increase = 0;
+        } else {
+            self.initial.eras_without_increase += u8::from(self.attempt.network_limited);
+            self.initial.eras_since_increase = self.initial.eras_since_increase.saturating_add(1);
         }
         if self.initial.eras_without_increase >= 3 {
             self.exit_initial();
@@ -79,8 +81,10 @@ impl C4 {
     }
 
     pub(super) fn on_signal_in_initial(&mut self, signal: Signal) {
+        let Initial { eras_without_increase, eras_since_increase, .. } = self.initial;
+        let eras = if self.follows(Rule::SignalsSkipLimitedEras) { eras_without_increase } else { eras_since_increase };
         // The era under way is one of "the last 2" too.
-        let stalled = self.initial.eras_without_increase >= 2 && self.nominal_rate <= self.attempt.rate_before;
+        let stalled = eras >= 2 && self.nominal_rate <= self.attempt.rate_before;
         let exit = match signal {
             Signal::Delay => stalled,
             Signal::Ecn => stalled && (!self.follows(Rule::MarksNeedDelay) || self.delay_beta().is_some()),

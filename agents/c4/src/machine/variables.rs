@@ -202,7 +202,10 @@ pub(super) struct Initial {
     pub cwnd: u64,
     /// The pacing rate that the faster start and careful resume ask for.
     pub least_pacing_rate: f64,
+    /// The eras since the last increase, leaving out those that were application limited.
     pub eras_without_increase: u8,
+    /// All the eras since the last increase.
+    pub eras_since_increase: u8,
     /// The packets acknowledged, or with [`Rule::InitialCountsAcks`] the ACKs.
     pub received: u64,
     pub peak_rate: f64,
@@ -215,6 +218,7 @@ impl Initial {
             cwnd,
             least_pacing_rate: 0.0,
             eras_without_increase: 0,
+            eras_since_increase: 0,
             received: 0,
             peak_rate: 0.0,
             max_flight: MaxFlight::new(cwnd),

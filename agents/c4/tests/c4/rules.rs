@@ -119,6 +119,19 @@ fn marks_end_a_stalled_initial_alone_or_not_without_delay() {
 }
 
 #[test]
+fn marks_end_the_initial_of_a_flow_that_is_application_limited_or_do_not() {
+    let states = off_and_on(Rule::SignalsSkipLimitedEras, |mut path| {
+        path.busy = false;
+        for _ in 0..10 {
+            path.era(1e6, 100.0);
+        }
+        path.c4.on_ecn(0, 1, 0);
+        path.c4.state()
+    });
+    assert_eq!(states, [State::Recovery, State::Initial]);
+}
+
+#[test]
 fn a_late_loss_from_a_push_cuts_nothing_or_a_quarter() {
     let rates = off_and_on(Rule::PushedPacketsCut, |path| {
         let mut path = path.cruise(10e6, 80.0);

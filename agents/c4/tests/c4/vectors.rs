@@ -48,6 +48,7 @@ fn without_any_rule_that_the_recordings_show_they_disagree() {
         Rule::PushAPacket,
         Rule::PushedPacketsCut,
         Rule::LossDecaysByGap,
+        Rule::SignalsSkipLimitedEras,
     ];
     assert_eq!(unshown, expected);
 }

@@ -140,8 +140,10 @@ impl Connection {
         let known = self.has_nothing_to_send();
         let mut sent = None;
         if !known || cfg!(debug_assertions) {
-            sent =
-                self.quic.poll_transmit(instant, NonZeroUsize::new(max_segments).unwrap_or(NonZeroUsize::MIN), buffer);
+            // In a batch, noq cuts each datagram to the size of the first. If that is a short probe, an ACK does not
+            // fit, and noq fills the whole batch with padding. So a receiver sends one datagram at a time.
+            let segments = if self.congestion.is_some() { max_segments } else { 1 };
+            sent = self.quic.poll_transmit(instant, NonZeroUsize::new(segments).unwrap_or(NonZeroUsize::MIN), buffer);
             let timer_before = std::mem::replace(&mut self.timer, self.quic.poll_timeout());
             debug_assert!(!known || (sent.is_none() && self.timer == timer_before), "noq had something to do");
         }

@@ -139,7 +139,7 @@ impl<'a> Agents<'a> {
         trial.row.partial = !timeline.is_over(now);
         // What is left is no longer urgent, and reading a stack's log is long.
         drop(priority);
-        timeline.finish(now, self, trial, sink)?;
+        outcome.last_samples = timeline.finish(now, self, trial, sink)?;
         outcome.buffer_limited = self.agents.iter_mut().map(|agent| agent.measure().buffer_limited).collect();
         outcome.programs =
             self.agents.iter_mut().map(|agent| agent.measure()).map(|seen| (seen.saturated, seen.busy)).collect();

@@ -179,7 +179,7 @@ impl Qdiscs {
         let options = leaf::options(&spec, phase.buffer, rate, Request::Create);
         leaf.create(hop.node, &options.context("the kernel lacks this queue")?)?;
 
-        let mut seeds = Pcg64Mcg::seed_from_u64(job.seed ^ (id.index() as u64) << 56);
+        let mut seeds = Pcg64Mcg::seed_from_u64(job.link_seed(id));
         let catches_up = job.timing != Timing::Instant;
         let middle_root = Slot::root(middle_port(id));
         let mut netem = None;

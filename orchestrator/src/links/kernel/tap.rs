@@ -72,6 +72,11 @@ impl<'a> Taps<'a> {
         self.tracker.prune(self.most_on_wires + 4 * waiting);
     }
 
+    /// For each host, how many of its packets are among the drops and losses in the trial's last `readings`.
+    pub fn dropped(&mut self, readings: &[Reading]) -> Vec<u64> {
+        self.tracker.dropped(readings.iter().map(|reading| reading.counters))
+    }
+
     /// The packets that left a direction's queue with another codepoint than they came with.
     pub fn marks(&self, direction: DirectionId) -> u64 {
         self.tracker.marks[direction.index()]

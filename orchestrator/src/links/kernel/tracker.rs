@@ -1,15 +1,16 @@
-//! Following each packet from tap to tap, to measure its delays and its marks.
+//! Following each packet from tap to tap, to measure its delays, its marks and its loss.
 
 use std::hash::BuildHasher;
 use std::time::Duration;
 
 use anyhow::Result;
 use netem_profiles::link::Jitter;
-use netem_profiles::link_model::{Ecn, Observer};
+use netem_profiles::link_model::{Counters, Ecn, Observer, Route};
 use reports::analysis::stats::Histogram;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use topologies::plan::{DirectionId, HostId, Plan};
 
+use super::missing::Missing;
 use super::needs::is_impaired;
 use super::ports::leaving_through;
 use crate::meter::{PacketMeter, Waits};
@@ -23,6 +24,10 @@ use crate::trial::stalls;
 struct Sighting {
     at: Duration,
     ecn: Ecn,
+    /// The host that sent it, if it is a flow's packet.
+    source: Option<HostId>,
+    /// The node at which it was seen.
+    node: usize,
 }
 
 /// Packets by their [`key_of`].
@@ -36,6 +41,12 @@ pub struct Tracker<'a> {
     in_transit: Sightings,
     /// Packets on their way from a flow's sender to its receiver.
     on_path: Sightings,
+    /// The route of each host.
+    routes: Vec<Route>,
+    /// For each direction, the packets that did not come out of its queue.
+    missing_in_queue: Vec<Missing>,
+    /// For each direction, the packets that did not reach the end of its wire.
+    missing_on_wire: Vec<Missing>,
     /// For each direction, how long its packets were queued.
     pub waits: Vec<Waits>,
     /// For each direction, the packets whose codepoint its queue changed.
@@ -49,11 +60,16 @@ pub struct Tracker<'a> {
 impl<'a> Tracker<'a> {
     pub fn new(plan: &'a Plan, nodes: usize) -> Self {
         let directions = plan.directions().count();
+        let routes = plan.routes();
+        let missing = vec![Missing::new(routes.len()); directions];
         Self {
             plan,
             inside: (0..nodes).map(|_| Sightings::default()).collect(),
             in_transit: Sightings::default(),
             on_path: Sightings::default(),
+            routes,
+            missing_in_queue: missing.clone(),
+            missing_on_wire: missing,
             waits: (0..directions).map(|_| Waits::default()).collect(),
             marks: vec![0; directions],
             lateness: Histogram::default(),
@@ -61,15 +77,51 @@ impl<'a> Tracker<'a> {
         }
     }
 
-    /// Forgets the older half of each table that has more than `most` packets.
+    /// Gives up on the older half of each table that has more than `most` packets.
     pub fn prune(&mut self, most: u64) {
-        for sightings in self.inside.iter_mut().chain([&mut self.in_transit, &mut self.on_path]) {
-            if sightings.len() as u64 > most {
-                let mut times: Vec<Duration> = sightings.values().map(|sighting| sighting.at).collect();
-                let (_, &mut median, _) = times.select_nth_unstable(sightings.len() / 2);
-                sightings.retain(|_, sighting| sighting.at >= median);
+        take_older_half(&mut self.on_path, most);
+        self.give_up(|sightings| take_older_half(sightings, most));
+    }
+
+    /// Counts as missing the packets that `take` removes from each table of packets in queues or on wires.
+    fn give_up(&mut self, take: impl Fn(&mut Sightings) -> Vec<Sighting>) {
+        let in_queues: Vec<Sighting> = self.inside.iter_mut().flat_map(&take).collect();
+        for sighting in in_queues {
+            if let Some((host, direction)) = self.way_on(&sighting) {
+                self.missing_in_queue[direction].add(host, sighting.at);
             }
         }
+        for sighting in take(&mut self.in_transit) {
+            if let Some((host, direction)) = self.way_on(&sighting) {
+                self.missing_on_wire[direction].add(host, sighting.at);
+            }
+        }
+    }
+
+    /// A packet's source, and the index of the direction that its route takes from the node where it was seen.
+    fn way_on(&self, sighting: &Sighting) -> Option<(HostId, usize)> {
+        let host = sighting.source?;
+        let starts_there = |hop: &usize| self.plan.start_of(DirectionId::from_index(*hop)) == sighting.node;
+        Some((host, self.routes[host.index()].hops.iter().copied().find(starts_there)?))
+    }
+
+    /// For each host, how many of its packets are among the drops and losses in each direction's last `counters`.
+    pub fn dropped(&mut self, counters: impl Iterator<Item = Counters>) -> Vec<u64> {
+        self.give_up(|sightings| std::mem::take(sightings).into_values().collect());
+        let mut totals = vec![0; self.routes.len()];
+        for (direction, counters) in counters.enumerate() {
+            let in_queue = self.missing_in_queue[direction].dropped(counters.drops);
+            let on_wire = self.missing_on_wire[direction].dropped(counters.losses);
+            for (total, (drops, losses)) in totals.iter_mut().zip(in_queue.zip(on_wire)) {
+                *total += drops + losses;
+            }
+        }
+        totals
+    }
+
+    fn sighting(&self, node: usize, headers: &Headers, arrival: &Arrival) -> Sighting {
+        let source = headers.flow_host().filter(|host| host.index() < self.routes.len());
+        Sighting { at: arrival.at, ecn: headers.ecn, source, node }
     }
 
     /// Whether a packet comes from another node, which it has not yet been seen to leave.
@@ -124,15 +176,19 @@ impl<'a> Tracker<'a> {
             packets.departed(host, arrival.at, 1);
         }
         if host.is_sender() {
-            self.on_path.insert(key, Sighting { at: arrival.at, ecn: headers.ecn });
+            self.on_path.insert(key, self.sighting(self.plan.node_of(host), headers, arrival));
         }
     }
 
     fn entered_node(&mut self, node: usize, key: u64, headers: &Headers, arrival: &Arrival) {
-        self.inside[node].insert(key, Sighting { at: arrival.at, ecn: headers.ecn });
+        let sighting = self.sighting(node, headers, arrival);
+        self.inside[node].insert(key, sighting);
         let Some(left) = self.in_transit.remove(&key) else { return };
         // The interface that a direction leaves through is the one that its opposite arrives at.
         if let Some(leaving) = leaving_through(self.plan, arrival.interface) {
+            if let Some(host) = left.source {
+                self.missing_on_wire[leaving.opposite().index()].on_passed(host, left.at);
+            }
             self.crossed(leaving.opposite(), left.at, arrival.at, headers);
         }
     }
@@ -145,7 +201,10 @@ impl<'a> Tracker<'a> {
         if headers.ecn != queued_as {
             self.marks[direction.index()] += 1;
         }
-        self.in_transit.insert(key, Sighting { at: arrival.at, ecn: headers.ecn });
+        if let Some(host) = entered.source {
+            self.missing_in_queue[direction.index()].on_passed(host, entered.at);
+        }
+        self.in_transit.insert(key, Sighting { at: arrival.at, ecn: headers.ecn, ..entered });
     }
 
     /// A packet that `left` a direction's queue has `arrived` at the next node.
@@ -168,6 +227,16 @@ impl<'a> Tracker<'a> {
             }
         }
     }
+}
+
+/// Removes the older half of a table, if it has more than `most` packets.
+fn take_older_half(sightings: &mut Sightings, most: u64) -> Vec<Sighting> {
+    if sightings.len() as u64 <= most {
+        return Vec::new();
+    }
+    let mut times: Vec<Duration> = sightings.values().map(|sighting| sighting.at).collect();
+    let (_, &mut median, _) = times.select_nth_unstable(sightings.len() / 2);
+    sightings.extract_if(|_, sighting| sighting.at < median).map(|(_, sighting)| sighting).collect()
 }
 
 /// A hash of what does not change on a packet's way.

@@ -56,7 +56,7 @@ impl Axis {
 
 #[derive(Clone, Debug)]
 pub struct Tick {
-    value: f64,
+    pub value: f64,
     pub label: String,
 }
 

@@ -20,7 +20,12 @@ const TEXT_ROOM: i32 = WIDTH as i32 - 2 * MARGIN;
 const TEXT: i32 = 30;
 const TITLE_HEIGHT: i32 = 116;
 const LEGEND_ROW: i32 = 40;
+/// From one line of a name on the x axis to the next.
+const NAME_LINE: i32 = 34;
+const MOST_NAME_LINES: usize = 5;
 const SWATCH: i32 = 48;
+const WIDEST_Y_NAME: i32 = 640;
+const X_TICKS: usize = 10;
 const MOST_LEGEND_ENTRIES: usize = 32;
 const FONT: &str = "DejaVu Sans, Verdana, sans-serif";
 
@@ -46,10 +51,47 @@ fn text_width(text: &str, size: i32) -> i32 {
 /// `text`, cut with an ellipsis if it is wider than `room`.
 fn fitting(text: &str, size: i32, room: i32) -> String {
     let mut kept = text.to_owned();
-    while text_width(&kept, size) > room && !kept.is_empty() {
+    if text_width(text, size) <= room {
+        return kept;
+    }
+    while text_width(&format!("{kept}…"), size) > room && !kept.is_empty() {
         kept.pop();
     }
-    if kept.len() < text.len() { kept + "…" } else { kept }
+    kept + "…"
+}
+
+/// `name` in lines that are no wider than `room`. A line ends after a sign that parts words.
+fn wrapped(name: &str, room: i32) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in name.split_inclusive(['+', '=', '_', '-', '|', ',', ' ', '/']) {
+        let is_full = lines.len() == MOST_NAME_LINES;
+        match lines.last_mut() {
+            Some(line) if is_full || text_width(&format!("{line}{word}"), TEXT) <= room => line.push_str(word),
+            _ => lines.push(word.to_owned()),
+        }
+    }
+    lines.iter().map(|line| fitting(line, TEXT, room)).collect()
+}
+
+/// The names along a panel's x axis, each with its place and its lines. An axis of numbers has none.
+fn names_across(panel: &Panel) -> Vec<(f64, Vec<String>)> {
+    if !matches!(panel.x.scale, Scale::Names(_)) {
+        return Vec::new();
+    }
+    let ticks = panel.x.fit(std::iter::empty(), X_TICKS).ticks;
+    // Names on the y axis take their room from the x axis.
+    let left = match &panel.y.scale {
+        Scale::Names(names) => names.iter().map(|name| text_width(name, TEXT)).max().unwrap_or(0).min(WIDEST_Y_NAME),
+        _ => 100,
+    };
+    let room = (WIDTH as i32 - 160 - left) / ticks.len().max(1) as i32 - 12;
+    ticks.iter().map(|tick| (tick.value, wrapped(&tick.label, room))).collect()
+}
+
+/// The height that the names along a panel's x axis take beyond their first line.
+fn room_for_names(panel: &Panel) -> i32 {
+    let lines = names_across(panel).iter().map(|(_, lines)| lines.len()).max().unwrap_or(0);
+    NAME_LINE * lines.saturating_sub(1) as i32
 }
 
 /// A ring as two discs, since the bitmap backend fills a small circle that has a thick outline.
@@ -93,7 +135,11 @@ impl<'a> Layout<'a> {
             x += width + 44;
         }
         let head_height = if legend.is_empty() { y } else { y + LEGEND_ROW };
-        let panel_heights = figure.panels.iter().map(|panel| panel_height(panel, figure.panels.len())).collect();
+        let panel_heights = figure
+            .panels
+            .iter()
+            .map(|panel| panel_height(panel, figure.panels.len()) + room_for_names(panel))
+            .collect();
         Self { legend, head_height, panel_heights }
     }
 
@@ -191,16 +237,16 @@ struct Axes {
 fn fit(panel: &Panel, height: i32) -> Axes {
     let points: Vec<Point> = panel.marks.iter().flat_map(Mark::points).collect();
     let most_y_ticks = if matches!(panel.y.scale, Scale::Names(_)) { 50 } else { height as usize / 70 };
-    let mut x = panel.x.fit(points.iter().map(|&(x, _)| x), 10);
+    let mut x = panel.x.fit(points.iter().map(|&(x, _)| x), X_TICKS);
     let mut y = panel.y.fit(points.iter().map(|&(_, y)| y), most_y_ticks);
     if matches!(panel.x.scale, Scale::Names(_)) {
-        let room = (WIDTH as i32 - 300) / x.ticks.len().max(1) as i32;
+        // These are drawn apart, since plotters cannot break a label into lines.
         for tick in &mut x.ticks {
-            tick.label = fitting(&tick.label, TEXT, room);
+            tick.label.clear();
         }
     }
     for tick in &mut y.ticks {
-        tick.label = fitting(&tick.label, TEXT, 640);
+        tick.label = fitting(&tick.label, TEXT, WIDEST_Y_NAME);
     }
     Axes { x, y }
 }
@@ -213,7 +259,7 @@ fn draw_panel<DB: DrawingBackend>(area: &Area<DB>, panel: &Panel, axes: Axes, wi
         .margin(20)
         .margin_top(if panel.heading.is_some() { 44 } else { 20 })
         .margin_right(50)
-        .x_label_area_size(84)
+        .x_label_area_size(84 + room_for_names(panel))
         .y_label_area_size(widest_tick + 70)
         .build_cartesian_2d(axes.x, axes.y)?;
     chart
@@ -226,6 +272,14 @@ fn draw_panel<DB: DrawingBackend>(area: &Area<DB>, panel: &Panel, axes: Axes, wi
         .axis_style(INK.stroke_width(2))
         .set_all_tick_mark_size(8)
         .draw()?;
+    let (left, top) = area.get_base_pixel();
+    for (place, lines) in names_across(panel) {
+        let (x, y) = chart.backend_coord(&(place, f64::NEG_INFINITY));
+        for (index, line) in (0..).zip(&lines) {
+            let style = font(TEXT).pos(Pos::new(HPos::Center, VPos::Top));
+            area.draw_text(line, &style, (x - left, y - top + 16 + NAME_LINE * index))?;
+        }
+    }
     for mark in &panel.marks {
         draw_mark(chart.plotting_area(), mark)?;
     }

@@ -1,15 +1,13 @@
 //! The distribution of each flow's RTT, over several trials.
 
-use std::time::Duration;
-
 use anyhow::Result;
 
-use crate::analysis::stats::Histogram;
 use crate::present::numbers::counted;
-use crate::present::plot::axis::{Axis, Scale};
+use crate::present::plot::axis::Axis;
 use crate::present::plot::case_data::CaseData;
+use crate::present::plot::distribution::Distribution;
 use crate::present::plot::figure::{Figure, Mark, Panel};
-use crate::store::rows::FlowSample;
+use crate::store::rows::{DistributionSample, FlowSample};
 
 pub const NAME: &str = "rtt-distribution";
 
@@ -23,28 +21,50 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
             trials.push(trial);
         }
     }
-    let mut rtts = vec![Histogram::default(); data.groups.len()];
-    for &trial in &trials {
-        data.results.samples(data.case, trial, |sample: FlowSample| {
-            if sample.time_s > data.case.warmup_s
-                && let Some(group) = data.group_index(&sample.flow)
-                && let Some(rtt_ms) = sample.rtt_ms
-                && let Ok(rtt) = Duration::try_from_secs_f64(rtt_ms / 1e3)
-            {
-                rtts[group].record(rtt);
-            }
-        })?;
+    let mut rtts = readings(data, &trials)?;
+    let mut title = "RTT (ms): smoothed, or a probe's round trips".to_owned();
+    if rtts.iter().all(Distribution::is_empty) {
+        rtts = interval_means(data, &trials)?;
+        title = format!("RTT (ms): means of {} s", data.case.sample_interval_s);
     }
-    let mut panel =
-        Panel::new(Axis::linear("Smoothed RTT (ms)"), Axis::new("Share of samples at or below", Scale::UpTo(1.02)));
-    for (group, rtts) in data.groups.iter().zip(rtts).filter(|(_, rtts)| rtts.count() > 0) {
-        let shares = (0..=100).map(|percent| f64::from(percent) / 100.0);
-        let curve = shares.filter_map(|share| Some((rtts.quantile(share)?, share))).collect();
-        panel.marks.push(Mark::line(curve, group.colour).labelled(&group.label));
+    let mut panel = Panel::new(Axis::linear(title), Distribution::axis("readings"));
+    for (group, rtts) in data.groups.iter().zip(rtts).filter(|(_, rtts)| !rtts.is_empty()) {
+        panel.marks.push(Mark::line(rtts.curve(), group.colour).labelled(&group.label));
     }
     if panel.marks.is_empty() {
         return Ok(None);
     }
-    let shown = format!("samples of {}", counted(trials.len(), "valid trial"));
+    let shown = format!("readings of {}", counted(trials.len(), "valid trial"));
     Ok(Some(data.figure_of(&shown, "RTT distribution", vec![panel])))
+}
+
+/// For each group, the readings that its percentiles in `flows.csv` are of.
+fn readings(data: &CaseData<'_>, trials: &[u32]) -> Result<Vec<Distribution>> {
+    let mut rtts = vec![Distribution::default(); data.groups.len()];
+    for &trial in trials {
+        data.results.samples(data.case, trial, |step: DistributionSample| {
+            if step.metric == DistributionSample::RTT
+                && let Some(group) = data.group_index(&step.flow)
+            {
+                rtts[group].add(step.value_ms, step.count);
+            }
+        })?;
+    }
+    Ok(rtts)
+}
+
+/// For each group, the mean RTT of each sample. A folder of release 0.1.1 has nothing finer.
+fn interval_means(data: &CaseData<'_>, trials: &[u32]) -> Result<Vec<Distribution>> {
+    let mut rtts = vec![Distribution::default(); data.groups.len()];
+    for &trial in trials {
+        data.results.samples(data.case, trial, |sample: FlowSample| {
+            if sample.time_s > data.case.warmup_s
+                && let Some(group) = data.group_index(&sample.flow)
+                && let Some(rtt_ms) = sample.rtt_ms
+            {
+                rtts[group].add(rtt_ms, 1);
+            }
+        })?;
+    }
+    Ok(rtts)
 }

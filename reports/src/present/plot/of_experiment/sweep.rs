@@ -2,11 +2,12 @@
 
 use plotters::style::WHITE;
 
+use crate::analysis::stats::Spread;
 use crate::analysis::{Answer, CaseSummary, Experiment, Report};
 use crate::lists::distinct;
 use crate::present::bbr;
 use crate::present::measure::column_title;
-use crate::present::numbers::{counted, number};
+use crate::present::numbers::{Estimate, counted};
 use crate::present::plot::axis::{Axis, Scale};
 use crate::present::plot::estimate::{self, Place};
 use crate::present::plot::figure::{Figure, Mark, Panel, Shape, Stroke};
@@ -18,6 +19,8 @@ const MOST_PANELS: usize = 4;
 /// A heat map with more rows or columns than these has no numbers written in it.
 const LABELLED_ROWS: usize = 100;
 const LABELLED_COLUMNS: usize = 12;
+/// With more columns than these, its cells have no room for their intervals.
+const COLUMNS_WITH_INTERVALS: usize = 5;
 
 /// An experiment's cases, by the value of one key across and of all the others down.
 struct Sweep<'a> {
@@ -41,7 +44,7 @@ struct CellValue<'a> {
     column: usize,
     row: usize,
     answer: &'a Answer,
-    mean: f64,
+    spread: Spread,
 }
 
 pub fn figures(report: &Report<'_>, cases: &Experiment<'_>) -> Vec<(String, Figure)> {
@@ -62,7 +65,7 @@ pub fn figures(report: &Report<'_>, cases: &Experiment<'_>) -> Vec<(String, Figu
             }
         };
         add("sweep", estimate::KEY, sweep.along_key(&measures));
-        add("heatmap", "means", sweep.heat_maps(&measures));
+        add("heatmap", "means ± 95% intervals", sweep.heat_maps(&measures));
     }
     figures
 }
@@ -158,7 +161,7 @@ impl<'a> Sweep<'a> {
     fn values(&self, measure: &Measure) -> Vec<CellValue<'a>> {
         let value_in = |cell: &Cell<'a>| {
             let answer = cell.summary.answer(&measure.name)?;
-            Some(CellValue { column: cell.column, row: cell.row, answer, mean: answer.spread()?.mean })
+            Some(CellValue { column: cell.column, row: cell.row, answer, spread: answer.spread()? })
         };
         self.cells.iter().filter_map(value_in).collect()
     }
@@ -185,7 +188,7 @@ impl<'a> Sweep<'a> {
             for value in self.values(measure).into_iter().filter(|value| value.row == row) {
                 let place = Place::new(value.column, index, measures.len());
                 panel.marks.extend(estimate::marks(value.answer, place, colour(index), measure.owner()));
-                means.push((place.x, value.mean));
+                means.push((place.x, value.spread.mean));
             }
             if is_joined && means.len() > 1 {
                 panel.marks.push(Mark::new(Shape::Line(means, Stroke::Thin), colour(index)));
@@ -205,21 +208,26 @@ impl<'a> Sweep<'a> {
     /// `None` if the measure has no values.
     fn heat_map(&self, measure: &Measure) -> Option<Panel> {
         let values = self.values(measure);
-        let low = values.iter().map(|value| value.mean).reduce(f64::min)?;
-        let high = values.iter().map(|value| value.mean).reduce(f64::max)?;
+        let by_mean = |a: &Spread, b: &Spread| a.mean.total_cmp(&b.mean);
+        let low = values.iter().map(|value| value.spread).min_by(by_mean)?;
+        let high = values.iter().map(|value| value.spread).max_by(by_mean)?;
         let mut panel = Panel::new(self.x_axis(), Axis::new(&self.other_keys, Scale::Names(self.rows.clone())));
         let owner = measure.owner().map_or(String::new(), |owner| format!("{owner}: "));
-        panel.heading = Some(format!("{owner}palest {}, darkest {}", number(Some(low)), number(Some(high))));
+        panel.heading = Some(format!("{owner}palest {}, darkest {}", Estimate::of(&low), Estimate::of(&high)));
         let is_labelled = self.columns.len() <= LABELLED_COLUMNS && self.rows.len() <= LABELLED_ROWS;
         for value in values {
             let x = value.column as f64;
             let y = value.row as f64;
-            let depth = if high > low { (value.mean - low) / (high - low) } else { 0.5 };
+            let depth =
+                if high.mean > low.mean { (value.spread.mean - low.mean) / (high.mean - low.mean) } else { 0.5 };
             let square = Shape::Boxes(vec![[(x - 0.5, y - 0.5), (x + 0.5, y + 0.5)]]);
             panel.marks.push(Mark::new(square, tint(colour(0), 0.08 + 0.92 * depth)));
             if is_labelled {
                 let ink = if depth > 0.6 { WHITE } else { INK };
-                panel.marks.push(Mark::new(Shape::Text((x, y), number(Some(value.mean))), ink));
+                let estimate = Estimate::of(&value.spread);
+                let text =
+                    if self.columns.len() <= COLUMNS_WITH_INTERVALS { estimate.to_string() } else { estimate.mean };
+                panel.marks.push(Mark::new(Shape::Text((x, y), text), ink));
             }
         }
         Some(panel)
