@@ -307,7 +307,10 @@ impl Bbr1 {
         let phase = self.recovery.phase();
         if phase == Phase::Recovery && self.previous_phase != Phase::Recovery {
             self.packet_conservation = true;
-            self.round.restart(sample.total_delivered);
+            // Where the path reorders, QUIC can begin a recovery in every round trip, and no round would ever end.
+            if !self.recovery.has_learned_reordering() {
+                self.round.restart(sample.total_delivered);
+            }
             self.cwnd = conserved;
         } else if phase == Phase::Open && self.previous_phase != Phase::Open {
             self.packet_conservation = false;
