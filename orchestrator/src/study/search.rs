@@ -8,14 +8,13 @@ mod result;
 
 use anyhow::Result;
 use reports::analysis::stats::Spread;
-use reports::lists::distinct;
 use reports::store::exploration::Stage;
 
 use crate::error::bad_input;
 pub use budget::Budget;
 use budget::{CONFIRMING_SEEDS, SIMPLIFYING_SEEDS};
 pub use objective::{BoundaryCases, Goal, Objective};
-use optimizer::{Optimizer, Strategy};
+use optimizer::{Optimizer, Strategy, by_median};
 pub use prober::Prober;
 use prober::{Request, SeededPoint};
 pub use result::SearchResult;
@@ -122,14 +121,8 @@ impl Search<'_, '_> {
 
     /// The points that have a value so far, each once, the best first.
     fn ranked_points(&self) -> Vec<Vec<String>> {
-        let mut scored = Vec::new();
-        for probe in &self.prober.log.probes {
-            if let Some(value) = probe.value {
-                scored.push((self.goal.score(value), &probe.point));
-            }
-        }
-        scored.sort_by(|(a, _), (b, _)| b.total_cmp(a));
-        distinct(scored.into_iter().map(|(_, point)| point.clone()))
+        let probes = self.prober.log.probes.iter();
+        by_median(probes.filter_map(|probe| Some((probe.point.clone(), self.goal.score(probe.value?)))))
     }
 
     /// Runs the best `count` points on other seeds, and returns the one that does best on those.

@@ -5,9 +5,13 @@
 //! to the even spread. It also varies one axis at a time through the best point, since what makes a metric bad there
 //! often makes a narrow fault show too.
 
+use std::collections::{HashMap, HashSet};
+use std::hash::Hash;
+
 use anyhow::{Result, anyhow};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
+use reports::analysis::stats::Spread;
 use tpe::TpeOptimizer;
 
 /// Points are chosen this many at a time, however many jobs run them, so that a seed repeats a search.
@@ -22,6 +26,8 @@ const NEIGHBOURHOOD: f64 = 0.15;
 const LOCAL_BESTS: usize = 3;
 /// A point counts as on a scan's line if it is this near on every other axis.
 const ON_LINE: f64 = 0.3;
+/// Once every point of a space has been tried, this many of the best are tried again.
+const REPEATED_BESTS: usize = 4;
 const SHORTEST_STEP: f64 = 0.002;
 const LONGEST_STEP: f64 = 0.2;
 
@@ -134,6 +140,23 @@ pub struct Optimizer {
     random: Pcg64Mcg,
 }
 
+/// Each point once, in the order of the median of its `scores`, the best first.
+pub fn by_median<P: Clone + Eq + Hash>(scores: impl Iterator<Item = (P, f64)>) -> Vec<P> {
+    let mut points = Vec::new();
+    let mut by_point: HashMap<P, Vec<f64>> = HashMap::new();
+    for (point, score) in scores {
+        let own = by_point.entry(point.clone()).or_default();
+        if own.is_empty() {
+            points.push(point);
+        }
+        own.push(score);
+    }
+    let median_of = |point: P| Some((Spread::of(by_point.remove(&point)?)?.median, point));
+    let mut medians: Vec<(f64, P)> = points.into_iter().filter_map(median_of).collect();
+    medians.sort_by(|(a, _), (b, _)| b.total_cmp(a));
+    medians.into_iter().map(|(_, point)| point).collect()
+}
+
 /// How many of `points` points to spread evenly at first.
 pub fn opening_of(points: usize) -> usize {
     points.div_ceil(4)
@@ -157,7 +180,10 @@ impl Optimizer {
         let points_left = self.points - self.chosen.len();
         let mut batch = Vec::new();
         for strategy in self.strategies().into_iter().take(points_left) {
-            let shares = self.choose(strategy)?;
+            let mut shares = self.choose(strategy)?;
+            if self.axes.iter().all(|axis| !axis.is_range()) {
+                shares = self.avoid_repeat(shares);
+            }
             self.chosen.push(shares.clone());
             batch.push(Proposal { strategy, shares });
         }
@@ -195,6 +221,34 @@ impl Optimizer {
                 None => self.choose(Strategy::Spread),
             },
         }
+    }
+
+    /// In a space of lists alone, the point to try in place of `shares`. No point is tried twice until all have been
+    /// tried. After that the best few take turns, since one seed may have flattered any of them.
+    fn avoid_repeat(&mut self, mut shares: Vec<f64>) -> Vec<f64> {
+        let tried: HashSet<Vec<usize>> = self.chosen.iter().map(|point| self.items_of(point)).collect();
+        let all: f64 = self.axes.iter().map(|axis| axis.choices as f64).product();
+        if tried.len() as f64 >= all {
+            let best = self.best_by_median();
+            return best.get(self.chosen.len() % REPEATED_BESTS.min(best.len()).max(1)).cloned().unwrap_or(shares);
+        }
+        while tried.contains(&self.items_of(&shares)) {
+            let axis = self.random.random_range(0..shares.len());
+            shares[axis] = self.random.random();
+        }
+        shares
+    }
+
+    /// For each list, the index of the point's item.
+    fn items_of(&self, point: &[f64]) -> Vec<usize> {
+        self.axes.iter().zip(point).map(|(axis, &share)| axis.index_at(share) as usize).collect()
+    }
+
+    /// The different points of a space of lists, in the order of their median scores.
+    fn best_by_median(&self) -> Vec<Vec<f64>> {
+        let scores = self.ranked.iter().map(|point| (self.items_of(&point.shares), point.score));
+        let middle_of = |(&item, axis): (&usize, &Dimension)| (item as f64 + 0.5) / axis.choices as f64;
+        by_median(scores).iter().map(|items| items.iter().zip(&self.axes).map(middle_of).collect()).collect()
     }
 
     /// The axes on which two points are `distance` or more apart, or have different items of a list.
@@ -311,6 +365,23 @@ mod tests {
                 optimizer.tell(&shares, Some(height(&shares))).unwrap();
             }
         }
+    }
+
+    #[test]
+    fn every_point_of_a_space_of_lists_is_tried_before_the_best_are_tried_again() {
+        let mut optimizer = Optimizer::new(&[2, 2, 4], 24, 8, 1).unwrap();
+        let mut scores = Vec::new();
+        for _ in 0..3 {
+            for Proposal { shares, .. } in optimizer.batch().unwrap() {
+                let items = optimizer.items_of(&shares);
+                let score = 8 * items[0] + 4 * items[1] + items[2];
+                optimizer.tell(&shares, Some(score as f64)).unwrap();
+                scores.push(score);
+            }
+        }
+        scores[..16].sort_unstable();
+        assert_eq!(scores[..16], Vec::from_iter(0..16));
+        assert_eq!(scores[16..], [15, 14, 13, 12, 15, 14, 13, 12]);
     }
 
     #[test]
