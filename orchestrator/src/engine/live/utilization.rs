@@ -57,7 +57,7 @@ pub fn limit_to_active_flows(plan: &Plan, samples: &[LinkSample], trial: &mut Tr
     }
 }
 
-/// The bytes that `link` sent after the sample at `from`, until `end`.
+/// The bytes that `link` sent after the sample that was due at `from`, until `end`. That sample may have come a little late.
 fn sent_between<'a>(
     link: &Direction,
     samples: impl Iterator<Item = &'a LinkSample>,
@@ -66,16 +66,18 @@ fn sent_between<'a>(
 ) -> f64 {
     let mut sent = 0.0;
     let mut since = from;
+    let mut has_begun = from.is_zero();
     for sample in samples {
         let time = Duration::from_secs_f64(sample.time_s);
         if time > end {
             // Of the interval in which the flows ended, they had at most what the link could send until then.
             return sent + link.capacity(since, end).unwrap_or(0.0).min(sample.sent_bytes as f64);
         }
-        if time > from {
+        if has_begun {
             sent += sample.sent_bytes as f64;
             since = time;
         }
+        has_begun |= time >= from;
     }
     sent
 }
