@@ -1,5 +1,6 @@
 //! The suite `baselines`: ours over QUIC against the kernel's over TCP, and against Google's BBRv3.
 
+use std::collections::HashMap;
 use std::ops::RangeInclusive;
 use std::path::Path;
 
@@ -32,23 +33,28 @@ fn rows_of(out: &Folder, case: &str, figure: &str) -> Vec<Row> {
     rows
 }
 
-/// Insists that nine in ten of our medians agree. `reference` gives the range of an experiment's figure.
-fn assert_agreement(ours: &Folder, reference: impl Fn(&str, &str) -> (f64, f64)) {
-    let mut figures = 0;
-    let mut misses = Vec::new();
-    for trial in rows_with(&ours.table("trials"), "trial", "1") {
+/// Each experiment of the suite, with each of its figures.
+fn figures_of(out: &Folder) -> Vec<(String, &'static str)> {
+    let mut figures = Vec::new();
+    for trial in rows_with(&out.table("trials"), "trial", "1") {
         let case = trial.text("case");
-        let mut case_figures = LINK_FIGURES.to_vec();
+        figures.extend(LINK_FIGURES.map(|figure| (case.to_owned(), figure)));
         if case.starts_with("against") {
-            case_figures.push("share");
+            figures.push((case.to_owned(), "share"));
         }
-        for figure in case_figures {
-            let value = median(&rows_of(ours, case, figure), figure);
-            let (low, high) = reference(case, figure);
-            figures += 1;
-            if !tolerated(figure, low, high).contains(&value) {
-                misses.push(format!("{case}: {figure} is {value}, against {low} to {high}"));
-            }
+    }
+    figures
+}
+
+/// Insists that nine in ten of our medians agree. `reference` gives the range of an experiment's figure.
+fn assert_agreement(ours: &Folder, reference: impl Fn(&str, &'static str) -> (f64, f64)) {
+    let figures = figures_of(ours).len();
+    let mut misses = Vec::new();
+    for (case, figure) in figures_of(ours) {
+        let value = median(&rows_of(ours, &case, figure), figure);
+        let (low, high) = reference(&case, figure);
+        if !tolerated(figure, low, high).contains(&value) {
+            misses.push(format!("{case}: {figure} is {value}, against {low} to {high}"));
         }
     }
     println!("{} of {figures} figures agree. The others: {misses:#?}", figures - misses.len());
@@ -56,13 +62,19 @@ fn assert_agreement(ours: &Folder, reference: impl Fn(&str, &str) -> (f64, f64))
     assert!(10 * misses.len() <= figures);
 }
 
+/// Ours run in `sim`, as they do for a scorecard. In the guest they would take twenty times as long.
 fn assert_agreement_with_the_kernel(cc: &str) {
-    let lab = Lab::new(KERNEL);
-    let kernels = run_suite(&lab, cc, "tcp");
-    assert_agreement(&run_suite(&lab, cc, "quic"), |case, figure| {
-        let rows = rows_of(&kernels, case, figure);
-        (least(&rows, figure), greatest(&rows, figure))
-    });
+    let mut kernel_ranges = HashMap::new();
+    {
+        let lab = Lab::new(KERNEL);
+        let kernels = run_suite(&lab, cc, "tcp");
+        for (case, figure) in figures_of(&kernels) {
+            let rows = rows_of(&kernels, &case, figure);
+            kernel_ranges.insert((case, figure), (least(&rows, figure), greatest(&rows, figure)));
+        }
+    }
+    let lab = Lab::new(Engine::Sim);
+    assert_agreement(&run_suite(&lab, cc, "quic"), |case, figure| kernel_ranges[&(case.to_owned(), figure)]);
 }
 
 guest_tests!(
@@ -81,7 +93,7 @@ guest_tests!(
     fn bbr_agrees_with_the_recorded_figures_of_google_s() {
         let recorded =
             read_csv(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../topologies/baselines/google-bbrv3.csv"));
-        let lab = Lab::new(KERNEL);
+        let lab = Lab::new(Engine::Sim);
         assert_agreement(&run_suite(&lab, "bbr", "quic"), |case, figure| {
             let row = recorded.iter().find(|row| row.text("case") == case).unwrap();
             (row.number(&format!("{figure}_min")), row.number(&format!("{figure}_max")))
