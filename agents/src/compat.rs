@@ -47,7 +47,7 @@ pub mod udp {
 pub mod workload {
     pub use super::downloads::Downloads;
     pub use crate::workloads::Supply;
-    pub use crate::workloads::short::Sizes;
+    pub use crate::workloads::sizes::Sizes;
 }
 
 impl Course {

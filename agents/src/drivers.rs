@@ -17,7 +17,7 @@ pub use agent::Agent;
 pub use clock::Clock;
 pub use command::{CommandAgent, CommandSpec, Identity, PathBytes};
 pub use datagram::DatagramAgent;
-pub use host::{Host, PORT, enlarge_receive_buffer};
+pub use host::{Addressing, Host, PORT, enlarge_receive_buffer};
 pub use namespace::Namespace;
 pub use registry::Registry;
 pub use ring::Ring;

@@ -1,8 +1,10 @@
 //! What applications send over TCP and QUIC, with a file or a folder for each kind of workload.
 //!
-//! To add one, write its file with a type that implements [`Workload`] and [`Keys`], and name it in the list below.
+//! To add one, write its file with a type that implements [`Workload`] and `Keys`, and name it in the list below.
 
+pub(crate) mod client;
 pub(crate) mod requests;
+pub mod sizes;
 pub(crate) mod supply;
 mod workload;
 
@@ -51,6 +53,8 @@ workloads! {
     download::Download,
     short::ShortFlows,
     media::FixedCall,
+    exchanges::Exchanges,
+    streaming::Streaming,
 }
 
 /// What one type says through [`Keys`].

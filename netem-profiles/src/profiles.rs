@@ -47,6 +47,8 @@ pub const LINK_KEYS: &[&str] = &[
     "drop",
     "bleach",
     "netem",
+    "mpu",
+    "framing",
 ];
 
 /// Both directions of a link, and what the user should know about them.

@@ -2,18 +2,19 @@
 
 use std::sync::Arc;
 
-use agents::drivers::{CommandSpec, Identity, PathBytes, StackSpec, TcpSettings};
+use agents::drivers::{Addressing, CommandSpec, Identity, PathBytes, StackSpec, TcpSettings};
 use agents::transports::DatagramFlow;
 use agents::transports::quic::{QuicFlow, QuicSettings};
 use agents::transports::udp::{UdpFlow, UdpSpec};
 use agents::workloads::AnyWorkload;
 use anyhow::{Context, Result};
 use nix::unistd::User;
-use topologies::plan::{Flow, QuicCc, Traffic};
+use topologies::plan::{Flow, HostId, Plan, QuicCc, Traffic};
 
 use crate::controllers;
 use crate::meter::PacketMeter;
 use crate::net::headers::udp_overhead;
+use crate::net::socket_port;
 use crate::stacks;
 use crate::sys::{bbr, user};
 use crate::trial::{Engine, Job, SCRATCH, Timing};
@@ -36,6 +37,11 @@ pub fn kernel_algorithm(traffic: &Traffic) -> Option<&str> {
         Traffic::Tcp { .. } | Traffic::Command { .. } => traffic.cc(),
         Traffic::Quic { .. } | Traffic::Udp { .. } => None,
     }
+}
+
+/// The ports and the DSCP of the flow at this index of the plan.
+pub fn addressing(plan: &Plan, flow: usize) -> Addressing {
+    Addressing::new(HostId::of_flow(flow).map(|end| socket_port(plan, end)), plan.flows[flow].dscp)
 }
 
 /// One for each flow of the job's plan.
@@ -96,6 +102,7 @@ impl Builder<'_> {
         settings.receive_window = receive_window;
         settings.has_fq = self.flow.sender_qdisc.is_some();
         settings.watch_window = self.flow.is_rate_limited();
+        settings.addressing = addressing(&self.job.plan, self.index);
         Ok(Blueprint::Tcp(settings))
     }
 

@@ -8,4 +8,4 @@ pub mod netlink;
 pub mod settings;
 pub mod tc;
 
-pub use addresses::address_of;
+pub use addresses::{address_of, socket_port};

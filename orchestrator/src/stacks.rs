@@ -62,7 +62,7 @@ pub fn spec(
     let recipe = &*stack.recipe;
     let flow = &plan.flows[index];
     let size = stack.size.map_or_else(|| ample(job, flow), |size| size.0);
-    let addresses: [IpAddr; 2] = HostId::of_flow(index).map(|host| address_of(host, plan.ipv6));
+    let addresses: [IpAddr; 2] = HostId::of_flow(index).map(|host| address_of(plan, host));
     let folder = Path::new(SCRATCH).join(format!("flow{}", index + 1));
     let workspace = Workspace::create(folder, identity.user, &addresses, size).context("making a stack's files")?;
     write_script(recipe, &workspace.scratch())?;

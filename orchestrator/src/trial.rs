@@ -11,7 +11,9 @@ use anyhow::Result;
 use clap::ValueEnum;
 use netem_profiles::seeds::{seed_of, stream};
 use rand::RngExt;
-use reports::store::rows::{ControllerSample, DistributionSample, PathSample, TrialRow};
+use reports::store::rows::{
+    ControllerSample, DistributionSample, PathSample, PeriodRow, ProbeSample, SegmentSample, TrialRow,
+};
 use reports::store::{Owner, Record, Trial, WorkloadRow};
 use serde::{Deserialize, Serialize};
 use topologies::plan::{DirectionId, Flow, HostId, Plan};
@@ -109,7 +111,7 @@ pub struct Job {
 impl Job {
     /// A job that keeps no captures.
     pub fn new(plan: Plan, number: u32, engine: Engine, links: Links) -> Self {
-        Self {
+        let mut job = Self {
             seed: plan.trial_seed(number),
             plan,
             number,
@@ -123,6 +125,17 @@ impl Job {
             userspace_takes_udp_offload: false,
             pcap: false,
             qlog: false,
+        };
+        job.draw_starts();
+        job
+    }
+
+    /// Gives each flow whose start is a range the start that it has in this trial.
+    fn draw_starts(&mut self) {
+        for index in 0..self.plan.flows.len() {
+            let share = stream(self.flow_seed(&self.plan.flows[index]), "start in range").random();
+            let flow = &mut self.plan.flows[index];
+            flow.start += std::mem::take(&mut flow.start_spread).mul_f64(share);
         }
     }
 
@@ -182,6 +195,9 @@ pub enum Sample {
     Path(PathSample),
     Controller(ControllerSample),
     Distribution(DistributionSample),
+    Period(PeriodRow),
+    Probe(ProbeSample),
+    Segment(SegmentSample),
     Workload(WorkloadRow),
 }
 

@@ -3,7 +3,9 @@
 mod answer;
 mod comparison;
 mod limits;
+mod link_shares;
 mod measure;
+mod notes;
 mod report;
 pub(crate) mod scorecard;
 pub mod stats;
@@ -12,6 +14,7 @@ mod verdict;
 
 pub(crate) use answer::Answer;
 pub use comparison::{Change, Comparison};
+pub(crate) use notes::CaseNote;
 pub(crate) use report::Experiment;
 pub use report::Report;
 pub(crate) use summary::{Case, CaseSummary};

@@ -1,6 +1,7 @@
 //! A report for people and for scripts: console text, CSV tables, plots, HTML and JSON.
 
 mod bbr;
+mod case_tables;
 mod comparison;
 pub mod console;
 pub(crate) mod csv_files;

@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 
 use reports::store::Row;
 use reports::store::rows::{
-    C4Sample, ControllerSample, FlowRow, FlowSample, FrameSample, LinkRow, LinkSample, MediaRow, PathSample, ScoreRow,
-    SummaryRow, TransferSample, TrialRow, VerdictRow,
+    C4Sample, ControllerSample, DistributionSample, FlowRow, FlowSample, FrameSample, GroupRow, LinkRow, LinkSample,
+    MediaRow, PathSample, PeriodRow, ProbeSample, ScoreRow, SegmentSample, ShareRow, StreamingRow, SummaryRow,
+    TransferSample, TrialRow, VerdictRow,
 };
 
 const RESULTS: &str = include_str!("../../docs/results.md");
@@ -42,6 +43,10 @@ fn each_table_of_results_has_the_columns_that_the_manual_lists() {
     assert_eq!(documented(RESULTS, "## flows.csv"), declared::<FlowRow>());
     assert_eq!(documented(RESULTS, "## links.csv"), declared::<LinkRow>());
     assert_eq!(documented(RESULTS, "## media.csv"), declared::<MediaRow>());
+    assert_eq!(documented(RESULTS, "## groups.csv"), declared::<GroupRow>());
+    assert_eq!(documented(RESULTS, "## periods.csv"), declared::<PeriodRow>());
+    assert_eq!(documented(RESULTS, "## shares.csv"), declared::<ShareRow>());
+    assert_eq!(documented(RESULTS, "## streaming.csv"), declared::<StreamingRow>());
     assert_eq!(documented(RESULTS, "## trials.csv"), declared::<TrialRow>());
     assert_eq!(documented(RESULTS, "## summary.csv"), &declared::<SummaryRow>() | &declared::<VerdictRow>());
     assert_eq!(documented(EVALUATE, "| Column of `scorecard.csv`"), declared::<ScoreRow>());
@@ -69,4 +74,7 @@ fn the_manual_describes_every_column_of_the_samples() {
     assert_samples_are_described::<ControllerSample>(&["flow"]);
     assert_samples_are_described::<FrameSample>(&["flow", "track"]);
     assert_samples_are_described::<TransferSample>(&["flow"]);
+    assert_samples_are_described::<DistributionSample>(&[]);
+    assert_samples_are_described::<ProbeSample>(&["flow"]);
+    assert_samples_are_described::<SegmentSample>(&["flow"]);
 }

@@ -68,7 +68,8 @@ fn a_run_without_such_rows_has_only_the_built_in_files() {
     build(&results, 0).unwrap();
     let mut tables = results.folder.list().unwrap();
     tables.retain(|name| name.contains(".csv"));
-    assert_eq!(tables, ["expectations.csv", "flows.csv", "links.csv", "media.csv", "summary.csv", "trials.csv"]);
+    let built_in = "expectations flows groups links media periods shares streaming summary trials";
+    assert_eq!(tables.join(" ").replace(".csv", ""), built_in);
     assert_eq!(Folder::open(&folder.path().join("samples/web/1"), None).unwrap().list().unwrap(), ["trial.json"]);
 }
 

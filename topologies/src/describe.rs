@@ -79,7 +79,22 @@ impl Plan {
         if let Some(rtts) = flow.loss_thresholds.time {
             parts.push(format!("time threshold {rtts} RTTs"));
         }
-        if !flow.start.is_zero() {
+        if flow.dscp != 0 {
+            parts.push(format!("DSCP {}", flow.dscp));
+        }
+        if let Some(host) = &flow.sender_host {
+            parts.push(format!("sent by the host {host}"));
+        }
+        if let Some(host) = &flow.receiver_host {
+            parts.push(format!("received by the host {host}"));
+        }
+        if !flow.start_spread.is_zero() {
+            parts.push(format!(
+                "from a time between {} and {}",
+                Time(flow.start),
+                Time(flow.start + flow.start_spread)
+            ));
+        } else if !flow.start.is_zero() {
             parts.push(format!("from {}", Time(flow.start)));
         }
         if let Some(stop) = flow.stop {
@@ -160,6 +175,12 @@ fn describe_direction(direction: &Direction) -> String {
     if direction.overhead != 0 {
         parts.push(format!("overhead {} B", direction.overhead));
     }
+    if direction.framing.mpu > 0 {
+        parts.push(format!("mpu {} B", direction.framing.mpu));
+    }
+    if direction.framing.atm {
+        parts.push("ATM cells".to_owned());
+    }
     if direction.phases.len() > 1 {
         parts.push(format!("{} phases", direction.phases.len()));
     }
@@ -226,6 +247,9 @@ impl fmt::Display for Rows {
             [first, _, .., last] => format!("{first}…{last}"),
             _ => names.join("+"),
         };
+        if let Some(group) = self.as_group() {
+            return write!(f, "group {group}");
+        }
         match self {
             Self::Trial => f.write_str("trial"),
             Self::Flows(flows) => f.write_str(&abridged(flows)),

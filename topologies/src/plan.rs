@@ -9,7 +9,7 @@ pub(crate) mod registered;
 pub(crate) mod released_workload;
 pub(crate) mod traffic;
 
-use std::ops::Index;
+use std::ops::{Index, Range};
 use std::time::Duration;
 
 pub use expectation::{Expectation, Rows};
@@ -140,6 +140,29 @@ impl Plan {
     pub fn node_of(&self, host: HostId) -> usize {
         let flow = &self.flows[host.flow()];
         if host.is_sender() { flow.from } else { flow.to }
+    }
+
+    /// The name of the host that one end of a flow is on, if other ends may be on it too.
+    pub fn name_of(&self, host: HostId) -> Option<&str> {
+        let flow = &self.flows[host.flow()];
+        if host.is_sender() { flow.sender_host.as_deref() } else { flow.receiver_host.as_deref() }
+    }
+
+    /// The first of the ends that are on the same host as this one. It stands for them all in the network.
+    pub fn first_on(&self, host: HostId) -> HostId {
+        let Some(name) = self.name_of(host) else { return host };
+        self.hosts().find(|&other| self.name_of(other) == Some(name)).unwrap_or(host)
+    }
+
+    /// The flows of each `[[flow]]`, as ranges of indices into [`Self::flows`].
+    pub fn groups(&self) -> Vec<Range<usize>> {
+        let mut groups = Vec::new();
+        let mut start = 0;
+        for members in self.flows.chunk_by(|a, b| a.group == b.group) {
+            groups.push(start..start + members.len());
+            start += members.len();
+        }
+        groups
     }
 
     /// The node that a direction starts from, as an index into [`Self::nodes`].

@@ -1,9 +1,11 @@
 //! The experiment file's keys: from one document to one [`Plan`].
 
+mod dscp;
 mod expect;
 mod files;
 mod flow;
 mod flow_warnings;
+mod hosts;
 mod links;
 pub(crate) mod measure;
 mod own_stacks;
@@ -13,6 +15,7 @@ mod quic;
 mod recipe;
 mod rows;
 mod settings;
+mod size_file;
 mod stack;
 mod traffic;
 

@@ -3,7 +3,8 @@
 use netem_profiles::units::Bytes;
 
 use crate::workloads::download::Download;
-use crate::workloads::short::{ShortFlows, Sizes};
+use crate::workloads::short::ShortFlows;
+use crate::workloads::sizes::{SizeDistribution, Sizes};
 use crate::workloads::{AnyWorkload, Supply};
 
 /// Which downloads a receiver asks for, and how the sender feeds them.
@@ -24,7 +25,9 @@ impl Downloads {
     pub(super) fn into_workload(self) -> AnyWorkload {
         match self {
             Self::One { size, supply } => AnyWorkload::Download(Download::new(size.map(Bytes), supply)),
-            Self::Many { per_second, sizes } => AnyWorkload::ShortFlows(ShortFlows { per_second, sizes }),
+            Self::Many { per_second, sizes } => {
+                AnyWorkload::ShortFlows(ShortFlows { per_second, sizes: SizeDistribution::Plain(sizes) })
+            }
         }
     }
 }

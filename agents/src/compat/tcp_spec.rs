@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::Result;
 
 use super::downloads::Downloads;
-use crate::drivers::{Host, Registry, TcpAgent, TcpSettings};
+use crate::drivers::{Addressing, Host, Registry, TcpAgent, TcpSettings};
 
 #[derive(Clone, Debug)]
 pub struct TcpSpec {
@@ -35,6 +35,7 @@ impl TcpAgent {
             path_rate,
             watch_window,
             seed,
+            addressing: Addressing::default(),
         };
         Self::listen(settings, hosts, registry)
     }

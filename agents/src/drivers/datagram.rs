@@ -12,7 +12,7 @@ use socket2::{SockAddr, Socket, Type};
 
 use super::message::{Message, Received};
 use super::ring::Ring;
-use super::{Agent, Clock, Host, PORT, Registry, enlarge_receive_buffer};
+use super::{Addressing, Agent, Clock, Host, Registry, enlarge_receive_buffer};
 use crate::measuring::Measurements;
 use crate::transports::{DatagramFlow, Side, Transmit, ecn};
 
@@ -49,6 +49,7 @@ pub struct DatagramAgent {
     /// By side; none once stopped.
     ends: Vec<End>,
     max_segments: usize,
+    addressing: Addressing,
     outbox: Vec<u8>,
     /// By side: when a turn ended with more to send.
     unfinished_turn: [Option<Duration>; 2],
@@ -73,16 +74,29 @@ impl DatagramAgent {
         registry: &Registry,
         ring: Option<&Ring>,
     ) -> Result<Self> {
+        Self::with_addressing(flow, hosts, offload_mtu, registry, ring, Addressing::default())
+    }
+
+    /// Like [`Self::with_ring`], with the flow's own ports and DSCP.
+    pub fn with_addressing(
+        flow: Box<dyn DatagramFlow>,
+        hosts: [&Host; 2],
+        offload_mtu: Option<usize>,
+        registry: &Registry,
+        ring: Option<&Ring>,
+        addressing: Addressing,
+    ) -> Result<Self> {
         let mut ends = Vec::new();
         let mut max_segments = offload_mtu.map_or(1, |mtu| SUPER_PACKET / mtu);
-        for (key, (host, peer)) in (0..).zip([(hosts[0], hosts[1]), (hosts[1], hosts[0])]) {
-            let socket = host.socket(Type::DGRAM)?;
-            socket.bind(&SocketAddr::new(host.address, PORT).into()).context("binding a UDP socket")?;
+        let addresses = [0, 1].map(|side| SocketAddr::new(hosts[side].address, addressing.ports[side]));
+        for (key, (side, other_side)) in (0..).zip([(0, 1), (1, 0)]) {
+            let socket = hosts[side].socket(Type::DGRAM)?;
+            socket.bind(&addresses[side].into()).context("binding a UDP socket")?;
             enlarge_receive_buffer(&socket, 32 << 20)?;
             socket.set_send_buffer_size(32 << 20)?;
             let state = UdpSocketState::new((&socket).into()).context("setting up a UDP socket")?;
             max_segments = max_segments.min(state.max_gso_segments().get());
-            let peer = SocketAddr::new(peer.address, PORT);
+            let peer = addresses[other_side];
             ends.push(match ring {
                 Some(ring) => {
                     let port = ring.adopt(socket, registry.event(key, EpollFlags::EPOLLIN).data())?;
@@ -94,17 +108,20 @@ impl DatagramAgent {
                 }
             });
         }
-        Ok(Self { flow, ends, max_segments, outbox: Vec::new(), unfinished_turn: [None; 2] })
+        Ok(Self { flow, ends, max_segments, addressing, outbox: Vec::new(), unfinished_turn: [None; 2] })
     }
 
     fn transmit(&mut self, clock: Clock, side: Side) -> Result<()> {
         let end = &mut self.ends[side as usize];
         for _ in 0..WRITES {
             self.outbox.clear();
-            let Some(sent) = self.flow.poll_transmit(clock.now(), side, self.max_segments, &mut self.outbox)? else {
+            let Some(mut sent) = self.flow.poll_transmit(clock.now(), side, self.max_segments, &mut self.outbox)?
+            else {
                 self.unfinished_turn[side as usize] = None;
                 return Ok(());
             };
+            // The socket takes the whole traffic class from this field.
+            sent.ecn |= self.addressing.traffic_class();
             let outcome = end.send(&self.outbox, sent);
             // Before Linux 6.11, for one, an interface without checksum offload refuses segmentation.
             if outcome.is_err() && sent.segment < self.outbox.len() {

@@ -9,8 +9,35 @@ use socket2::{Domain, Socket, Type};
 
 use super::namespace::Namespace;
 
-/// Every flow has hosts of its own, so all can use one port.
+/// The port of every flow that has its hosts to itself.
 pub const PORT: u16 = 4443;
+
+/// What tells a flow's packets from those of other flows on its hosts.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Addressing {
+    /// The sender's port and the receiver's. A TCP receiver takes any port instead.
+    pub ports: [u16; 2],
+    /// The Diffserv codepoint of the packets of both.
+    pub dscp: u8,
+}
+
+impl Addressing {
+    pub fn new(ports: [u16; 2], dscp: u8) -> Self {
+        Self { ports, dscp }
+    }
+
+    /// The traffic class of a packet without ECN.
+    pub(super) fn traffic_class(self) -> u8 {
+        self.dscp << 2
+    }
+}
+
+impl Default for Addressing {
+    fn default() -> Self {
+        Self::new([PORT; 2], 0)
+    }
+}
 
 /// Where one end of a flow lives.
 #[derive(Clone, Debug)]
@@ -24,6 +51,17 @@ impl Host {
         let _inside = self.namespace.enter()?;
         let domain = if self.address.is_ipv6() { Domain::IPV6 } else { Domain::IPV4 };
         Socket::new(domain, kind.nonblocking(), None).context("opening a socket")
+    }
+
+    /// A TCP socket whose packets have the DSCP of `addressing`.
+    pub(super) fn tcp_socket(&self, addressing: Addressing) -> Result<Socket> {
+        let socket = self.socket(Type::STREAM)?;
+        let class = addressing.traffic_class().into();
+        if class != 0 {
+            let outcome = if self.address.is_ipv6() { socket.set_tclass_v6(class) } else { socket.set_tos_v4(class) };
+            outcome.context("setting the DSCP")?;
+        }
+        Ok(socket)
     }
 }
 

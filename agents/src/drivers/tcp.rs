@@ -12,9 +12,9 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use nix::sys::epoll::EpollFlags;
-use socket2::{Socket, Type};
+use socket2::Socket;
 
-use super::{Agent, Clock, Host, PORT, Registry};
+use super::{Agent, Clock, Host, Registry};
 use crate::measuring::Measurements;
 use crate::measuring::sample::RTT_INTERVAL;
 use crate::workloads::requests::Requests;
@@ -46,8 +46,8 @@ pub struct TcpAgent {
 impl TcpAgent {
     /// A flow whose sender is listening.
     pub fn listen(settings: TcpSettings, [sender, receiver]: [&Host; 2], registry: Registry) -> Result<Self> {
-        let sender_address = SocketAddr::new(sender.address, PORT);
-        let listener = sender.socket(Type::STREAM)?;
+        let sender_address = SocketAddr::new(sender.address, settings.addressing.ports[0]);
+        let listener = sender.tcp_socket(settings.addressing)?;
         // Set before any connection exists, so that none starts under the host's default.
         use_algorithm(&listener, &settings.algorithm)?;
         listener.set_tcp_nodelay(true)?;
@@ -91,7 +91,7 @@ impl TcpAgent {
 
     fn connect(&mut self, now: Duration) -> Result<()> {
         while let Some(request) = self.requests.pop(now, self.receivers.len())? {
-            let socket = self.receiver_host.socket(Type::STREAM)?;
+            let socket = self.receiver_host.tcp_socket(self.settings.addressing)?;
             // DCTCP and Prague need their own kind of ECN feedback from the receiver.
             use_algorithm(&socket, &self.settings.algorithm)?;
             if let Some(window) = self.settings.receive_window {
@@ -166,6 +166,9 @@ impl Agent for TcpAgent {
     fn on_deadline(&mut self, clock: Clock) -> Result<()> {
         let now = clock.now();
         self.connect(now)?;
+        for receiver in self.receivers.values_mut() {
+            receiver.ask_if_due(now)?;
+        }
         for (&key, sender) in self.senders.iter_mut().filter(|(_, sender)| sender.deadline <= now) {
             sender.write(now, &self.registry, key)?;
         }
@@ -182,6 +185,7 @@ impl Agent for TcpAgent {
         self.senders
             .values()
             .map(|sender| sender.deadline)
+            .chain(self.receivers.values().map(Receiver::deadline))
             .fold(self.requests.next_due().min(self.next_sample), Duration::min)
     }
 
@@ -206,7 +210,7 @@ impl Agent for TcpAgent {
         self.listener = None;
         self.senders.clear();
         for receiver in std::mem::take(&mut self.receivers).into_values() {
-            receiver.request.settle(None, &mut self.measured);
+            receiver.abandon(now, &mut self.measured);
         }
         Ok(())
     }

@@ -85,8 +85,8 @@ impl Measurements {
                     self.events.push(Event::Frame { track, due, delivery });
                 }
                 Sample::Output { suffix, bytes } => self.events.push(Event::Output { suffix, bytes }),
-                // No released flow has a table of its own.
-                Sample::Row { .. } => {}
+                // No released flow has these.
+                Sample::Segment(_) | Sample::Row { .. } => {}
             }
         }
         self

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use netem_profiles::units::Rate;
+
 use crate::controller::Point;
 pub use crate::controllers::c4::adapter::{NOMINAL_MAX_RTT, NOMINAL_RATE, PROBE_LEVEL};
 
@@ -20,6 +22,8 @@ pub enum Sample {
     Transfer { start: Duration, bytes: u64, end: Option<Duration> },
     /// One media frame. It has no delivery if it never arrived whole.
     Frame { track: usize, due: Duration, delivery: Option<FrameDelivery> },
+    /// One segment of a video.
+    Segment(Segment),
     /// One row of a workload's own table, with the name and the value of each column.
     Row { table: &'static str, values: Vec<(&'static str, f64)> },
     /// More of a file to keep with the trial, known by the end of its name.
@@ -34,4 +38,18 @@ pub struct FrameDelivery {
     pub made: Duration,
     /// When the frame had arrived whole.
     pub arrived: Duration,
+}
+
+/// A segment of video that a player has asked for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Segment {
+    pub requested: Duration,
+    /// When its last byte arrived, unless the flow ended first.
+    pub arrived: Option<Duration>,
+    pub bitrate: Rate,
+    /// The video in the player's buffer at the end of the wait for this segment.
+    pub buffered: Duration,
+    /// How long playback stood still for it. The wait for the first segment is no stall.
+    pub stalled: Duration,
 }

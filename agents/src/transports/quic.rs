@@ -5,6 +5,7 @@ mod config;
 mod congestion;
 mod connection;
 pub(crate) mod download;
+mod exchange;
 mod flow;
 mod frames;
 mod keys;

@@ -1,7 +1,5 @@
 //! Short downloads that arrive as a Poisson process, each on a connection of its own.
 
-mod sizes;
-
 use std::time::Duration;
 use std::{fmt, iter};
 
@@ -13,15 +11,15 @@ use rand_distr::Exp1;
 use serde::{Deserialize, Serialize};
 
 use super::requests::{Request, Requests};
+use super::sizes::SizeDistribution;
 use super::workload::{Demand, Keys, Workload};
-pub use sizes::Sizes;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ShortFlows {
     /// The mean count of downloads that begin in a second.
     pub per_second: f64,
-    pub sizes: Sizes,
+    pub sizes: SizeDistribution,
 }
 
 impl Keys for ShortFlows {
@@ -37,7 +35,7 @@ impl Keys for ShortFlows {
                 return Err(flow.error("arrivals", cause));
             }
         };
-        Ok(Self { per_second, sizes: Sizes::read(flow)? })
+        Ok(Self { per_second, sizes: SizeDistribution::read(flow, Self::WORDS)? })
     }
 }
 
@@ -72,6 +70,6 @@ impl Workload for ShortFlows {
 
 impl fmt::Display for ShortFlows {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} short downloads a second", self.per_second)
+        write!(f, "{} short downloads a second, of {}", self.per_second, self.sizes)
     }
 }

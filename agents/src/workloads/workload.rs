@@ -5,10 +5,14 @@ use std::time::Duration;
 
 use netem_profiles::reader::{Result, Table};
 
+use super::client::Client;
 use super::requests::{Request, Requests};
 use super::supply::Supply;
 use crate::transports::quic::application::Application;
 use crate::transports::quic::download;
+
+/// A QUIC stream's place is given back a round trip after it has ended, and a [`Client`] must not wait for that.
+pub const STREAMS_OF_A_CLIENT: u32 = 100;
 
 /// How a flow's table describes one kind of workload.
 pub trait Keys: Sized {
@@ -53,8 +57,18 @@ pub trait Workload: fmt::Display {
     /// The connections that the receiver opens, in a flow that starts at `start`.
     fn requests(&self, start: Duration, seed: u64) -> Requests;
 
-    /// Whether there is only one request. A flow of many has completion times, and no single window to sample.
+    /// What asks for one thing after another on the flow's connection, if that is no plain download.
+    fn client(&self, _start: Duration, _seed: u64) -> Option<Box<dyn Client>> {
+        None
+    }
+
+    /// Whether there is only one connection. A flow of many has no single window to sample.
     fn is_one_connection(&self) -> bool;
+
+    /// Whether it reports a completion time for each of many transfers.
+    fn has_transfers(&self) -> bool {
+        !self.is_one_connection()
+    }
 
     fn demand(&self) -> Demand;
 
@@ -74,6 +88,11 @@ pub trait Workload: fmt::Display {
     /// The bytes a second that it asks for on average. `None` if it would take any rate.
     fn mean_rate(&self) -> Option<f64> {
         self.supply().mean_rate()
+    }
+
+    /// Like [`Self::mean_rate`], on an idle path with this RTT and this rate in bytes a second.
+    fn mean_rate_on(&self, _rtt: Duration, _path_rate: f64) -> Option<f64> {
+        self.mean_rate()
     }
 
     /// Its tracks, if it reports frames.

@@ -5,10 +5,12 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::framing::Framing;
 use super::impairments::Impairments;
 use super::jitter::Jitter;
 use super::limit::Limit;
 use super::loss::Loss;
+use super::selector::Selector;
 use crate::link_model::link_rate::LinkRate;
 use crate::link_model::queue::QueueSpec;
 use crate::traces::slots::Trace;
@@ -43,6 +45,11 @@ pub struct Direction {
     /// Bleaching, chosen drops, duplication, corruption and reordering.
     #[serde(default)]
     pub mishaps: Impairments,
+    #[serde(default)]
+    pub framing: Framing,
+    /// The packets that fq_codel's `ce_threshold` applies to, if not all.
+    #[serde(default)]
+    pub ce_selector: Option<Selector>,
 }
 
 /// The conditions from one moment until the next phase.
@@ -60,7 +67,7 @@ pub struct Phase {
 impl Direction {
     /// What an IP packet of `length` bytes counts as.
     pub fn charge(&self, length: u32) -> u32 {
-        length.saturating_add_signed(self.overhead).max(1)
+        self.framing.charge(length.saturating_add_signed(self.overhead).max(1))
     }
 
     /// What the largest packet counts as.
@@ -205,6 +212,10 @@ impl LinkRate for Direction {
 
     fn mtu(&self) -> u32 {
         self.mtu
+    }
+
+    fn ce_selector(&self) -> Option<Selector> {
+        self.ce_selector
     }
 
     fn is_unshaped_at(&self, time: Duration) -> bool {

@@ -56,6 +56,9 @@ fn reader_for(kind: &Node) -> Result<Reader> {
     match kind.label().trim().to_lowercase().replace(['-', '_', ' '], "").as_str() {
         // Other tools' names for the FIFO, which is the first queue in the list.
         "droptail" | "taildrop" | "pfifo" | "bfifo" => Ok(READERS[0].1),
+        "drophead" | "pfifoheaddrop" => {
+            choose(&Node { value: Value::Text("head_drop".to_owned()), ..kind.clone() }, READERS)
+        }
         "infinite" | "unlimited" => {
             Err(kind.error("that is a size; write queue = \"fifo\" and buffer = \"unlimited\""))
         }

@@ -85,6 +85,8 @@ impl<T: 'static, O: Observer> Link<T, O> {
             mtu: _,
             varying: _,
             burst: _,
+            framing: _,
+            ce_selector: _,
         } = spec;
         let Impairments { duplicate, bleach: _, drop: _, corrupt: _, hold: _, loses_before_queue: _ } = mishaps;
         if *duplicate > 0.0 && copy.is_none() {

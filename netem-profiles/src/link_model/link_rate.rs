@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use crate::link::selector::Selector;
+
 /// The rate of one direction of a link, over time.
 ///
 /// `Direction` implements this. Queues cannot name that type, because it holds their options.
@@ -10,6 +12,8 @@ pub(crate) trait LinkRate: Clone + 'static {
     fn full_packet(&self) -> u32;
     /// The largest IP packet.
     fn mtu(&self) -> u32;
+    /// The packets that fq_codel's `ce_threshold` applies to, if not all.
+    fn ce_selector(&self) -> Option<Selector>;
 
     /// Whether the rate is unlimited at `time`.
     fn is_unshaped_at(&self, time: Duration) -> bool;

@@ -3,6 +3,7 @@
 pub(super) mod backlog;
 pub(super) mod discipline;
 mod options;
+mod round_robin;
 
 use serde::{Deserialize, Serialize};
 
@@ -16,6 +17,7 @@ pub use cake::CakeSpec;
 pub use codel::CodelSpec;
 pub use discipline::{Context, Queue};
 pub use dualpi2::DualPi2Spec;
+pub use fq_pie::FqPieSpec;
 pub use pie::PieSpec;
 pub use red::RedSpec;
 
@@ -57,7 +59,7 @@ macro_rules! queues {
         )*];
 
         impl QueueSpec {
-            /// The name in files and results, which is also the kernel's but for the FIFO and the policer.
+            /// The name in files and results, which is also the kernel's but for the FIFOs and the policer.
             pub fn name(&self) -> &'static str {
                 match self {
                     $(Self::$variant { .. } => stringify!($name),)*
@@ -99,4 +101,8 @@ queues! {
     policer: Policer { burst: Bytes },
     /// Random Early Detection.
     red: Red(spec: RedSpec),
+    /// PIE with a queue for each flow.
+    fq_pie: FqPie(spec: FqPieSpec),
+    /// A FIFO that drops from its head.
+    head_drop: HeadDrop,
 }

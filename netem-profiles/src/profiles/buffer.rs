@@ -96,9 +96,9 @@ pub(super) fn limit(
     if bytes < packet {
         warnings.push(format!("at {rate} the buffer comes to {bytes} bytes, so it was raised to one packet"));
     }
-    // Linux's AQMs count their limit in packets, and the model does as they do.
-    Ok(match own_limit {
-        Some(_) => Limit::Packets((bytes / packet).max(1)),
-        None => Limit::Bytes(bytes.max(packet)),
-    })
+    // Linux's AQMs and its head-drop FIFO count their limit in packets, and the model does as they do.
+    if own_limit.is_some() || direction.queue == QueueSpec::HeadDrop {
+        return Ok(Limit::Packets((bytes / packet).max(1)));
+    }
+    Ok(Limit::Bytes(bytes.max(packet)))
 }

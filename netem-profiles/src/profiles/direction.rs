@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use crate::link::direction::Direction;
+use crate::link::framing::Framing;
 use crate::link::impairments::Impairments;
+use crate::link::selector::Selector;
 use crate::link_model::queue::QueueSpec;
 use crate::reader::error::Result;
 use crate::reader::node::{Node, Value};
@@ -27,6 +29,8 @@ pub(super) fn read_without_phases(own: &Table<'_>, link: &Table<'_>, feed: Feed,
         burst: table_with("burst").get::<Bytes>("burst")?.filter(|bytes| bytes.0 > 0),
         aggregation: own.time("aggregation", Duration::ZERO..=Duration::from_secs(1))?.filter(|time| !time.is_zero()),
         mishaps: Impairments::read(own)?,
+        framing: Framing::read(table_with("mpu"), table_with("framing"))?,
+        ce_selector: table_with("queue").raw("queue").map(Selector::read).transpose()?.flatten(),
     })
 }
 

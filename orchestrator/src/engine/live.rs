@@ -62,7 +62,8 @@ pub fn run(job: &Job, mut uplink: Uplink) -> Result<Trial> {
     let ticks = Ticks::read().since(ticks_before);
     let cpu_time = host::process_time() - cpu_time_before;
 
-    for namespace in links.namespaces().iter().chain(hosts.iter().map(|host| &host.namespace)) {
+    let distinct_hosts = plan.hosts().filter(|&host| plan.first_on(host) == host);
+    for namespace in links.namespaces().iter().chain(distinct_hosts.map(|host| &hosts[host.index()].namespace)) {
         link_outcome.stray_drops += drops::count(namespace)?;
     }
     trial.links = std::mem::take(&mut link_outcome.trial.links);

@@ -120,8 +120,7 @@ fn capture(packets: &mut PacketMeter, host: HostId, source: HostId, at: Duration
         return Ok(());
     }
     let datagram = &packet.payload.datagram;
-    let ipv6 = packet.length as usize - datagram.len() == headers::udp_overhead(true);
-    let headers = headers::for_udp(source, ipv6, packet.ecn, datagram.len());
+    let headers = headers::for_udp(packets.plan(), source, packet.ecn, datagram.len());
     packets.capture(host, at, [&headers, datagram], packet.length as usize)
 }
 

@@ -28,10 +28,6 @@ pub enum LinkChoice {
     Userspace,
 }
 
-fn has_cake(plan: &Plan) -> bool {
-    plan.directions().any(kernel::is_cake)
-}
-
 /// Each flow of a case, with the place where it names its algorithm.
 fn placed_flows(case: &Case) -> impl Iterator<Item = (&Flow, &Place)> {
     case.plan.flows.iter().zip(&case.flow_places)
@@ -83,13 +79,16 @@ fn refusal_of_links(plan: &Plan, engine: Engine, links: LinkChoice) -> Option<St
         let refusal = "the sim engine has only the link model; for kernel links use --engine live or --engine guest";
         return Some(refusal.to_owned());
     }
-    if has_cake(plan) && (engine == Engine::Sim || links == LinkChoice::Userspace) {
-        let cause = "CAKE is kernel-only, since the link model does not have it";
+    let kernel_only = kernel::kernel_only(plan);
+    if let Some(what) = kernel_only
+        && (engine == Engine::Sim || links == LinkChoice::Userspace)
+    {
+        let cause = format!("{what} is kernel-only, since the link model does not have it");
         return Some(format!("{cause}; use --links kernel, with --engine guest if this host lacks it"));
     }
     let feature = kernel::inexpressible(plan)?;
-    if has_cake(plan) {
-        return Some(format!("CAKE is kernel-only, and only the link model has {feature}; change one of the two"));
+    if let Some(what) = kernel_only {
+        return Some(format!("{what} is kernel-only, and only the link model has {feature}; change one of the two"));
     }
     if links == LinkChoice::Kernel {
         return Some(format!("the kernel's qdiscs cannot express {feature}; use --links userspace"));
@@ -185,12 +184,15 @@ pub fn choose_links(case: &Case, facts: Option<&Facts>, choice: LinkChoice) -> R
         needed.iter().copied().filter(|qdisc| !facts.qdiscs.iter().any(|present| present == qdisc)).collect();
     let lacks = format!("Linux {} has no {} qdisc", facts.kernel, missing.join(" or "));
     let guest = "--engine guest runs the real qdiscs on a kernel from `testbed kernel build`";
+    let kernel_only = kernel::kernel_only(&case.plan);
     Ok(match (choice, kernel::inexpressible(&case.plan)) {
         (LinkChoice::Userspace, _) => (Links::Userspace, "as asked".to_owned()),
         (_, Some(what)) => (Links::Userspace, format!("only the link model has {what}")),
         _ if needed.is_empty() => (Links::Kernel, "plain veth, since nothing is shaped".to_owned()),
         _ if missing.is_empty() => (Links::Kernel, format!("Linux {} has {}", facts.kernel, needed.join(", "))),
-        _ if has_cake(&case.plan) => bail!("{}: {lacks}, and CAKE is kernel-only. {guest}", case.name),
+        _ if kernel_only.is_some() => {
+            bail!("{}: {lacks}, and {} is kernel-only. {guest}", case.name, kernel_only.unwrap_or_default())
+        }
         (LinkChoice::Kernel, _) => bail!(
             "{}: --links kernel cannot be honoured: {lacks}. There are two ways round it: --links userspace runs the link model here, and {guest}",
             case.name

@@ -38,8 +38,8 @@ use crate::trial::alarm::Alarm;
 use crate::trial::{Job, Timing};
 pub use availability::available;
 use direction::{Qdiscs, Reading};
-pub use limits::{inexpressible, roundings};
-pub use needs::{QDISCS, is_cake, needed};
+pub use limits::{inexpressible, kernel_only, roundings};
+pub use needs::{QDISCS, needed};
 use routers::Routers;
 use tap::Taps;
 
@@ -78,7 +78,7 @@ impl KernelLinks {
         for direction in plan.direction_ids() {
             directions.push(Qdiscs::create(job, direction, routers.hop(plan, direction))?);
         }
-        if needed(plan).contains(&"pie") {
+        if needed(plan).iter().any(|qdisc| ["pie", "fq_pie"].contains(qdisc)) {
             std::thread::sleep(PIE_START);
         }
         Ok((Self { routers, directions }, hosts))

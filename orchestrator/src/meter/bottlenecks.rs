@@ -57,11 +57,20 @@ pub struct Capacities<'a> {
     plan: &'a Plan,
     /// In bytes a second.
     rates: Vec<f64>,
+    /// What each flow asks for on average, in bytes a second.
+    demands: Vec<f64>,
 }
 
 impl<'a> Capacities<'a> {
     pub fn of(plan: &'a Plan) -> Self {
-        Self { plan, rates: plan.directions().map(|link| mean_rate(link, plan.duration)).collect() }
+        let rates: Vec<f64> = plan.directions().map(|link| mean_rate(link, plan.duration)).collect();
+        let demands = plan.flows.iter().map(|flow| demand(plan, flow, &rates)).collect();
+        Self { plan, rates, demands }
+    }
+
+    /// The bytes a second that a flow asks for on average.
+    pub fn demand(&self, flow: usize) -> f64 {
+        self.demands[flow]
     }
 
     /// A direction's mean rate, in bytes a second.
@@ -71,10 +80,14 @@ impl<'a> Capacities<'a> {
 
     /// Groups the flows by progressive filling. Every flow but the latency probes is in exactly one group.
     pub fn sharing_groups(&self) -> Vec<SharingGroup> {
+        let flows = &self.plan.flows;
+        self.groups_among((0..flows.len()).filter(|&flow| !flows[flow].traffic.is_probe()).collect())
+    }
+
+    /// The groups that there are if only the `rising` flows send.
+    pub fn groups_among(&self, mut rising: Vec<usize>) -> Vec<SharingGroup> {
         let plan = self.plan;
         let mut spare = self.rates.clone();
-        let mut rising: Vec<usize> =
-            (0..plan.flows.len()).filter(|&flow| !plan.flows[flow].traffic.is_probe()).collect();
         let fair_rates = self.fair_rates(rising.clone());
         let mut groups: Vec<SharingGroup> = Vec::new();
         while let Some((bottleneck, rate)) = next_to_fill(plan, &rising, &spare) {
@@ -103,7 +116,7 @@ impl<'a> Capacities<'a> {
     pub fn fair_rates(&self, mut rising: Vec<usize>) -> Vec<f64> {
         let plan = self.plan;
         let mut spare = self.rates.clone();
-        let demands: Vec<f64> = plan.flows.iter().map(demand).collect();
+        let demands = &self.demands;
         let mut rates = vec![0.0; plan.flows.len()];
         while let Some((bottleneck, level)) = next_to_fill(plan, &rising, &spare) {
             let mut stopped: Vec<usize> = rising.extract_if(.., |flow| demands[*flow] <= level).collect();
@@ -120,12 +133,14 @@ impl<'a> Capacities<'a> {
     }
 }
 
-/// The bytes a second that a flow asks for on average.
-pub fn demand(flow: &Flow) -> f64 {
+/// The bytes a second that a flow asks for on average, if the plan's directions have these `rates`.
+fn demand(plan: &Plan, flow: &Flow, rates: &[f64]) -> f64 {
     if let Traffic::Udp { rate, .. } = flow.traffic {
         return rate.0 as f64 / 8.0;
     }
-    flow.workload.as_ref().and_then(|workload| workload.mean_rate()).unwrap_or(f64::INFINITY)
+    let Some(workload) = &flow.workload else { return f64::INFINITY };
+    let path_rate = flow.hops().map(|hop| rates[hop.index()]).fold(UNSHAPED, f64::min);
+    workload.mean_rate_on(plan.base_rtt(flow, flow.start), path_rate).unwrap_or(f64::INFINITY)
 }
 
 /// Takes `rate` from the `spare` rate of each direction that `flow` crosses.

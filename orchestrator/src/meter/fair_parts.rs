@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use topologies::plan::{DirectionId, Plan};
 
-use super::bottlenecks::{Capacities, demand};
+use super::bottlenecks::Capacities;
 
 /// A flow that has delivered nothing for this long has finished or paused.
 const LEAST_SILENCE: Duration = Duration::from_secs(1);
@@ -51,7 +51,7 @@ impl<'a> FairParts<'a> {
             self.review(now);
         }
         let rate = self.fair_rates[flow];
-        if rate == 0.0 || rate >= demand(&self.plan.flows[flow]) {
+        if rate == 0.0 || rate >= self.capacities.demand(flow) {
             return 1.0;
         }
         rate / self.capacities.rate(bottleneck)

@@ -58,8 +58,14 @@ fn since(later: &[f64], earlier: &[f64]) -> Vec<f64> {
     later.iter().zip(earlier).map(|(later, earlier)| later - earlier).collect()
 }
 
+/// Whether flows that got these `bytes` in this much `time` can be compared by them.
+pub fn is_ample(plan: &Plan, bytes: &[f64], time: Duration, longest_rtt: Duration) -> bool {
+    let mean = bytes.iter().sum::<f64>() / bytes.len() as f64;
+    time >= LEAST_ROUND_TRIPS * longest_rtt && mean >= LEAST_PACKETS * f64::from(plan.mtu)
+}
+
 /// The bytes of each flow, relative to its fair rate.
-fn against_fair(bytes: &[f64], members: &[Member]) -> Vec<f64> {
+pub fn against_fair(bytes: &[f64], members: &[Member]) -> Vec<f64> {
     bytes.iter().zip(members).map(|(bytes, member)| bytes / member.fair_rate).collect()
 }
 
@@ -131,9 +137,17 @@ impl<'a> Fairness<'a> {
                 row.bottleneck = Some(name.clone());
                 row.fair_share = Some(member.fair_rate / fair_total);
                 row.share = bytes.as_ref().map(|bytes| bytes[index] / bytes.iter().sum::<f64>());
+                if bytes.is_some() {
+                    row.share_from_s = Some(group.measured_from.as_secs_f64());
+                    row.share_to_s = group.end.as_ref().map(|end| end.at.as_secs_f64());
+                }
             }
-            if let Some(bytes) = bytes {
-                measured.push(against_fair(&bytes, members));
+            match bytes {
+                Some(bytes) => measured.push(against_fair(&bytes, members)),
+                None => trial
+                    .row
+                    .details
+                    .note("share", format!("there are no shares of {name}: {}", group.lack_of_shares())),
             }
         }
         // Flows that are alone must not stand in for competing flows that could not be measured.
@@ -261,10 +275,22 @@ impl Group {
         let end = self.end.as_ref()?;
         let first = self.history.first()?;
         let bytes = since(&end.counts, &first.counts);
-        let mean = bytes.iter().sum::<f64>() / bytes.len() as f64;
-        let ample = end.at >= self.measured_from + LEAST_ROUND_TRIPS * self.longest_rtt
-            && mean >= LEAST_PACKETS * f64::from(plan.mtu);
-        if mean > 0.0 && (ample || bytes.len() == 1) { Some(bytes) } else { None }
+        let ample = is_ample(plan, &bytes, end.at.saturating_sub(self.measured_from), self.longest_rtt);
+        if bytes.iter().sum::<f64>() > 0.0 && (ample || bytes.len() == 1) { Some(bytes) } else { None }
+    }
+
+    /// Why the members have no [`Self::bytes`].
+    fn lack_of_shares(&self) -> &'static str {
+        match &self.end {
+            None => "the bytes of an outside stack there are not known well enough",
+            Some(end) if end.at <= self.measured_from && self.is_contested() => {
+                "its flows were never all active at once; periods.csv has the shares of those that were"
+            }
+            Some(_) if self.is_contested() => {
+                "its flows were all active for under ten RTTs or ten full packets each; periods.csv has the other times"
+            }
+            Some(_) => "nothing was delivered there",
+        }
     }
 
     fn converged_at(&self) -> Option<Duration> {

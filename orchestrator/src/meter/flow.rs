@@ -7,17 +7,19 @@ use agents::measuring::sample::{NOMINAL_MAX_RTT, NOMINAL_RATE, Sample as FlowEve
 use agents::measuring::{FlowTimeline, Measurements};
 use anyhow::Result;
 use reports::analysis::stats::{Histogram, milliseconds};
-use reports::store::rows::{DistributionSample, FlowRow, FlowSample};
+use reports::store::rows::{Details, DistributionSample, FlowRow, FlowSample};
 use reports::store::{Record, Trial, WorkloadRow};
 use topologies::plan::{Flow, Plan, QuicCc, Traffic};
 use topologies::recipes::Stack;
 
 use super::controller_samples::{c4_sample, controller_samples};
 use super::distribution;
-use super::downloads::DownloadMeter;
+use super::downloads::{CompletionTimes, DownloadMeter};
 use super::inflation::InflationMeter;
 use super::intervals::{mbps, next_multiple};
 use super::media::MediaMeter;
+use super::probe::ProbeMeter;
+use super::streaming::StreamingMeter;
 use super::tally::Tally;
 use crate::trial::{Sample, Sink};
 
@@ -33,9 +35,9 @@ pub struct FlowMeter<'a> {
     plan: &'a Plan,
     pub flow: &'a Flow,
     /// The RTT readings since the warm-up.
-    rtts: Histogram,
+    pub rtts: Histogram,
     /// The RTT readings since the warm-up, for their mean.
-    rtt_tally: Tally,
+    pub rtt_tally: Tally,
     /// The bytes delivered during the warm-up, once that is over.
     warmup_bytes: Option<u64>,
     first_rtt: Option<Duration>,
@@ -55,6 +57,8 @@ pub struct FlowMeter<'a> {
     pub held_sample: Option<FlowSample>,
     downloads: DownloadMeter<'a>,
     media: MediaMeter<'a>,
+    streaming: StreamingMeter<'a>,
+    pub probe: Option<ProbeMeter<'a>>,
 }
 
 impl<'a> FlowMeter<'a> {
@@ -75,8 +79,10 @@ impl<'a> FlowMeter<'a> {
             counts_payload: false,
             ended: None,
             held_sample: None,
-            downloads: DownloadMeter::new(&flow.name, plan.warmup),
+            downloads: DownloadMeter::new(plan, flow),
             media: MediaMeter::new(flow, plan.warmup),
+            streaming: StreamingMeter::new(flow, plan.warmup),
+            probe: ProbeMeter::new(plan, flow),
         }
     }
 
@@ -88,7 +94,13 @@ impl<'a> FlowMeter<'a> {
     pub fn drain(&mut self, measured: &mut Measurements, sink: &mut dyn Sink) -> Result<()> {
         for event in measured.samples.drain(..) {
             match event {
-                FlowEvent::Rtt { at, rtt } => self.note_rtt(at, rtt),
+                FlowEvent::Rtt { at, rtt } => {
+                    self.note_rtt(at, rtt);
+                    if let Some(probe) = &mut self.probe {
+                        sink.take(Sample::Probe(probe.note(at, rtt)))?;
+                    }
+                }
+                FlowEvent::Segment(segment) => sink.take(Sample::Segment(self.streaming.note(segment)))?,
                 FlowEvent::Controller(point) => self.record_point(point, sink)?,
                 FlowEvent::Transfer { start, bytes, end } => {
                     sink.record(Record::Transfer(self.downloads.note(start, bytes, end)))?;
@@ -217,6 +229,9 @@ impl<'a> FlowMeter<'a> {
 
     /// Records the distribution of the RTT readings that the flow's row sums up.
     pub fn record_rtts(&self, sink: &mut dyn Sink) -> Result<()> {
+        if let Some(probe) = &self.probe {
+            probe.record_distribution(sink)?;
+        }
         distribution::record(&self.flow.name, DistributionSample::RTT, &self.rtts, sink)
     }
 
@@ -275,12 +290,44 @@ impl<'a> FlowMeter<'a> {
         self.add_warnings(measured, end, trial);
         let mut row = self.row(measured, end);
         self.fill_rtts(measured, &mut row);
-        self.downloads.fill_completion_times(end, &mut row);
-        if self.flow.has_many_connections() {
-            self.downloads.fill_counts(&mut row);
+        let details = &mut trial.row.details;
+        if self.flow.has_transfers() {
+            self.fill_transfers(&mut row, details);
+        }
+        if let Some(probe) = &self.probe {
+            row.latency_under_load_ms = probe.latency_under_load(details);
+        }
+        if self.flow.is_streaming() {
+            self.streaming.add_row(details);
+        }
+        if self.flow.has_size() && row.completion_s.is_none() {
+            let name = self.flow.in_words();
+            details.note(
+                "completion_s",
+                format!("{name} has no completion time: not all had arrived when it was stopped"),
+            );
         }
         trial.flows.push(row);
         trial.media.extend(self.media.rows());
+    }
+
+    pub fn completion_times(&self) -> CompletionTimes {
+        self.downloads.completion_times(self.ended.unwrap_or(self.plan.duration))
+    }
+
+    fn fill_transfers(&self, row: &mut FlowRow, details: &mut Details) {
+        let times = self.completion_times();
+        self.downloads.fill_counts(row);
+        row.fct_p50_ms = times.quantile(0.5);
+        row.fct_p95_ms = times.quantile(0.95);
+        row.fct_longest_ms = times.longest();
+        let cause =
+            if row.fct_longest_ms.is_some() { "too many downloads were unfinished" } else { "no download began" };
+        for (column, value) in [("fct_p50_ms", row.fct_p50_ms), ("fct_p95_ms", row.fct_p95_ms)] {
+            if value.is_none() {
+                details.note(column, format!("{} has no {column}: {cause}", self.flow.in_words()));
+            }
+        }
     }
 
     fn add_warnings(&self, measured: &Measurements, end: Duration, trial: &mut Trial) {
@@ -352,6 +399,7 @@ impl<'a> FlowMeter<'a> {
         row.rtt_mean_ms = self.rtt_tally.mean_ms();
         row.rtt_p50_ms = self.rtts.quantile(0.5);
         row.rtt_p95_ms = self.rtts.quantile(0.95);
+        row.rtt_p99_ms = self.rtts.quantile(0.99);
         row.rtt_max_ms = self.rtts.quantile(1.0);
         row.rtt_inflation = self.inflation.p95();
     }

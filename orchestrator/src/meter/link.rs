@@ -219,6 +219,7 @@ impl<'a> LinkMeter<'a> {
             utilization: self.utilization(id, now, counters.sent_bytes),
             queue_p50_ms: delays.quantile(0.5),
             queue_p95_ms: delays.quantile(0.95),
+            queue_p99_ms: delays.quantile(0.99),
             queue_max_ms: delays.quantile(1.0),
             queue_mean_ms: waits.total.mean_ms(),
             drops: counters.drops,

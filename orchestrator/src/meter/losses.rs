@@ -22,6 +22,7 @@ pub struct PacketCounts {
 pub fn fill(plan: &Plan, flow: &Flow, counts: PacketCounts, row: &mut FlowRow) {
     row.dropped_packets = Some(counts.dropped);
     row.dropped_acks = Some(counts.dropped_acks);
+    row.loss_share = share(counts.dropped, counts.sent);
     let Traffic::Udp { packet, echo, .. } = flow.traffic else { return };
     let received = row.bytes / (packet.0 - udp_overhead(plan.ipv6) as u64);
     // A packet is not lost if only its duplicate was dropped.
@@ -35,4 +36,9 @@ pub fn fill(plan: &Plan, flow: &Flow, counts: PacketCounts, row: &mut FlowRow) {
         lost = lost.max(row.lost_packets.unwrap_or(0));
     }
     row.lost_packets = Some(lost);
+    row.loss_share = share(lost, counts.sent);
+}
+
+fn share(lost: u64, sent: u64) -> Option<f64> {
+    (sent > 0).then(|| lost as f64 / sent as f64)
 }

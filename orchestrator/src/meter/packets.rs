@@ -11,7 +11,7 @@ use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriter};
 use pcap_file::{DataLink, TsResolution};
 use reports::store::rows::FlowSample;
 use reports::store::{Record, Trial};
-use topologies::plan::{HostId, Traffic};
+use topologies::plan::{HostId, Plan, Traffic};
 
 use super::path::PathMeter;
 use crate::trial::{Job, Sink, side_of};
@@ -65,6 +65,10 @@ impl<'a> PacketMeter<'a> {
             }
         }
         Ok(Self { meter, paths, captures })
+    }
+
+    pub fn plan(&self) -> &'a Plan {
+        self.meter.plan
     }
 
     pub fn is_capturing(&self) -> bool {

@@ -6,13 +6,15 @@ use agents::workloads::Demand;
 use anyhow::Result;
 use reports::analysis::stats::Histogram;
 use reports::store::Trial;
-use reports::store::rows::{FlowRow, PathSample};
+use reports::store::rows::{DistributionSample, FlowRow, GroupRow, PathSample};
 use topologies::plan::{DirectionId, HostId, Plan};
 
 use super::bottlenecks::Capacities;
+use super::distribution;
 use super::fair_parts::FairParts;
 use super::intervals::mbps;
 use super::losses::{self, PacketCounts};
+use super::settling::Settling;
 use super::startup::Startup;
 use super::tally::Tally;
 use crate::trial::{Sample, Sink};
@@ -34,9 +36,10 @@ struct FlowPath<'a> {
 }
 
 pub struct PathMeter<'a> {
-    plan: &'a Plan,
+    pub plan: &'a Plan,
     flows: Vec<FlowPath<'a>>,
     fair_parts: FairParts<'a>,
+    settling: Option<Settling<'a>>,
     ready: Vec<PathSample>,
 }
 
@@ -52,7 +55,13 @@ impl<'a> PathMeter<'a> {
                 path.startup = Some(Startup::new(plan, flow, &plan[member.bottleneck]));
             }
         }
-        Self { plan, flows, fair_parts: FairParts::new(plan, capacities), ready: Vec::new() }
+        Self {
+            plan,
+            flows,
+            fair_parts: FairParts::new(plan, capacities),
+            settling: Settling::new(plan),
+            ready: Vec::new(),
+        }
     }
 
     /// A packet has left a flow's sender.
@@ -82,6 +91,9 @@ impl<'a> PathMeter<'a> {
             if startup.is_ramping_up() {
                 startup.passed(passed, payload, self.fair_parts.of(flow, path.beyond[0], at));
             }
+        }
+        if let Some(settling) = &mut self.settling {
+            settling.arrived(flow, at, delay, payload);
         }
         path.interval_bytes += payload as u64;
         path.interval_delays.add(delay);
@@ -130,7 +142,53 @@ impl<'a> PathMeter<'a> {
             }
             row.delay_p50_ms = path.delays.quantile(0.5);
             row.delay_p95_ms = path.delays.quantile(0.95);
+            row.delay_p99_ms = path.delays.quantile(0.99);
+            row.delay_variation_ms = delay_variation(&path.delays);
+            distribution::record(&row.flow, DistributionSample::DELAY, &path.delays, sink)?;
         }
+        for (members, row) in self.plan.groups().into_iter().zip(&mut trial.row.details.groups) {
+            fill_group(&self.flows[members.clone()], &trial.flows[members], row);
+        }
+        if let Some(settling) = &self.settling {
+            settling.judge(trial);
+        }
+        self.note_empty_figures(trial);
         self.flush(sink)
     }
+
+    fn note_empty_figures(&self, trial: &mut Trial) {
+        let details = &mut trial.row.details;
+        for ((path, row), flow) in self.flows.iter().zip(&trial.flows).zip(&self.plan.flows) {
+            if path.sent == 0 && row.bytes > 0 {
+                let cause = "kernel links without a rate or a delay are not watched";
+                details.note("delay_p50_ms", format!("there are no one-way delays or shares of loss: {cause}"));
+            } else if path.startup.is_some() && row.ramp_up_s.is_none() && row.completion_s.is_none() {
+                let name = flow.in_words();
+                details.note("ramp_up_s", format!("{name} has no ramp-up time: it never had 90% of its fair share"));
+            }
+        }
+    }
+}
+
+/// The packet delay variation of RFC 5481, section 4.2, at the 99th percentile: that delay less the least.
+fn delay_variation(delays: &Histogram) -> Option<f64> {
+    Some(delays.quantile(0.99)? - delays.least()?)
+}
+
+/// Fills in the delays and losses of the group whose flows have these `paths` and `rows`.
+fn fill_group(paths: &[FlowPath<'_>], rows: &[FlowRow], group: &mut GroupRow) {
+    let mut delays = Histogram::default();
+    for path in paths {
+        delays.add(&path.delays);
+    }
+    group.delay_p50_ms = delays.quantile(0.5);
+    group.delay_p95_ms = delays.quantile(0.95);
+    group.delay_p99_ms = delays.quantile(0.99);
+    group.delay_variation_ms = delay_variation(&delays);
+    group.lost_packets = rows.iter().map(|row| row.lost_packets).sum();
+    group.dropped_packets = rows.iter().map(|row| row.dropped_packets).sum();
+    let sent: u64 = paths.iter().map(|path| path.sent).sum();
+    let weighted =
+        paths.iter().zip(rows).filter_map(|(path, row)| Some(row.loss_share? * path.sent as f64 / sent as f64));
+    group.loss_share = weighted.reduce(|a, b| a + b);
 }

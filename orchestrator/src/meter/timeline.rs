@@ -10,8 +10,9 @@ use topologies::plan::Plan;
 
 use super::fairness::Fairness;
 use super::flow::FlowMeter;
+use super::history::{History, Outcome};
 use super::intervals::next_multiple;
-use super::replay::{Outcome, Replay};
+use super::{groups, periods, replay};
 use crate::trial::Sink;
 
 /// The longest that the sink goes without hearing how far the trial is.
@@ -29,8 +30,7 @@ pub struct Timeline<'a> {
     plan: &'a Plan,
     meters: Vec<FlowMeter<'a>>,
     fairness: Fairness<'a>,
-    /// If any flow is an outside stack's, what it takes to measure fairness again.
-    replay: Option<Replay>,
+    history: History,
     /// When the warm-up ends, until it has.
     warmup: Option<Duration>,
     running: usize,
@@ -45,7 +45,7 @@ impl<'a> Timeline<'a> {
             plan,
             meters,
             fairness: Fairness::new(plan),
-            replay: if plan.has_stacks() { Some(Replay::new(plan)) } else { None },
+            history: History::new(plan),
             warmup: if plan.warmup.is_zero() { None } else { Some(plan.warmup) },
             running: plan.flows.len(),
             next_sample: plan.sample_interval,
@@ -68,15 +68,13 @@ impl<'a> Timeline<'a> {
         let stops = self.meters.iter().filter(|meter| !meter.has_ended()).filter_map(|meter| meter.flow.stop);
         self.next_due = stops
             .chain(self.warmup)
-            .chain([self.next_sample, self.fairness.next_due(), next_multiple(now, TICK)])
+            .chain([self.next_sample, self.fairness.next_due(), self.history.next_due(), next_multiple(now, TICK)])
             .fold(self.plan.duration, Duration::min);
     }
 
     fn observe(&mut self, now: Duration, flows: &mut impl Flows) {
         self.fairness.observe(now, |flow| flows.measure(flow).bytes);
-        if let Some(replay) = &mut self.replay {
-            replay.observe(now, |flow| flows.measure(flow).bytes);
-        }
+        self.history.observe(now, |flow| flows.measure(flow).bytes);
     }
 
     /// Does what has fallen due.
@@ -117,6 +115,10 @@ impl<'a> Timeline<'a> {
         let measured = flows.measure(flow);
         let end = measured.completed.or(measured.cut_short).unwrap_or(now).max(self.plan.flows[flow].start);
         self.fairness.on_end(flow, end, measured.bytes);
+        self.history.pin(end);
+        for probe in self.meters.iter_mut().filter_map(|meter| meter.probe.as_mut()) {
+            probe.on_end_of(flow, end);
+        }
         self.meters[flow].end(end, measured, sink)
     }
 
@@ -144,16 +146,21 @@ impl<'a> Timeline<'a> {
             meter.add_rows(measured, trial);
             meter.record_rtts(sink)?;
             outcomes.push(Outcome {
+                start: measured.began.unwrap_or(meter.flow.start),
                 end: meter.ended.unwrap_or(now),
                 bytes: measured.bytes,
-                began: measured.began,
                 course,
             });
         }
-        if let Some(replay) = &self.replay {
-            self.fairness = replay.fairness(self.plan, &outcomes);
+        if self.plan.has_stacks() {
+            self.fairness = replay::fairness(self.plan, &self.history, &outcomes);
         }
         self.fairness.fill(trial);
+        periods::measure(self.plan, &self.history, &outcomes, trial, sink)?;
+        for group in self.plan.groups() {
+            let row = groups::row(&self.meters[group.clone()], &trial.flows[group], self.plan.warmup);
+            trial.row.details.groups.push(row);
+        }
         trial.row.duration_s = now.min(self.plan.duration).as_secs_f64();
         Ok(self.meters.into_iter().map(|meter| meter.held_sample).collect())
     }

@@ -3,11 +3,10 @@
 use std::hash::BuildHasher;
 use std::net::IpAddr;
 
-use agents::drivers::PORT;
 use netem_profiles::link_model::Ecn;
-use topologies::plan::HostId;
+use topologies::plan::{HostId, Plan};
 
-use super::addresses::{address_of, host_at};
+use super::addresses::{address_of, sender_of, socket_port};
 
 pub const TCP: u8 = 6;
 pub const UDP: u8 = 17;
@@ -105,6 +104,8 @@ pub struct Headers {
     pub transport: usize,
     /// Where the TCP or UDP payload starts. It equals `transport` for other protocols and for later fragments.
     pub payload: usize,
+    /// The source port and the destination port.
+    ports: Option<[u16; 2]>,
     /// A hash of the addresses, the protocol and the ports.
     pub flow: u64,
 }
@@ -137,8 +138,16 @@ impl Headers {
             length: ip.total_length,
             transport,
             payload,
+            ports: ports.map(|ports| [get(ports, 0), get(ports, 2)]),
             flow: rustc_hash::FxBuildHasher.hash_one((ip.source, ip.destination, ip.protocol, ports)),
         })
+    }
+
+    /// Whether `packet`, which has these headers, is a TCP reset.
+    pub fn is_reset(&self, packet: &[u8]) -> bool {
+        const RST: u8 = 0x04;
+        let flags = packet.get(self.transport + tcp::FLAGS);
+        self.protocol == TCP && self.has_transport() && flags.is_some_and(|flags| flags & RST != 0)
     }
 
     /// Whether the packet has a TCP or UDP header.
@@ -153,8 +162,7 @@ impl Headers {
 
     /// The host that sent the packet, if it is addressed to that host's peer.
     pub fn flow_host(&self) -> Option<HostId> {
-        let host = host_at(self.source)?;
-        if host_at(self.destination)? == host.peer() { Some(host) } else { None }
+        sender_of([self.source, self.destination], self.ports)
     }
 }
 
@@ -223,12 +231,13 @@ pub fn udp_overhead(ipv6: bool) -> usize {
 }
 
 /// The IP and UDP headers of a datagram from `host` to its peer, without a UDP checksum.
-pub fn for_udp(host: HostId, ipv6: bool, ecn: Ecn, payload: usize) -> Vec<u8> {
+pub fn for_udp(plan: &Plan, host: HostId, ecn: Ecn, payload: usize) -> Vec<u8> {
     let udp_length = (udp::HEADER + payload) as u16;
-    let port = PORT.to_be_bytes();
-    let mut header = match (address_of(host, ipv6), address_of(host.peer(), ipv6)) {
+    let [source_port, destination_port] = [host, host.peer()].map(|end| socket_port(plan, end).to_be_bytes());
+    let class = plan.flows[host.flow()].dscp << 2 | ecn as u8;
+    let mut header = match (address_of(plan, host), address_of(plan, host.peer())) {
         (IpAddr::V4(source), IpAddr::V4(destination)) => [
-            &[0x45, ecn as u8][..],
+            &[0x45, class][..],
             &(ipv4::HEADER as u16 + udp_length).to_be_bytes(),
             &[0, 0],
             &ipv4::DONT_FRAGMENT.to_be_bytes(),
@@ -238,7 +247,7 @@ pub fn for_udp(host: HostId, ipv6: bool, ecn: Ecn, payload: usize) -> Vec<u8> {
         ]
         .concat(),
         (IpAddr::V6(source), IpAddr::V6(destination)) => [
-            &[0x60, (ecn as u8) << 4, 0, 0][..],
+            &[0x60 | class >> 4, class << 4, 0, 0][..],
             &udp_length.to_be_bytes(),
             &[UDP, HOP_LIMIT],
             &source.octets(),
@@ -247,10 +256,10 @@ pub fn for_udp(host: HostId, ipv6: bool, ecn: Ecn, payload: usize) -> Vec<u8> {
         .concat(),
         _ => unreachable!("both addresses are of one family"),
     };
-    if !ipv6 {
+    if !plan.ipv6 {
         set_ipv4_checksum(&mut header);
     }
-    header.extend([port, port, udp_length.to_be_bytes(), [0, 0]].concat());
+    header.extend([source_port, destination_port, udp_length.to_be_bytes(), [0, 0]].concat());
     header
 }
 

@@ -1,5 +1,7 @@
 //! The namespaces that senders and receivers live in.
 
+use std::time::Duration;
+
 use agents::drivers::Host;
 use anyhow::Result;
 use netem_profiles::units::Rate;
@@ -7,7 +9,7 @@ use topologies::plan::{DirectionId, Flow, HostId, Plan, Traffic};
 
 use super::addresses::{address_of, port_of};
 use super::netlink::{End, Netlink};
-use super::tc::{Options, Slot};
+use super::tc::{self, Options, Slot, filter, shaper};
 use crate::sys::bbr;
 
 pub const INTERFACE: End<'static> = End { index: 1000, name: "eth0", bypasses_ip: false };
@@ -21,13 +23,34 @@ pub enum Attachment<'a> {
     PacketSocket(&'a Netlink),
 }
 
-/// Makes every host of `plan`, and joins each to the network.
+/// Whether a flow's packets get their DSCP from a filter on its hosts. Our own sockets set it themselves.
+pub fn is_marked_by_filter(flow: &Flow) -> bool {
+    flow.dscp != 0 && matches!(flow.traffic, Traffic::Command { .. })
+}
+
+/// Makes every host of `plan`, and joins each to the network. Returns the host of each end of each flow.
 pub fn build(plan: &Plan, attachment: Attachment<'_>) -> Result<Vec<Host>> {
-    plan.hosts().map(|host| build_host(plan, host, attachment)).collect()
+    let mut hosts: Vec<Host> = Vec::new();
+    for end in plan.hosts() {
+        let first = plan.first_on(end);
+        hosts.push(if first == end { build_host(plan, end, attachment)? } else { hosts[first.index()].clone() });
+    }
+    Ok(hosts)
+}
+
+/// The ends that are on the host of `first`.
+fn ends_on(plan: &Plan, first: HostId) -> Vec<HostId> {
+    match plan.name_of(first) {
+        Some(name) => plan.hosts().filter(|&end| plan.name_of(end) == Some(name)).collect(),
+        None => vec![first],
+    }
 }
 
 fn build_host(plan: &Plan, host: HostId, attachment: Attachment<'_>) -> Result<Host> {
-    let flow = &plan.flows[host.flow()];
+    let ends = ends_on(plan, host);
+    let flows = || ends.iter().map(|end| &plan.flows[end.flow()]);
+    // The TCP flows of one host agree on its settings, and other flows have none.
+    let flow = flows().find(|flow| matches!(flow.traffic, Traffic::Tcp { .. })).unwrap_or(&plan.flows[host.flow()]);
     let netlink = Netlink::create(plan.ipv6)?;
     let network = match attachment {
         Attachment::Routers(routers) => &routers[plan.node_of(host)],
@@ -38,7 +61,7 @@ fn build_host(plan: &Plan, host: HostId, attachment: Attachment<'_>) -> Result<H
         End { index: port_of(host), name: &name, bypasses_ip: matches!(attachment, Attachment::PacketSocket(_)) };
     network.join(port, &netlink, INTERFACE, plan.mtu)?;
 
-    let address = address_of(host, plan.ipv6);
+    let address = address_of(plan, host);
     netlink.add_address(INTERFACE.index, address)?;
     netlink.add_gateway(INTERFACE.index, plan.ipv6)?;
     // An outside program gets its congestion controller from the route.
@@ -47,16 +70,32 @@ fn build_host(plan: &Plan, host: HostId, attachment: Attachment<'_>) -> Result<H
         _ => None,
     };
     netlink.add_tcp_route(None, INTERFACE.index, plan.ipv6, algorithm, flow.initial_window)?;
-    tune_tcp(&netlink, plan, flow)?;
-    if host.is_sender() && flow.sender_qdisc.is_some() {
-        Slot::root(INTERFACE.index).create(&netlink, &Options::new("fq"))?;
+    tune_tcp(&netlink, flow, flows().map(|flow| socket_buffer(plan, flow)).max().unwrap_or(0))?;
+    let mut slot = Slot::root(INTERFACE.index);
+    // No queue of a userspace link reads the DSCP.
+    if is_marked_by_filter(flow) && matches!(attachment, Attachment::Routers(_)) {
+        slot = mark_packets(&netlink, flow.dscp, plan.ipv6)?;
+    }
+    if ends.iter().any(|end| end.is_sender() && plan.flows[end.flow()].sender_qdisc.is_some()) {
+        slot.create(&netlink, &Options::new("fq"))?;
     }
     Ok(Host { namespace: netlink.namespace.clone(), address })
 }
 
-fn tune_tcp(host: &Netlink, plan: &Plan, flow: &Flow) -> Result<()> {
+/// Sets the DSCP of all that a host sends. The filter needs an HTB to hang from, which holds nothing back.
+/// Returns the slot under that HTB.
+fn mark_packets(host: &Netlink, dscp: u8, ipv6: bool) -> Result<Slot> {
+    let root = Slot::root(INTERFACE.index);
+    root.create(host, &shaper::htb())?;
+    filter::attach(host, root, ipv6, &filter::set_dscp(ipv6, dscp))?;
+    let class = Slot { parent: root.handle, handle: tc::handle(1, 1), ..root };
+    class.create(host, &shaper::htb_class(Rate::UNLIMITED, Duration::from_millis(1)))?;
+    Ok(Slot { parent: class.handle, handle: tc::handle(2, 0), ..root })
+}
+
+/// Sets up TCP for `flow`, with sockets that can hold `buffer` bytes.
+fn tune_tcp(host: &Netlink, flow: &Flow, buffer: u64) -> Result<()> {
     let (Traffic::Tcp { ecn, .. } | Traffic::Command { ecn, .. }) = flow.traffic else { return Ok(()) };
-    let buffer = socket_buffer(plan, flow);
     host.namespace.sysctl(&[
         // The receive buffer starts at its largest, so that autotuning never holds a sender back.
         ("ipv4/tcp_rmem", &format!("4096 {buffer} {buffer}")),

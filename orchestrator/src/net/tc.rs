@@ -6,8 +6,10 @@ pub mod leaf;
 pub mod netem;
 mod options;
 pub mod shaper;
+mod sizes;
 mod slot;
 mod status;
 
 pub use options::Options;
-pub use slot::{ETHERNET_HEADER, Slot, handle};
+pub use sizes::Sizes;
+pub use slot::{Slot, handle};

@@ -92,6 +92,9 @@ pub fn stored_measure(measure: &Measure) -> store::Measure {
 }
 
 fn subjects(rows: &Rows) -> Vec<Subject> {
+    if let Some(group) = rows.as_group() {
+        return vec![Subject::group(group)];
+    }
     match rows.clone() {
         Rows::Trial => vec![Subject::Trial],
         Rows::Flows(flows) => flows.into_iter().map(Subject::Flow).collect(),

@@ -28,7 +28,10 @@ impl Sink for TrialSink<'_, '_> {
             Sample::Record(record) => self.writer.record(&record),
             Sample::Path(sample) => self.writer.record_path(&sample),
             Sample::Controller(sample) => self.writer.record_controller(&sample),
-            Sample::Distribution(sample) => self.writer.record_distribution(&sample),
+            Sample::Distribution(sample) => self.writer.record_row(&sample),
+            Sample::Period(row) => self.writer.record_row(&row),
+            Sample::Probe(sample) => self.writer.record_row(&sample),
+            Sample::Segment(sample) => self.writer.record_row(&sample),
             Sample::Workload(row) => self.writer.write_workload_row(&row),
         };
         self.cannot_save |= saved.is_err();

@@ -64,7 +64,9 @@ fn picoquic_drains_a_deep_buffer_in_sim_with_and_without_jitter() {
 fn on_a_slow_path_a_trace_of_jitter_lifts_the_nominal_rate_through_sparse_acks() {
     let lab = Lab::new(Engine::Sim);
     // Without the AEAD tag, the link carries 5.824 Mbit/s. One packet more in 250 ms adds 0.8%.
-    for (jitter, sparse, range) in [("0ms", true, 5.82..5.83), ("0.1ms", false, 5.82..5.84), ("0.1ms", true, 5.86..5.89)] {
+    for (jitter, sparse, range) in
+        [("0ms", true, 5.82..5.83), ("0.1ms", false, 5.82..5.84), ("0.1ms", true, 5.86..5.89)]
+    {
         let keys = format!("--set bottleneck.jitter={jitter} --set flow.main.options.sparse_acks={sparse}");
         let out = lab.run_named(&format!("c4-findings/slow-jitter --repeat 1 --set duration=6s {keys}"));
         assert_in(&keys, greatest(&out.samples("slow-jitter", "c4", "main", 0.0), "nominal_rate_mbps"), range);

@@ -208,6 +208,8 @@ fn any_mixture(random: &mut Pcg64Mcg) -> String {
                 "rate = '1Mbit'",
                 "on = '300ms'; off = '500ms'",
                 "receive_window = '20kB'",
+                "streaming = { segment = '500ms', ladder = ['200kbit', '1Mbit'], buffer = '2s' }",
+                "requests = { size = ['1kB', '50kB'], think = '50ms' }",
                 "arrivals = '5/s'; size = { distribution = 'pareto', mean = '20kB' }",
             ],
         );

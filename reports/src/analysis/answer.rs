@@ -27,7 +27,7 @@ pub struct Answer {
 }
 
 /// The measures of an experiment that names none.
-fn default_measures(trial: &Trial) -> Vec<Measure> {
+fn default_measures(case: &CaseInfo, trial: &Trial) -> Vec<Measure> {
     let measure =
         |name, column: &str, subjects| Measure { name, column: column.to_owned(), subjects, ..Measure::default() };
     let mut measures = Vec::new();
@@ -36,6 +36,9 @@ fn default_measures(trial: &Trial) -> Vec<Measure> {
         let subjects: Vec<Subject> = members.map(|row| Subject::Flow(row.flow.clone())).collect();
         for column in DEFAULT_FLOW_COLUMNS {
             measures.push(measure(format!("flow.{group}.{column}"), column, subjects.clone()));
+        }
+        if subjects.len() > 1 || case.asks_about(group) {
+            measures.push(measure(format!("group.{group}.share"), "share", vec![Subject::group(group)]));
         }
     }
     if trial.flows.len() > 1 {
@@ -57,7 +60,7 @@ impl Answer {
     /// An answer for each of the case's measures, or for each default measure if it names none.
     pub fn all(case: &CaseInfo, valid: &[&Trial]) -> Vec<Self> {
         let measures = match valid.first() {
-            Some(trial) if case.measures.is_empty() => default_measures(trial),
+            Some(trial) if case.measures.is_empty() => default_measures(case, trial),
             _ => case.measures.clone(),
         };
         measures.into_iter().map(|measure| Self::new(case, measure, valid)).collect()

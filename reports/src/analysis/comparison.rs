@@ -6,7 +6,6 @@ use serde::Serialize;
 use super::report::Report;
 use super::stats::{Spread, margin95};
 use super::summary::{CaseSummary, Statistic};
-use crate::store::rows::metric_of;
 use crate::store::{Manifest, Results};
 
 /// The most metrics that a note names.
@@ -46,7 +45,7 @@ fn welch(a: &Spread, b: &Spread) -> Option<f64> {
 
 /// The statistics that are about the network, and not about the host or the schedule.
 fn compared(summary: &CaseSummary) -> impl Iterator<Item = &Statistic> {
-    summary.statistics.iter().filter(|statistic| metric_of(statistic.name).is_compared)
+    summary.statistics.iter().filter(|statistic| statistic.is_compared)
 }
 
 impl Comparison {
@@ -96,7 +95,7 @@ impl Comparison {
         }
         self.note_unmatched(case, "A", a, b);
         self.note_unmatched(case, "B", b, a);
-        for Statistic { subject, name, spread: in_a } in compared(a) {
+        for Statistic { subject, name, spread: in_a, .. } in compared(a) {
             let Some(in_b) = b.spread(subject, name) else { continue };
             let missing_a = a.valid() - in_a.n;
             let missing_b = b.valid() - in_b.n;

@@ -3,7 +3,7 @@
 use super::stats::Spread;
 use crate::store::metric::Range;
 use crate::store::rows::metric_of;
-use crate::store::{CaseInfo, Subject};
+use crate::store::{CaseInfo, PathLimits, Subject};
 
 /// The least and the most that a metric can be.
 #[derive(Clone, Copy, Debug, Default)]
@@ -12,15 +12,27 @@ pub struct Limits {
     most: f64,
 }
 
+/// The path of a flow, or that of a group's first flow.
+fn path_of<'a>(case: &'a CaseInfo, subject: &Subject) -> Option<&'a PathLimits> {
+    let of_flow = |name: &str| case.paths.iter().find(|path| path.flow == name);
+    if let Subject::Flow(name) = subject {
+        return of_flow(name);
+    }
+    let group = subject.as_group()?;
+    of_flow(group).or_else(|| of_flow(&format!("{group}-1")))
+}
+
 impl Limits {
+    pub const FRACTION: Self = Self { least: 0.0, most: 1.0 };
+
     pub fn of(case: &CaseInfo, subject: &Subject, column: &str) -> Self {
-        let path = case.paths.iter().find(|path| matches!(subject, Subject::Flow(name) if *name == path.flow));
+        let path = path_of(case, subject);
         match metric_of(column).range {
             Range::NotNegative => Self::at_least(0.0),
             Range::Unbounded => Self::at_least(f64::MIN),
-            Range::Fraction => Self { least: 0.0, most: 1.0 },
+            Range::Fraction => Self::FRACTION,
             Range::AtMostOne => Self { least: f64::MIN, most: 1.0 },
-            Range::FairnessIndex if case.paths.is_empty() => Self { least: 0.0, most: 1.0 },
+            Range::FairnessIndex if case.paths.is_empty() => Self::FRACTION,
             Range::FairnessIndex => Self { least: 1.0 / case.paths.len() as f64, most: 1.0 },
             Range::UpToPathRate => Self { least: 0.0, most: path.and_then(|path| path.most_mbps).unwrap_or(f64::MAX) },
             Range::AtLeastPathDelay => Self::at_least(path.map_or(0.0, |path| path.least_delay_ms)),

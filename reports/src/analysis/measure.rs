@@ -127,7 +127,7 @@ fn lower_bound(trial: &Trial, subject: &Subject, column: &str) -> Option<f64> {
     match metric_of(column).lower_bound? {
         LowerBound::FlowEnd => flow.map(|row| row.end_s),
         LowerBound::FlowLifetime => flow.map(|row| row.end_s - row.start_s),
-        LowerBound::LongestTransfer => flow?.fct_longest_ms,
+        LowerBound::LongestTransfer => trial.metric(subject, "fct_longest_ms"),
         LowerBound::LatestConvergence => time_to_converge(trial),
     }
 }
@@ -135,7 +135,7 @@ fn lower_bound(trial: &Trial, subject: &Subject, column: &str) -> Option<f64> {
 /// The longest time to converge that the trial could have shown.
 ///
 /// Convergence shows only once enough fair windows have followed it, while all the rivals still run.
-fn time_to_converge(trial: &Trial) -> Option<f64> {
+pub(super) fn time_to_converge(trial: &Trial) -> Option<f64> {
     let rivals: Vec<&FlowRow> =
         trial.flows.iter().filter(|row| row.share.is_some() && row.fair_share < Some(1.0)).collect();
     let first_end = rivals.iter().map(|row| row.end_s).reduce(f64::min)?;

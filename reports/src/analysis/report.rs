@@ -10,6 +10,8 @@ use crate::store::{CaseInfo, Manifest, Results, Trial};
 const SELECTION_BIAS: &str = "the statistics leave out invalid trials. A trial that moves more packets is more easily disturbed, so those that remain may be biased";
 /// The most warnings of one trial that a report repeats.
 const MOST_TRIAL_WARNINGS: usize = 4;
+/// The most cases that get a warning of their own for not having settled.
+const MOST_UNSETTLED: usize = 3;
 
 /// The cases of one experiment, without those that only measure harm. There is at least one.
 pub type Experiment<'a> = [Case<'a>];
@@ -40,6 +42,7 @@ impl<'a> Report<'a> {
         let manifest = &results.manifest;
         let mut summaries: Vec<CaseSummary> = Vec::new();
         let mut warnings = manifest.warnings.clone();
+        let mut unsettled = Vec::new();
         for (index, case) in manifest.cases.iter().enumerate() {
             let mut trials = results.trials(case)?;
             for trial in &mut trials {
@@ -49,6 +52,7 @@ impl<'a> Report<'a> {
             }
             let summary = CaseSummary::new(case, &trials);
             warnings.extend(trial_warnings(case, &trials));
+            unsettled.extend(unsettled_warning(case, &trials));
             warnings.extend(known_misses_that_passed(case, &summary));
             if let Some(name) = &case.baseline_for
                 && let Some(harmed) = manifest.cases[..index].iter().rposition(|other| other.name == *name)
@@ -57,6 +61,12 @@ impl<'a> Report<'a> {
             }
             summaries.push(summary);
         }
+        if unsettled.len() > MOST_UNSETTLED + 1 {
+            let others = unsettled.split_off(MOST_UNSETTLED).len();
+            unsettled
+                .push(format!("{others} more cases have trials that had not settled; see \"unsettled\" in trials.csv"));
+        }
+        warnings.append(&mut unsettled);
         if summaries.iter().any(|summary| summary.valid() > 0 && summary.invalid + summary.retries > 0) {
             warnings.push(SELECTION_BIAS.to_owned());
         }
@@ -112,6 +122,18 @@ fn trial_warnings(case: &CaseInfo, trials: &[Trial]) -> Vec<String> {
     };
     let texts = first.warnings.iter().take(MOST_TRIAL_WARNINGS);
     texts.map(|text| format!("{} (trial {}{more}): {text}", case.label(), first.number)).collect()
+}
+
+fn unsettled_warning(case: &CaseInfo, trials: &[Trial]) -> Option<String> {
+    let valid = || trials.iter().filter(|trial| trial.row.valid);
+    let drifts: Vec<(u32, &String)> =
+        valid().filter_map(|trial| Some((trial.number, trial.row.details.drift.as_ref()?))).collect();
+    let (number, drift) = drifts.first()?;
+    let which = match valid().count() {
+        1 => ":".to_owned(),
+        count => format!(" in {} of {count} trials. In trial {number},", drifts.len()),
+    };
+    Some(format!("{} had not settled{which} {drift}. A longer duration would give another answer", case.label()))
 }
 
 fn known_misses_that_passed(case: &CaseInfo, summary: &CaseSummary) -> Vec<String> {

@@ -4,10 +4,12 @@ use std::collections::HashMap;
 
 use super::answer::{Answer, with_spread_alone};
 use super::limits::Limits;
+use super::link_shares::LinkShare;
 use super::measure::speed;
+use super::notes::{self, CaseNote};
 use super::stats::Spread;
 use crate::store::metric::{ResultRow, Role};
-use crate::store::rows::{FlowRow, HARM, SummaryRow, VerdictRow};
+use crate::store::rows::{FlowRow, GroupRow, HARM, SummaryRow, VerdictRow, metric_of};
 use crate::store::{CaseInfo, Problem, Row, Subject, Trial};
 
 /// The most trials whose points go into one plot.
@@ -28,6 +30,8 @@ pub struct Statistic {
     pub subject: Subject,
     pub name: &'static str,
     pub spread: Spread,
+    /// Whether `testbed compare` shows it.
+    pub is_compared: bool,
 }
 
 /// One flow's goodput and median RTT in one trial.
@@ -58,6 +62,9 @@ pub struct CaseSummary {
     by_subject: HashMap<Subject, Vec<usize>>,
     /// The speed of each flow by its name, for its harm.
     speeds: HashMap<String, Spread>,
+    pub link_shares: Vec<LinkShare>,
+    /// Why figures are empty, and what others stand for.
+    pub notes: Vec<CaseNote>,
     pub answers: Vec<Answer>,
     pub verdicts: Vec<VerdictRow>,
     /// The trial that time series are drawn from: the first valid one, or else the first.
@@ -71,21 +78,35 @@ pub struct CaseSummary {
 /// The values that one subject's columns have in the trials so far.
 struct SubjectValues {
     subject: Subject,
-    roles: &'static [(&'static str, Role)],
+    roles: Vec<(&'static str, Role)>,
     columns: Vec<Vec<f64>>,
 }
 
 /// Gathers the rows of many trials by subject, in order of first appearance.
 #[derive(Default)]
 struct Collector {
-    index: HashMap<Subject, usize>,
+    /// By the subject and the table, since a player has rows in two.
+    index: HashMap<(Subject, &'static str), usize>,
     subjects: Vec<SubjectValues>,
 }
 
+fn group_roles() -> Vec<(&'static str, Role)> {
+    GroupRow::COLUMNS.iter().map(|&column| (column, Role::Metric(metric_of(column)))).collect()
+}
+
 impl Collector {
-    fn add_trial(&mut self, trial: &Trial) {
+    fn add_trial(&mut self, case: &CaseInfo, trial: &Trial) {
         for row in &trial.flows {
             self.add(Subject::Flow(row.flow.clone()), row);
+        }
+        for row in &trial.row.details.streaming {
+            self.add(Subject::Flow(row.flow.clone()), row);
+        }
+        for row in &trial.row.details.groups {
+            // A group of one would only repeat its flow.
+            if row.flows > 1 || case.asks_about(&row.group) {
+                self.add_with_roles(Subject::group(&row.group), row, group_roles);
+            }
         }
         for row in &trial.media {
             self.add(Subject::Track { flow: row.flow.clone(), track: row.track.clone() }, row);
@@ -97,9 +118,13 @@ impl Collector {
     }
 
     fn add<R: Row + ResultRow>(&mut self, subject: Subject, row: &R) {
-        let index = *self.index.entry(subject).or_insert_with_key(|subject| {
-            let columns = vec![Vec::new(); R::ROLES.len()];
-            self.subjects.push(SubjectValues { subject: subject.clone(), roles: R::ROLES, columns });
+        self.add_with_roles(subject, row, || R::ROLES.to_vec());
+    }
+
+    fn add_with_roles<R: Row>(&mut self, subject: Subject, row: &R, roles: fn() -> Vec<(&'static str, Role)>) {
+        let index = *self.index.entry((subject, R::FILE)).or_insert_with_key(|(subject, _)| {
+            let columns = vec![Vec::new(); R::COLUMNS.len()];
+            self.subjects.push(SubjectValues { subject: subject.clone(), roles: roles(), columns });
             self.subjects.len() - 1
         });
         for (column, cell) in self.subjects[index].columns.iter_mut().zip(row.cells()) {
@@ -112,11 +137,16 @@ impl Collector {
     fn finish(self) -> Vec<Statistic> {
         let mut statistics = Vec::new();
         for SubjectValues { subject, roles, columns } in self.subjects {
-            for ((name, role), values) in roles.iter().zip(columns) {
-                if let Role::Metric(_) = role
+            for ((name, role), values) in roles.into_iter().zip(columns) {
+                if let Role::Metric(metric) = role
                     && let Some(spread) = Spread::of(values)
                 {
-                    statistics.push(Statistic { subject: subject.clone(), name, spread });
+                    statistics.push(Statistic {
+                        subject: subject.clone(),
+                        name,
+                        spread,
+                        is_compared: metric.is_compared,
+                    });
                 }
             }
         }
@@ -153,7 +183,7 @@ impl CaseSummary {
         let (valid, invalid): (Vec<&Trial>, Vec<&Trial>) = trials.iter().partition(|trial| trial.row.valid);
         let mut collector = Collector::default();
         for trial in &valid {
-            collector.add_trial(trial);
+            collector.add_trial(case, trial);
         }
         let mut problems = Vec::new();
         for trial in invalid.iter().take(EXPLAINED_TRIALS) {
@@ -173,6 +203,8 @@ impl CaseSummary {
             statistics: Vec::new(),
             by_subject: HashMap::new(),
             speeds: speeds(&valid),
+            link_shares: LinkShare::all(&valid),
+            notes: notes::of_case(case, &valid),
             answers: Answer::all(case, &valid),
             verdicts: case.expectations.iter().filter_map(|bound| bound.judge(trials)).collect(),
             shown: valid.first().or(first_invalid).map(|&trial| trial.clone()),
@@ -208,7 +240,7 @@ impl CaseSummary {
             max: harm(shared.min),
             stddev: shared.stddev.map(|stddev| stddev / alone.mean),
         };
-        self.add(Statistic { subject, name: HARM, spread: with_spread_alone(spread, &[alone]) });
+        self.add(Statistic { subject, name: HARM, spread: with_spread_alone(spread, &[alone]), is_compared: true });
     }
 
     /// The answer for the measure of this name.
@@ -248,14 +280,38 @@ impl CaseSummary {
 
     /// The case's rows of `summary.csv`.
     pub fn rows(&self, case: &CaseInfo) -> Vec<SummaryRow> {
-        self.statistics.iter().map(|statistic| self.row(case, statistic)).collect()
+        let mut rows: Vec<SummaryRow> = self.statistics.iter().map(|statistic| self.row(case, statistic)).collect();
+        for share in &self.link_shares {
+            let row = self.row_of_nobody("link_share", &share.spread, Limits::FRACTION);
+            rows.push(SummaryRow {
+                flow: Some(share.flow.clone()),
+                link: Some(share.link.clone()),
+                direction: Some(share.direction.clone()),
+                ..row
+            });
+        }
+        rows
     }
 
     fn row(&self, case: &CaseInfo, statistic: &Statistic) -> SummaryRow {
-        let Statistic { subject, name, spread } = statistic;
-        let (ci95_low, ci95_high) = Limits::of(case, subject, name).interval(spread).unzip();
-        let row = SummaryRow {
-            metric: (*name).to_owned(),
+        let Statistic { subject, name, spread, .. } = statistic;
+        let row = self.row_of_nobody(name, spread, Limits::of(case, subject, name));
+        if let Some(group) = subject.as_group() {
+            return SummaryRow { group: Some(group.to_owned()), ..row };
+        }
+        match subject.clone() {
+            Subject::Trial => row,
+            Subject::Flow(flow) => SummaryRow { flow: Some(flow), ..row },
+            Subject::Track { flow, track } => SummaryRow { flow: Some(flow), track: Some(track), ..row },
+            Subject::Link { link, direction } => SummaryRow { link: Some(link), direction: Some(direction), ..row },
+        }
+    }
+
+    /// A row whose subject is still to be filled in.
+    fn row_of_nobody(&self, name: &str, spread: &Spread, limits: Limits) -> SummaryRow {
+        let (ci95_low, ci95_high) = limits.interval(spread).unzip();
+        SummaryRow {
+            metric: name.to_owned(),
             n: spread.n as u64,
             mean: spread.mean,
             median: spread.median,
@@ -269,12 +325,6 @@ impl CaseSummary {
             cautioned_trials: self.cautioned as u64,
             retries: self.retries as u64,
             ..SummaryRow::default()
-        };
-        match subject.clone() {
-            Subject::Trial => row,
-            Subject::Flow(flow) => SummaryRow { flow: Some(flow), ..row },
-            Subject::Track { flow, track } => SummaryRow { flow: Some(flow), track: Some(track), ..row },
-            Subject::Link { link, direction } => SummaryRow { link: Some(link), direction: Some(direction), ..row },
         }
     }
 }

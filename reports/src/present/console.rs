@@ -1,6 +1,6 @@
 //! A report as text for a terminal.
 
-use super::{bbr, sentences, tables};
+use super::{bbr, case_tables, sentences, tables};
 use crate::analysis::scorecard::Scorecard;
 use crate::analysis::{Case, Experiment, Report};
 
@@ -82,11 +82,15 @@ fn detailed_results(report: &Report<'_>) -> Vec<String> {
 
 fn case_details(report: &Report<'_>, case: Case<'_>) -> Vec<String> {
     let mut blocks = vec![format!("{}: {}\n", case.info.label(), sentences::provenance(case))];
-    for table in tables::of_case(case.summary) {
+    for table in case_tables::all(case.summary) {
         blocks.push(table.to_text(MOST_ROWS));
     }
     if let Some(line) = sentences::fairness(case.summary) {
         blocks.push(format!("  {line}\n"));
+    }
+    let notes = sentences::notes(case.summary, |_| true);
+    if !notes.is_empty() {
+        blocks.push(notes.iter().take(MOST_PROBLEMS).map(|line| format!("  note: {line}\n")).collect());
     }
     if let Some(line) = sentences::caution(report, case) {
         blocks.push(format!("  {line}\n"));
@@ -132,7 +136,7 @@ fn known_misses(report: &Report<'_>) -> Option<String> {
     Some(text)
 }
 
-/// The problems of invalid trials, the cautions and the warnings, a line each.
+/// The problems of invalid trials, the cautions, the notes and the warnings, a line each.
 fn notes(report: &Report<'_>) -> String {
     let mut text = String::new();
     for line in sentences::problems(report).iter().take(MOST_PROBLEMS) {
@@ -142,6 +146,11 @@ fn notes(report: &Report<'_>) -> String {
     if !is_detailed(report) || report.scorecard.is_some() {
         for line in sentences::cautions(report).iter().take(MOST_PROBLEMS) {
             text += &format!("{line}\n");
+        }
+    }
+    if !is_detailed(report) && report.manifest().evaluation.is_none() {
+        for line in sentences::notes_on_metrics(report).iter().take(MOST_PROBLEMS) {
+            text += &format!("note: {line}\n");
         }
     }
     for line in report.warnings.iter().take(MOST_WARNINGS) {

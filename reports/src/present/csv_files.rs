@@ -6,8 +6,10 @@ use std::fs::File;
 use anyhow::{Context, Result};
 
 use crate::analysis::Report;
-use crate::store::rows::{FlowRow, LinkRow, MediaRow, ScoreRow, SummaryRow, TrialRow, VerdictRow};
-use crate::store::table::{Cell, CsvWriter, Value};
+use crate::store::rows::{
+    FlowRow, GroupRow, LinkRow, MediaRow, PeriodRow, ScoreRow, ShareRow, StreamingRow, SummaryRow, TrialRow, VerdictRow,
+};
+use crate::store::table::{Cell, CsvWriter, Value, without_guard};
 use crate::store::{CaseInfo, Folder, Results, Row, Trial};
 
 /// The columns that come before the swept keys, in a table with rows for each trial.
@@ -78,6 +80,11 @@ pub struct TrialTables<'a> {
     links: TableFile<'a>,
     media: TableFile<'a>,
     trials: TableFile<'a>,
+    groups: TableFile<'a>,
+    shares: TableFile<'a>,
+    periods: TableFile<'a>,
+    streaming: TableFile<'a>,
+    results: &'a Results,
 }
 
 impl<'a> TrialTables<'a> {
@@ -87,6 +94,11 @@ impl<'a> TrialTables<'a> {
             links: TableFile::of::<LinkRow>(results, PER_TRIAL)?,
             media: TableFile::of::<MediaRow>(results, PER_TRIAL)?,
             trials: TableFile::of::<TrialRow>(results, PER_TRIAL)?,
+            groups: TableFile::of::<GroupRow>(results, PER_TRIAL)?,
+            shares: TableFile::of::<ShareRow>(results, PER_TRIAL)?,
+            periods: TableFile::of::<PeriodRow>(results, PER_TRIAL)?,
+            streaming: TableFile::of::<StreamingRow>(results, PER_TRIAL)?,
+            results,
         })
     }
 
@@ -95,12 +107,34 @@ impl<'a> TrialTables<'a> {
         self.flows.write(case, number, &trial.flows)?;
         self.links.write(case, number, &trial.links)?;
         self.media.write(case, number, &trial.media)?;
+        self.groups.write(case, number, &trial.row.details.groups)?;
+        self.shares.write(case, number, &trial.row.details.shares)?;
+        self.streaming.write(case, number, &trial.row.details.streaming)?;
+        self.write_periods(case, trial.number)?;
         self.trials.write(case, number, std::slice::from_ref(&trial.row))
+    }
+
+    /// A trial keeps its periods with its samples, since many flows that start apart make very many rows.
+    fn write_periods(&mut self, case: &CaseInfo, trial: u32) -> Result<()> {
+        if self.results.damage(case, trial)?.is_some() {
+            return Ok(());
+        }
+        let mut outcome = Ok(());
+        self.results.samples(case, trial, |mut row: PeriodRow| {
+            row.flow = without_guard(&row.flow).to_owned();
+            row.bottleneck = without_guard(&row.bottleneck).to_owned();
+            if outcome.is_ok() {
+                outcome = self.periods.write(case, Some(trial), &[row]);
+            }
+        })?;
+        outcome
     }
 
     /// Finishes every table, even if one fails, and returns the first error.
     pub fn finish(self) -> Result<()> {
-        self.flows.finish().and(self.links.finish()).and(self.media.finish()).and(self.trials.finish())
+        let tables =
+            [self.flows, self.links, self.media, self.trials, self.groups, self.shares, self.periods, self.streaming];
+        tables.map(TableFile::finish).into_iter().collect()
     }
 }
 

@@ -42,6 +42,7 @@ fn case_summary(report: &Report<'_>, case: Case<'_>) -> Value {
         "invalid_trials": summary.invalid,
         "cautioned_trials": summary.cautioned,
         "caution": sentences::caution(report, case),
+        "notes": sentences::notes(summary, |_| true),
         "retries": summary.retries,
         "problems": problems,
         "expectations": summary.verdicts,

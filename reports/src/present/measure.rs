@@ -1,8 +1,8 @@
 //! The words for a metric, which follow from its column's declaration.
 
-use crate::store::Measure;
 use crate::store::metric::Unit;
 use crate::store::rows::metric_of;
+use crate::store::{Measure, Subject};
 
 /// A column as a heading with its unit, as in "Median RTT (ms)". One that declares no words goes by its own name.
 pub fn column_title(column: &str) -> String {
@@ -27,6 +27,25 @@ impl Measure {
         let (_kind, rest) = self.name.split_once('.')?;
         let (owner, _column) = rest.rsplit_once('.')?;
         Some(owner)
+    }
+
+    /// How the figures of several flows were made one, if they were.
+    pub(super) fn combination(&self) -> Option<&'static str> {
+        match &self.subjects[..] {
+            [subject] if subject.as_group().is_some() && self.unit() == "ms" => Some("pooled"),
+            [subject] if subject.as_group().is_some() => Some("total"),
+            [Subject::Flow(_), _, ..] => Some("mean per flow"),
+            _ => None,
+        }
+    }
+
+    /// The [`Self::owner`] with its [`Self::combination`], as in "rivals (total)".
+    pub(super) fn label(&self) -> Option<String> {
+        let owner = self.owner()?;
+        Some(match self.combination() {
+            Some(combination) => format!("{owner} ({combination})"),
+            None => owner.to_owned(),
+        })
     }
 
     /// What is measured, for use in a sentence.

@@ -15,9 +15,11 @@ mod flow_groups;
 mod gallery;
 mod of_case;
 mod of_experiment;
+mod overlay;
 mod overview;
 mod palette;
 mod render;
+mod swept_axis;
 mod traces;
 
 pub use gallery::{Drawn, Gallery, draw_all, save};

@@ -28,7 +28,7 @@ impl Score {
     /// What is measured, as the subject of a sentence. It belongs to the flow under test, a rival or a whole link.
     fn subject(&self, candidate: &str) -> String {
         let words = self.measure.words();
-        match self.measure.owner() {
+        match self.measure.label().as_deref() {
             Some(flow) if self.measure.is_harm() => {
                 format!("the share of its speed that {flow} loses beside {candidate}")
             }

@@ -2,7 +2,7 @@
 
 use super::numbers::{Estimate, counted};
 use crate::analysis::stats::Spread;
-use crate::analysis::{Case, CaseSummary, Report};
+use crate::analysis::{Case, CaseNote, CaseSummary, Report};
 use crate::lists::distinct;
 use crate::store::Subject;
 use crate::store::rows::VerdictRow;
@@ -19,6 +19,41 @@ pub fn fairness(summary: &CaseSummary) -> Option<String> {
         text += &format!("; shares converged after {mean} s, in {} of {} trials", time.n, summary.valid());
     }
     Some(text)
+}
+
+/// A case's notes on the columns that are `wanted`.
+pub fn notes(summary: &CaseSummary, wanted: impl Fn(&str) -> bool) -> Vec<String> {
+    let mut lines = Vec::new();
+    for CaseNote { note, trials } in summary.notes.iter().filter(|counted| wanted(&counted.note.column)) {
+        let which = if *trials < summary.valid() {
+            format!("in {trials} of {} trials, ", summary.valid())
+        } else {
+            String::new()
+        };
+        lines.push(format!("{which}{}", note.text));
+    }
+    lines
+}
+
+/// The notes on the figures that a table with one line for each case shows. Cases with the same note share a line.
+pub fn notes_on_metrics(report: &Report<'_>) -> Vec<String> {
+    let mut all = Vec::new();
+    for Case { info, summary } in report.cases() {
+        let is_shown = |column: &str| {
+            let is_default = info.measures.is_empty() && info.expectations.is_empty() && column == "jain";
+            let is_measured = info.measures.iter().any(|measure| measure.column == column);
+            is_default || is_measured || info.expectations.iter().any(|bound| bound.metric == column)
+        };
+        all.extend(notes(summary, is_shown).into_iter().map(|text| (text, info)));
+    }
+    let mut lines = Vec::new();
+    for text in distinct(all.iter().map(|(text, _)| text)) {
+        let cases: Vec<_> = all.iter().filter(|(other, _)| other == text).map(|(_, info)| info).collect();
+        let others =
+            if cases.len() > 1 { format!(" and {}", counted(cases.len() - 1, "more case")) } else { String::new() };
+        lines.push(format!("{}{others}: {text}", cases[0].label()));
+    }
+    lines
 }
 
 /// What ran, and what the figures of a case stand for.

@@ -100,8 +100,26 @@ pub struct Measure {
     pub least: Option<f64>,
 }
 
+impl Subject {
+    /// A row of `groups.csv`. This type cannot gain a variant, so a group is a flow with a nameless track.
+    pub fn group(name: &str) -> Self {
+        Self::Track { flow: name.to_owned(), track: String::new() }
+    }
+
+    /// The name of the group, if this is one.
+    pub(crate) fn as_group(&self) -> Option<&str> {
+        match self {
+            Self::Track { flow, track } if track.is_empty() => Some(flow),
+            _ => None,
+        }
+    }
+}
+
 impl fmt::Display for Subject {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(group) = self.as_group() {
+            return write!(f, "group {group}");
+        }
         match self {
             Self::Trial => f.write_str("trial"),
             Self::Flow(flow) => f.write_str(flow),
@@ -155,6 +173,15 @@ impl CaseInfo {
             parts.push(format!("{key} = {}", readable(value)));
         }
         parts.join(", ")
+    }
+
+    /// Whether a metric or an expectation is about the group, or a sweep changes its `count`.
+    pub(crate) fn asks_about(&self, group: &str) -> bool {
+        let subject = Subject::group(group);
+        let is_measured = self.measures.iter().any(|measure| measure.subjects.contains(&subject));
+        let is_bounded = self.expectations.iter().any(|bound| bound.subjects.contains(&subject));
+        let is_counted = [group, "*"].iter().any(|name| self.swept_value(&format!("flow.{name}.count")).is_some());
+        is_measured || is_bounded || is_counted
     }
 
     /// The value that a swept key has in this case.

@@ -2,7 +2,7 @@
 //!
 //! The declarations themselves are in `rows.rs`, beside the columns.
 
-/// What a column of `flows.csv`, `links.csv`, `media.csv` or `trials.csv` is for.
+/// What a column of `flows.csv`, `links.csv`, `media.csv`, `streaming.csv` or `trials.csv` is for.
 #[derive(Clone, Copy, Debug)]
 pub enum Role {
     /// It says what ran or whether the trial counts, so it is never averaged.
@@ -180,10 +180,13 @@ pub trait ResultRow {
 
 /// Declares rows as `rows!` does, with `=> Label` or `=> ` and a [`Metric`] after each column's type.
 macro_rules! result_rows {
-    ($($(#[$meta:meta])* $name:ident in $file:literal { $($column:ident: $type:ty => $role:expr,)* })*) => {$(
+    ($(
+        $(#[$meta:meta])* $name:ident in $file:literal $(($extra:ident: $extra_type:ty))?
+        { $($column:ident: $type:ty => $role:expr,)* }
+    )*) => {$(
         $crate::store::table::rows! {
             $(#[$meta])*
-            $name in $file { $($column: $type,)* }
+            $name in $file $(($extra: $extra_type))? { $($column: $type,)* }
         }
 
         impl $crate::store::metric::ResultRow for $name {

@@ -11,9 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::folder::Folder;
 use super::lengths::Lengths;
 use super::names::file_name;
-use super::rows::{
-    C4Sample, ControllerSample, DistributionSample, FlowSample, FrameSample, LinkSample, PathSample, TransferSample,
-};
+use super::rows::{C4Sample, ControllerSample, FlowSample, FrameSample, LinkSample, PathSample, TransferSample};
 use super::table::{CsvWriter, Row};
 use super::trial::{TRIAL_FILE, Trial};
 use super::workload::{WORKLOAD_FILE, WorkloadRow};
@@ -75,16 +73,16 @@ impl TrialWriter {
 
     /// Saves a sample of what a flow's path delivered.
     pub fn record_path(&mut self, sample: &PathSample) -> Result<()> {
-        self.append(sample).with_context(|| self.saving_samples())
+        self.record_row(sample)
     }
 
     /// Saves one of a controller's values.
     pub fn record_controller(&mut self, sample: &ControllerSample) -> Result<()> {
-        self.append(sample).with_context(|| self.saving_samples())
+        self.record_row(sample)
     }
 
-    /// Saves one step of a distribution.
-    pub fn record_distribution(&mut self, sample: &DistributionSample) -> Result<()> {
+    /// Saves a sample of any kind.
+    pub fn record_row(&mut self, sample: &impl Row) -> Result<()> {
         self.append(sample).with_context(|| self.saving_samples())
     }
 

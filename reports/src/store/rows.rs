@@ -3,6 +3,8 @@
 //! A column of a trial's results is one entry here. The entry gives the CSV header its name, and gives summaries,
 //! comparisons, scorecards and plots its direction, range and words. `metric.rs` lists what an entry can say.
 
+use serde::{Deserialize, Serialize};
+
 use super::metric::Family::{Delay, Fairness, Harm, Loss, Other, Speed, StartUp};
 use super::metric::LowerBound::{FlowEnd, FlowLifetime, LatestConvergence, LongestTransfer};
 use super::metric::Range::{
@@ -70,6 +72,21 @@ result_rows! {
         fct_longest_ms: Option<f64> => lower_is_better(Delay),
         dropped_packets: Option<u64> => lower_is_better(Loss).words("count of packets that the path dropped"),
         dropped_acks: Option<u64> => lower_is_better(Loss).words("count of packets dropped on the way back"),
+        rtt_p99_ms: Option<f64> => lower_is_better(Delay).words("99th-percentile RTT").range(AtLeastPathRtt),
+        delay_p99_ms: Option<f64> => lower_is_better(Delay)
+            .words("99th-percentile one-way delay")
+            .range(AtLeastPathDelay),
+        delay_variation_ms: Option<f64> => lower_is_better(Delay).words("delay variation"),
+        loss_share: Option<f64> => lower_is_better(Loss)
+            .words("share of packets lost")
+            .range(Fraction)
+            .threshold(Threshold { share: 0.25, floor: 0.001 }),
+        latency_under_load_ms: Option<f64> => lower_is_better(Delay)
+            .words("latency added by load")
+            .plot_name("latency-under-load")
+            .range(Unbounded),
+        share_from_s: Option<f64> => lower_is_better(Other).not_compared(),
+        share_to_s: Option<f64> => lower_is_better(Other).not_compared(),
     }
 
     /// One direction of one link in one trial.
@@ -93,6 +110,7 @@ result_rows! {
         classic_queue_p95_ms: Option<f64> => lower_is_better(Delay),
         jitter_added_ms: Option<f64> => lower_is_better(Delay).range(Unbounded),
         queue_mean_ms: Option<f64> => lower_is_better(Delay),
+        queue_p99_ms: Option<f64> => lower_is_better(Delay).words("99th-percentile queue"),
     }
 
     /// One track of one flow in one trial.
@@ -107,8 +125,21 @@ result_rows! {
         lag_max_ms: Option<f64> => lower_is_better(Delay).words("greatest frame lag"),
     }
 
+    /// One video player in one trial.
+    #[non_exhaustive]
+    StreamingRow in "streaming.csv" {
+        flow: String => Label,
+        bitrate_mbps: Option<f64> => higher_is_better(Speed).words("video bitrate").plot_name("bitrate"),
+        startup_s: Option<f64> => lower_is_better(StartUp).words("wait for playback").if_unfinished(FlowLifetime),
+        stalls: Option<u64> => lower_is_better(Other)
+            .words("count of stalls")
+            .threshold(Threshold { share: 0.25, floor: 1.0 }),
+        stalled_s: Option<f64> => lower_is_better(Delay).words("time stalled").if_unfinished(FlowLifetime),
+        switches: u64 => lower_is_better(Other).words("count of bitrate switches"),
+    }
+
     /// One trial.
-    TrialRow in "trials.csv" {
+    TrialRow in "trials.csv" (details: Details) {
         seed: u64 => Label,
         engine: String => Label,
         links: String => Label,
@@ -137,6 +168,38 @@ result_rows! {
         caution: Option<String> => Label,
         attempts: Option<u64> => Label,
         module_parameters: Option<String> => Label,
+        unsettled: Option<bool> => lower_is_better(Other).range(Fraction).not_compared(),
+    }
+}
+
+/// The rest of a trial's totals. They hang from its row, because the released `Trial` cannot gain a field.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Details {
+    pub groups: Vec<GroupRow>,
+    pub shares: Vec<ShareRow>,
+    pub streaming: Vec<StreamingRow>,
+    pub notes: Vec<Note>,
+    /// What was still changing, if the trial had not settled.
+    pub drift: Option<String>,
+}
+
+/// Why a figure is empty, or what it stands for.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Note {
+    pub column: String,
+    pub text: String,
+}
+
+impl Details {
+    /// Adds a note on a column, unless it is there already.
+    pub fn note(&mut self, column: &str, text: String) {
+        let note = Note { column: column.to_owned(), text };
+        if !self.notes.contains(&note) {
+            self.notes.push(note);
+        }
     }
 }
 
@@ -146,7 +209,8 @@ const HARM_ROLE: Role = Role::Metric(lower_is_better(Harm).words("harm").range(A
 
 /// The name and the role of every column of a trial's results, and of harm.
 fn roles() -> impl Iterator<Item = &'static (&'static str, Role)> {
-    [FlowRow::ROLES, LinkRow::ROLES, MediaRow::ROLES, TrialRow::ROLES, &[(HARM, HARM_ROLE)]].into_iter().flatten()
+    let tables = [FlowRow::ROLES, LinkRow::ROLES, MediaRow::ROLES, StreamingRow::ROLES, TrialRow::ROLES];
+    tables.into_iter().flatten().chain(&[(HARM, HARM_ROLE)])
 }
 
 /// The properties of the column with this name.
@@ -162,6 +226,80 @@ pub(crate) fn metric_of(column: &str) -> Metric {
 }
 
 rows! {
+    /// The flows of one `[[flow]]` together, in one trial. Its columns have the properties of those of a flow.
+    #[non_exhaustive]
+    GroupRow in "groups.csv" {
+        group: String,
+        flows: u64,
+        bytes: u64,
+        goodput_mbps: Option<f64>,
+        share: Option<f64>,
+        fair_share: Option<f64>,
+        lost_packets: Option<u64>,
+        loss_share: Option<f64>,
+        dropped_packets: Option<u64>,
+        ce_marks: Option<u64>,
+        rtt_min_ms: Option<f64>,
+        rtt_p50_ms: Option<f64>,
+        rtt_p95_ms: Option<f64>,
+        rtt_p99_ms: Option<f64>,
+        rtt_max_ms: Option<f64>,
+        rtt_mean_ms: Option<f64>,
+        delay_p50_ms: Option<f64>,
+        delay_p95_ms: Option<f64>,
+        delay_p99_ms: Option<f64>,
+        delay_variation_ms: Option<f64>,
+        transfers: Option<u64>,
+        transfers_unfinished: Option<u64>,
+        fct_p50_ms: Option<f64>,
+        fct_p95_ms: Option<f64>,
+        fct_longest_ms: Option<f64>,
+    }
+
+    /// One flow on one direction that it crosses, over the flow's life.
+    #[non_exhaustive]
+    ShareRow in "shares.csv" {
+        flow: String,
+        link: String,
+        direction: String,
+        link_share: Option<f64>,
+        fair_link_share: Option<f64>,
+    }
+
+    /// One flow in one period, during which no flow starts or ends.
+    #[non_exhaustive]
+    PeriodRow in "periods.csv" {
+        period: u64,
+        start_s: f64,
+        end_s: f64,
+        flow: String,
+        bottleneck: String,
+        goodput_mbps: f64,
+        share: Option<f64>,
+        fair_share: f64,
+        jain: Option<f64>,
+    }
+
+    /// One round trip of a probe, begun at `time_s`.
+    #[non_exhaustive]
+    ProbeSample in "probes.csv" {
+        time_s: f64,
+        flow: String,
+        rtt_ms: f64,
+        loaded: bool,
+    }
+
+    /// One segment of a video, asked for at `time_s`.
+    #[non_exhaustive]
+    SegmentSample in "segments.csv" {
+        time_s: f64,
+        flow: String,
+        bitrate_mbps: f64,
+        arrived_s: Option<f64>,
+        buffer_s: f64,
+        stalled_s: f64,
+    }
+
     /// One flow over the interval that ends at `time_s`.
     FlowSample in "flows.csv" {
         time_s: f64,
@@ -253,6 +391,8 @@ rows! {
         flow: String,
         bytes: u64,
         fct_ms: Option<f64>,
+        ideal_ms: Option<f64>,
+        slowdown: Option<f64>,
     }
 
     /// One metric of one subject, over the valid trials of a case.
@@ -277,6 +417,7 @@ rows! {
         cautioned_trials: u64,
         /// Invalid attempts that were run again.
         retries: u64,
+        group: Option<String>,
     }
 
     /// One expectation of a case.
@@ -323,6 +464,12 @@ pub(super) const BUILT_IN_FILES: &[&str] = &[
     LinkRow::FILE,
     MediaRow::FILE,
     TrialRow::FILE,
+    GroupRow::FILE,
+    ShareRow::FILE,
+    PeriodRow::FILE,
+    StreamingRow::FILE,
+    ProbeSample::FILE,
+    SegmentSample::FILE,
     PathSample::FILE,
     DistributionSample::FILE,
     C4Sample::FILE,
@@ -337,6 +484,10 @@ pub(super) const BUILT_IN_FILES: &[&str] = &[
 impl DistributionSample {
     /// The `metric` of the RTT readings.
     pub const RTT: &str = "rtt_ms";
+    /// The `metric` of the packets' one-way delays.
+    pub const DELAY: &str = "delay_ms";
+    /// The `metric` of a probe's round trips under load.
+    pub const LOADED_RTT: &str = "loaded_rtt_ms";
 }
 
 impl ControllerSample {
@@ -365,10 +516,18 @@ mod tests {
     #[test]
     fn a_metrics_name_is_in_one_table_only_since_it_is_looked_up_by_name() {
         for (name, role) in roles() {
-            if let Role::Metric(_) = role {
+            // A player's stalls and a host's have one name. Fewer is better for both, so either entry serves.
+            if matches!(role, Role::Metric(_)) && *name != "stalls" {
                 assert_eq!(roles().filter(|(other, _)| other == name).count(), 1, "{name}");
             }
         }
+    }
+
+    #[test]
+    fn a_groups_figures_are_those_of_a_flow() {
+        let mut own = GroupRow::metrics();
+        own.retain(|column| !FlowRow::COLUMNS.contains(column));
+        assert_eq!(own, ["flows"]);
     }
 
     #[test]

@@ -51,6 +51,14 @@ pub fn inert(text: &str) -> Cow<'_, str> {
     }
 }
 
+/// The text that [`inert`] has made `cell` from.
+pub fn without_guard(cell: &str) -> &str {
+    match cell.strip_prefix('\'') {
+        Some(text) if inert(text) == cell => text,
+        _ => cell,
+    }
+}
+
 /// A type that a column can have.
 pub trait Value {
     const NUMERIC: bool = true;
@@ -111,13 +119,19 @@ pub trait Row {
 }
 
 /// Declares structs whose fields are a file's columns. A column that a folder lacks reads as empty.
+///
+/// A field in parentheses after the file's name is no column.
 macro_rules! rows {
-    ($($(#[$meta:meta])* $name:ident in $file:literal { $($(#[$doc:meta])* $column:ident: $type:ty,)* })*) => {$(
+    ($(
+        $(#[$meta:meta])* $name:ident in $file:literal $(($extra:ident: $extra_type:ty))?
+        { $($(#[$doc:meta])* $column:ident: $type:ty,)* }
+    )*) => {$(
         $(#[$meta])*
         #[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
         #[serde(default)]
         pub struct $name {
             $($(#[$doc])* pub $column: $type,)*
+            $(pub $extra: $extra_type,)?
         }
 
         impl $crate::store::table::Row for $name {

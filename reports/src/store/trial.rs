@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::case::Subject;
-use super::rows::{FlowRow, LinkRow, MediaRow, TrialRow};
+use super::rows::{FlowRow, LinkRow, MediaRow, StreamingRow, TrialRow};
 use super::table::Row;
 
 pub(super) const TRIAL_FILE: &str = "trial.json";
@@ -44,8 +44,15 @@ impl Trial {
 
     /// The number in the column `metric` of the subject's row, if there is one.
     pub(crate) fn metric(&self, subject: &Subject, metric: &str) -> Option<f64> {
+        let details = &self.row.details;
+        if let Some(group) = subject.as_group() {
+            return details.groups.iter().find(|row| row.group == group)?.metric(metric);
+        }
         match subject {
             Subject::Trial => self.row.metric(metric),
+            Subject::Flow(flow) if StreamingRow::COLUMNS.contains(&metric) => {
+                details.streaming.iter().find(|row| row.flow == *flow)?.metric(metric)
+            }
             Subject::Flow(_) => self.flow(subject)?.metric(metric),
             Subject::Track { flow, track } => {
                 self.media.iter().find(|row| row.flow == *flow && row.track == *track)?.metric(metric)

@@ -8,8 +8,10 @@ pub(super) fn options(direction: &Direction) -> Option<String> {
     let options = match direction.queue {
         QueueSpec::Codel(spec) => codel(spec),
         QueueSpec::FqCodel { codel: spec, flows, quantum } => {
-            format!("{}, flows {flows}, quantum {}", codel(spec), quantum.unwrap_or(direction.full_packet()))
+            let selector = direction.ce_selector.map_or(String::new(), |selector| format!(" for {selector}"));
+            format!("{}{selector}, {}", codel(spec), scheduler(direction, flows, quantum))
         }
+        QueueSpec::FqPie(spec) => format!("{}, {}", pie(spec.pie), scheduler(direction, spec.flows, spec.quantum)),
         QueueSpec::Pie(spec) => pie(spec),
         QueueSpec::Cake(spec) => cake(spec),
         QueueSpec::DualPi2(spec) => dualpi2(spec),
@@ -17,6 +19,10 @@ pub(super) fn options(direction: &Direction) -> Option<String> {
         _ => return None,
     };
     Some(format!("{} options ({options})", direction.queue.name()))
+}
+
+fn scheduler(direction: &Direction, flows: u32, quantum: Option<u32>) -> String {
+    format!("flows {flows}, quantum {}", quantum.unwrap_or(direction.full_packet()))
 }
 
 fn codel(spec: CodelSpec) -> String {

@@ -24,3 +24,18 @@ pub enum Rows {
     Tracks { flows: Vec<String>, tracks: Vec<String> },
     Links { links: Vec<String>, direction: String },
 }
+
+impl Rows {
+    /// A group's row in `groups.csv`. This type cannot gain a variant, so a group is a flow with one nameless track.
+    pub fn group(name: &str) -> Self {
+        Self::Tracks { flows: vec![name.to_owned()], tracks: vec![String::new()] }
+    }
+
+    /// The name of the group, if these are its rows.
+    pub fn as_group(&self) -> Option<&str> {
+        match self {
+            Self::Tracks { flows, tracks } if tracks == &[""] => flows.first().map(String::as_str),
+            _ => None,
+        }
+    }
+}

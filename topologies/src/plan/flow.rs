@@ -47,6 +47,18 @@ pub struct Flow {
     /// The qdisc on a TCP sender's own interface, if it has one.
     #[serde(default)]
     pub sender_qdisc: Option<SenderQdisc>,
+    /// Each trial draws the flow's start from `start` to this much later.
+    #[serde(default)]
+    pub start_spread: Duration,
+    /// The Diffserv codepoint of its packets, both ways.
+    #[serde(default)]
+    pub dscp: u8,
+    /// The name of the sender's host, if other flows may share it.
+    #[serde(default)]
+    pub sender_host: Option<String>,
+    /// The name of the receiver's host, if other flows may share it.
+    #[serde(default)]
+    pub receiver_host: Option<String>,
 }
 
 /// A qdisc on a TCP sender's own interface.
@@ -68,6 +80,11 @@ pub struct LossThresholds {
 }
 
 impl Flow {
+    /// The flow in a sentence that holds for others of its `count` too.
+    pub fn in_words(&self) -> String {
+        if self.name == self.group { self.name.clone() } else { format!("a flow of {}", self.group) }
+    }
+
     /// The `transport` column.
     pub fn transport(&self) -> &'static str {
         match &self.stack {
@@ -105,9 +122,35 @@ impl Flow {
         self.workload.as_ref().is_some_and(|workload| workload.is_endless())
     }
 
+    /// Whether the flow is one transfer of a given size, which is to complete.
+    pub fn has_size(&self) -> bool {
+        if let Some(stack) = &self.stack {
+            return stack.size.is_some();
+        }
+        match &self.workload {
+            Some(workload) => workload.demand() != Demand::Scheduled && !workload.is_endless(),
+            None => matches!(self.traffic, Traffic::Udp { size: Some(_), .. }),
+        }
+    }
+
     /// Whether the flow is many downloads, each on a connection of its own.
     pub fn has_many_connections(&self) -> bool {
         self.workload.as_ref().is_some_and(|workload| !workload.is_one_connection())
+    }
+
+    /// Whether the flow reports a completion time for each of many transfers.
+    pub fn has_transfers(&self) -> bool {
+        self.workload.as_ref().is_some_and(|workload| workload.has_transfers())
+    }
+
+    /// Whether the flow is a video player.
+    pub fn is_streaming(&self) -> bool {
+        matches!(self.workload, Some(AnyWorkload::Streaming(_)))
+    }
+
+    /// Whether either end is on a host with a name.
+    pub fn shares_a_host(&self) -> bool {
+        self.sender_host.is_some() || self.receiver_host.is_some()
     }
 
     /// The flow's tracks, if it reports frames.

@@ -5,7 +5,8 @@
 
 use std::time::Duration;
 
-use agents::workloads::{AnyWorkload, media, short};
+use agents::workloads::sizes::{self, SizeDistribution};
+use agents::workloads::{AnyWorkload, media};
 use netem_profiles::units::{Bytes, Rate};
 use serde::{Deserialize, Serialize};
 
@@ -87,12 +88,16 @@ impl Workload {
 }
 
 impl Sizes {
-    fn of(sizes: &short::Sizes) -> Self {
+    /// A distribution of a later kind shows as an exponential one with the same mean.
+    fn of(distribution: &SizeDistribution) -> Self {
+        let SizeDistribution::Plain(sizes) = distribution else {
+            return Self::Exponential { mean: Bytes(distribution.mean() as u64) };
+        };
         match *sizes {
-            short::Sizes::OneOf(ref sizes) => Self::OneOf(sizes.iter().copied().map(Bytes).collect()),
-            short::Sizes::Exponential { mean } => Self::Exponential { mean: Bytes(mean as u64) },
-            short::Sizes::Pareto { mean, shape } => Self::Pareto { mean: Bytes(mean as u64), shape },
-            short::Sizes::LogNormal { mean, sigma } => Self::LogNormal { mean: Bytes(mean as u64), sigma },
+            sizes::Sizes::OneOf(ref sizes) => Self::OneOf(sizes.iter().copied().map(Bytes).collect()),
+            sizes::Sizes::Exponential { mean } => Self::Exponential { mean: Bytes(mean as u64) },
+            sizes::Sizes::Pareto { mean, shape } => Self::Pareto { mean: Bytes(mean as u64), shape },
+            sizes::Sizes::LogNormal { mean, sigma } => Self::LogNormal { mean: Bytes(mean as u64), sigma },
         }
     }
 }

@@ -8,7 +8,7 @@ use crate::options::Columns;
 use crate::plan::Plan;
 use crate::plan::expectation::Expectation;
 
-const KEYS: &[&str] = &["flow", "track", "link", "direction", "metric", "above", "below", "in", "known"];
+const KEYS: &[&str] = &["flow", "group", "track", "link", "direction", "metric", "above", "below", "in", "known"];
 
 pub fn read(node: &Node, plan: &Plan, columns: &Columns) -> Result<Expectation> {
     let table = Table::open(node, "[[expect]]", KEYS)?;

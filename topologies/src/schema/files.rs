@@ -6,24 +6,59 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use netem_profiles::profiles::{LINK_KEYS, builtin};
-use netem_profiles::reader::{Error, Node, Result, Table, suggest};
+use netem_profiles::reader::{Error, Node, Result, Table, Value, choose, suggest};
 use netem_profiles::traces::{Feed, Format};
+use netem_profiles::units::Bytes;
 
 use super::paths::path_of;
-use super::{own_stacks, recipe};
+use super::{own_stacks, recipe, size_file};
 use crate::plan::limits;
 use crate::recipes::{RECIPES, Recipe};
 use crate::source::read_text;
 
-/// The profiles, traces and recipes read so far. Each file is read once, however many cases name it.
+/// The profiles, traces, recipes and distributions read so far. Each file is read once, however many cases name it.
 #[derive(Default)]
 pub struct Files {
     profiles: HashMap<PathBuf, Node>,
     traces: HashMap<(PathBuf, Format), Feed>,
     recipes: HashMap<PathBuf, Arc<Recipe>>,
+    /// By their path and the bytes in their unit.
+    sizes: HashMap<(PathBuf, Option<u64>), Node>,
 }
 
 impl Files {
+    /// Puts the points of a distribution in the place of each `size` under `node` that names a file.
+    pub fn fill_in_sizes(&mut self, node: &mut Node) -> Result<()> {
+        let Value::Table(entries) = &mut node.value else { return Ok(()) };
+        for (key, child) in entries {
+            if key == "requests" {
+                self.fill_in_sizes(child)?;
+            } else if key == "size" && child.get("file").is_some() {
+                child.value = Value::Table(vec![("cdf".to_owned(), self.sizes(child)?)]);
+            }
+        }
+        Ok(())
+    }
+
+    /// The points in the file that a `size` names.
+    fn sizes(&mut self, size: &Node) -> Result<Node> {
+        let table = Table::open(size, "a size from a file", size_file::KEYS)?;
+        if let Some(name) = table.raw("distribution") {
+            choose(name, &[("cdf", ())])?;
+        }
+        let unit = table.within("unit", Bytes(1)..=Bytes(1_000_000_000))?;
+        let path = path_of(table.raw("file").unwrap_or(size))?;
+        let key = (path.clone(), unit.map(|unit| unit.0));
+        if let Some(known) = self.sizes.get(&key) {
+            return Ok(known.clone());
+        }
+        if !path.try_exists().unwrap_or(true) {
+            return Err(table.error("file", format!("there is no file {}", path.display())));
+        }
+        let points = size_file::parse(&path.to_string_lossy(), &read_text(&path, limits::FILE_BYTES)?, unit)?;
+        Ok(self.sizes.entry(key).or_insert(points).clone())
+    }
+
     pub fn trace(&mut self, node: &Node, format: &Format) -> Result<Feed> {
         let path = path_of(node)?;
         if let Some(known) = self.traces.get(&(path.clone(), format.clone())) {

@@ -8,14 +8,28 @@ use netem_profiles::reader::{FromNode, Node, Place, Result, Table, Value, choose
 use netem_profiles::units::{Rate, Time};
 
 use super::files::Files;
-use super::{settings, stack, traffic};
+use super::hosts::SharedHosts;
+use super::{dscp, settings, stack, traffic};
 use crate::catalog::Catalog;
 use crate::plan::flow::{Flow, LossThresholds, SenderQdisc};
 use crate::plan::{Plan, limits};
 use crate::routes;
 
-const KEYS: &[&str] =
-    &["name", "count", "from", "to", "start", "stop", "extra_rtt", "initial_window", "sysctl", "sender_qdisc"];
+const KEYS: &[&str] = &[
+    "name",
+    "count",
+    "from",
+    "to",
+    "start",
+    "stop",
+    "extra_rtt",
+    "initial_window",
+    "sysctl",
+    "sender_qdisc",
+    "dscp",
+    "sender_host",
+    "receiver_host",
+];
 
 /// Where the flows' algorithms come from, which the plan does not say.
 pub struct Origins {
@@ -39,7 +53,11 @@ pub fn read(
     let mut places = Vec::new();
     let mut replaced_bbr = Vec::new();
     let mut names = Names::default();
-    for (index, node) in root.list("flow")?.iter().enumerate() {
+    let mut hosts = SharedHosts::default();
+    for (index, written) in root.list("flow")?.iter().enumerate() {
+        let mut node = written.clone();
+        files.fill_in_sizes(&mut node)?;
+        let node = &node;
         let table = Table::open(node, "[[flow]]", &keys)?;
         let count = table.within("count", 0..=limits::FLOWS as i64)?.unwrap_or(1) as usize;
         if plan.flows.len() + count > limits::FLOWS {
@@ -63,6 +81,7 @@ pub fn read(
             if count > 0 {
                 places.push(table.raw("stack").or(table.raw("cc")).unwrap_or(node).place.clone());
                 plan.flows.push(flow);
+                hosts.add_last(plan, &table)?;
             }
         }
     }
@@ -112,6 +131,7 @@ struct Path {
 /// The times that may differ between the flows of a group.
 struct Times {
     start: Duration,
+    start_spread: Duration,
     stop: Option<Duration>,
     extra_rtt: Duration,
 }
@@ -125,21 +145,36 @@ impl Group<'_> {
     /// The times of the flow at index `member`, in a trial of `duration`.
     fn read_times(&self, member: usize, duration: Duration) -> Result<Times> {
         let table = &self.table;
-        let start = time_of(table, "start", member, self.count)?.unwrap_or_default();
+        let (start, latest_start) = self.read_start(member)?;
         let stop = time_of(table, "stop", member, self.count)?;
         let extra_rtt = time_of(table, "extra_rtt", member, self.count)?.unwrap_or_default();
-        if start >= duration {
+        if latest_start >= duration {
             return Err(
                 table.error("start", format!("the trial is over by then, at {}; raise duration", Time(duration)))
             );
         }
-        if stop.is_some_and(|stop| stop <= start) {
-            return Err(table.error("stop", format!("must be after the flow's start, {}", Time(start))));
+        if stop.is_some_and(|stop| stop <= latest_start) {
+            return Err(table.error("stop", format!("must be after the flow's start, {}", Time(latest_start))));
         }
         if extra_rtt > MAX_RTT {
             return Err(table.error("extra_rtt", format!("is over the limit of {}", Time(MAX_RTT))));
         }
-        Ok(Times { start, stop, extra_rtt })
+        Ok(Times { start, start_spread: latest_start - start, stop, extra_rtt })
+    }
+
+    /// The earliest and the latest start of the flow at index `member`.
+    fn read_start(&self, member: usize) -> Result<(Duration, Duration)> {
+        let Some(node @ Node { value: Value::Table(_), .. }) = self.table.raw("start") else {
+            let start = time_of(&self.table, "start", member, self.count)?.unwrap_or_default();
+            return Ok((start, start));
+        };
+        let range = Table::open(node, "a range of starts", &["from", "to"])?;
+        let from = range.get("from")?.unwrap_or_default();
+        let to = range.require("to")?;
+        if to < from {
+            return Err(range.error("to", format!("is before \"from\", which is {}", Time(from))));
+        }
+        Ok((from, to))
     }
 
     /// The flow at index `member` of the group.
@@ -151,7 +186,7 @@ impl Group<'_> {
         defaults: &traffic::Defaults<'_>,
     ) -> Result<Flow> {
         let table = &self.table;
-        let Times { start, stop, extra_rtt } = self.read_times(member, plan.duration)?;
+        let Times { start, start_spread, stop, extra_rtt } = self.read_times(member, plan.duration)?;
         let lifetime = stop.unwrap_or(plan.duration).min(plan.duration) - start;
         let (traffic, workload, stack) = match stack::read(table, files)? {
             Some((traffic, stack)) => (traffic, None, Some(stack)),
@@ -181,6 +216,10 @@ impl Group<'_> {
             initial_window: table.within::<i64>("initial_window", 1..=10_000)?.map(|packets| packets as u32),
             sysctl: Vec::new(),
             sender_qdisc: None,
+            start_spread,
+            dscp: dscp::read(table)?,
+            sender_host: read_name(table, "sender_host")?,
+            receiver_host: read_name(table, "receiver_host")?,
         };
         flow.sysctl = settings::sysctl(table, flow.transport())?;
         flow.sender_qdisc = sender_qdisc(table, flow.transport())?;

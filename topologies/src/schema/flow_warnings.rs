@@ -79,6 +79,7 @@ fn could_mark_but_drops(queue: &QueueSpec) -> bool {
     match queue {
         QueueSpec::Codel(codel) | QueueSpec::FqCodel { codel, .. } => !codel.ecn && codel.ce_threshold.is_none(),
         QueueSpec::Pie(pie) => !pie.ecn,
+        QueueSpec::FqPie(spec) => !spec.pie.ecn,
         QueueSpec::Red(red) => !red.ecn,
         _ => false,
     }

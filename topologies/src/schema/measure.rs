@@ -78,8 +78,8 @@ fn read(node: &Node, plan: &Plan, columns: &Columns) -> Result<Measure> {
     })
 }
 
-/// Reads a metric's name: `flow.NAME.COLUMN` with a track after the name or none, `link.NAME.COLUMN` with a
-/// direction or none, or a column of the trial.
+/// Reads a metric's name: `flow.NAME.COLUMN` with a track after the name or none, `group.NAME.COLUMN`,
+/// `link.NAME.COLUMN` with a direction or none, or a column of the trial.
 fn named(node: &Node, plan: &Plan, columns: &Columns) -> Result<Measure> {
     let name = String::from_node(node)?.trim().to_owned();
     let (owner, column) = name.rsplit_once('.').unwrap_or(("trial", &name));
@@ -94,15 +94,17 @@ fn named(node: &Node, plan: &Plan, columns: &Columns) -> Result<Measure> {
     let node_with = |value| Node { value, place: node.place.clone() };
     let entries = keys.into_iter().map(|(key, value)| (key.to_owned(), node_with(Value::Text(value.to_owned()))));
     let spelled = node_with(Value::Table(entries.collect()));
-    let table = Table::open(&spelled, "a metric", &["flow", "track", "link", "direction"])?;
+    let table = Table::open(&spelled, "a metric", &["flow", "group", "track", "link", "direction"])?;
     let mut columns = columns.clone();
     columns.flows.push("harm");
     let rows = read_rows(&table, column, plan, &columns)?;
-    if let Rows::Flows(names) = &rows {
-        for flow in plan.flows.iter().filter(|flow| names.contains(&flow.name)) {
-            if let Some(key) = missing_key(flow, column) {
-                return Err(node.error(format!("flow {} has no {column}, since it has no \"{key}\"", flow.name)));
-            }
+    let is_measured = |flow: &&Flow| match &rows {
+        Rows::Flows(names) => names.contains(&flow.name),
+        _ => rows.as_group() == Some(&flow.group),
+    };
+    for flow in plan.flows.iter().filter(is_measured) {
+        if let Some(key) = missing_key(flow, column) {
+            return Err(node.error(format!("flow {} has no {column}, since it has no \"{key}\"", flow.name)));
         }
     }
     Ok(Measure { rows, column: column.to_owned(), higher_is_better: None, least: None, name })
@@ -124,6 +126,7 @@ fn owner_keys<'a>(
             Some((flow, track)) if !is_flow(rest) => Some(vec![("flow", flow), ("track", track)]),
             _ => Some(vec![("flow", rest)]),
         },
+        ("group", rest) => Some(vec![("group", rest)]),
         ("link", rest) => match rest.rsplit_once('.') {
             Some((link, direction)) if DIRECTIONS.contains(&direction) => {
                 Some(vec![("link", link), ("direction", direction)])
@@ -140,7 +143,8 @@ fn owner_keys<'a>(
 fn missing_key(flow: &Flow, column: &str) -> Option<&'static str> {
     match column {
         "completion_s" if flow.is_endless() => Some("size"),
-        "fct_p50_ms" | "fct_p95_ms" if !flow.has_many_connections() => Some("arrivals"),
+        "fct_p50_ms" | "fct_p95_ms" if !flow.has_transfers() => Some("arrivals"),
+        "latency_under_load_ms" if !flow.traffic.is_probe() => Some("probe"),
         _ => None,
     }
 }

@@ -8,12 +8,59 @@ use crate::plan::expectation::Rows;
 use crate::plan::flow::Flow;
 use crate::plan::ids::DIRECTIONS;
 
-/// The rows that the keys `flow`, `track`, `link` and `direction` pick. They must have the column `metric`.
+/// The numeric columns of `groups.csv`.
+const GROUP_COLUMNS: &[&str] = &[
+    "flows",
+    "bytes",
+    "goodput_mbps",
+    "share",
+    "fair_share",
+    "lost_packets",
+    "loss_share",
+    "dropped_packets",
+    "ce_marks",
+    "rtt_min_ms",
+    "rtt_p50_ms",
+    "rtt_p95_ms",
+    "rtt_p99_ms",
+    "rtt_max_ms",
+    "rtt_mean_ms",
+    "delay_p50_ms",
+    "delay_p95_ms",
+    "delay_p99_ms",
+    "delay_variation_ms",
+    "transfers",
+    "transfers_unfinished",
+    "fct_p50_ms",
+    "fct_p95_ms",
+    "fct_longest_ms",
+];
+/// The numeric columns of `streaming.csv`, which count as those of a player's flow.
+const STREAMING_COLUMNS: &[&str] = &["bitrate_mbps", "startup_s", "stalls", "stalled_s", "switches"];
+
+/// The rows that the keys `flow`, `group`, `track`, `link` and `direction` pick. They must have the column `metric`.
 pub fn read_rows(table: &Table<'_>, metric: &str, plan: &Plan, columns: &Columns) -> Result<Rows> {
+    if let Some(name) = table.get::<String>("group")? {
+        return read_group_row(table, name.trim(), metric, plan);
+    }
     match table.get::<String>("flow")? {
         Some(name) => read_flow_rows(table, name.trim(), metric, plan, columns),
         None => read_link_or_trial_rows(table, metric, plan, columns),
     }
+}
+
+fn read_group_row(table: &Table<'_>, name: &str, metric: &str, plan: &Plan) -> Result<Rows> {
+    table.forbid(&["flow", "track", "link", "direction"], "this is about a group already")?;
+    let mut groups: Vec<&str> = plan.flows.iter().map(|flow| flow.group.as_str()).collect();
+    groups.dedup();
+    if !groups.contains(&name) {
+        return Err(table.error("group", format!("no [[flow]] is named \"{name}\"; {}", suggest(name, &groups))));
+    }
+    if !GROUP_COLUMNS.contains(&metric) {
+        let hint = suggest(metric, GROUP_COLUMNS);
+        return Err(table.error("metric", format!("\"{metric}\" is not a column of groups.csv; {hint}")));
+    }
+    Ok(Rows::group(name))
 }
 
 fn read_link_or_trial_rows(table: &Table<'_>, metric: &str, plan: &Plan, columns: &Columns) -> Result<Rows> {
@@ -28,7 +75,7 @@ fn read_link_or_trial_rows(table: &Table<'_>, metric: &str, plan: &Plan, columns
     if columns.trials.contains(&metric) {
         return Ok(Rows::Trial);
     }
-    if columns.flows.contains(&metric) || columns.media.contains(&metric) {
+    if columns.flows.contains(&metric) || columns.media.contains(&metric) || STREAMING_COLUMNS.contains(&metric) {
         let group = &plan.flows[0].group;
         return Err(table.error("metric", format!("\"{metric}\" belongs to a flow; add flow = \"{group}\"")));
     }
@@ -46,11 +93,19 @@ fn read_flow_rows(table: &Table<'_>, name: &str, metric: &str, plan: &Plan, colu
         return Err(table.error("flow", format!("no flow is named \"{name}\"; {}", suggest(name, &groups))));
     };
     let flows = members.iter().map(|flow| flow.name.clone()).collect();
+    if STREAMING_COLUMNS.contains(&metric) {
+        if !first.is_streaming() {
+            let cause = format!("\"{metric}\" is a column of streaming.csv, and \"{name}\" has no \"streaming\"");
+            return Err(table.error("metric", cause));
+        }
+        table.forbid(&["track"], "a player has no tracks")?;
+        return Ok(Rows::Flows(flows));
+    }
     if columns.media.contains(&metric) {
         return Ok(Rows::Tracks { flows, tracks: read_tracks(table, first)? });
     }
     if !columns.flows.contains(&metric) {
-        let hint = suggest(metric, &[&columns.flows[..], &columns.media].concat());
+        let hint = suggest(metric, &[&columns.flows[..], &columns.media, STREAMING_COLUMNS].concat());
         return Err(table.error("metric", format!("\"{metric}\" is not a column of flows.csv or media.csv; {hint}")));
     }
     table.forbid(&["track"], &format!("\"{metric}\" is not a column of media.csv"))?;

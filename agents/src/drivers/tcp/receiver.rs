@@ -2,6 +2,7 @@
 
 use std::mem::MaybeUninit;
 use std::os::fd::AsRawFd;
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use nix::sys::epoll::EpollFlags;
@@ -11,6 +12,7 @@ use super::settings::TcpSettings;
 use super::socket::{Abortive, ready};
 use crate::drivers::{Clock, Registry};
 use crate::measuring::Measurements;
+use crate::workloads::client::Client;
 use crate::workloads::requests::Request;
 use crate::workloads::supply::Supply;
 
@@ -44,7 +46,9 @@ pub fn clamp_window(socket: &Socket, bytes: u64) -> Result<()> {
 
 pub struct Receiver {
     socket: Abortive,
-    pub request: Request,
+    request: Request,
+    /// What makes the requests, if there is one after another.
+    client: Option<Box<dyn Client>>,
     window: Option<u64>,
     /// Whether it reads in batches. While less than `SO_RCVLOWAT` is unread, Linux sends the ACKs
     /// that it would if all had been read. But only a read hastens the ACK of a small segment, or
@@ -52,7 +56,9 @@ pub struct Receiver {
     batches: bool,
     /// The bytes that wake it.
     threshold: u64,
-    asked: bool,
+    is_connected: bool,
+    /// The bytes of all the requests so far.
+    asked: u64,
     read: u64,
     /// The bytes measured, some of which may still be in the socket.
     counted: u64,
@@ -60,15 +66,19 @@ pub struct Receiver {
 
 impl Receiver {
     pub fn new(socket: Socket, request: Request, settings: &TcpSettings) -> Self {
+        let client = settings.workload.client(request.start, settings.seed);
         Self {
             socket: Abortive::new(socket),
             request,
             window: settings.receive_window,
             batches: request.sole
+                && client.is_none()
                 && settings.receive_window.is_none()
                 && settings.workload.supply() == Supply::default(),
             threshold: 1,
-            asked: false,
+            client,
+            is_connected: false,
+            asked: 0,
             read: 0,
             counted: 0,
         }
@@ -82,15 +92,16 @@ impl Receiver {
         key: u32,
         measured: &mut Measurements,
     ) -> Result<bool> {
-        let socket = &self.socket.0;
-        if !std::mem::replace(&mut self.asked, true) {
-            socket
-                .send_with_flags(&self.request.size.to_be_bytes(), libc::MSG_NOSIGNAL)
-                .context("connecting over TCP")?;
-            registry.modify(socket, key, EpollFlags::EPOLLIN)?;
-            self.set_threshold()?;
+        if !self.is_connected {
+            self.is_connected = true;
+            registry.modify(&self.socket.0, key, EpollFlags::EPOLLIN)?;
+            if self.client.is_none() {
+                self.ask(self.request.size)?;
+            }
+            self.ask_if_due(clock.now())?;
             return Ok(false);
         }
+        let socket = &self.socket.0;
         match ready(NOWHERE.with_borrow_mut(|nowhere| socket.recv_with_flags(nowhere, libc::MSG_TRUNC)))
             .context("receiving over TCP")?
         {
@@ -103,17 +114,54 @@ impl Receiver {
             clamp_window(socket, window)?;
         }
         self.count(self.read, measured);
-        if self.read < self.request.size {
+        if self.read < self.asked {
             self.set_threshold()?;
             return Ok(false);
         }
-        self.request.settle(Some(clock.now()), measured);
-        Ok(true)
+        let Some(client) = &mut self.client else {
+            self.request.settle(Some(clock.now()), measured);
+            return Ok(true);
+        };
+        client.on_response(clock.now(), measured);
+        self.ask_if_due(clock.now())?;
+        Ok(false)
+    }
+
+    fn ask(&mut self, size: u64) -> Result<()> {
+        self.socket.0.send_with_flags(&size.to_be_bytes(), libc::MSG_NOSIGNAL).context("connecting over TCP")?;
+        self.asked += size;
+        self.set_threshold()
+    }
+
+    /// When it next has a request to make.
+    pub fn deadline(&self) -> Duration {
+        match &self.client {
+            Some(client) if self.is_connected => client.next_due(),
+            _ => Duration::MAX,
+        }
+    }
+
+    pub fn ask_if_due(&mut self, now: Duration) -> Result<()> {
+        if now >= self.deadline()
+            && let Some(client) = &mut self.client
+        {
+            let size = client.request(now);
+            self.ask(size)?;
+        }
+        Ok(())
+    }
+
+    /// The flow has ended first.
+    pub fn abandon(self, now: Duration, measured: &mut Measurements) {
+        match self.client {
+            Some(mut client) => client.stop(now, measured),
+            None => self.request.settle(None, measured),
+        }
     }
 
     /// The last byte always wakes it, so the completion time is exact.
     fn set_threshold(&mut self) -> Result<()> {
-        let wanted = if self.batches { BATCH.min(self.request.size - self.read) } else { 1 };
+        let wanted = if self.batches { BATCH.min(self.asked - self.read) } else { 1 };
         if std::mem::replace(&mut self.threshold, wanted) == wanted {
             return Ok(());
         }

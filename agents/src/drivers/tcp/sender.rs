@@ -76,11 +76,14 @@ impl Sender {
 
     /// Returns whether the receiver has closed the connection.
     pub fn on_ready(&mut self, now: Duration, registry: &Registry, key: u32) -> Result<bool> {
-        // The receiver closes only once it has everything, so until then there is nothing to read.
+        // The receiver closes or asks again only once it has everything, so until then there is nothing to read.
         if !self.wants_room {
             let mut request = [0; 8];
             match ready((&self.socket.0).read(&mut request)) {
-                Ok(Some(8)) => self.serving = Some((u64::from_be_bytes(request), now)),
+                Ok(Some(8)) => {
+                    self.serving = Some((u64::from_be_bytes(request), now));
+                    self.written = 0;
+                }
                 Ok(Some(_)) => return Ok(true),
                 Err(error) if error.kind() == ErrorKind::ConnectionReset => return Ok(true),
                 outcome => drop(outcome.context("reading a TCP request")?),

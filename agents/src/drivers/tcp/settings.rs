@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::drivers::host::Addressing;
 use crate::workloads::AnyWorkload;
 
 #[derive(Clone, Debug)]
@@ -19,6 +20,7 @@ pub struct TcpSettings {
     /// Whether to check the window against the rate-limited increase rule.
     pub watch_window: bool,
     pub seed: u64,
+    pub addressing: Addressing,
 }
 
 impl TcpSettings {
@@ -34,6 +36,7 @@ impl TcpSettings {
             path_rate,
             watch_window: false,
             seed: 0,
+            addressing: Addressing::default(),
         }
     }
 }

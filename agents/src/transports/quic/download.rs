@@ -94,7 +94,10 @@ impl Application for Sender {
     fn on_event(&mut self, now: Duration, event: Event, quic: &mut Quic, _: &mut Measurements) -> Result<()> {
         for stream in requested(&event, quic) {
             if let Some(size) = read_request(quic, stream) {
-                self.serving.get_or_insert(Serving { stream, size, began: now });
+                // A receiver asks again only once it has all of the last response.
+                self.serving = Some(Serving { stream, size, began: now });
+                self.written = 0;
+                self.refill_at = 0;
             }
         }
         Ok(())

@@ -11,7 +11,7 @@ use noq_proto::{ConnectionHandle, DatagramEvent, EcnCodepoint, Endpoint, FourTup
 use super::config::Configs;
 use super::connection::Connection;
 use super::settings::{MakeControl, QuicSettings};
-use super::tls;
+use super::{exchange, tls};
 use crate::measuring::Measurements;
 use crate::transports::{DatagramFlow, Side, Transmit, ecn};
 use crate::workloads::requests::Requests;
@@ -84,7 +84,10 @@ impl QuicFlow {
                 .connect(self.epoch + now, self.configs.client.clone(), PEER, tls::SERVER_NAME)
                 .context("opening a QUIC connection")?;
             let flow_controlled = self.settings.receive_window.is_some();
-            let application = self.settings.workload.quic_receiver(request, now, flow_controlled);
+            let application = match self.settings.workload.client(now, self.settings.seed) {
+                Some(client) => Box::new(exchange::Receiver::new(client)),
+                None => self.settings.workload.quic_receiver(request, now, flow_controlled),
+            };
             end.insert(handle, Connection::new(quic, None, application, self.epoch));
         }
         Ok(())

@@ -51,6 +51,13 @@ pub(super) fn build<T: 'static>(spec: CodelSpec, _: &impl LinkRate, _: &mut Rand
     Some(Box::new(Codel::new(spec)))
 }
 
+/// Marks a packet that is leaving, if it has waited longer than the `ce_threshold`.
+pub(super) fn apply_ce_threshold<T>(spec: &CodelSpec, packet: &mut Waiting<T>, context: &mut Context<'_>) {
+    if spec.ce_threshold.is_some_and(|threshold| context.now - packet.since > threshold) {
+        context.mark(packet);
+    }
+}
+
 /// CoDel's state for one queue, which FQ-CoDel has for each of its own.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct CodelState {
@@ -108,9 +115,6 @@ impl CodelState {
                     continue;
                 }
             }
-            if spec.ce_threshold.is_some_and(|threshold| now - packet.since > threshold) {
-                context.mark(&mut packet);
-            }
             return Some(packet);
         }
     }
@@ -156,7 +160,9 @@ impl<T> Queue<T> for Codel<T> {
     }
 
     fn dequeue(&mut self, context: &mut Context<'_>) -> Option<Waiting<T>> {
-        self.control.dequeue(&self.spec, &mut self.fifo, 0, context)
+        let mut packet = self.control.dequeue(&self.spec, &mut self.fifo, 0, context)?;
+        apply_ce_threshold(&self.spec, &mut packet, context);
+        Some(packet)
     }
 
     fn resize(&mut self, context: &mut Context<'_>) {

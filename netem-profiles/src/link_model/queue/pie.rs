@@ -31,15 +31,21 @@ pub struct PieSpec {
 
 pub(super) const DEFAULT_PACKETS: Option<u64> = Some(1000);
 
+pub(super) const KEYS: &[&str] = &["kind", "target", "tupdate", "alpha", "beta", "ecn", "bytemode"];
+
 pub(super) fn read(node: &Node) -> Result<PieSpec> {
-    let table = Table::open(node, "pie", &["kind", "target", "tupdate", "alpha", "beta", "ecn", "bytemode"])?;
+    read_spec(&Table::open(node, "pie", KEYS)?)
+}
+
+/// Reads the options that PIE and FQ-PIE share.
+pub(super) fn read_spec(table: &Table<'_>) -> Result<PieSpec> {
     let gain = |key, default| match table.within::<f64>(key, 0.0..=2.0)?.unwrap_or(default) {
         gain if (gain * 16.0).fract() == 0.0 => Ok(gain),
         _ => Err(table.error(key, "must be a multiple of 0.0625 Hz, which is the step that Linux has")),
     };
     Ok(PieSpec {
-        target: time(&table, "target", 15)?,
-        tupdate: tupdate(&table, 15)?,
+        target: time(table, "target", 15)?,
+        tupdate: tupdate(table, 15)?,
         alpha: gain("alpha", 0.125)?,
         beta: gain("beta", 1.25)?,
         ecn: table.get("ecn")?.unwrap_or(false),

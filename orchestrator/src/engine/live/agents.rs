@@ -51,7 +51,8 @@ fn open(job: &Job, index: usize, blueprint: Blueprint, hosts: [&Host; 2], alarm:
         Blueprint::Datagram(flow) => {
             let can_offload = job.links == Links::Kernel || job.userspace_takes_udp_offload;
             let offload_mtu = can_offload.then_some(job.plan.mtu as usize);
-            Box::new(DatagramAgent::with_ring(flow, hosts, offload_mtu, &registry, alarm.ring())?)
+            let addressing = flows::addressing(&job.plan, index);
+            Box::new(DatagramAgent::with_addressing(flow, hosts, offload_mtu, &registry, alarm.ring(), addressing)?)
         }
         Blueprint::Tcp(settings) => {
             let pauses = job.links == Links::Kernel && job.timing == Timing::Real;

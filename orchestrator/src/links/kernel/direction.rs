@@ -21,7 +21,7 @@ use super::ports::{middle_port, node_port};
 use super::routers::Hop;
 use crate::net::netlink::{BYPASS_MAC, Netlink};
 use crate::net::tc::leaf::Request;
-use crate::net::tc::{self, ETHERNET_HEADER, Options, Slot, filter, leaf, netem, shaper};
+use crate::net::tc::{self, Options, Sizes, Slot, filter, leaf, netem, shaper};
 use crate::sys::packet_socket::{Outgoing, PacketSocket};
 use crate::trial::{Job, Timing};
 
@@ -52,8 +52,8 @@ pub struct Qdiscs {
     next_change: Duration,
     seeds: Pcg64Mcg,
     counters: Counters,
-    /// The packets thrown out of a shrinking buffer. fq_codel counts them as sent, and reports them as drops only to
-    /// its parent.
+    /// The packets thrown out of a shrinking buffer. fq_codel and fq_pie count them as sent, and report them as drops
+    /// only to their parent.
     evicted_packets: u64,
     evicted_bytes: u64,
 }
@@ -62,14 +62,14 @@ pub struct Qdiscs {
 struct Tree {
     interface: u32,
     parent: TcHandle,
-    /// Given to the root alone, which has the whole tree count IP bytes plus the link's overhead.
-    overhead: Option<i32>,
+    /// Given to the root alone, which has the whole tree count a packet as the link does.
+    sizes: Option<Sizes>,
 }
 
 impl Tree {
     fn next_slot(&mut self, major: u16) -> Slot {
-        let overhead = self.overhead.take();
-        let slot = Slot { interface: self.interface, parent: self.parent, handle: tc::handle(major, 0), overhead };
+        let sizes = self.sizes.take();
+        let slot = Slot { interface: self.interface, parent: self.parent, handle: tc::handle(major, 0), sizes };
         self.parent = tc::handle(major, 1);
         slot
     }
@@ -121,7 +121,7 @@ impl Shaper {
         filter::attach(node, qdisc, job.plan.ipv6, &actions)?;
 
         let class =
-            Slot { interface: qdisc.interface, parent: qdisc.handle, handle: tc::handle(SHAPER, 1), overhead: None };
+            Slot { interface: qdisc.interface, parent: qdisc.handle, handle: tc::handle(SHAPER, 1), sizes: None };
         let class_rate = if spec.is_policed() { Rate::UNLIMITED } else { rate };
         let burst = Self::burst(spec, job.timing);
         class.create(node, &shaper::htb_class(class_rate, burst))?;
@@ -165,8 +165,8 @@ impl Qdiscs {
         let (&phase, next_change) = spec.phase_at(Duration::ZERO);
         let rate = if phase.rate == Rate::ZERO { spec.peak_rate() } else { phase.rate };
 
-        let overhead = Some(spec.overhead - ETHERNET_HEADER);
-        let mut tree = Tree { interface: node_port(id), parent: TcHandle::ROOT, overhead };
+        let sizes = Some(Sizes::of(&spec));
+        let mut tree = Tree { interface: node_port(id), parent: TcHandle::ROOT, sizes };
         let mut gate = None;
         if has_outage(&spec) {
             gate = Some(Gate::create(tree.next_slot(GATE), hop.node)?);
@@ -185,8 +185,9 @@ impl Qdiscs {
         let mut netem = None;
         if is_impaired(&spec) {
             let options = netem::options(&spec, &phase, catches_up, seeds.next_u64());
-            middle_root.create(hop.first_middle, &netem::with_slots(options, spec.aggregation))?;
-            netem = Some(middle_root);
+            let slot = Slot { sizes, ..middle_root };
+            slot.create(hop.first_middle, &netem::with_slots(options, spec.aggregation))?;
+            netem = Some(slot);
         }
         if spec.mishaps.follow_the_wire() {
             middle_root.create(hop.last_middle, &netem::after_wire(&spec.mishaps, seeds.next_u64()))?;
@@ -233,7 +234,8 @@ impl Qdiscs {
 
         let outage_begins = new.rate == Rate::ZERO && old.rate != Rate::ZERO;
         let outage_ends = new.rate != Rate::ZERO && old.rate == Rate::ZERO;
-        let may_evict = new.buffer != old.buffer && matches!(self.spec.queue, QueueSpec::FqCodel { .. });
+        let may_evict =
+            new.buffer != old.buffer && matches!(self.spec.queue, QueueSpec::FqCodel { .. } | QueueSpec::FqPie(_));
         if outage_begins && let Some(gate) = &self.gate {
             gate.set(&shaper::closed_gate(), hop.node)?;
         }

@@ -3,13 +3,13 @@
 use std::mem::discriminant;
 use std::time::Duration;
 
-use netem_profiles::link::{Direction, Jitter, Loss, Phase, PieSpec, QueueSpec};
+use netem_profiles::link::{Direction, Jitter, Loss, Phase, QueueSpec, Selector};
 use netem_profiles::traces::Varying;
 use netem_profiles::units::Time;
 use reports::lists::distinct;
 use topologies::plan::Plan;
 
-use super::needs::{has_policer, is_shaped};
+use super::needs::{has_policer, is_cake, is_shaped};
 use crate::net::tc::leaf::{self, Request};
 use crate::sys::host;
 
@@ -21,7 +21,11 @@ pub fn roundings(plan: &Plan, hz: u32) -> Vec<String> {
     let tick = host::tick_at(hz);
     let mut warnings = Vec::new();
     for direction in plan.direction_ids() {
-        let QueueSpec::Pie(PieSpec { tupdate, .. }) = plan[direction].queue else { continue };
+        let tupdate = match plan[direction].queue {
+            QueueSpec::Pie(spec) => spec.tupdate,
+            QueueSpec::FqPie(spec) => spec.pie.tupdate,
+            _ => continue,
+        };
         let actual = on_timer_wheel(leaf::pie_period(tupdate, tick), tick);
         if actual != tupdate {
             warnings.push(format!(
@@ -52,6 +56,17 @@ fn on_timer_wheel(period: Duration, tick: Duration) -> Duration {
 /// Something in `plan` that no kernel's qdiscs can do.
 pub fn inexpressible(plan: &Plan) -> Option<String> {
     plan.directions().find_map(lacking)
+}
+
+/// Something in `plan` that only qdiscs can do.
+pub fn kernel_only(plan: &Plan) -> Option<&'static str> {
+    if plan.directions().any(is_cake) {
+        return Some("CAKE");
+    }
+    if plan.directions().any(|link| link.ce_selector.is_some_and(Selector::reads_dscp)) {
+        return Some("a ce_threshold_selector that reads the DSCP");
+    }
+    None
 }
 
 /// The first thing in a direction that qdiscs cannot do. A new queue is refused until `net/tc/leaf.rs` knows it.
@@ -100,6 +115,8 @@ fn lacking_in_direction(link: &Direction) -> Option<&'static str> {
         reorder: _,
         burst: _,
         aggregation: _,
+        framing: _,
+        ce_selector: _,
     } = link;
     let first = &phases[0];
     if trace.is_some() || *varying != Varying::default() {

@@ -4,9 +4,11 @@ use netem_profiles::link::{Direction, Jitter, Loss, Phase, QueueSpec};
 use netem_profiles::units::Rate;
 use topologies::plan::Plan;
 
+use crate::net::hosts::is_marked_by_filter;
+
 /// Every qdisc that a link or a sender may need, and last the two actions.
-pub const QDISCS: [&str; 12] =
-    ["htb", "tbf", "netem", "codel", "fq_codel", "pie", "cake", "dualpi2", "red", "fq", "police", "pedit"];
+pub const QDISCS: [&str; 13] =
+    ["htb", "tbf", "netem", "codel", "fq_codel", "pie", "fq_pie", "cake", "dualpi2", "red", "fq", "police", "pedit"];
 
 /// Whether the direction has an HTB, which also holds the filter that bleaches.
 pub fn is_shaped(link: &Direction) -> bool {
@@ -38,10 +40,10 @@ pub fn needed(plan: &Plan) -> Vec<&'static str> {
 
 fn needs(plan: &Plan, qdisc: &str) -> bool {
     match qdisc {
-        "htb" => plan.directions().any(is_shaped),
+        "htb" => plan.directions().any(is_shaped) || plan.flows.iter().any(is_marked_by_filter),
         "tbf" => plan.directions().any(has_outage),
         "police" => plan.directions().any(has_policer),
-        "pedit" => plan.directions().any(|link| link.mishaps.bleach),
+        "pedit" => plan.directions().any(|link| link.mishaps.bleach) || plan.flows.iter().any(is_marked_by_filter),
         "netem" => {
             plan.directions().any(|link| is_impaired(link) || link.mishaps.follow_the_wire())
                 || plan.flows.iter().any(|flow| !flow.extra_rtt.is_zero())

@@ -1,5 +1,7 @@
 //! The routers of kernel links, the veth pairs between them, and their routes.
 
+use std::collections::HashSet;
+
 use agents::drivers::Namespace;
 use anyhow::Result;
 use topologies::plan::{DirectionId, Plan};
@@ -88,14 +90,22 @@ impl Routers {
 
     /// Adds the route to each host, with a netem at its end if the flow has extra delay. The hosts must exist.
     pub fn add_routes(&self, plan: &Plan) -> Result<()> {
+        // The flows of a shared host share the routes to it.
+        let mut routed = HashSet::new();
         for (source, route) in plan.hosts().zip(plan.routes()) {
-            let host = source.peer();
-            let address = Some(address_of(host, plan.ipv6));
+            let host = plan.first_on(source.peer());
+            let address = Some(address_of(plan, host));
             for direction in route.hops.into_iter().map(DirectionId::from_index) {
+                if !routed.insert((host, direction)) {
+                    continue;
+                }
                 self.nodes[plan.start_of(direction)].add_route(address, node_port(direction), plan.ipv6)?;
                 for router in &self.middles[direction.link()] {
                     router.add_route(address, middle_port(direction), plan.ipv6)?;
                 }
+            }
+            if host != source.peer() {
+                continue;
             }
             let last = &self.nodes[plan.node_of(host)];
             last.add_gateway(port_of(host), plan.ipv6)?;

@@ -14,7 +14,7 @@ use super::missing::Missing;
 use super::needs::is_impaired;
 use super::ports::leaving_through;
 use crate::meter::{PacketMeter, Waits};
-use crate::net::addresses::host_behind;
+use crate::net::addresses::{host_behind, is_shared};
 use crate::net::headers::{Headers, ipv4};
 use crate::net::tc::netem;
 use crate::sys::packet_socket::Arrival;
@@ -141,8 +141,12 @@ impl<'a> Tracker<'a> {
             return Ok(());
         }
         let key = key_of(packet, &headers);
-        if let Some(host) = host_behind(arrival.interface) {
+        if let Some(host) = self.end_behind(&headers, arrival) {
             self.note_at_host(host, key, &headers, arrival, packets);
+            // A closed socket answers with resets that are all alike, so an arrival cannot be paired with its departure.
+            if headers.is_reset(packet) {
+                self.on_path.remove(&key);
+            }
             packets.capture(host, arrival.at, [packet, &[]], headers.length)?;
         }
         if arrival.outgoing {
@@ -151,6 +155,16 @@ impl<'a> Tracker<'a> {
             self.entered_node(node, key, &headers, arrival);
         }
         Ok(())
+    }
+
+    /// The end of a flow that a packet has just left or is about to reach, if it is on an interface that faces a host.
+    fn end_behind(&self, headers: &Headers, arrival: &Arrival) -> Option<HostId> {
+        let first = host_behind(arrival.interface)?;
+        if !is_shared(if arrival.outgoing { headers.destination } else { headers.source }) {
+            return Some(first);
+        }
+        let source = headers.flow_host().filter(|host| host.index() < self.routes.len())?;
+        Some(if arrival.outgoing { source.peer() } else { source })
     }
 
     /// Notes a packet on the interface that faces `host`.

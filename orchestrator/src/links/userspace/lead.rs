@@ -65,7 +65,7 @@ pub fn arrange(job: &Job, fabric: &Netlink) -> Result<Duration> {
         return Ok(Duration::ZERO);
     }
     let Some(lead) = possible(&job.plan) else { return Ok(Duration::ZERO) };
-    for host in job.plan.hosts() {
+    for host in job.plan.hosts().filter(|&host| job.plan.first_on(host) == host) {
         let slot = Slot::root(port_of(host));
         if !slot.try_create(fabric, &timed_queue())? {
             return Ok(Duration::ZERO);

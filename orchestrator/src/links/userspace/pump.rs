@@ -22,7 +22,8 @@ pub struct Pump<'a> {
     pub network: Network<Segment, Waits>,
     /// How much shorter the model's routes are than the real ones.
     lead: Duration,
-    flows: usize,
+    /// The interface that faces each end of each flow.
+    interfaces: Vec<u32>,
     pool: Pool,
     buffers: [Vec<u8>; BATCH],
     /// The segments that are due, and not yet sent.
@@ -38,12 +39,13 @@ impl<'a> Pump<'a> {
         session: &Session<'_>,
     ) -> Self {
         let pool = Pool::default();
+        let plan = &session.job.plan;
         Self {
             socket,
             wall_clock: WallClock::new(session.clock(), session.job.timing == Timing::Real),
             network,
             lead,
-            flows: session.job.plan.flows.len(),
+            interfaces: plan.hosts().map(|host| port_of(plan.first_on(host))).collect(),
             buffers: std::array::from_fn(|_| pool.take()),
             pool,
             runs: Vec::new(),
@@ -77,7 +79,7 @@ impl<'a> Pump<'a> {
     fn admit(&mut self, frame: Frame, arrival: &Arrival, session: &mut Session<'_>) -> Result<()> {
         // Each host has a route to its peer, and to nothing else.
         let Some(host) = frame.headers.flow_host() else { return Ok(()) };
-        if host.flow() >= self.flows || port_of(host) != arrival.interface {
+        if self.interfaces.get(host.index()) != Some(&arrival.interface) {
             return Ok(());
         }
         self.collect(arrival.at, session)?;
@@ -145,7 +147,7 @@ impl<'a> Pump<'a> {
         }
         let before = session.clock().now();
         let frames = self.runs.iter().map(|run| Outgoing {
-            interface: port_of(run.host),
+            interface: self.interfaces[run.host.index()],
             pieces: run.pieces(),
             at: run.first_due,
         });

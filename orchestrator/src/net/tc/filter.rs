@@ -1,4 +1,4 @@
-//! A filter that runs actions on each IP packet as it enters a qdisc: policing, and clearing ECN.
+//! A filter that runs actions on each IP packet as it enters a qdisc: policing, clearing ECN, and setting the DSCP.
 
 use anyhow::{Context, Result, bail};
 use netem_profiles::units::Rate;
@@ -43,14 +43,25 @@ pub fn police(rate: Rate, burst: u64) -> Options {
         .unchecked(TCA_POLICE_RATE, &[0; 1024])
 }
 
-/// Clears the ECN field, and mends the header's checksum.
+/// Clears the ECN field.
 pub fn bleach(ipv6: bool) -> Vec<Options> {
+    set_traffic_class(ipv6, 0b11, 0)
+}
+
+pub fn set_dscp(ipv6: bool, dscp: u8) -> Vec<Options> {
+    set_traffic_class(ipv6, 0b1111_1100, dscp << 2)
+}
+
+/// Gives the bits of `mask` in the traffic class those of `value`, and mends the header's checksum.
+fn set_traffic_class(ipv6: bool, mask: u8, value: u8) -> Vec<Options> {
     const TCA_PEDIT_PARMS: u16 = 2;
     const TCA_CSUM_PARMS: u16 = 1;
     let key_count = [Field::unchecked(u32::from_ne_bytes([1, 0, 0, 0]))];
     // One `tc_pedit_key`, for the header's first word.
-    let kept_bits = u32::from_ne_bytes([0xff, if ipv6 { 0xcf } else { 0xfc }, 0xff, 0xff]);
-    let key = [Field::checked("mask", kept_bits), Field::checked("value", 0), Field::checked("offset", 0)];
+    let shift = if ipv6 { 20 } else { 16 };
+    let in_word = |bits: u8| (u32::from(bits) << shift).to_be();
+    let key =
+        [Field::checked("mask", !in_word(mask)), Field::checked("value", in_word(value)), Field::checked("offset", 0)];
     let edit = [&PIPE[..], &key_count, &key, &[Field::ZERO; 3]].concat();
     let mut actions = vec![Options::new("pedit").fields(TCA_PEDIT_PARMS, &edit)];
     if !ipv6 {

@@ -4,7 +4,7 @@
 
 use std::time::Duration;
 
-use netem_profiles::link::{CakeSpec, CodelSpec, Direction, DualPi2Spec, Limit, PieSpec, QueueSpec};
+use netem_profiles::link::{CakeSpec, CodelSpec, Direction, DualPi2Spec, FqPieSpec, Limit, PieSpec, QueueSpec};
 use netem_profiles::units::Rate;
 
 use super::options::{Field, Options, attributes, chance, find_attribute, number};
@@ -33,14 +33,23 @@ pub fn options(link: &Direction, buffer: Limit, rate: Rate, request: Request) ->
             let kind = if matches!(buffer, Limit::Bytes(_)) { "bfifo" } else { "pfifo" };
             Options::new(kind).head(&[Field::checked("limit", limit)])
         }
+        QueueSpec::HeadDrop => Options::new("pfifo_head_drop").head(&[Field::checked("limit", limit)]),
         QueueSpec::Codel(spec) => codel("codel", spec, limit, TCA_CODEL_CE_THRESHOLD),
         QueueSpec::FqCodel { codel: spec, flows, quantum } => {
-            let options = codel("fq_codel", spec, limit, TCA_FQ_CODEL_CE_THRESHOLD)
+            let mut options = codel("fq_codel", spec, limit, TCA_FQ_CODEL_CE_THRESHOLD)
                 .u32("quantum", 6, quantum.unwrap_or(link.full_packet()))
                 .u32("memory_limit", 9, AMPLE_MEMORY);
+            if let Some(selector) = link.ce_selector {
+                options = options.near("ce_threshold_selector", 10, &[selector.value], 0);
+                options = options.near("ce_threshold_mask", 11, &[selector.mask], 0);
+            }
             if request == Request::Create { options.u32("flows", 5, flows) } else { options }
         }
         QueueSpec::Pie(spec) => pie(spec, limit, tick),
+        QueueSpec::FqPie(spec) => {
+            let options = fq_pie(spec, limit, link.full_packet(), tick);
+            if request == Request::Create { options.u32("flows", 2, spec.flows) } else { options }
+        }
         QueueSpec::Cake(spec) => cake(spec, limit, rate, link.mtu),
         QueueSpec::DualPi2(spec) => dualpi2(spec, limit),
         QueueSpec::Red(spec) => Red {
@@ -67,6 +76,20 @@ fn pie(spec: PieSpec, limit: u32, tick: Duration) -> Options {
         .u32("beta", 5, (spec.beta * 16.0) as u32)
         .u32("ecn", 6, spec.ecn)
         .u32("bytemode", 7, spec.bytemode)
+}
+
+fn fq_pie(spec: FqPieSpec, limit: u32, full_packet: u32, tick: Duration) -> Options {
+    let tupdate = pie_period(spec.pie.tupdate, tick) - tick;
+    Options::new("fq_pie")
+        .u32("limit", 1, limit)
+        .micros("target", 3, spec.pie.target)
+        .near("tupdate", 4, &(tupdate.as_micros() as u32).to_ne_bytes(), 99)
+        .u32("alpha", 5, (spec.pie.alpha * 16.0) as u32)
+        .u32("beta", 6, (spec.pie.beta * 16.0) as u32)
+        .u32("quantum", 7, spec.quantum.unwrap_or(full_packet))
+        .u32("memory_limit", 8, AMPLE_MEMORY)
+        .u32("ecn", 10, spec.pie.ecn)
+        .u32("bytemode", 11, spec.pie.bytemode)
 }
 
 /// CAKE fits its target and its quantum to `rate`. It cannot be the only shaper, since after an outage it would send
@@ -158,7 +181,7 @@ pub fn marks(queue: &QueueSpec, statistics: &[u8]) -> Option<u64> {
     const PIE_ECN_MARK: usize = 9;
     let word = |index: usize| number(statistics.get(4 * index..4 * index + 4)?);
     match queue {
-        QueueSpec::Fifo | QueueSpec::Policer { .. } => Some(0),
+        QueueSpec::Fifo | QueueSpec::HeadDrop | QueueSpec::Policer { .. } => Some(0),
         QueueSpec::Codel(CodelSpec { ce_threshold: None, .. }) => word(CODEL_ECN_MARK),
         QueueSpec::FqCodel { codel: CodelSpec { ce_threshold: None, .. }, .. } => word(FQ_CODEL_ECN_MARK),
         QueueSpec::Pie(_) => word(PIE_ECN_MARK),

@@ -9,7 +9,6 @@ use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::options::{Field, Options, attribute, chance};
 use super::shaper;
-use super::slot::ETHERNET_HEADER;
 
 const TCA_NETEM_DELAY_DIST: u16 = 2;
 const TCA_NETEM_REORDER: u16 = 3;
@@ -113,13 +112,8 @@ pub fn options(link: &Direction, phase: &Phase, catches_up: bool, seed: u64) -> 
         let margin = if catches_up { rate / 100 } else { 0 };
         shaper::bytes_a_second(Rate(rate.saturating_add(margin)))
     };
-    // `struct tc_netem_rate`, without cells.
-    let fields = [
-        Field::checked("rate", rate.try_into().unwrap_or(u32::MAX)),
-        Field::checked("overhead", (link.overhead - ETHERNET_HEADER) as u32),
-        Field::ZERO,
-        Field::ZERO,
-    ];
+    // `struct tc_netem_rate`. The qdisc's size table stands in for its overhead and its cells.
+    let fields = [Field::checked("rate", rate.try_into().unwrap_or(u32::MAX)), Field::ZERO, Field::ZERO, Field::ZERO];
     // Kernels before 6.6 ignore the seed.
     options
         .fields(TCA_NETEM_RATE, &fields)

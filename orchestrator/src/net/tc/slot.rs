@@ -7,16 +7,12 @@ use rtnetlink::packet_core::{
 use rtnetlink::packet_route::RouteNetlinkMessage;
 use rtnetlink::packet_route::tc::{TcAttribute, TcHandle, TcMessage};
 
-use super::options::{self, Options};
+use super::options::Options;
+use super::sizes::Sizes;
 use super::status::Status;
 use crate::net::netlink::Netlink;
 
 pub(super) const TCA_OPTIONS: u16 = 2;
-
-const TCA_STAB_BASE: u16 = 1;
-
-/// What the kernel counts of each frame beyond its IP packet.
-pub const ETHERNET_HEADER: i32 = 14;
 
 /// A place in an interface's tree of qdiscs and classes.
 #[derive(Clone, Copy, Debug)]
@@ -25,8 +21,8 @@ pub struct Slot {
     pub parent: TcHandle,
     /// A class has a minor number, and a qdisc has none.
     pub handle: TcHandle,
-    /// On a root qdisc: bytes that the whole tree adds to each frame's length.
-    pub overhead: Option<i32>,
+    /// On a root qdisc: how the whole tree counts a packet.
+    pub sizes: Option<Sizes>,
 }
 
 pub const fn handle(major: u16, minor: u16) -> TcHandle {
@@ -36,7 +32,7 @@ pub const fn handle(major: u16, minor: u16) -> TcHandle {
 impl Slot {
     /// The root qdisc of an interface.
     pub fn root(interface: u32) -> Self {
-        Self { interface, parent: TcHandle::ROOT, handle: handle(1, 0), overhead: None }
+        Self { interface, parent: TcHandle::ROOT, handle: handle(1, 0), sizes: None }
     }
 
     fn is_class(&self) -> bool {
@@ -50,10 +46,8 @@ impl Slot {
         let id = if options.is_nested() { TCA_OPTIONS | NLA_F_NESTED } else { TCA_OPTIONS };
         message.attributes =
             vec![TcAttribute::Kind(options.kind.to_owned()), TcAttribute::Other(DefaultNla::new(id, options.bytes()))];
-        if let Some(overhead) = self.overhead {
-            // `struct tc_sizespec`, with only its overhead set.
-            let spec = [0, overhead, 0, 0, 0, 0].map(i32::to_ne_bytes).concat();
-            message.attributes.push(TcAttribute::Stab(options::attribute(TCA_STAB_BASE, &spec)));
+        if let Some(sizes) = self.sizes {
+            message.attributes.push(TcAttribute::Stab(sizes.attributes()));
         }
         let message = if self.is_class() {
             RouteNetlinkMessage::NewTrafficClass(message)

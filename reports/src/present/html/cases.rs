@@ -5,7 +5,7 @@ use std::fmt::{self, Write};
 use super::markup::{Text, list, plots, question, table};
 use crate::analysis::Report;
 use crate::present::plot::Gallery;
-use crate::present::{sentences, tables};
+use crate::present::{case_tables, sentences, tables};
 
 /// With more cases than this, each starts folded.
 const OPEN_CASES: usize = 3;
@@ -18,6 +18,9 @@ pub fn experiments(out: &mut String, report: &Report<'_>, gallery: &Gallery) -> 
     if all.len() > 1 && !unanswered.rows.is_empty() {
         writeln!(out, "<h2>All cases</h2>")?;
         table(out, &unanswered)?;
+    }
+    if all.len() > OPEN_CASES {
+        list(out, "quiet", &sentences::notes_on_metrics(report))?;
     }
     let experiments = report.experiments();
     let mut index = 0;
@@ -47,12 +50,13 @@ pub fn folded_case(out: &mut String, report: &Report<'_>, gallery: &Gallery, ind
     writeln!(out, "<details id=\"c{index}\"{open}><summary>{}</summary>", Text(&case.info.label()))?;
     let provenance = sentences::provenance(case);
     writeln!(out, "<p class=\"quiet\">{}. Links: {}.</p>", Text(&provenance), Text(&case.info.links_reason))?;
-    for grid in tables::of_case(case.summary) {
+    for grid in case_tables::all(case.summary) {
         table(out, &grid)?;
     }
     if let Some(line) = sentences::fairness(case.summary) {
         writeln!(out, "<p>{}</p>", Text(&line))?;
     }
+    list(out, "quiet", &sentences::notes(case.summary, |_| true))?;
     if let Some(line) = sentences::caution(report, case) {
         list(out, "banner warn", &[line])?;
     }

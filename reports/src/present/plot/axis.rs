@@ -19,11 +19,21 @@ pub enum Scale {
     Log,
     /// One name for each whole number from zero.
     Names(Vec<String>),
+    /// From half a unit before the first of these ticks to half a unit after the last.
+    Placed(Vec<Tick>),
 }
 
 impl Axis {
     pub fn new(title: impl Into<String>, scale: Scale) -> Self {
         Self { title: title.into(), scale }
+    }
+
+    /// A logarithmic axis if the `values` span more than a factor of ten, and otherwise a linear one.
+    pub fn to_suit(title: impl Into<String>, values: impl Iterator<Item = f64>) -> Self {
+        let (least, greatest) =
+            values.fold((f64::MAX, 0.0), |(least, greatest), value| (value.min(least), value.max(greatest)));
+        let is_wide = least > 0.0 && greatest > 10.0 * least;
+        Self::new(title, if is_wide { Scale::Log } else { Scale::Linear })
     }
 
     pub fn linear(title: impl Into<String>) -> Self {
@@ -44,11 +54,13 @@ impl Axis {
             Scale::UpTo(end) => 0.0..end.max(1e-6),
             Scale::Log => min / 1.2..max * 1.2,
             Scale::Names(names) => -0.5..names.len().max(1) as f64 - 0.5,
+            Scale::Placed(ticks) => -0.5..ticks.last().map_or(0.0, |tick| tick.value) + 0.5,
         };
         let ticks = match &self.scale {
             Scale::Linear | Scale::UpTo(_) => even_ticks(&range, most),
             Scale::Log => log_ticks(&range, most),
             Scale::Names(names) => named_ticks(names, most),
+            Scale::Placed(ticks) => ticks_apart(ticks, (range.end - range.start) / most as f64),
         };
         Fitted { range, log, ticks }
     }
@@ -113,6 +125,20 @@ fn named_ticks(names: &[String], most: usize) -> Vec<Tick> {
         .step_by(step)
         .map(|(index, name)| Tick { value: index as f64, label: name.clone() })
         .collect()
+}
+
+/// The ticks that are at least `room` beyond the one before. A short label needs less.
+fn ticks_apart(ticks: &[Tick], room: f64) -> Vec<Tick> {
+    /// The characters that fit in `room`.
+    const FULL_LABEL: f64 = 7.0;
+    let mut kept: Vec<Tick> = Vec::new();
+    for tick in ticks {
+        let needed = |last: &Tick| room * (last.label.len() + tick.label.len() + 1) as f64 / (2.0 * FULL_LABEL);
+        if kept.last().is_none_or(|last| tick.value - last.value >= needed(last)) {
+            kept.push(tick.clone());
+        }
+    }
+    kept
 }
 
 /// An axis as plotters uses it. Values beyond it are drawn at its edge.

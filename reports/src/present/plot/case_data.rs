@@ -198,10 +198,15 @@ impl<'a> CaseData<'a> {
 
     /// A line for each group: its one flow, or the median of its flows in a band of their middle 80%.
     pub fn group_lines(&self, series: impl Fn(&FlowSeries) -> &Bins) -> Vec<Mark> {
+        self.lines_of(&self.flows.iter().map(series).collect::<Vec<_>>())
+    }
+
+    /// Like [`Self::group_lines`], from a series for each flow of the trial.
+    pub fn lines_of(&self, of_flows: &[&Bins]) -> Vec<Mark> {
         let mut bands = Vec::new();
         let mut lines = Vec::new();
         for group in &self.groups {
-            let members: Vec<&Bins> = group.members.iter().map(|&flow| series(&self.flows[flow])).collect();
+            let members: Vec<&Bins> = group.members.iter().map(|&flow| of_flows[flow]).collect();
             let (median, band) = median_and_band(&members);
             if median.is_empty() {
                 continue;

@@ -21,8 +21,13 @@ pub struct Place {
 impl Place {
     /// The place of the `index`th of `count` series that stand side by side in a column.
     pub fn new(column: usize, index: usize, count: usize) -> Self {
-        let width = (0.7 / count as f64).min(0.2);
-        Self { x: column as f64 + width * (index as f64 - (count - 1) as f64 / 2.0), width }
+        Self::around(column as f64, 1.0, index, count)
+    }
+
+    /// The same for series that share this much `room` around `centre`.
+    pub fn around(centre: f64, room: f64, index: usize, count: usize) -> Self {
+        let width = room * (0.7 / count as f64).min(0.2);
+        Self { x: centre + width * (index as f64 - (count - 1) as f64 / 2.0), width }
     }
 }
 

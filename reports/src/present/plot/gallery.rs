@@ -92,7 +92,10 @@ impl Plotter<'_> {
     }
 
     fn draw_experiment(&self, cases: &Experiment<'_>) -> Result<Vec<Drawn>> {
-        let figures: Vec<_> = of_experiment::PLOTS.iter().flat_map(|plot| plot(self.report, cases)).collect();
+        let mut figures = Vec::new();
+        for plot in of_experiment::PLOTS {
+            figures.extend(plot(self.report, cases)?);
+        }
         if figures.is_empty() {
             return Ok(Vec::new());
         }

@@ -30,6 +30,7 @@ plots! {
     c4,
     controller,
     media,
+    streaming,
     window,
     rtt_distribution,
     throughput_delay,

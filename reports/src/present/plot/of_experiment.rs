@@ -1,10 +1,12 @@
 //! The plots that set the cases of one experiment side by side.
 
+use anyhow::Result;
+
 use super::figure::Figure;
 use crate::analysis::{Experiment, Report};
 
 /// Makes any number of figures about one experiment, each with the name of its files.
-type ExperimentPlot = fn(&Report<'_>, &Experiment<'_>) -> Vec<(String, Figure)>;
+type ExperimentPlot = fn(&Report<'_>, &Experiment<'_>) -> Result<Vec<(String, Figure)>>;
 
 /// Each is a file in `of_experiment/`, with a `fn figures` that is an [`ExperimentPlot`].
 macro_rules! plots {
@@ -19,4 +21,6 @@ plots! {
     scores,
     stacks,
     sweep,
+    delays,
+    completions,
 }

@@ -47,6 +47,10 @@ fn a_run_to_the_end_stays_offloaded_and_keeps_fin() {
     assert_eq!((head[1], get(&head, IP + 2), head[IP + 33], payload.len()), (1, 1540, 0x19, 1500));
 }
 
+fn ipv6_plan() -> topologies::plan::Plan {
+    topologies::cases::plan_of("ipv6 = true\n[bottleneck]\nrate = '1Mbit'\nrtt = '9ms'\n[[flow]]\ncc = 'c4'").unwrap()
+}
+
 /// `TESTBED_FUZZ` sets the number of rounds.
 #[test]
 fn mangled_headers_are_cut_or_refused_but_never_panic() {
@@ -54,7 +58,7 @@ fn mangled_headers_are_cut_or_refused_but_never_panic() {
     let udp6 = [
         &[1, 5, 0, 0, 100, 0, 0, 0, 0, 0][..],
         &[0; 14],
-        &crate::net::headers::for_udp(HostId::from_index(0), true, Ecn::Ect1, 450),
+        &crate::net::headers::for_udp(&ipv6_plan(), HostId::from_index(0), Ecn::Ect1, 450),
         &[0; 450],
     ]
     .concat();

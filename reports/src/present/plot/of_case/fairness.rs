@@ -7,8 +7,9 @@ use crate::lists::distinct;
 use crate::present::measure::column_title;
 use crate::present::plot::axis::{Axis, Scale};
 use crate::present::plot::case_data::CaseData;
-use crate::present::plot::figure::{Figure, Mark, Panel, Point, Shape, Stroke, simplified};
+use crate::present::plot::figure::{Figure, GAP, Mark, Panel, Point, Shape, Stroke, simplified};
 use crate::present::plot::palette::{INK, colour};
+use crate::store::rows::PeriodRow;
 
 pub const NAME: &str = "fairness";
 
@@ -29,7 +30,23 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
         Some(jain) => format!("Fairness (Jain's index {jain:.3})"),
         None => "Fairness".to_owned(),
     };
-    Ok(Some(data.figure(&title, vec![sharing.shares_panel(), sharing.index_panel()])))
+    let mut index_panel = sharing.index_panel();
+    index_panel.marks.extend(periods(data)?);
+    Ok(Some(data.figure(&title, vec![sharing.shares_panel(), index_panel])))
+}
+
+/// A level line across each period that has an index.
+fn periods(data: &CaseData<'_>) -> Result<Option<Mark>> {
+    let mut line = Vec::new();
+    let mut last_period = None;
+    data.samples(|row: PeriodRow| {
+        if last_period.replace(row.period) != Some(row.period)
+            && let Some(jain) = row.jain
+        {
+            line.extend([(row.start_s, jain), (row.end_s, jain), GAP]);
+        }
+    })?;
+    Ok(if line.is_empty() { None } else { Some(Mark::line(line, colour(7)).labelled("index of each period")) })
 }
 
 impl Sharing<'_> {
@@ -51,6 +68,13 @@ impl Sharing<'_> {
             let text = "the flows were not all active for long enough to have shares";
             panel.marks.push(Mark::new(Shape::Text((0.0, 0.5), text.to_owned()), INK));
             return panel;
+        }
+        let windows =
+            distinct(self.flows.iter().filter_map(|&flow| {
+                Some(format!("{:.1} to {:.1} s", rows[flow].share_from_s?, rows[flow].share_to_s?))
+            }));
+        if !windows.is_empty() {
+            panel.heading = Some(format!("while all were active: {}", windows.join(", ")));
         }
         panel.marks.push(Mark::reference(self.fair_line(), "fair share of its bottleneck"));
         let largest = rows.iter().filter_map(|row| row.share).fold(0.0, f64::max);
@@ -112,18 +136,22 @@ impl Sharing<'_> {
         rivals
     }
 
-    /// The time of a bin and Jain's index in it, if every flow has a goodput there.
+    /// The time of a bin, and Jain's index of the flows that are active in it.
     fn index_in(&self, bin: usize, by_bottleneck: &[Vec<usize>]) -> Option<Point> {
         let mut rates = Vec::new();
+        let mut latest = 0.0;
         for rivals in by_bottleneck {
             let mut of_rivals = Vec::new();
             for &flow in rivals {
-                let (_, goodput) = self.data.flows[flow].goodput.mean(bin)?;
+                let Some((time, goodput)) = self.data.flows[flow].goodput.mean(bin) else { continue };
+                latest = time.max(latest);
                 of_rivals.push(goodput / self.fair_share(flow));
             }
-            rates.push(of_rivals);
+            // A flow whose rivals are not there is neither fair nor unfair.
+            if of_rivals.len() > 1 || rivals.len() == 1 {
+                rates.push(of_rivals);
+            }
         }
-        let (time, _) = self.data.flows[*self.flows.first()?].goodput.mean(bin)?;
-        Some((time, jain_within(&rates)?))
+        Some((latest, jain_within(&rates)?))
     }
 }

@@ -1,5 +1,7 @@
 //! An experiment of an evaluation: each of its metrics, for each controller in each scenario.
 
+use anyhow::Result;
+
 use crate::analysis::{Experiment, Report};
 use crate::lists::distinct;
 use crate::present::bbr;
@@ -12,20 +14,20 @@ use crate::store::{Evaluation, Measure};
 
 const MOST_PANELS: usize = 6;
 
-pub fn figures(report: &Report<'_>, cases: &Experiment<'_>) -> Vec<(String, Figure)> {
-    let Some(evaluation) = &report.manifest().evaluation else { return Vec::new() };
+pub fn figures(report: &Report<'_>, cases: &Experiment<'_>) -> Result<Vec<(String, Figure)>> {
+    let Some(evaluation) = &report.manifest().evaluation else { return Ok(Vec::new()) };
     let answers = cases[0].summary.answers.iter();
     let panels: Vec<Panel> =
         answers.filter_map(|answer| panel(evaluation, cases, &answer.measure)).take(MOST_PANELS).collect();
     if panels.is_empty() {
-        return Vec::new();
+        return Ok(Vec::new());
     }
     let figure = Figure {
         title: cases[0].info.experiment.clone(),
         subtitle: format!("{}; {} engine", estimate::KEY, report.manifest().engine),
         panels,
     };
-    vec![("scores".to_owned(), figure)]
+    Ok(vec![("scores".to_owned(), figure)])
 }
 
 /// A column for each scenario, in which the controllers stand side by side. `None` if the measure has no values.
@@ -51,7 +53,7 @@ fn panel(evaluation: &Evaluation, cases: &Experiment<'_>, measure: &Measure) -> 
 
 fn heading(measure: &Measure) -> String {
     let mut heading = column_title(&measure.column);
-    if let Some(owner) = measure.owner() {
+    if let Some(owner) = measure.label() {
         heading += &format!(" of {owner}");
     }
     let better = if measure.prefers_higher() { "higher" } else { "lower" };

@@ -1,5 +1,7 @@
 //! Throughput against delay for the stacks that an experiment sweeps one flow through.
 
+use anyhow::Result;
+
 use plotters::style::RGBColor;
 
 use crate::analysis::{Case, Experiment, Report};
@@ -24,8 +26,8 @@ struct StackSweep<'a> {
     flow: &'a str,
 }
 
-pub fn figures(report: &Report<'_>, cases: &Experiment<'_>) -> Vec<(String, Figure)> {
-    let Some(sweep) = StackSweep::new(cases) else { return Vec::new() };
+pub fn figures(report: &Report<'_>, cases: &Experiment<'_>) -> Result<Vec<(String, Figure)>> {
+    let Some(sweep) = StackSweep::new(cases) else { return Ok(Vec::new()) };
     let first = cases[0].info;
     let settings = distinct(cases.iter().map(|&case| sweep.setting(case)));
     let panels = settings.chunks(SHAPES.len()).take(MOST_PANELS).map(|pair| sweep.panel(pair, settings.len()));
@@ -35,7 +37,7 @@ pub fn figures(report: &Report<'_>, cases: &Experiment<'_>) -> Vec<(String, Figu
         subtitle += &format!("; {versions}");
     }
     let title = format!("Throughput against delay: {}", first.experiment);
-    vec![("throughput-delay".to_owned(), Figure { title, subtitle, panels: panels.collect() })]
+    Ok(vec![("throughput-delay".to_owned(), Figure { title, subtitle, panels: panels.collect() })])
 }
 
 impl<'a> StackSweep<'a> {

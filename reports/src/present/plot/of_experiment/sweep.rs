@@ -1,5 +1,6 @@
 //! An experiment's metrics over its swept keys: along one key, and as heat maps over all.
 
+use anyhow::Result;
 use plotters::style::WHITE;
 
 use crate::analysis::stats::Spread;
@@ -11,7 +12,8 @@ use crate::present::numbers::{Estimate, counted};
 use crate::present::plot::axis::{Axis, Scale};
 use crate::present::plot::estimate::{self, Place};
 use crate::present::plot::figure::{Figure, Mark, Panel, Shape, Stroke};
-use crate::present::plot::palette::{INK, colour, tint};
+use crate::present::plot::palette::{COLOURS, INK, colour, tint};
+use crate::present::plot::swept_axis::{SweptAxis, least_gap};
 use crate::store::rows::metric_of;
 use crate::store::{CaseInfo, Measure, file_name, readable};
 
@@ -47,11 +49,11 @@ struct CellValue<'a> {
     spread: Spread,
 }
 
-pub fn figures(report: &Report<'_>, cases: &Experiment<'_>) -> Vec<(String, Figure)> {
+pub fn figures(report: &Report<'_>, cases: &Experiment<'_>) -> Result<Vec<(String, Figure)>> {
     if cases.len() < 2 || report.manifest().evaluation.is_some() {
-        return Vec::new();
+        return Ok(Vec::new());
     }
-    let Some(sweep) = Sweep::new(cases) else { return Vec::new() };
+    let Some(sweep) = Sweep::new(cases) else { return Ok(Vec::new()) };
     let what_ran = what_ran(report, cases);
     let mut figures = Vec::new();
     for measures in measures_by_column(cases) {
@@ -67,7 +69,7 @@ pub fn figures(report: &Report<'_>, cases: &Experiment<'_>) -> Vec<(String, Figu
         add("sweep", estimate::KEY, sweep.along_key(&measures));
         add("heatmap", "means ± 95% intervals", sweep.heat_maps(&measures));
     }
-    figures
+    Ok(figures)
 }
 
 /// The trials, the engine and the versions of BBR, for a subtitle.
@@ -90,8 +92,12 @@ fn measures_by_column<'a>(cases: &Experiment<'a>) -> Vec<Vec<&'a Measure>> {
     let mut groups: Vec<Vec<&Measure>> = Vec::new();
     for Answer { measure, .. } in answers.filter(|answer| !answer.readings.is_empty()) {
         match groups.iter_mut().find(|group| group[0].column == measure.column) {
-            Some(group) if group.iter().any(|known| known.name == measure.name) => {}
-            Some(group) => group.push(measure),
+            Some(group) => match group.iter_mut().find(|known| known.name == measure.name) {
+                // If it is a mean over several flows in any case, its label must say so.
+                Some(known) if known.subjects.len() < measure.subjects.len() => *known = measure,
+                Some(_) => {}
+                None => group.push(measure),
+            },
             None => groups.push(vec![measure]),
         }
     }
@@ -121,29 +127,47 @@ fn key_across(cases: &Experiment<'_>) -> Option<usize> {
     })
 }
 
-/// A case's swept keys and their values, but for the key at the index `across`.
-fn other_settings(case: &CaseInfo, across: usize) -> impl Iterator<Item = &(String, String)> {
-    case.swept.iter().enumerate().filter(move |(index, _)| *index != across).map(|(_, setting)| setting)
+/// The indices of the swept keys whose values follow from that of the key `across`, and of that key itself.
+fn keys_in_step(cases: &Experiment<'_>, across: usize) -> Vec<usize> {
+    let columns = values_of(cases, across).len();
+    let is_in_step = |&key: &usize| {
+        let pairs = distinct(cases.iter().map(|case| (case.info.swept.get(across), case.info.swept.get(key))));
+        key == across || (pairs.len() == columns && values_of(cases, key).len() > 1)
+    };
+    (0..cases[0].info.swept.len()).filter(is_in_step).collect()
+}
+
+/// A case's swept keys and their values, but for the keys at the indices `across`.
+fn other_settings<'a>(case: &'a CaseInfo, across: &[usize]) -> impl Iterator<Item = &'a (String, String)> {
+    case.swept.iter().enumerate().filter(move |(index, _)| !across.contains(index)).map(|(_, setting)| setting)
 }
 
 /// The name of the row that a case is in.
-fn row_name(case: &CaseInfo, across: usize) -> String {
+fn row_name(case: &CaseInfo, across: &[usize]) -> String {
     let values: Vec<String> = other_settings(case, across).map(|(_, value)| readable(value)).collect();
     values.join(", ")
+}
+
+/// One measure in one row, which is one line of a panel.
+struct Series<'a> {
+    measure: &'a Measure,
+    row: usize,
+    label: Option<String>,
 }
 
 impl<'a> Sweep<'a> {
     /// `None` if the experiment sweeps nothing.
     fn new(cases: &Experiment<'a>) -> Option<Self> {
         let across = key_across(cases)?;
+        let in_step = keys_in_step(cases, across);
         let first = cases[0].info;
         let (key, _) = &first.swept[across];
-        let other_keys: Vec<String> = other_settings(first, across).map(|(key, _)| readable(key)).collect();
+        let other_keys: Vec<String> = other_settings(first, &in_step).map(|(key, _)| readable(key)).collect();
         let columns = values_of(cases, across);
-        let rows = distinct(cases.iter().map(|case| row_name(case.info, across)));
+        let rows = distinct(cases.iter().map(|case| row_name(case.info, &in_step)));
         let mut cells = Vec::new();
         for case in cases {
-            let own_row = row_name(case.info, across);
+            let own_row = row_name(case.info, &in_step);
             if let Some(column) = columns.iter().position(|&value| Some(value) == case.info.swept_value(key))
                 && let Some(row) = rows.iter().position(|row| *row == own_row)
             {
@@ -153,8 +177,10 @@ impl<'a> Sweep<'a> {
         Some(Self { key, other_keys: other_keys.join(", "), columns, rows, cells })
     }
 
-    fn x_axis(&self) -> Axis {
-        Axis::new(self.key, Scale::Names(self.columns.iter().map(|value| readable(value)).collect()))
+    fn x_axis(&self) -> SweptAxis {
+        // A seed is a name, though it is written as a number.
+        let to_scale = if self.key.ends_with("seed") { None } else { SweptAxis::to_scale(self.key, &self.columns) };
+        to_scale.unwrap_or_else(|| SweptAxis::named(self.key, &self.columns))
     }
 
     /// The measure in each cell where it has a value.
@@ -166,35 +192,57 @@ impl<'a> Sweep<'a> {
         self.cells.iter().filter_map(value_in).collect()
     }
 
-    /// A panel for each row that has values, or none at all if there are too many rows.
+    /// A panel for each row if they are few, or else a panel for each measure with a line for each row.
     fn along_key(&self, measures: &[&Measure]) -> Vec<Panel> {
-        if self.rows.len() > MOST_PANELS {
-            return Vec::new();
+        let mut panels = Vec::new();
+        if self.rows.len() <= MOST_PANELS {
+            panels.extend((0..self.rows.len()).map(|row| self.row_panel(row, measures)));
+        } else if self.rows.len() <= COLOURS.len() {
+            panels.extend(measures.iter().take(MOST_PANELS).map(|measure| self.measure_panel(measure)));
         }
-        (0..self.rows.len()).map(|row| self.row_panel(row, measures)).filter(|panel| !panel.marks.is_empty()).collect()
+        panels.retain(|panel| !panel.marks.is_empty());
+        panels
     }
 
     fn row_panel(&self, row: usize, measures: &[&Measure]) -> Panel {
-        // Only between quantities is there anything for a line to stand for.
-        let is_joined = self.columns.iter().all(|value| is_quantity(value)) && !self.key.ends_with("seed");
-        let unit = measures[0].unit();
-        let y = Axis::linear(if unit.is_empty() { &measures[0].column } else { unit });
-        let mut panel = Panel::new(self.x_axis(), y);
+        let series: Vec<_> = measures.iter().map(|measure| Series { measure, row, label: measure.label() }).collect();
+        let mut panel = self.panel(&series);
         if !self.other_keys.is_empty() {
             panel.heading = Some(format!("{} = {}", self.other_keys, self.rows[row]));
         }
-        for (index, measure) in measures.iter().enumerate() {
+        panel
+    }
+
+    fn measure_panel(&self, measure: &Measure) -> Panel {
+        let rows = self.rows.iter().enumerate();
+        let series: Vec<_> = rows.map(|(row, name)| Series { measure, row, label: Some(name.clone()) }).collect();
+        let mut panel = self.panel(&series);
+        let owner = measure.label().map_or(String::new(), |owner| format!("{owner}; "));
+        panel.heading = Some(format!("{owner}by {}", self.other_keys));
+        panel
+    }
+
+    fn panel(&self, series: &[Series<'_>]) -> Panel {
+        let x = self.x_axis();
+        let unit = series[0].measure.unit();
+        let y = Axis::linear(if unit.is_empty() { &series[0].measure.column } else { unit });
+        // On a scale, marks that stood far to the side would be read as of another value.
+        let room = if x.is_to_scale() { 0.5 * least_gap(&x.places).max(0.4) } else { 1.0 };
+        let mut marks = Vec::new();
+        for (index, Series { measure, row, label }) in series.iter().enumerate() {
             let mut means = Vec::new();
-            for value in self.values(measure).into_iter().filter(|value| value.row == row) {
-                let place = Place::new(value.column, index, measures.len());
-                panel.marks.extend(estimate::marks(value.answer, place, colour(index), measure.owner()));
+            for value in self.values(measure).into_iter().filter(|value| value.row == *row) {
+                let place = Place::around(x.places[value.column], room, index, series.len());
+                marks.extend(estimate::marks(value.answer, place, colour(index), label.as_deref()));
                 means.push((place.x, value.spread.mean));
             }
-            if is_joined && means.len() > 1 {
-                panel.marks.push(Mark::new(Shape::Line(means, Stroke::Thin), colour(index)));
+            // Only between quantities is there anything for a line to stand for.
+            if x.is_to_scale() && means.len() > 1 {
+                means.sort_by(|a, b| a.0.total_cmp(&b.0));
+                marks.push(Mark::new(Shape::Line(means, Stroke::Thin), colour(index)));
             }
         }
-        panel
+        Panel { marks, ..Panel::new(x.axis, y) }
     }
 
     /// A heat map for each of the first few measures, if there are several rows.
@@ -211,8 +259,11 @@ impl<'a> Sweep<'a> {
         let by_mean = |a: &Spread, b: &Spread| a.mean.total_cmp(&b.mean);
         let low = values.iter().map(|value| value.spread).min_by(by_mean)?;
         let high = values.iter().map(|value| value.spread).max_by(by_mean)?;
-        let mut panel = Panel::new(self.x_axis(), Axis::new(&self.other_keys, Scale::Names(self.rows.clone())));
-        let owner = measure.owner().map_or(String::new(), |owner| format!("{owner}: "));
+        let mut panel = Panel::new(
+            SweptAxis::named(self.key, &self.columns).axis,
+            Axis::new(&self.other_keys, Scale::Names(self.rows.clone())),
+        );
+        let owner = measure.label().map_or(String::new(), |owner| format!("{owner}: "));
         panel.heading = Some(format!("{owner}palest {}, darkest {}", Estimate::of(&low), Estimate::of(&high)));
         let is_labelled = self.columns.len() <= LABELLED_COLUMNS && self.rows.len() <= LABELLED_ROWS;
         for value in values {
