@@ -25,7 +25,7 @@ pub fn run(args: &MergeArgs) -> Result<Exit> {
     let merge = Merge::check(&shards).map_err(bad_input)?;
     report::check_gate(&args.output, merge.manifest().evaluation.is_some(), false)?;
     for shard in &shards {
-        if !more_trials(shard)?.is_empty() {
+        if !more_trials(shard, |_| true)?.is_empty() {
             let path = shard.folder.path().display();
             return Err(bad_input(format!("{path} has scenarios that are due more trials; finish it with --resume")));
         }

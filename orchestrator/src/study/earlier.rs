@@ -95,8 +95,7 @@ impl Earlier {
         check_terms(manifest, stored, engine, scenarios)?;
         let candidate = stored.candidate.clone();
         let mut cases = HashMap::new();
-        for mut scenario in manifest.scenarios() {
-            let group = scenario.swap_remove(0);
+        for group in manifest.judged_cases() {
             if let Some(name) = scenario_of(&manifest.cases[group.start].name, &candidate) {
                 cases.insert(name.to_owned(), group);
             }

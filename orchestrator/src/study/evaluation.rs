@@ -29,8 +29,13 @@ const SUITES: [Suite; 3] = [
 /// A baseline that is the candidate itself has seeds this much higher.
 const OTHER_SEEDS: u64 = 1_000_000;
 
-/// The most trials of a case, unless `--max-repeat` or `--repeat` is given.
+/// The most trials of a case in `sim`, unless `--max-repeat` or `--repeat` is given.
+const MAX_REPEAT_IN_SIM: u32 = 512;
+/// The most on the other engines, where even a trial that sends little takes long.
 const MAX_REPEAT: u32 = 128;
+/// Without those flags, a case also stops once its trials have delivered this many bytes. That is about ten seconds
+/// of one core in `sim`. Bytes stand for the time because they are the same on every machine.
+const MAX_BYTES: u64 = 3_000_000_000;
 
 /// What the command line asks of an evaluation, besides what it would of a run.
 #[derive(Clone, Debug, Args)]
@@ -48,7 +53,8 @@ pub struct EvaluationArgs {
     /// An option for the candidate, as in gain=0.125
     #[arg(long, value_name = "KEY=VALUE")]
     pub option: Vec<String>,
-    /// Double a scenario's trials while a comparison is undecided, up to N [default: 128, or none added with --repeat]
+    /// Double a scenario's trials while a comparison is undecided, up to N [default: 32 to 512, by what the
+    /// trials cost; none are added with --repeat]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=10_000))]
     pub max_repeat: Option<u32>,
     /// Run the built-in baselines afresh, and keep none of their trials for later evaluations
@@ -67,6 +73,8 @@ pub struct Evaluation {
     pub folders: Vec<String>,
     /// The most trials of a case, unless their number is fixed.
     pub max_repeat: Option<u32>,
+    /// The bytes after which a case gets no more trials, unless a flag sets their number or their limit.
+    max_bytes: Option<u64>,
     pub args: EvaluationArgs,
 }
 
@@ -146,10 +154,12 @@ impl Evaluation {
             (Some(repeat), Some(most)) if most < repeat => {
                 return Err(bad_input(format!("--max-repeat {most} is less than the {repeat} trials of --repeat")));
             }
+            (None, None) if engine == Engine::Sim => Some(MAX_REPEAT_IN_SIM),
             (None, None) => Some(MAX_REPEAT),
             (_, most) => most,
         };
-        Ok(Self { entrants, against, folders: distinct(folders), max_repeat, args })
+        let max_bytes = (repeat.is_none() && args.max_repeat.is_none()).then_some(MAX_BYTES);
+        Ok(Self { entrants, against, folders: distinct(folders), max_repeat, max_bytes, args })
     }
 
     pub fn candidate(&self) -> &Entrant {
@@ -185,6 +195,7 @@ impl Evaluation {
         stored.candidate = self.candidate().label.clone();
         stored.baselines = self.baselines().iter().map(|baseline| baseline.label.clone()).collect();
         stored.max_repeat = self.max_repeat;
+        stored.max_bytes = self.max_bytes;
         stored.link_model = env!("TESTBED_LINK_MODEL").to_owned();
         stored
     }

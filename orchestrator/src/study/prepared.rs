@@ -1,5 +1,6 @@
 //! Choosing how a study's trials run on this host, before any of them does.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use anyhow::Result;
@@ -113,7 +114,9 @@ impl Prepared {
             }
             prepared.add_case(case, chosen)?;
         }
-        prepared.add_earlier_runs(&cases)?;
+        for run in 0..prepared.earlier.len() {
+            prepared.add_earlier_run(run, &cases)?;
+        }
         let mut folders = FolderNames::default();
         for case in &mut prepared.manifest.cases {
             case.folder = folders.take(case);
@@ -140,41 +143,38 @@ impl Prepared {
         is_wanted && is_plain && is_built_in && !has_captures
     }
 
-    /// Puts the cases of each earlier evaluation at the end of their scenarios. `cases` are those that run.
-    fn add_earlier_runs(&mut self, cases: &[Case]) -> Result<()> {
-        let scenarios = self.manifest.scenarios();
-        let mut records = vec![EarlierRun::default(); self.earlier.len()];
-        let mut lacking = vec![Vec::new(); self.earlier.len()];
+    /// Puts the cases of an earlier evaluation at the end of their scenarios. `cases` are those that run.
+    fn add_earlier_run(&mut self, run: usize, cases: &[Case]) -> Result<()> {
+        let earlier = &self.earlier[run];
+        let by_name: HashMap<&str, &Case> = cases.iter().map(|case| (case.name.as_str(), case)).collect();
+        let mut record = EarlierRun::default();
+        record.label = earlier.label();
+        record.started.clone_from(&earlier.results.manifest.started);
+        let mut lacking = Vec::new();
         // Each insertion moves the cases after it, so the work goes from the end back.
-        for scenario in scenarios.iter().rev() {
-            let candidate = scenario[0].start;
+        for scenario in self.manifest.scenarios().iter().rev() {
+            let candidate = self.manifest.cases[scenario[0].start].clone();
             let end = scenario[scenario.len() - 1].end;
-            for (run, earlier) in self.earlier.iter().enumerate().rev() {
-                let stored = earlier.cases_against(&self.manifest.cases[candidate])?;
-                if stored.is_empty() {
-                    lacking[run].insert(0, cases[candidate].experiment.as_str());
-                }
-                for (index, mut case) in stored.into_iter().rev() {
-                    records[run].trials.insert(case.name.clone(), case.repeat);
-                    case.repeat = case.repeat.min(self.manifest.cases[candidate].repeat);
-                    case.rerun = rerun(&cases[candidate], &earlier.path, &self.args);
-                    self.manifest.cases.insert(end, case);
-                    self.sources.insert(end, Source::Earlier { run, case: index });
-                }
+            let stored = earlier.cases_against(&candidate)?;
+            if stored.is_empty() {
+                lacking.insert(0, candidate.experiment);
+            }
+            for (index, mut case) in stored.into_iter().rev() {
+                record.trials.insert(case.name.clone(), case.repeat);
+                case.repeat = case.repeat.min(candidate.repeat);
+                case.rerun = rerun(by_name[candidate.name.as_str()], &earlier.path, &self.args);
+                self.manifest.cases.insert(end, case);
+                self.sources.insert(end, Source::Earlier { run, case: index });
             }
         }
-        for ((earlier, mut record), lacking) in self.earlier.iter().zip(records).zip(lacking) {
-            record.label = earlier.label();
-            record.started.clone_from(&earlier.results.manifest.started);
-            if !lacking.is_empty() {
-                self.manifest.warnings.push(format!("{} did not run {}", record.label, distinct(lacking).join(", ")));
-            }
-            let warning = earlier.check_host(&self.manifest)?;
-            self.manifest.warnings.extend(warning);
-            if let Some(evaluation) = &mut self.manifest.evaluation {
-                evaluation.baselines.push(record.label.clone());
-                evaluation.earlier.push(record);
-            }
+        if !lacking.is_empty() {
+            self.manifest.warnings.push(format!("{} did not run {}", record.label, distinct(lacking).join(", ")));
+        }
+        let warning = earlier.check_host(&self.manifest)?;
+        self.manifest.warnings.extend(warning);
+        if let Some(evaluation) = &mut self.manifest.evaluation {
+            evaluation.baselines.push(record.label.clone());
+            evaluation.earlier.push(record);
         }
         Ok(())
     }

@@ -1,5 +1,7 @@
 //! Filling a result folder with its trials, and in an evaluation with those that its comparisons turn out to need.
 
+use std::collections::HashSet;
+
 use anyhow::{Error, Result};
 use reports::analysis::more_trials;
 use reports::store::Results;
@@ -20,25 +22,35 @@ pub fn run(
 ) -> Result<Vec<Error>> {
     let mut cache = open_cache(prepared);
     let mut breakdowns = Vec::new();
+    // The cases whose scenarios may still call for more trials.
+    let mut open: HashSet<usize> = (0..results.manifest.cases.len()).collect();
     loop {
         let to_run = user::as_caller(|| copy_stored(prepared, results, cache.as_ref(), &pending))?;
         breakdowns.extend(runner::run(prepared, results, &to_run, jobs)?);
-        if let Some(open) = &cache
-            && let Err(error) = user::as_caller(|| keep(prepared, results, open, &to_run))
-        {
-            warn_of_cache(&error);
-            cache = None;
-        }
+        use_cache(&mut cache, |cache| keep(prepared, results, cache, &to_run));
         if interrupt::requested() {
-            return Ok(breakdowns);
+            break;
         }
-        let wanted = more_trials(results)?;
-        let Some(most) = wanted.iter().map(|&(_, repeat)| repeat).max() else { return Ok(breakdowns) };
+        let wanted = more_trials(results, |case| open.contains(&case))?;
+        let Some(most) = wanted.iter().map(|&(_, repeat)| repeat).max() else { break };
+        open = wanted.iter().map(|&(case, _)| case).collect();
         pending = results.extend(&wanted)?;
         say(&format!(
             "adding {} where comparisons are open, up to {most} a case",
             count(pending.len() as u64, "trial")
         ));
+    }
+    use_cache(&mut cache, Cache::trim);
+    Ok(breakdowns)
+}
+
+/// Does `work` on the cache, if there is one. After an error, the evaluation goes on without a cache.
+fn use_cache(cache: &mut Option<Cache>, work: impl FnOnce(&Cache) -> Result<()>) {
+    if let Some(open) = cache
+        && let Err(error) = user::as_caller(|| work(open))
+    {
+        warn_of_cache(&error);
+        *cache = None;
     }
 }
 
@@ -80,12 +92,10 @@ fn copy_stored(
 }
 
 fn keep(prepared: &Prepared, results: &Results, cache: &Cache, trials: &[(usize, u32)]) -> Result<()> {
-    let mut has_grown = false;
     for &(index, number) in trials {
         if let Some(key) = prepared.sources[index].cache_key() {
             cache.keep(key, number, results, &results.manifest.cases[index])?;
-            has_grown = true;
         }
     }
-    if has_grown { cache.trim() } else { Ok(()) }
+    Ok(())
 }

@@ -134,6 +134,28 @@ fn trials_are_added_only_where_a_comparison_is_undecided() {
 }
 
 #[test]
+fn an_open_comparison_gets_32_trials_at_any_cost_and_more_only_within_the_limit_of_bytes() {
+    let lab = Lab::new(Engine::Sim);
+    write_two_paths(&lab);
+    // Whether a run that has `trials` is due more, had its limits been 512 trials and `spare` bytes beyond its own.
+    let is_due_more = |trials: u32, spare: f64| {
+        let name = format!("{trials}-{spare}");
+        let out =
+            lab.results_of(&format!("evaluate reno --against reno --suite mine/lossy.toml --repeat {trials}"), &name);
+        let flows = out.table("flows");
+        let of_side = |label| numbers(&rows_with(&flows, "controller", label), "bytes").iter().sum::<f64>();
+        let bytes = of_side("reno").max(of_side("reno (other seeds)"));
+        let manifest = out.text("run.json").replace("\"max_repeat\": null", "\"max_repeat\": 512");
+        let limit = format!("\"max_bytes\": {}", bytes + spare);
+        lab.write(&format!("{name}/run.json"), manifest.replace("\"max_bytes\": null", &limit));
+        lab.call(&format!("report {name}")).expect(0, "1 undecided").text.contains("due more trials")
+    };
+    assert!(is_due_more(16, 0.0));
+    assert!(is_due_more(32, 1.0));
+    assert!(!is_due_more(32, 0.0));
+}
+
+#[test]
 fn one_seed_gives_one_scorecard_with_any_jobs_shards_cache_or_interruption() {
     let lab = Lab::new(Engine::Sim);
     write_two_paths(&lab);

@@ -71,7 +71,7 @@ impl<'a> Report<'a> {
             warnings.push(SELECTION_BIAS.to_owned());
         }
         let scorecard = Scorecard::of(results)?;
-        if scorecard.as_ref().is_some_and(|card| !card.wanted.is_empty()) {
+        if scorecard.as_ref().is_some_and(|card| card.is_due_more) {
             warnings.push("some scenarios are due more trials; run the same command with --resume for them".to_owned());
         }
         Ok(Self { results, summaries, warnings, scorecard, damaged_trials: 0 })
@@ -108,7 +108,7 @@ impl<'a> Report<'a> {
 
     /// Whether the folder has every trial that belongs in it, with all of its samples.
     pub fn is_whole(&self) -> bool {
-        let is_due_more = self.scorecard.as_ref().is_some_and(|card| !card.wanted.is_empty());
+        let is_due_more = self.scorecard.as_ref().is_some_and(|card| card.is_due_more);
         !is_due_more && self.damaged_trials == 0 && self.trials() >= self.manifest().trials().count()
     }
 

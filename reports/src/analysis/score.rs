@@ -116,7 +116,7 @@ impl Score {
     pub(super) fn new(measure: &Measure, sides: Sides<&Side<'_>>, trials: &[Sides<u32>], label: &str) -> Self {
         let (pairs, one_sided) = read_pairs(measure, sides, trials);
         let mut score = Self::of_pairs(measure, &pairs);
-        score.cases = Sides { candidate: sides.candidate.index, baseline: sides.baseline.index };
+        score.cases = Sides { candidate: sides.candidate.cases.start, baseline: sides.baseline.cases.start };
         score.row.case = sides.candidate.case.scenario();
         score.row.baseline = label.to_owned();
         if pairs.is_empty() {

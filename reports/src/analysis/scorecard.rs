@@ -1,14 +1,14 @@
-//! A candidate against its baselines: where it is better, where worse, and where it needs more trials.
+//! A candidate against its baselines: where it is better, and where worse.
 
 use std::collections::HashSet;
-use std::ops::Range;
 
 use anyhow::Result;
 
 use super::difference::{FEWEST_PAIRS, Sides};
+use super::scenario::Scenario;
 use super::score::{Outcome, Score};
 use super::side::Side;
-use crate::store::{CaseInfo, Evaluation, Manifest, Results};
+use crate::store::{CaseInfo, Evaluation, Results};
 
 /// The most findings that a report puts into words.
 pub const FINDINGS: usize = 8;
@@ -16,27 +16,8 @@ pub const FINDINGS: usize = 8;
 pub struct Scorecard {
     pub(crate) evaluation: Evaluation,
     pub(crate) scores: Vec<Score>,
-    /// Each case that is due more trials, by its index, with the number that it should then have.
-    pub(crate) wanted: Vec<(usize, u32)>,
-}
-
-/// The cases of an evaluation that are due more trials, each with the number that it should then have.
-///
-/// A baseline's trials double while more may decide one of its comparisons, and the candidate keeps up. That depends
-/// on nothing but the scenario's own trials, so shards and resumed runs come to the same end.
-pub fn more_trials(results: &Results) -> Result<Vec<(usize, u32)>> {
-    match &results.manifest.evaluation {
-        Some(evaluation) if evaluation.max_repeat.is_some() => Ok(Scorecard::read(results, evaluation)?.wanted),
-        _ => Ok(Vec::new()),
-    }
-}
-
-/// The cases of a run that stand for it in a comparison with another run. Those of an evaluation are its candidate's.
-fn judged_cases(manifest: &Manifest) -> Vec<Range<usize>> {
-    if manifest.evaluation.is_none() {
-        return manifest.case_groups();
-    }
-    manifest.scenarios().into_iter().map(|mut scenario| scenario.swap_remove(0)).collect()
+    /// Whether some scenario has not had all the trials that its comparisons call for.
+    pub(crate) is_due_more: bool,
 }
 
 impl Scorecard {
@@ -49,34 +30,13 @@ impl Scorecard {
     }
 
     fn read(results: &Results, evaluation: &Evaluation) -> Result<Self> {
-        let mut card = Self { evaluation: evaluation.clone(), scores: Vec::new(), wanted: Vec::new() };
-        for scenario in results.manifest.own_scenarios() {
-            let sides: Vec<Side<'_>> =
-                scenario.iter().map(|cases| Side::read(results, cases.clone())).collect::<Result<_>>()?;
-            let scores = score_scenario(&sides[0], &sides[1..]);
-            if sides.iter().all(|side| side.is_complete) {
-                card.want_more(&scenario, &sides, &scores);
-            }
-            card.scores.extend(scores);
+        let mut card = Self { evaluation: evaluation.clone(), scores: Vec::new(), is_due_more: false };
+        for groups in results.manifest.scenarios() {
+            let scenario = Scenario::read(results, &groups)?;
+            card.is_due_more |= !scenario.more_trials(evaluation).is_empty();
+            card.scores.extend(scenario.scores);
         }
         Ok(card)
-    }
-
-    /// Notes the trials that a scenario is due. The first of its `groups` of cases and of its `sides` is the candidate.
-    fn want_more(&mut self, groups: &[Range<usize>], sides: &[Side<'_>], scores: &[Score]) {
-        let mut repeats = vec![sides[0].case.repeat];
-        for side in &sides[1..] {
-            let is_open = scores.iter().any(|score| score.cases.baseline == side.index && score.is_open());
-            let doubled = side.case.repeat.saturating_mul(2).min(self.evaluation.most_trials(side.case));
-            let repeat = if is_open { doubled } else { side.case.repeat };
-            repeats[0] = repeats[0].max(repeat);
-            repeats.push(repeat);
-        }
-        for ((cases, side), repeat) in groups.iter().zip(sides).zip(repeats) {
-            if repeat > side.case.repeat {
-                self.wanted.extend(cases.clone().map(|case| (case, repeat)));
-            }
-        }
     }
 
     /// Scores the run `after` as a candidate, against the run `before`.
@@ -85,8 +45,8 @@ impl Scorecard {
     pub fn between(before: &Results, after: &Results) -> Result<Self> {
         let name = |results: &Results| results.folder.path().display().to_string();
         let evaluation = Evaluation { candidate: name(after), baselines: vec![name(before)], ..Evaluation::default() };
-        let ours = judged_cases(&after.manifest);
-        let theirs = judged_cases(&before.manifest);
+        let ours = after.manifest.judged_cases();
+        let theirs = before.manifest.judged_cases();
         let scenarios: Vec<String> = theirs.iter().map(|cases| before.manifest.cases[cases.start].scenario()).collect();
         let one_each = ours.len() == 1 && theirs.len() == 1;
         let mut scores = Vec::new();
@@ -97,7 +57,7 @@ impl Scorecard {
                 Sides { candidate: &Side::read(after, cases)?, baseline: &Side::read(before, theirs[at].clone())? };
             scores.extend(score_runs(sides, &evaluation.baselines[0]));
         }
-        Ok(Self { evaluation, scores, wanted: Vec::new() })
+        Ok(Self { evaluation, scores, is_due_more: false })
     }
 
     /// How many comparisons have this outcome.
@@ -143,19 +103,6 @@ impl Scorecard {
         found.sort_by(|a, b| b.weight().total_cmp(&a.weight()));
         found
     }
-}
-
-/// Each of a scenario's measures against each of its baselines.
-fn score_scenario(candidate: &Side<'_>, baselines: &[Side<'_>]) -> Vec<Score> {
-    let mut scores = Vec::new();
-    for measure in candidate.measures() {
-        for baseline in baselines {
-            let Some(label) = baseline.case.controller() else { continue };
-            let sides = Sides { candidate, baseline };
-            scores.push(Score::new(&measure, sides, &sides.pairs_by_number(), label));
-        }
-    }
-    scores
 }
 
 /// The measures of one case in two runs. Trials are paired by their seeds if most have a partner, or else in order.

@@ -15,8 +15,8 @@ use crate::store::{CaseInfo, Measure, Results, Subject, Trial};
 const FURTHER_FLOW_COLUMNS: [&str; 4] = ["delay_p95_ms", "loss_share", "bitrate_mbps", "stalled_s"];
 
 pub struct Side<'a> {
-    /// The case's index in its manifest.
-    pub index: usize,
+    /// The indices of the case and of those that run its flows alone.
+    pub cases: Range<usize>,
     pub case: &'a CaseInfo,
     /// The valid trials, by their numbers.
     trials: BTreeMap<u32, Trial>,
@@ -29,9 +29,9 @@ pub struct Side<'a> {
 impl<'a> Side<'a> {
     /// Reads the first of the `cases`. The others run its flows alone.
     pub fn read(results: &'a Results, cases: Range<usize>) -> Result<Self> {
-        let index = cases.start;
-        let case = &results.manifest.cases[index];
-        let mut side = Self { index, case, trials: BTreeMap::new(), alone: HashMap::new(), is_complete: true };
+        let case = &results.manifest.cases[cases.start];
+        let mut side =
+            Self { cases: cases.clone(), case, trials: BTreeMap::new(), alone: HashMap::new(), is_complete: true };
         for case in &results.manifest.cases[cases] {
             let mut trials = results.trials(case)?;
             side.is_complete &= trials.iter().filter(|trial| !trial.row.partial).count() >= case.repeat as usize;
@@ -104,6 +104,12 @@ impl<'a> Side<'a> {
         };
         let tracks = self.trials.get(&number).into_iter().flat_map(|trial| &trial.media);
         tracks.filter(|row| is_measured(&row.flow)).map(|row| row.frames_lost).sum()
+    }
+
+    /// The bytes that the flows delivered in the valid trials up to this number.
+    pub fn bytes_up_to(&self, last: u32) -> u64 {
+        let trials = self.trials.values().chain(self.alone.values().flatten());
+        trials.filter(|trial| trial.number <= last).flat_map(|trial| &trial.flows).map(|flow| flow.bytes).sum()
     }
 
     /// The measure's values in all the valid trials that have one.

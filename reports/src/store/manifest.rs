@@ -53,6 +53,8 @@ pub struct Evaluation {
     /// The most trials of a case, if trials are added while its comparisons are undecided.
     /// Each case's `repeat` then says how many it has been given so far.
     pub max_repeat: Option<u32>,
+    /// A case gets no more trials once its trials have delivered this many bytes.
+    pub max_bytes: Option<u64>,
     /// A digest of each scenario, by its name. It is the same for any controllers, seed and number of trials.
     pub scenarios: BTreeMap<String, String>,
     /// A digest of the link model's source.
@@ -171,7 +173,7 @@ impl Manifest {
             Some("the metrics differ".to_owned())
         } else if self.link_model() != other.link_model() {
             Some("the link model is of another build".to_owned())
-        } else if self.max_repeat() != other.max_repeat() {
+        } else if self.max_repeat() != other.max_repeat() || self.max_bytes() != other.max_bytes() {
             Some("--repeat or --max-repeat differs".to_owned())
         } else if self.earlier_runs() != other.earlier_runs() {
             Some("a folder of --against holds another evaluation".to_owned())
@@ -187,6 +189,10 @@ impl Manifest {
 
     fn max_repeat(&self) -> Option<u32> {
         self.evaluation.as_ref()?.max_repeat
+    }
+
+    fn max_bytes(&self) -> Option<u64> {
+        self.evaluation.as_ref()?.max_bytes
     }
 
     fn link_model(&self) -> Option<&str> {
@@ -226,6 +232,14 @@ impl Manifest {
     pub fn scenarios(&self) -> Vec<Vec<Range<usize>>> {
         let is_same = |a: &Range<usize>, b: &Range<usize>| self.cases[a.start].has_scenario_of(&self.cases[b.start]);
         self.case_groups().chunk_by(is_same).map(<[_]>::to_vec).collect()
+    }
+
+    /// The [`Self::case_groups`] that stand for this run against another. Those of an evaluation are its candidate's.
+    pub fn judged_cases(&self) -> Vec<Range<usize>> {
+        if self.evaluation.is_none() {
+            return self.case_groups();
+        }
+        self.scenarios().into_iter().map(|mut scenario| scenario.swap_remove(0)).collect()
     }
 
     /// The [`Self::scenarios`] that belong in this folder, if shards take whole ones.
