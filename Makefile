@@ -7,7 +7,7 @@ BINARY := $(TARGET)/release/testbed
 ALGORITHMS = /proc/sys/net/ipv4/tcp_available_congestion_control
 SUDO ?= $(shell [ "$$(id -u)" = 0 ] || { unshare --user --map-root-user --net true && grep -qw bbr $(ALGORITHMS); } 2>/dev/null || echo sudo)
 
-.PHONY: build run test test-guest test-stacks test-slurm test-install guest-kernel lint lint-python semver dist-binary dist bench install uninstall clean
+.PHONY: build run test test-guest test-stacks test-slurm test-install test-browser guest-kernel lint lint-python lint-js semver dist-binary dist bench install uninstall clean
 
 build:
 	$(CARGO) build --release --features no-tracing --locked
@@ -46,6 +46,15 @@ test-slurm:
 	$(CARGO) --config "target.'cfg(unix)'.runner='$$([ "$$(id -u)" = 0 ] || echo sudo) $(CURDIR)/orchestrator/slurm/one-node.sh'" \
 		test --workspace --locked --test testbed -- --ignored slurm
 
+BROWSER = reports/browser
+
+$(BROWSER)/node_modules: $(BROWSER)/package-lock.json
+	npm --prefix $(BROWSER) ci --ignore-scripts --no-audit --no-fund
+
+# Needs Node.js and Chromium.
+test-browser: build $(BROWSER)/node_modules
+	TESTBED=$(abspath $(BINARY)) npm --prefix $(BROWSER) test
+
 test-install:
 	orchestrator/package/check.sh $(SUDO)
 
@@ -66,6 +75,9 @@ lint-python:
 	$(TESTBED_PYTHON) -m ruff check --no-cache --line-length 120 $(SCRIPTS)
 	$(TESTBED_PYTHON) -m ruff format --no-cache --line-length 120 --check $(SCRIPTS)
 	$(TESTBED_PYTHON) -m mypy --strict --follow-untyped-imports --cache-dir /dev/null $(SCRIPTS)
+
+lint-js: $(BROWSER)/node_modules
+	npm --prefix $(BROWSER) run lint
 
 # The commit of the latest release.
 RELEASE = 345f464

@@ -1,7 +1,8 @@
-//! Takes digests of the source, so that stored trials are never mistaken for those of other code.
+//! Notes the commit, and takes digests of the source, so that stored trials are never mistaken for those of other code.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
+use std::process::Command;
 use std::{fs, io};
 
 const LINK_MODEL: &[&str] = &["../netem-profiles/src"];
@@ -28,7 +29,22 @@ fn hash_files(path: &Path, hasher: &mut DefaultHasher) -> io::Result<()> {
     Ok(())
 }
 
+/// What git prints, if it succeeds.
+fn git(arguments: &[&str]) -> Option<String> {
+    let output = Command::new("git").arg("--no-optional-locks").args(arguments).output().ok()?;
+    output.status.success().then(|| String::from_utf8_lossy(&output.stdout).trim().to_owned())
+}
+
+/// The commit, followed by `+` if the source has changes.
+fn commit() -> Option<String> {
+    // A copy of the source may lie inside some other repository.
+    git(&["ls-files", "--error-unmatch", "build.rs"])?;
+    let has_changes = !git(&["status", "--porcelain", "--untracked-files=no"])?.is_empty();
+    Some(git(&["rev-parse", "--short=12", "HEAD"])? + if has_changes { "+" } else { "" })
+}
+
 fn main() -> io::Result<()> {
+    println!("cargo::rustc-env=TESTBED_COMMIT={}", commit().unwrap_or_default());
     for (variable, folders) in [("TESTBED_LINK_MODEL", LINK_MODEL), ("TESTBED_SOURCE", SOURCE)] {
         let mut hasher = DefaultHasher::new();
         for folder in folders {

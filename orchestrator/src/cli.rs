@@ -11,7 +11,9 @@ mod folders;
 mod kernel;
 mod manual;
 mod merge;
+mod plot;
 mod report;
+mod rerun;
 mod run;
 mod search;
 mod submit;
@@ -55,6 +57,8 @@ fn run_command(controllers: Registry) -> Result<Exit> {
         Command::List => catalog::list(),
         Command::Show { name } => catalog::show(&name),
         Command::Report(args) => report::run(&args),
+        Command::Plot(args) => plot::run(&args),
+        Command::Rerun(args) => rerun::run(&args),
         Command::Compare(args) => compare::run(&args),
         Command::Merge(args) => merge::run(&args),
         Command::Submit(args) => submit::run(&args),

@@ -5,9 +5,9 @@ use anyhow::{Result, ensure};
 use crate::analysis::scorecard::FINDINGS;
 use crate::analysis::{Comparison, Report, Scorecard};
 use crate::present::csv_files::{self, TrialTables};
-use crate::present::{html, junit, markdown, plot};
+use crate::present::{html, junit, latex, markdown, plot};
 use crate::store::rows::ScoreRow;
-use crate::store::{Folder, Results, Row};
+use crate::store::{Folder, Inputs, Results, Row};
 
 const JUNIT_FILE: &str = "junit.xml";
 const MARKDOWN_FILE: &str = "report.md";
@@ -33,9 +33,11 @@ pub fn build(results: &Results, plotted_cases: usize) -> Result<Report<'_>> {
     results.folder.write(JUNIT_FILE, junit::of_run(&report).as_bytes())?;
     if let Some(card) = &report.scorecard {
         results.folder.write(MARKDOWN_FILE, markdown::of_evaluation(&report, card).as_bytes())?;
+        results.folder.write("scorecard.tex", latex::of_evaluation(&report, card).as_bytes())?;
     }
     let gallery = plot::draw_all(&report, &cases_to_plot(&report, plotted_cases))?;
-    results.folder.write("report.html", html::page(&report, &gallery)?.as_bytes())?;
+    let builds = Inputs(&results.folder).builds()?;
+    results.folder.write("report.html", html::page(&report, &gallery, &builds)?.as_bytes())?;
     Ok(report)
 }
 

@@ -1,4 +1,4 @@
-//! A report for people and for scripts: console text, CSV tables, plots, HTML, Markdown, JSON and JUnit XML.
+//! A report for people and for scripts: console text, CSV tables, plots, HTML, Markdown, LaTeX, JSON and JUnit XML.
 
 mod bbr;
 mod case_tables;
@@ -10,6 +10,7 @@ mod grid;
 pub(crate) mod html;
 pub mod json;
 pub(crate) mod junit;
+pub(crate) mod latex;
 pub(crate) mod markdown;
 mod measure;
 mod numbers;
@@ -19,3 +20,4 @@ mod sentences;
 mod tables;
 
 pub use numbers::number;
+pub use plot::paper;

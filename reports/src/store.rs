@@ -3,6 +3,7 @@
 mod case;
 pub mod exploration;
 mod folder;
+mod inputs;
 mod lengths;
 mod manifest;
 mod merge;
@@ -18,6 +19,8 @@ mod workload;
 
 pub use case::{Bound, CaseInfo, Measure, PathLimits, Subject};
 pub use folder::{Folder, Owner};
+pub use inputs::{Build, Inputs};
+pub(crate) use manifest::case_difference;
 pub use manifest::{EarlierRun, Evaluation, FORMAT_VERSION, GuestInfo, Manifest, Shard};
 pub use merge::Merge;
 pub(crate) use names::readable;

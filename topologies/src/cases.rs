@@ -9,9 +9,11 @@ mod evaluation;
 mod load;
 mod range;
 mod space;
+mod stored;
 mod sweep;
 
 pub use crate::options::{Columns, Options};
+pub use crate::schema::inputs::{INPUTS, Input, Portable};
 pub use crate::schema::measure::Measure;
 pub use axis::Axis;
 pub use case::{Case, Study};
@@ -19,3 +21,4 @@ pub use entrant::Entrant;
 pub use evaluation::{CONTROLLER_KEY, Scenario, load_evaluation, load_scenarios};
 pub use load::{load, load_with, plan_of, visit_cases};
 pub use space::Space;
+pub use stored::{StoredCase, load_stored};

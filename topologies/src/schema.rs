@@ -6,6 +6,7 @@ mod files;
 mod flow;
 mod flow_warnings;
 mod hosts;
+pub(crate) mod inputs;
 mod links;
 pub(crate) mod measure;
 mod own_stacks;
@@ -54,6 +55,7 @@ pub struct Reader<'a> {
     options: &'a Options,
     catalog: &'a dyn Catalog,
     files: files::Files,
+    pub copier: inputs::Copier,
 }
 
 /// A validated experiment, with all that reading it has found.
@@ -69,7 +71,7 @@ pub struct Experiment {
 
 impl<'a> Reader<'a> {
     pub fn new(options: &'a Options, catalog: &'a dyn Catalog) -> Self {
-        Self { options, catalog, files: files::Files::default() }
+        Self { options, catalog, files: files::Files::default(), copier: inputs::Copier::default() }
     }
 
     /// The note that tells the user about a group of flows in [`Experiment::replaced_bbr`].

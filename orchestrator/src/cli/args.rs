@@ -2,8 +2,11 @@
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand};
+use netem_profiles::reader::{FromNode, Node, Place};
+use reports::present::paper::Size;
 
 use crate::engine::guest::image::Machine;
 use crate::engine::support::LinkChoice;
@@ -47,6 +50,10 @@ pub enum Command {
     Kernel(KernelCommand),
     /// Rebuild the tables and plots of a result folder from its samples
     Report(ReportArgs),
+    /// Draw one plot of a result folder for a paper, and save its numbers as CSV
+    Plot(PlotArgs),
+    /// Run a result folder's experiments again, and say whether the results are the same
+    Rerun(RerunArgs),
     /// Show what changed between two runs, and whether it is better or worse
     Compare(CompareArgs),
     /// Join the result folders of a run's shards
@@ -89,6 +96,65 @@ pub struct ReportArgs {
     pub dir: PathBuf,
     #[command(flatten)]
     pub output: OutputArgs,
+}
+
+#[derive(Debug, Args)]
+pub struct PlotArgs {
+    /// A result folder
+    pub dir: PathBuf,
+    /// The plot, named as its file in the folder is: throughput, rtt, queue and so on [default: list the names]
+    pub name: Option<String>,
+    /// The case or the experiment to draw, if the folder has several
+    #[arg(long, value_name = "NAME")]
+    pub case: Option<String>,
+    /// The trial to draw [default: the first valid one]
+    #[arg(long, value_name = "N")]
+    pub trial: Option<u32>,
+    /// The start of the time axis, as in 10s
+    #[arg(long, value_name = "TIME", value_parser = seconds)]
+    pub from: Option<f64>,
+    /// The end of the time axis, as in 14.5s
+    #[arg(long, value_name = "TIME", value_parser = seconds)]
+    pub to: Option<f64>,
+    /// Draw only these flows or groups of flows
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
+    pub flows: Vec<String>,
+    /// The width and height, in cm, mm, in, pt or px, as in 8.5x6cm. The text is 8 points at any size
+    #[arg(long, value_name = "WxH")]
+    pub size: Option<Size>,
+    /// Leave out the title and the line that says what ran, for a figure that has a caption
+    #[arg(long)]
+    pub no_title: bool,
+    /// The file to write, ending in .png, .svg or .pdf. The numbers go beside it, ending in .csv [default: NAME.pdf]
+    #[arg(long, value_name = "FILE")]
+    pub out: Option<PathBuf>,
+}
+
+/// A time with its unit, or a bare number of seconds.
+fn seconds(text: &str) -> Result<f64, String> {
+    let with_unit = if text.trim().parse::<f64>().is_ok() { format!("{}s", text.trim()) } else { text.to_owned() };
+    let time = Duration::from_node(&Node::from_argument(&with_unit, &Place::whole(text)));
+    time.map(|time| time.as_secs_f64()).map_err(|error| error.message)
+}
+
+#[derive(Debug, Args)]
+pub struct RerunArgs {
+    /// The result folder to run again
+    pub dir: PathBuf,
+    /// The new result folder, which must be new or empty [default: a new one under results/]
+    #[arg(long, value_name = "NEW")]
+    pub out: Option<PathBuf>,
+    /// Run the outside commands that the folder names. Without this flag they are only shown
+    #[arg(long)]
+    pub allow_commands: bool,
+    #[command(flatten)]
+    pub guest: GuestArgs,
+    /// Trials to run side by side [default: 1 for live, otherwise one for each core]
+    #[arg(long, value_name = "N")]
+    pub jobs: Option<NonZeroUsize>,
+    /// Run only the trials that the folder of --out lacks
+    #[arg(long, requires = "out")]
+    pub resume: bool,
 }
 
 #[derive(Debug, Args)]

@@ -14,7 +14,13 @@ use crate::trial::Engine;
 pub fn run(args: &RunArgs) -> Result<Exit> {
     report::check_gate(&args.output, args.study.evaluation.is_some(), args.shard.is_some())?;
     interrupt::install()?;
-    let prepared = Prepared::new(args)?;
+    let (exit, _) = carry_out(&Prepared::new(args)?)?;
+    Ok(exit)
+}
+
+/// Runs the trials of a study in its folder, and presents the report.
+pub fn carry_out(prepared: &Prepared) -> Result<(Exit, Results)> {
+    let args = &prepared.args;
     let folder = match &args.out {
         Some(path) => folders::open_out(path)?,
         None => folders::make_new(&folder_name(&prepared.manifest))?,
@@ -25,6 +31,7 @@ pub fn run(args: &RunArgs) -> Result<Exit> {
     } else {
         folders::start_run(folder, prepared.manifest.clone())?
     };
+    prepared.save_inputs(&results.folder)?;
     let pending = results.pending()?;
     if args.resume {
         say(&format!("resuming: {} of {} trials are still to run", pending.len(), results.manifest.trials().count()));
@@ -36,14 +43,14 @@ pub fn run(args: &RunArgs) -> Result<Exit> {
         None => host::cores(),
     };
     let breakdowns =
-        rounds::run(&prepared, &mut results, pending, jobs).map_err(|error| with_remedy(&error, &results))?;
+        rounds::run(prepared, &mut results, pending, jobs).map_err(|error| with_remedy(&error, &results))?;
     let exit = report::present_after(&prepared.shown_warnings, &results, &args.output)?;
     if interrupt::requested() {
-        return Ok(Exit::Interrupted);
+        return Ok((Exit::Interrupted, results));
     }
     match breakdowns.first() {
         Some(error) => Err(with_remedy(error, &results)),
-        None => Ok(exit),
+        None => Ok((exit, results)),
     }
 }
 

@@ -1,8 +1,10 @@
 //! A case as the result folder records it.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use anyhow::Result;
+use netem_profiles::traces::digest;
 use reports::analysis::stats::milliseconds;
 use reports::store::{self, Bound, CaseInfo, PathLimits, Subject, folder_name, folder_name_with_tables};
 use topologies::cases::{Case, Measure};
@@ -62,13 +64,29 @@ pub fn case_info(case: &Case, chosen: &ChosenLinks, args: &RunArgs) -> Result<Ca
         description: describe(&case.plan, RECORDED_PHASES),
         expectations: case.plan.expectations.iter().map(bound).collect(),
         baseline_for: case.baseline_for.clone(),
-        toml: case.toml.clone(),
-        plan: Some(serde_json::value::to_raw_value(&case.plan)?),
+        toml: case.portable.toml.clone(),
+        plan: Some(serde_json::value::to_raw_value(&without_folders(&case.plan))?),
         question: case.question.clone(),
         measures: case.measures.iter().map(stored_measure).collect(),
         rerun: against.and_then(|against| rerun(case, against, args)),
         paths: case.plan.flows.iter().map(|flow| path_limits(&case.plan, flow)).collect(),
     })
+}
+
+/// The plan without the folders of its recipes, since a result folder holds no path of the machine that made it.
+///
+/// A digest stands for a folder that a recipe's commands use, so that two builds of a stack still differ.
+fn without_folders(plan: &Plan) -> Plan {
+    let mut plan = plan.clone();
+    for stack in plan.flows.iter_mut().filter_map(|flow| flow.stack.as_mut()) {
+        let recipe = Arc::make_mut(&mut stack.recipe);
+        if let Some(folder) = recipe.folder.take()
+            && recipe.uses("recipe")
+        {
+            recipe.folder = Some(format!("{:016x}", digest(folder.bytes())));
+        }
+    }
+    plan
 }
 
 fn path_limits(plan: &Plan, flow: &Flow) -> PathLimits {

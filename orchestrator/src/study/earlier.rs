@@ -108,6 +108,12 @@ impl Earlier {
         Ok(Self { path: path.to_owned(), results, candidate, cases })
     }
 
+    /// A folder whose trials are only copied, by [`Self::copy_trial`].
+    pub fn whole(results: Results) -> Self {
+        let path = results.folder.path().display().to_string();
+        Self { path, results, candidate: String::new(), cases: HashMap::new() }
+    }
+
     /// What the new evaluation calls this baseline.
     pub fn label(&self) -> String {
         format!("{} from {}", self.candidate, self.path.trim_start_matches("./").trim_end_matches('/'))

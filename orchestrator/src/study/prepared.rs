@@ -1,21 +1,22 @@
 //! Choosing how a study's trials run on this host, before any of them does.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
 use reports::lists::distinct;
-use reports::store::{EarlierRun, FORMAT_VERSION, Manifest};
-use topologies::cases::{Case, Study};
+use reports::store::{CaseInfo, EarlierRun, FORMAT_VERSION, Folder, Inputs, Manifest, Results};
+use topologies::cases::{Case, Input, Study};
 use topologies::plan::{Flow, Plan};
 
 use super::args::{RunArgs, StudyArgs};
-use super::cache;
 use super::case_info::{ChosenLinks, FolderNames, case_info, rerun};
 use super::earlier::Earlier;
 use super::evaluation::Evaluation;
 use super::load::{Loaded, load};
 use super::shell::command_line;
+use super::{cache, inputs, repetition};
 use crate::console::say;
 use crate::controllers;
 use crate::engine::facts::Facts;
@@ -52,6 +53,8 @@ pub struct Prepared {
     /// One for each case of the manifest.
     pub sources: Vec<Source>,
     pub earlier: Vec<Earlier>,
+    /// Copies of the files that the cases name.
+    inputs: Vec<Arc<Input>>,
     /// The warnings that the console has shown while the experiments were read.
     pub shown_warnings: Vec<String>,
     pub launcher: Launcher,
@@ -62,27 +65,68 @@ pub struct Prepared {
 
 impl Prepared {
     pub fn new(args: &RunArgs) -> Result<Self> {
+        let Loaded { mut study, scenarios, earlier } = load(&args.study)?;
+        let mut prepared = Self::of(&mut study, args)?;
+        if let Some(evaluation) = &mut prepared.manifest.evaluation {
+            evaluation.scenarios = scenarios;
+        }
+        prepared.earlier = earlier;
+        for run in 0..prepared.earlier.len() {
+            prepared.add_earlier_run(run, &study.cases)?;
+        }
+        prepared.name_folders();
+        Ok(prepared)
+    }
+
+    /// Prepares to repeat the run in `old`. The `study` has those of its cases that were not copied from elsewhere.
+    pub fn again(old: Results, study: &mut Study, args: &RunArgs) -> Result<Self> {
+        for case in &study.cases {
+            support::check_anywhere(case, args.study.engine, args.study.links)?;
+        }
+        let mut prepared = Self::of(study, args)?;
+        prepared.shown_warnings.clear();
+        let manifest = &mut prepared.manifest;
+        manifest.guest_command = None;
+        manifest.evaluation.clone_from(&old.manifest.evaluation);
+        if let Some(evaluation) = &mut manifest.evaluation {
+            evaluation.link_model = env!("TESTBED_LINK_MODEL").to_owned();
+        }
+        let mut candidate_repeat = 0;
+        for (index, case) in old.manifest.cases.iter().enumerate() {
+            if repetition::is_copied(&old.manifest, case) {
+                manifest.cases.insert(index, CaseInfo { repeat: case.repeat.min(candidate_repeat), ..case.clone() });
+                prepared.sources.insert(index, Source::Earlier { run: 0, case: index });
+            } else {
+                candidate_repeat = manifest.cases[index].repeat;
+                manifest.cases[index].rerun.clone_from(&case.rerun);
+            }
+        }
+        if prepared.sources.iter().any(|source| matches!(source, Source::Earlier { .. })) {
+            prepared.earlier.push(Earlier::whole(old));
+        }
+        prepared.name_folders();
+        Ok(prepared)
+    }
+
+    fn of(study: &mut Study, args: &RunArgs) -> Result<Self> {
         let engine = args.study.engine;
-        let Loaded { study: Study { mut cases, warnings, .. }, scenarios, earlier } = load(&args.study)?;
-        stacks::resolve(&mut cases)?;
+        stacks::resolve(&mut study.cases)?;
+        let Study { cases, warnings, .. } = &*study;
         let mut stalls = Injection::from_environment()?;
         if engine == Engine::Sim {
             stalls = None;
         }
         let launcher = Launcher::new(engine, args.guest.kernel.as_deref(), args.guest.modules.as_deref())?;
-        let facts = support::examine(&cases, &launcher, args.study.links)?;
+        let facts = support::examine(cases, &launcher, args.study.links)?;
         let mut choices = Vec::new();
-        for case in &cases {
+        for case in cases {
             let (links, reason) = support::choose_links(case, facts.as_ref(), args.study.links)?;
             choices.push(ChosenLinks { links, reason });
         }
 
         let mut manifest = manifest_without_cases(args);
         let shown_warnings = warnings.iter().take(super::load::SHOWN_WARNINGS).cloned().collect();
-        manifest.warnings = warnings;
-        if let Some(evaluation) = &mut manifest.evaluation {
-            evaluation.scenarios = scenarios;
-        }
+        manifest.warnings.clone_from(warnings);
         if let Some(stalls) = stalls {
             manifest.warnings.push(stalls.warning());
             manifest.injected = Some(stalls.warning());
@@ -99,7 +143,8 @@ impl Prepared {
         let mut prepared = Self {
             manifest,
             sources: Vec::new(),
-            earlier,
+            earlier: Vec::new(),
+            inputs: Vec::new(),
             shown_warnings,
             launcher,
             stalls,
@@ -114,14 +159,22 @@ impl Prepared {
             }
             prepared.add_case(case, chosen)?;
         }
-        for run in 0..prepared.earlier.len() {
-            prepared.add_earlier_run(run, &cases)?;
-        }
+        Ok(prepared)
+    }
+
+    fn name_folders(&mut self) {
         let mut folders = FolderNames::default();
-        for case in &mut prepared.manifest.cases {
+        for case in &mut self.manifest.cases {
             case.folder = folders.take(case);
         }
-        Ok(prepared)
+    }
+
+    /// Saves the files that the cases name in the result folder.
+    pub fn save_inputs(&self, folder: &Folder) -> Result<()> {
+        for earlier in &self.earlier {
+            Inputs(folder).copy_from(&earlier.results.folder)?;
+        }
+        inputs::save(folder, &self.inputs)
     }
 
     fn add_case(&mut self, case: &Case, chosen: &ChosenLinks) -> Result<()> {
@@ -129,6 +182,7 @@ impl Prepared {
         let cache_key = self.may_cache(case).then(|| cache::key(&self.manifest, &info));
         self.sources.push(Source::Run { plan: Box::new(case.plan.clone()), links: chosen.links, cache_key });
         self.manifest.cases.push(info);
+        self.inputs.extend_from_slice(&case.portable.inputs);
         Ok(())
     }
 

@@ -17,4 +17,6 @@ pub use lab::{BINARY, BOTH_GUESTS, Engine, KERNEL, Lab, USERSPACE, stock_kernel}
 pub use output::CommandOutput;
 pub use processes::{descendants, host_network, living_processes, wait_for};
 pub use random::{pick, random, rounds};
-pub use tables::{Folder, Row, greatest, least, mean, median, numbers, read_csv, rows_where, rows_with, sum, texts};
+pub use tables::{
+    Folder, Row, greatest, least, mean, median, numbers, read_csv, rows_where, rows_with, sum, texts, walk,
+};

@@ -3,10 +3,12 @@
 use std::fs;
 use std::os::unix::fs::{MetadataExt, PermissionsExt, symlink};
 use std::os::unix::process::CommandExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
-use crate::harness::{BINARY, CommandOutput, Engine, Folder, Lab, dumbbell, non_empty, pairs, read_csv, skip, texts};
+use crate::harness::{
+    BINARY, CommandOutput, Engine, Folder, Lab, dumbbell, non_empty, pairs, read_csv, skip, texts, walk,
+};
 
 const NOBODY: u32 = 65_534;
 
@@ -17,17 +19,6 @@ fn is_root() -> bool {
         skip("all that needs another user, since changing user takes root");
     }
     root
-}
-
-/// `path` and everything below it, with each folder before its contents.
-fn walk(path: &Path) -> Vec<PathBuf> {
-    let mut paths = vec![path.to_owned()];
-    if path.is_dir() {
-        for entry in fs::read_dir(path).unwrap() {
-            paths.extend(walk(&entry.unwrap().path()));
-        }
-    }
-    paths
 }
 
 /// Calls `testbed` as sudo would for the user 1234 in the group 4321.
@@ -126,7 +117,9 @@ fn names_stay_inside_the_folder_and_stay_text() {
         let text = String::from_utf8_lossy(&fs::read(&path).unwrap()).into_owned();
         match path.extension().unwrap().to_str().unwrap() {
             "csv" => assert!(!text.contains(",=") && !text.contains("\n="), "{path:?}"),
-            "svg" | "html" => assert!(!text.contains("<script"), "{path:?}"),
+            "svg" => assert!(!text.contains("<script"), "{path:?}"),
+            // The page has its own script, and the data of each case's timeline.
+            "html" => assert_eq!((text.matches("<script").count(), text.matches("<script type=").count()), (3, 3)),
             _ => {}
         }
     }

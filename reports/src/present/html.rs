@@ -1,8 +1,9 @@
-//! `report.html`: one file that opens offline, and has no script.
+//! `report.html`: one file that opens offline.
 
 mod cases;
 mod markup;
 mod scorecard;
+mod timeline;
 
 use std::fmt::{self, Write};
 
@@ -10,14 +11,14 @@ use super::plot::Gallery;
 use super::{sentences, tables};
 use crate::analysis::Report;
 use crate::lists::distinct;
-use crate::store::Manifest;
+use crate::store::{Build, Manifest};
 pub(super) use markup::Text;
 use markup::{is_failure, list, table};
 
 /// The most experiments that a title names. More are only counted.
 const NAMED_EXPERIMENTS: usize = 3;
 
-pub fn page(report: &Report<'_>, gallery: &Gallery) -> Result<String, fmt::Error> {
+pub fn page(report: &Report<'_>, gallery: &Gallery, builds: &[Build]) -> Result<String, fmt::Error> {
     let mut out = String::new();
     head(&mut out, &title(report))?;
     if let Some(card) = &report.scorecard {
@@ -29,7 +30,10 @@ pub fn page(report: &Report<'_>, gallery: &Gallery) -> Result<String, fmt::Error
         Some(card) => scorecard::experiments(&mut out, report, card, gallery)?,
         None => cases::experiments(&mut out, report, gallery)?,
     }
-    how_it_ran(&mut out, report.manifest())?;
+    how_it_ran(&mut out, report.manifest(), builds)?;
+    if !gallery.timelines.is_empty() {
+        timeline::script(&mut out)?;
+    }
     writeln!(out, "</body></html>")?;
     Ok(out)
 }
@@ -54,7 +58,8 @@ fn head(out: &mut String, title: &str) -> fmt::Result {
     )?;
     writeln!(
         out,
-        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">"
+        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src {}\">",
+        timeline::script_source()
     )?;
     writeln!(
         out,
@@ -97,13 +102,14 @@ fn verdicts(out: &mut String, report: &Report<'_>) -> fmt::Result {
     Ok(())
 }
 
-fn how_it_ran(out: &mut String, manifest: &Manifest) -> fmt::Result {
+fn how_it_ran(out: &mut String, manifest: &Manifest, builds: &[Build]) -> fmt::Result {
     writeln!(out, "<h2>How it ran</h2>")?;
     let host = format!(
         "testbed {} on Linux {}, {} with {} cores",
         manifest.testbed_version, manifest.kernel, manifest.cpu, manifest.cores
     );
     let mut lines = vec![format!("Started {}", manifest.started), host];
+    lines.extend(builds.iter().map(|build| format!("Built from {}", build.label())));
     if let Some(guest) = &manifest.guest {
         lines.push(format!("Guest: {guest}"));
     }

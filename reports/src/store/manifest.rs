@@ -254,7 +254,8 @@ impl Manifest {
 }
 
 /// Why trials of two cases of one name must not be mixed, if there is a reason.
-fn case_difference(ours: &CaseInfo, theirs: &CaseInfo) -> Option<String> {
+/// What differs between two runs of one case, if anything does.
+pub(crate) fn case_difference(ours: &CaseInfo, theirs: &CaseInfo) -> Option<String> {
     let settings = |case: &CaseInfo| case.plan.as_deref().map(settings_of);
     if ours.links != theirs.links {
         Some(format!("the kind of link differs in case {}", ours.name))

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::inputs::Inputs;
 use super::manifest::{Manifest, Shard};
 use super::results::Results;
 use crate::lists::distinct;
@@ -85,7 +86,12 @@ impl<'a> Merge<'a> {
     /// Copies into `merged` each of the shards' trials that it lacks.
     pub fn copy_into(&self, merged: &Results) -> Result<()> {
         let lacking: HashSet<(usize, u32)> = merged.pending()?.into_iter().collect();
+        let inputs = Inputs(&merged.folder);
+        inputs.copy_from(&self.shards[0].folder)?;
         for shard in self.shards {
+            for build in Inputs(&shard.folder).builds()? {
+                inputs.add_build(build)?;
+            }
             for (case, number) in shard.manifest.trials().filter(|trial| lacking.contains(trial)) {
                 let trial = shard
                     .trial_folder(&shard.manifest.cases[case], number)?

@@ -1,5 +1,7 @@
 //! Turning a user's text into the name of a file, a folder or a case.
 
+use super::inputs::INPUTS;
+
 const LONGEST_NAME_BYTES: usize = 160;
 
 /// A user's text as a harmless file name: one component, not hidden, and short enough.
@@ -29,8 +31,8 @@ pub fn folder_name_with_tables(case: &str) -> String {
 
 fn apart_from_files(name: String) -> String {
     let looks_like_a_file =
-        [".csv", ".json", ".html", ".md", ".xml", ".png", ".svg"].iter().any(|ending| name.ends_with(ending));
-    if name == "samples" || looks_like_a_file { name + "_" } else { name }
+        [".csv", ".json", ".html", ".md", ".xml", ".tex", ".png", ".svg"].iter().any(|ending| name.ends_with(ending));
+    if name == "samples" || name == INPUTS || looks_like_a_file { name + "_" } else { name }
 }
 
 /// A swept value for people to read. A list or a table loses its punctuation, so `["a", "b"]` becomes `a+b`.

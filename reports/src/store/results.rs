@@ -161,6 +161,13 @@ impl Results {
         Ok(())
     }
 
+    /// Whether a trial has any sample of one kind.
+    pub(crate) fn has_samples<R: Row>(&self, case: &CaseInfo, trial: u32) -> Result<bool> {
+        let Some(folder) = self.trial_folder(case, trial)? else { return Ok(false) };
+        let Some(file) = folder.open_file(R::FILE)? else { return Ok(false) };
+        Ok(csv::Reader::from_reader(file).records().next().is_some())
+    }
+
     /// Hands each of a trial's samples of one kind to `each`, without keeping them.
     pub(crate) fn samples<R: Row + DeserializeOwned>(
         &self,

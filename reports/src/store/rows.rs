@@ -396,6 +396,11 @@ pub(super) const BUILT_IN_FILES: &[&str] = &[
 ];
 
 impl FlowRow {
+    /// Whether this is the flow's name, or that of its group.
+    pub(crate) fn is_called(&self, name: &str) -> bool {
+        self.flow == name || self.group == name
+    }
+
     /// Whether its algorithm is one of the noq library's.
     pub(crate) fn is_noqs_own(&self) -> bool {
         self.cc_version.as_ref().is_some_and(|version| version.starts_with("noq"))

@@ -102,6 +102,7 @@ impl<'a, 'r> StudyBuilder<'a, 'r> {
             experiment: draft.experiment.clone(),
             swept: draft.swept.clone(),
             toml: document.to_toml(),
+            portable: self.reader.copier.portable(document)?,
             plan: read.plan,
             flow_places: read.flow_places,
             baseline_for: None,

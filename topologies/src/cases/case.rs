@@ -3,6 +3,7 @@
 use netem_profiles::reader::{Node, Place};
 
 use crate::plan::Plan;
+use crate::schema::inputs::Portable;
 use crate::schema::measure::Measure;
 
 /// One combination of one experiment's swept values.
@@ -14,6 +15,8 @@ pub struct Case {
     pub swept: Vec<(String, String)>,
     /// The experiment as TOML, with the overrides and the swept values filled in.
     pub toml: String,
+    /// The same experiment, with copies of the files that it names.
+    pub portable: Portable,
     pub plan: Plan,
     /// Where each of the plan's flows names its algorithm, for errors that depend on the host.
     pub flow_places: Vec<Place>,
@@ -77,11 +80,13 @@ fn name_of(value: &str) -> String {
 /// The case in which the flow at index `flow` of `case` runs alone.
 pub(super) fn baseline(case: &Case, flow: usize) -> Case {
     let alone = case.plan.flows[flow].clone();
+    let comment = format!("# Only the flow {:?} of this experiment runs here.\n", alone.name);
     Case {
         name: format!("{}_alone_{}", case.name, alone.name),
         experiment: case.experiment.clone(),
         swept: case.swept.clone(),
-        toml: format!("# Only the flow {:?} of this experiment runs here.\n{}", alone.name, case.toml),
+        toml: format!("{comment}{}", case.toml),
+        portable: Portable { toml: format!("{comment}{}", case.portable.toml), inputs: case.portable.inputs.clone() },
         plan: Plan { flows: vec![alone], expectations: Vec::new(), ..case.plan.clone() },
         flow_places: vec![case.flow_places[flow].clone()],
         baseline_for: Some(case.name.clone()),

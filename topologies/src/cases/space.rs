@@ -14,6 +14,7 @@ use crate::options::Options;
 use crate::overrides;
 use crate::plan::Traffic;
 use crate::schema::Reader;
+use crate::schema::inputs::{Copier, Portable};
 use crate::schema::paths::anchor_paths;
 use crate::source::{Source, find_all};
 
@@ -139,11 +140,16 @@ impl<'a> Space<'a> {
         None
     }
 
-    /// A point as an ordinary experiment, which can be kept in any folder.
+    /// A point as an ordinary experiment, which names its files by their absolute paths.
     pub fn experiment(&self, point: &[String], seed: u64, repeat: usize, stand_in: Option<&Entrant>) -> Result<String> {
         let mut document = self.at(point, seed, repeat, stand_in)?;
-        anchor_paths("", &mut document);
+        anchor_paths(&mut document);
         Ok(document.to_toml())
+    }
+
+    /// A point as an ordinary experiment, with copies of the files that it names.
+    pub fn portable(&self, point: &[String], seed: u64, repeat: usize, stand_in: Option<&Entrant>) -> Result<Portable> {
+        Copier::default().portable(&self.at(point, seed, repeat, stand_in)?)
     }
 }
 

@@ -7,7 +7,7 @@ use netem_profiles::reader::{Node, Place, Result, Value};
 use super::case::DraftCase;
 use crate::overrides::{self, flatten};
 use crate::plan::limits;
-use crate::schema::paths::anchor_paths;
+use crate::schema::paths::name_from_current_folder;
 use crate::source::Source;
 
 /// One key of the table `[sweep]`, which names one key of the experiment, or several that step together.
@@ -69,9 +69,9 @@ impl Sweep {
             stride /= steps.len();
             for (key, value) in keys.iter().zip(&steps[index / stride % steps.len()]) {
                 overrides::set(&mut draft.document, key, value)?;
-                let mut anchored = value.clone();
-                anchor_paths(key.rsplit('.').next().unwrap_or(key), &mut anchored);
-                draft.overrides.push(format!("{key}={}", anchored.label()));
+                let mut assigned = value.clone();
+                name_from_current_folder(key.rsplit('.').next().unwrap_or(key), &mut assigned);
+                draft.overrides.push(format!("{key}={}", assigned.label()));
                 draft.swept.push((key.clone(), value.label().replace(char::is_control, " ")));
             }
         }

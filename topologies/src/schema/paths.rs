@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use netem_profiles::profiles::builtin;
 use netem_profiles::reader::{FromNode, Node, Result, Value};
 
 /// The path that `node` names. One in a file is relative to that file, and one on the command line to the current
@@ -16,38 +17,70 @@ pub fn path_of(node: &Node) -> Result<PathBuf> {
     Ok(folder.unwrap_or(Path::new("")).join(name))
 }
 
-/// Makes the names of files absolute. `key` is the one that `node` is under.
-pub fn anchor_paths(key: &str, node: &mut Node) {
-    match &mut node.value {
-        Value::Text(_) => {
-            if let Some(path) = existing_file(key, node) {
-                node.value = Value::Text(path.to_string_lossy().into_owned());
-            }
-        }
-        Value::List(items) => {
-            for item in items {
-                anchor_paths(key, item);
-            }
-        }
-        Value::Table(entries) if key != "options" => {
-            for (key, child) in entries {
-                anchor_paths(key, child);
-            }
-        }
-        _ => {}
+/// What a named file holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Kind {
+    /// A trace or a distribution of sizes, which names no further file.
+    Data,
+    Profile,
+    Recipe,
+}
+
+/// A value that names a file.
+pub struct Reference<'a> {
+    pub kind: Kind,
+    pub path: PathBuf,
+    node: &'a mut Node,
+}
+
+impl Reference<'_> {
+    /// Makes the value name the file at `path` instead.
+    pub fn point_at(self, path: &Path) {
+        self.node.value = Value::Text(path.to_string_lossy().into_owned());
     }
 }
 
-/// The absolute path that `node` names, if `key` is one that names files and this file exists.
-fn existing_file(key: &str, node: &Node) -> Option<PathBuf> {
-    let names_file = match key {
-        "trace" | "file" => true,
-        "profile" | "stack" => node.label().contains(['.', '/']),
-        _ => false,
-    };
-    if !names_file {
-        return None;
+/// Each value under `node` that names a file. `key` is the one that `node` is under.
+pub fn references<'a>(key: &str, node: &'a mut Node) -> Vec<Reference<'a>> {
+    if let Some(kind) = kind_of(key, node)
+        && let Ok(path) = path_of(node)
+    {
+        return vec![Reference { kind, path, node }];
     }
-    let path = std::path::absolute(path_of(node).ok()?).ok()?;
-    path.is_file().then_some(path)
+    match &mut node.value {
+        Value::List(items) => items.iter_mut().flat_map(|item| references(key, item)).collect(),
+        Value::Table(entries) if key != "options" => {
+            entries.iter_mut().flat_map(|(key, child)| references(key, child)).collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
+/// `None` unless the value is the name of a file, and not of a built-in.
+fn kind_of(key: &str, node: &Node) -> Option<Kind> {
+    let Value::Text(name) = &node.value else { return None };
+    match key {
+        "trace" | "file" => Some(Kind::Data),
+        "profile" if builtin::get(name).is_none() => Some(Kind::Profile),
+        "profile" if name.contains(['.', '/']) && path_of(node).is_ok_and(|path| path.exists()) => Some(Kind::Profile),
+        "stack" if name.contains(['.', '/']) => Some(Kind::Recipe),
+        _ => None,
+    }
+}
+
+/// Makes the names of files absolute.
+pub fn anchor_paths(document: &mut Node) {
+    for reference in references("", document) {
+        if let Ok(path) = std::path::absolute(&reference.path) {
+            reference.point_at(&path);
+        }
+    }
+}
+
+/// Names each file as a command line would, from the current folder. `key` is the one that `node` is under.
+pub fn name_from_current_folder(key: &str, node: &mut Node) {
+    for reference in references(key, node) {
+        let path = reference.path.clone();
+        reference.point_at(&path);
+    }
 }

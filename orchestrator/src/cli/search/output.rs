@@ -8,7 +8,7 @@ use topologies::cases::Entrant;
 use crate::cli::args::SearchArgs;
 use crate::console::{print, say};
 use crate::study::search::{Prober, SearchResult};
-use crate::study::{command_line, count};
+use crate::study::{command_line, count, inputs};
 use crate::sys::user;
 
 const WORST_FILE: &str = "worst.toml";
@@ -49,9 +49,12 @@ impl Output<'_> {
         print(&if self.args.json { self.json() } else { self.text() })
     }
 
-    /// The worst point as TOML. A `stand_in` takes the place of the flow under test.
+    /// The worst point as TOML, whose files this saves in the folder. A `stand_in` takes the place of the flow under test.
     fn experiment(&self, repeat: usize, stand_in: Option<&Entrant>) -> Result<String> {
-        user::as_caller(|| Ok(self.prober.space.experiment(&self.result.point, self.result.seed, repeat, stand_in)?))
+        let SearchResult { point, seed, .. } = self.result;
+        let portable = user::as_caller(|| Ok(self.prober.space.portable(point, *seed, repeat, stand_in)?))?;
+        inputs::save(self.prober.folder, &portable.inputs)?;
+        Ok(portable.toml)
     }
 
     fn engine_flags(&self) -> Vec<String> {

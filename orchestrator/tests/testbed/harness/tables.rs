@@ -175,3 +175,14 @@ pub fn median(rows: &[Row], column: &str) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
 }
+
+/// `path` and everything below it, with each folder before its contents.
+pub fn walk(path: &Path) -> Vec<PathBuf> {
+    let mut paths = vec![path.to_owned()];
+    if path.is_dir() {
+        for entry in fs::read_dir(path).unwrap() {
+            paths.extend(walk(&entry.unwrap().path()));
+        }
+    }
+    paths
+}

@@ -3,6 +3,7 @@
 use std::fmt::{self, Write};
 
 use super::markup::{Text, list, plots, question, table};
+use super::timeline::timeline;
 use crate::analysis::Report;
 use crate::present::plot::Gallery;
 use crate::present::{case_tables, sentences, tables};
@@ -59,6 +60,9 @@ pub fn folded_case(out: &mut String, report: &Report<'_>, gallery: &Gallery, ind
     list(out, "quiet", &sentences::notes(case.summary, |_| true))?;
     if let Some(line) = sentences::caution(report, case) {
         list(out, "banner warn", &[line])?;
+    }
+    if let Some(json) = gallery.timelines.get(&index) {
+        timeline(out, json)?;
     }
     plots(out, drawn)?;
     writeln!(out, "<h3>The experiment</h3>")?;

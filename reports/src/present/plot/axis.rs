@@ -4,6 +4,9 @@ use std::ops::Range;
 
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 
+/// The title of an axis with a trial's time.
+pub const TIME: &str = "Time (s)";
+
 #[derive(Clone, Debug)]
 pub struct Axis {
     pub title: String,
@@ -16,6 +19,8 @@ pub enum Scale {
     Linear,
     /// From zero to exactly this value.
     UpTo(f64),
+    /// Exactly these values.
+    Between(Range<f64>),
     Log,
     /// One name for each whole number from zero.
     Names(Vec<String>),
@@ -36,6 +41,17 @@ impl Axis {
         Self::new(title, if is_wide { Scale::Log } else { Scale::Linear })
     }
 
+    /// The name of the place at `value`, on an axis of names.
+    pub fn name_at(&self, value: f64) -> Option<&str> {
+        match &self.scale {
+            Scale::Names(names) if value.is_finite() => names.get(value.round() as usize).map(String::as_str),
+            Scale::Placed(ticks) => {
+                ticks.iter().find(|tick| (tick.value - value).abs() < 0.5).map(|tick| tick.label.as_str())
+            }
+            _ => None,
+        }
+    }
+
     pub fn linear(title: impl Into<String>) -> Self {
         Self::new(title, Scale::Linear)
     }
@@ -52,12 +68,13 @@ impl Axis {
                 min.min(0.0) * 1.06..end
             }
             Scale::UpTo(end) => 0.0..end.max(1e-6),
+            Scale::Between(range) => range.start..range.end.max(range.start + 1e-6),
             Scale::Log => min / 1.2..max * 1.2,
             Scale::Names(names) => -0.5..names.len().max(1) as f64 - 0.5,
             Scale::Placed(ticks) => -0.5..ticks.last().map_or(0.0, |tick| tick.value) + 0.5,
         };
         let ticks = match &self.scale {
-            Scale::Linear | Scale::UpTo(_) => even_ticks(&range, most),
+            Scale::Linear | Scale::UpTo(_) | Scale::Between(_) => even_ticks(&range, most),
             Scale::Log => log_ticks(&range, most),
             Scale::Names(names) => named_ticks(names, most),
             Scale::Placed(ticks) => ticks_apart(ticks, (range.end - range.start) / most as f64),

@@ -1,5 +1,7 @@
 //! A time series in a bounded number of bins, however long the trial ran.
 
+use std::ops::Range;
+
 use super::figure::{GAP, Point};
 
 const MOST_BINS: usize = 4000;
@@ -9,6 +11,12 @@ const MOST_BINS: usize = 4000;
 pub struct Bins {
     /// In seconds.
     width: f64,
+    /// The time at which the first bin starts.
+    start: f64,
+    /// Later samples are left out.
+    end: f64,
+    /// The sum of the values before the start.
+    earlier_sum: f64,
     bins: Vec<Bin>,
 }
 
@@ -25,8 +33,11 @@ impl Bin {
 }
 
 impl Bins {
-    pub fn new(width: f64) -> Self {
-        Self { width, bins: Vec::new() }
+    /// Bins that cover these `times`, and one more at either end. Their edges are multiples of `width`.
+    pub fn new(width: f64, times: &Range<f64>) -> Self {
+        let start = ((times.start / width).floor() - 1.0).max(0.0) * width;
+        let end = ((times.end / width).ceil() + 1.0) * width + 1e-9;
+        Self { width, start, end, earlier_sum: 0.0, bins: Vec::new() }
     }
 
     pub fn width(&self) -> f64 {
@@ -36,7 +47,12 @@ impl Bins {
     /// Adds a sample, if it has a value.
     pub fn add(&mut self, time: f64, value: impl Into<Option<f64>>) {
         let Some(value) = value.into() else { return };
-        let index = self.index(time);
+        let Some(index) = self.index(time) else {
+            if time < self.end {
+                self.earlier_sum += value;
+            }
+            return;
+        };
         if self.bins.len() <= index {
             self.bins.resize(index + 1, Bin::EMPTY);
         }
@@ -48,14 +64,17 @@ impl Bins {
     }
 
     /// A sample at the very end of a bin belongs to that bin, since a sample covers the time before it.
-    fn index(&self, time: f64) -> usize {
-        ((time / self.width - 1e-6) as usize).min(MOST_BINS)
+    fn index(&self, time: f64) -> Option<usize> {
+        let place = (time - self.start) / self.width - 1e-6;
+        let is_before = place < 0.0 && self.start > 0.0;
+        if is_before || time > self.end { None } else { Some((place as usize).min(MOST_BINS)) }
     }
 
     /// Adds to the value of a sample that is already there.
     pub fn raise(&mut self, time: f64, value: f64) {
-        let index = self.index(time);
-        if let Some(bin) = self.bins.get_mut(index) {
+        if let Some(index) = self.index(time)
+            && let Some(bin) = self.bins.get_mut(index)
+        {
             bin.value_sum += value;
         }
     }
@@ -99,7 +118,7 @@ impl Bins {
 
     /// The mean time of each bin that has samples, and the sum of all values up to that bin's end.
     pub fn running_sums(&self) -> Vec<Point> {
-        let mut sum = 0.0;
+        let mut sum = self.earlier_sum;
         let mut points = Vec::new();
         for bin in self.bins.iter().filter(|bin| bin.count > 0.0) {
             sum += bin.value_sum;

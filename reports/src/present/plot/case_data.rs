@@ -1,12 +1,13 @@
 //! What the plots of one case draw on: the time series of one trial, and the parts that the plots share.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use anyhow::Result;
 use plotters::style::RGBColor;
 use serde::de::DeserializeOwned;
 
-use super::axis::{Axis, Scale};
+use super::axis::{Axis, Scale, TIME};
 use super::bins::Bins;
 use super::figure::{Figure, Mark, Panel, Point, Shape, Span, simplified, with_gaps};
 use super::flow_groups::{FlowGroup, flow_groups};
@@ -14,11 +15,18 @@ use super::palette::{COLOURS, VEIL};
 use crate::analysis::stats::quantile;
 use crate::analysis::{Case, CaseSummary};
 use crate::lists::distinct;
-use crate::store::rows::{FlowSample, PathSample};
+use crate::store::rows::{FlowRow, FlowSample, PathSample};
 use crate::store::table::inert;
 use crate::store::{CaseInfo, Results, Row, Trial};
 
-const TIME: &str = "Time (s)";
+/// The part of a trial that its plots show.
+#[derive(Clone, Default)]
+pub struct View {
+    /// In seconds. `None` is the whole trial.
+    pub times: Option<Range<f64>>,
+    /// The names of flows or of their groups. None stands for all.
+    pub flows: Vec<String>,
+}
 
 /// One flow's samples. Rates are in Mbit/s, RTTs in ms, and windows and flights in kB.
 #[derive(Clone)]
@@ -39,17 +47,17 @@ pub struct FlowSeries {
 }
 
 impl FlowSeries {
-    fn new(fine: f64, coarse: f64) -> Self {
+    fn new(fine: &Bins, coarse: &Bins) -> Self {
         Self {
-            goodput: Bins::new(coarse),
-            arrived: Bins::new(coarse),
-            capacity: Bins::new(coarse),
-            rtt: Bins::new(fine),
-            base_rtt: Bins::new(fine),
-            cwnd: Bins::new(fine),
-            flight: Bins::new(fine),
-            lost: Bins::new(fine),
-            window_limit: Bins::new(fine),
+            goodput: coarse.clone(),
+            arrived: coarse.clone(),
+            capacity: coarse.clone(),
+            rtt: fine.clone(),
+            base_rtt: fine.clone(),
+            cwnd: fine.clone(),
+            flight: fine.clone(),
+            lost: fine.clone(),
+            window_limit: fine.clone(),
             lost_total: 0,
         }
     }
@@ -80,6 +88,9 @@ pub struct CaseData<'a> {
     pub summary: &'a CaseSummary,
     /// The trial whose time series are shown.
     pub trial: &'a Trial,
+    /// The times that are shown, in seconds.
+    pub times: Range<f64>,
+    /// The flows that are shown.
     pub groups: Vec<FlowGroup>,
     /// One for each flow of the trial, in its order.
     pub flows: Vec<FlowSeries>,
@@ -93,30 +104,32 @@ pub struct CaseData<'a> {
     by_name: HashMap<String, usize>,
 }
 
-/// The least whole number of sample intervals, in seconds, that cuts a trial into no more than `bins`.
-fn bin_width(case: &CaseInfo, trial: &Trial, bins: f64) -> f64 {
-    let intervals = (trial.row.duration_s / bins / case.sample_interval_s - 1e-6).ceil().max(1.0);
+/// The least whole number of sample intervals, in seconds, that cuts the `times` into no more than `bins`.
+fn bin_width(case: &CaseInfo, times: &Range<f64>, bins: f64) -> f64 {
+    let intervals = ((times.end - times.start) / bins / case.sample_interval_s - 1e-6).ceil().max(1.0);
     case.sample_interval_s * intervals
 }
 
 impl<'a> CaseData<'a> {
     /// `None` if the case has no trial, or if the samples of the trial shown are damaged.
-    pub fn load(results: &'a Results, Case { info: case, summary }: Case<'a>) -> Result<Option<Self>> {
+    pub fn load(results: &'a Results, Case { info: case, summary }: Case<'a>, view: &View) -> Result<Option<Self>> {
         let Some(trial) = &summary.shown else { return Ok(None) };
         if results.damage(case, trial.number)?.is_some() {
             return Ok(None);
         }
-        let mut has_path = false;
-        results.samples(case, trial.number, |_: PathSample| has_path = true)?;
+        let has_path = results.has_samples::<PathSample>(case, trial.number)?;
+        let times = view.times.clone().unwrap_or(0.0..trial.row.duration_s);
+        let is_shown = |row: &FlowRow| view.flows.is_empty() || view.flows.iter().any(|name| row.is_called(name));
         let mut data = Self {
             results,
             case,
             summary,
             trial,
-            groups: flow_groups(&trial.flows),
+            groups: flow_groups(&trial.flows, is_shown),
             flows: Vec::new(),
-            fine: bin_width(case, trial, 600.0),
-            coarse: bin_width(case, trial, if trial.flows.len() > 1 { 50.0 } else { 100.0 }),
+            fine: bin_width(case, &times, 600.0),
+            coarse: bin_width(case, &times, if trial.flows.len() > 1 { 50.0 } else { 100.0 }),
+            times,
             has_path,
             by_name: trial
                 .flows
@@ -130,7 +143,7 @@ impl<'a> CaseData<'a> {
     }
 
     fn read_series(&self) -> Result<Vec<FlowSeries>> {
-        let mut flows = vec![FlowSeries::new(self.fine, self.coarse); self.trial.flows.len()];
+        let mut flows = vec![FlowSeries::new(&self.bins(self.fine), &self.bins(self.coarse)); self.trial.flows.len()];
         self.samples(|sample: FlowSample| {
             if let Some(flow) = self.flow_index(&sample.flow) {
                 flows[flow].add(&sample, self.has_path);
@@ -142,6 +155,21 @@ impl<'a> CaseData<'a> {
             }
         })?;
         Ok(flows)
+    }
+
+    /// Empty bins of this width in seconds, for the times that are shown.
+    pub fn bins(&self, width: f64) -> Bins {
+        Bins::new(width, &self.times)
+    }
+
+    /// The length of the times that are shown, in seconds.
+    pub fn span(&self) -> f64 {
+        self.times.end - self.times.start
+    }
+
+    /// Whether the flow with this index is shown.
+    pub fn shows(&self, flow: usize) -> bool {
+        self.groups.iter().any(|group| group.members.contains(&flow))
     }
 
     /// The index of a flow, from its name as a CSV file has it.
@@ -166,7 +194,7 @@ impl<'a> CaseData<'a> {
 
     /// An empty panel with the trial's time across, and with this title on its y axis.
     pub fn time_panel(&self, y: impl Into<String>) -> Panel {
-        Panel::new(Axis::new(TIME, Scale::UpTo(self.trial.row.duration_s)), Axis::linear(y))
+        Panel::new(Axis::new(TIME, Scale::Between(self.times.clone())), Axis::linear(y))
     }
 
     /// A figure of the trial shown.
@@ -225,7 +253,7 @@ impl<'a> CaseData<'a> {
     /// A dashed line for each flow's `series`. Flows whose series agree share one line.
     pub fn references(&self, label: &str, series: impl Fn(&FlowSeries) -> &Bins) -> Vec<Mark> {
         let mut merged: Vec<Bins> = Vec::new();
-        for bins in self.flows.iter().map(series) {
+        for bins in (0..self.flows.len()).filter(|&flow| self.shows(flow)).map(|flow| series(&self.flows[flow])) {
             match merged.iter_mut().find(|other| bins.agrees_with(other)) {
                 Some(other) => {
                     for (time, value) in bins.means() {

@@ -15,20 +15,23 @@ pub struct FlowGroup {
     pub members: Vec<usize>,
 }
 
-pub fn flow_groups(flows: &[FlowRow]) -> Vec<FlowGroup> {
-    let labels = labels(flows);
+/// The groups of the flows that are shown. A flow that has a colour of its own among all the flows keeps it.
+pub fn flow_groups(flows: &[FlowRow], is_shown: impl Fn(&FlowRow) -> bool) -> Vec<FlowGroup> {
+    let shown: Vec<usize> = (0..flows.len()).filter(|&flow| is_shown(&flows[flow])).collect();
+    let labels = labels(&shown.iter().map(|&flow| &flows[flow]).collect::<Vec<_>>());
     let mut groups = Vec::new();
     for label in distinct(&labels) {
-        let members: Vec<usize> = (0..flows.len()).filter(|&flow| labels[flow] == *label).collect();
+        let members: Vec<usize> = (0..shown.len()).filter(|&at| labels[at] == *label).map(|at| shown[at]).collect();
         let label = if members.len() > 1 { format!("{} × {label}", members.len()) } else { label.clone() };
-        groups.push(FlowGroup { label, colour: colour(groups.len()), members });
+        let place = if flows.len() <= COLOURS.len() { members[0] } else { groups.len() };
+        groups.push(FlowGroup { label, colour: colour(place), members });
     }
     groups
 }
 
 /// A label for each flow, in the most detail for which there are colours enough: with the flow's own name, with its
 /// name in the experiment's file, or with only its kind.
-fn labels(flows: &[FlowRow]) -> Vec<String> {
+fn labels(flows: &[&FlowRow]) -> Vec<String> {
     let by_flow: Vec<String> = flows.iter().map(|row| format!("{} ({})", row.flow, kind(row))).collect();
     if distinct(&by_flow).len() <= COLOURS.len() {
         return by_flow;
@@ -37,11 +40,11 @@ fn labels(flows: &[FlowRow]) -> Vec<String> {
     if distinct(&by_group).len() <= COLOURS.len() {
         return by_group;
     }
-    flows.iter().map(kind).collect()
+    flows.iter().map(|row| kind(row)).collect()
 }
 
 /// A flow's algorithm and its stack or transport, as in "cubic, TCP".
-fn kind(row: &FlowRow) -> String {
+pub fn kind(row: &FlowRow) -> String {
     let carrier = match &row.stack {
         Some(stack) => stack.clone(),
         None if row.is_noqs_own() => "noq".to_owned(),

@@ -5,10 +5,12 @@ use std::collections::HashMap;
 use anyhow::{Context, Result};
 use rayon::prelude::*;
 
-use super::case_data::CaseData;
+use super::case_data::{CaseData, View};
 use super::figure::Figure;
+use super::layout::Layout;
 use super::of_case::{self, CasePlot};
-use super::{of_experiment, overview, render};
+use super::timeline::{Timeline, VALUES_IN_A_PAGE};
+use super::{formats, of_experiment, overview};
 use crate::analysis::{Case, Experiment, Report};
 use crate::store::{Folder, folder_name};
 
@@ -26,6 +28,8 @@ pub struct Gallery {
     experiments: HashMap<String, Vec<Drawn>>,
     /// The plots of each case that has its own, by its index.
     pub cases: HashMap<usize, Vec<Drawn>>,
+    /// The timelines of those cases, as JSON.
+    pub timelines: HashMap<usize, String>,
 }
 
 impl Gallery {
@@ -37,8 +41,9 @@ impl Gallery {
 /// Writes a figure as `NAME.png` and `NAME.svg`.
 pub fn save(folder: &Folder, name: &str, figure: &Figure) -> Result<Drawn> {
     let context = || format!("drawing {}", folder.path().join(name).display());
-    folder.write(&format!("{name}.png"), &render::png(figure).with_context(context)?)?;
-    let svg = render::svg(figure).with_context(context)?;
+    let layout = Layout::for_report(figure);
+    folder.write(&format!("{name}.png"), &formats::png(&layout).with_context(context)?)?;
+    let svg = formats::svg(&layout).with_context(context)?;
     folder.write(&format!("{name}.svg"), svg.as_bytes())?;
     Ok(Drawn { title: figure.title.clone(), svg })
 }
@@ -61,7 +66,16 @@ pub fn draw_all(report: &Report<'_>, plotted_cases: &[usize]) -> Result<Gallery>
     if let Some(figure) = overview::figure(report) {
         run.push(save(&report.results.folder, "overview", &figure)?);
     }
-    Ok(Gallery { run, experiments, cases })
+    Ok(Gallery { run, experiments, cases, timelines: timelines(report, plotted_cases)? })
+}
+
+fn timelines(report: &Report<'_>, cases: &[usize]) -> Result<HashMap<usize, String>> {
+    let most_values = VALUES_IN_A_PAGE / cases.len().max(1);
+    let as_json = |index: usize| match Timeline::of(report.results, report.case(index), most_values)? {
+        Some(timeline) => Ok(Some((index, serde_json::to_string(&timeline)?))),
+        None => Ok(None),
+    };
+    cases.par_iter().filter_map(|&index| as_json(index).transpose()).collect()
 }
 
 struct Plotter<'a> {
@@ -79,7 +93,7 @@ impl Plotter<'_> {
     }
 
     fn draw_case(&self, case: Case<'_>) -> Result<Vec<Drawn>> {
-        let Some(data) = CaseData::load(self.report.results, case)? else { return Ok(Vec::new()) };
+        let Some(data) = CaseData::load(self.report.results, case, &View::default())? else { return Ok(Vec::new()) };
         let experiment_folder = self.experiment_folder(&case.info.experiment)?;
         let above = experiment_folder.as_ref().unwrap_or(&self.report.results.folder);
         let in_experiment = self.report.cases().filter(|other| other.info.experiment == case.info.experiment).count();

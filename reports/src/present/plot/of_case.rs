@@ -15,7 +15,7 @@ pub struct CasePlot {
 /// Each is a file in `of_case/`, with the `NAME` and the `fn figure` of a [`CasePlot`].
 macro_rules! plots {
     ($($module:ident,)*) => {
-        $(mod $module;)*
+        $(pub mod $module;)*
         pub const PLOTS: &[CasePlot] = &[$(CasePlot { name: $module::NAME, figure: $module::figure }),*];
     };
 }

@@ -30,7 +30,7 @@ const SHADES: [Shade; 9] = [
     Shade { colour: 7, strength: 0.4, states: &["probe_bw_refill"] },
     Shade { colour: 1, strength: 0.55, states: &["timeout"] },
 ];
-/// The trial's time is cut into this many columns, about one for each pixel.
+/// The time that is shown is cut into this many columns, about one for each pixel.
 const COLUMNS: usize = 1400;
 const MOST_FLOWS: usize = 2;
 const MOST_PANELS: usize = 6;
@@ -88,7 +88,8 @@ impl<'d> Traces<'d> {
         let rows = &data.trial.flows;
         let is_traced =
             |row: &FlowRow| row.transport == "quic" && row.stack.is_none() && row.cc.as_deref().is_some_and(wanted);
-        let mut flows: Vec<usize> = (0..rows.len()).filter(|&flow| is_traced(&rows[flow])).collect();
+        let mut flows: Vec<usize> =
+            (0..rows.len()).filter(|&flow| data.shows(flow) && is_traced(&rows[flow])).collect();
         // The first of each controller comes before the second of any, and the baselines come last.
         let earlier = |flow: usize| rows[..flow].iter().filter(|row| row.cc == rows[flow].cc).count();
         flows.sort_by_cached_key(|&flow| (earlier(flow), is_baseline(&rows[flow])));
@@ -98,11 +99,11 @@ impl<'d> Traces<'d> {
 
     /// In seconds.
     fn column_width(&self) -> f64 {
-        self.data.trial.row.duration_s / COLUMNS as f64
+        self.data.span() / COLUMNS as f64
     }
 
     fn column(&self, time: f64) -> usize {
-        ((time / self.column_width()) as usize).min(COLUMNS)
+        (((time - self.data.times.start) / self.column_width()) as usize).min(COLUMNS)
     }
 
     /// The index of a state, which is added if it is new.
@@ -125,7 +126,7 @@ impl<'d> Traces<'d> {
         trace.states.resize(column, trace.current);
         trace.current = state;
         if trace.values.len() < MOST_VALUES && trace.values.iter().all(|(known, _)| known != name) {
-            trace.values.push((name.to_owned(), Bins::new(bin_width)));
+            trace.values.push((name.to_owned(), self.data.bins(bin_width)));
         }
         if let Some((_, bins)) = trace.values.iter_mut().find(|(known, _)| known == name) {
             bins.add(time, in_panel_unit(name, value));
@@ -181,7 +182,7 @@ impl<'d> Traces<'d> {
         let mut columns = trace.states.clone();
         columns.resize(self.column(end_s), trace.current);
         let mut boxes = vec![Vec::new(); self.states.len()];
-        let mut start = 0.0;
+        let mut start = self.data.times.start;
         for run in columns.chunk_by(|a, b| a == b) {
             let end = start + run.len() as f64 * self.column_width();
             if let Some(state) = run[0] {

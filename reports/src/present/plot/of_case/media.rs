@@ -2,21 +2,21 @@
 
 use anyhow::Result;
 
-use crate::present::plot::bins::Bins;
 use crate::present::plot::case_data::CaseData;
 use crate::present::plot::figure::{Figure, Mark, Shape};
 use crate::present::plot::palette::{COLOURS, colour};
-use crate::store::rows::FrameSample;
+use crate::store::rows::{FrameSample, MediaRow};
 use crate::store::table::inert;
 
 pub const NAME: &str = "media";
 
 pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
-    let tracks = &data.trial.media[..data.trial.media.len().min(COLOURS.len())];
+    let is_shown = |row: &&MediaRow| data.flow_index(&inert(&row.flow)).is_some_and(|flow| data.shows(flow));
+    let tracks: Vec<&MediaRow> = data.trial.media.iter().filter(is_shown).take(COLOURS.len()).collect();
     if tracks.is_empty() {
         return Ok(None);
     }
-    let mut delays = vec![Bins::new(data.trial.row.duration_s / 700.0); tracks.len()];
+    let mut delays = vec![data.bins(data.span() / 700.0); tracks.len()];
     let mut losses = delays.clone();
     data.samples(|frame: FrameSample| {
         if let Some(index) =

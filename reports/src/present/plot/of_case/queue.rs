@@ -1,6 +1,7 @@
 //! The time that packets waited in each queue.
 
 use anyhow::Result;
+use plotters::style::RGBColor;
 
 use crate::present::plot::bins::Bins;
 use crate::present::plot::case_data::CaseData;
@@ -13,6 +14,10 @@ pub const NAME: &str = "queue";
 
 /// Places in the palette, from its far end, so that a queue is not taken for a flow.
 const COLOUR_ORDER: [usize; 8] = [6, 7, 5, 4, 3, 2, 1, 0];
+
+pub fn queue_colour(index: usize) -> RGBColor {
+    COLOURS[COLOUR_ORDER[index % COLOUR_ORDER.len()]]
+}
 
 /// The waits in one direction of a link, in milliseconds.
 #[derive(Clone)]
@@ -28,13 +33,13 @@ struct Waits {
 }
 
 impl Waits {
-    fn new(width: f64) -> Self {
+    fn new(empty: &Bins) -> Self {
         Self {
-            mean: Bins::new(width),
-            greatest: Bins::new(width),
-            l4s: Bins::new(width),
-            classic: Bins::new(width),
-            at_drops: Bins::new(width),
+            mean: empty.clone(),
+            greatest: empty.clone(),
+            l4s: empty.clone(),
+            classic: empty.clone(),
+            at_drops: empty.clone(),
         }
     }
 
@@ -74,7 +79,7 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
             vec![(&waits.mean, name)]
         };
         for (bins, mut label) in lines.into_iter().filter(|(bins, _)| !bins.is_empty()) {
-            let colour = COLOURS[COLOUR_ORDER[lines_drawn % COLOUR_ORDER.len()]];
+            let colour = queue_colour(lines_drawn);
             lines_drawn += 1;
             if is_only_queue {
                 panel.marks.push(Mark::new(Shape::Band(waits.band()), colour));
@@ -92,7 +97,7 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
 /// The waits in each direction of each link, in the trial's order.
 fn read_waits(data: &CaseData<'_>) -> Result<Vec<Waits>> {
     let links = &data.trial.links;
-    let mut waits = vec![Waits::new(data.fine); links.len()];
+    let mut waits = vec![Waits::new(&data.bins(data.fine)); links.len()];
     data.samples(|sample: LinkSample| {
         let is_sampled = |row: &LinkRow| row.direction == sample.direction && inert(&row.link) == sample.link;
         if let Some(index) = links.iter().position(is_sampled) {
@@ -103,7 +108,7 @@ fn read_waits(data: &CaseData<'_>) -> Result<Vec<Waits>> {
 }
 
 /// The indices of the directions with the longest waits. A direction that only carries ACKs has nothing to show.
-fn worth_showing(links: &[LinkRow]) -> Vec<usize> {
+pub fn worth_showing(links: &[LinkRow]) -> Vec<usize> {
     let wait = |index: usize| links[index].queue_p95_ms.unwrap_or(0.0);
     let busiest = links.iter().map(|row| row.sent_bytes).max().unwrap_or(0);
     let mut shown: Vec<usize> = (0..links.len()).collect();

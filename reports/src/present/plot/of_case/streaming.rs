@@ -9,7 +9,7 @@ use crate::store::rows::{FlowRow, SegmentSample};
 
 pub const NAME: &str = "streaming";
 
-/// The trial's time is cut into this many steps.
+/// The time that is shown is cut into this many steps.
 const STEPS: f64 = 700.0;
 
 #[derive(Clone)]
@@ -30,9 +30,8 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
             segments[flow].push(segment);
         }
     })?;
-    let step = data.trial.row.duration_s / STEPS;
     let players: Vec<Playback> =
-        data.trial.flows.iter().zip(&segments).map(|(row, own)| follow(row, own, step)).collect();
+        data.trial.flows.iter().zip(&segments).map(|(row, own)| follow(data, row, own)).collect();
     let panel = |title: &str, series: fn(&Playback) -> &Bins| {
         let mut panel = data.time_panel(title);
         panel.marks = data.lines_of(&players.iter().map(series).collect::<Vec<_>>());
@@ -46,14 +45,15 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
     Ok(Some(data.figure("Video on demand", panels)))
 }
 
-/// A player's state at each `step` of its life, from its `segments`. The bitrate is that of the latest request.
-fn follow(row: &FlowRow, segments: &[SegmentSample], step: f64) -> Playback {
-    let empty = Bins::new(step);
+/// A player's state at each step of its life, from its `segments`. The bitrate is that of the latest request.
+fn follow(data: &CaseData<'_>, row: &FlowRow, segments: &[SegmentSample]) -> Playback {
+    let step = data.span() / STEPS;
+    let empty = data.bins(step);
     let mut playback = Playback { bitrate: empty.clone(), buffer: empty.clone(), stalled: empty };
     let mut arrived = 0;
     let mut earlier_stalls = 0.0;
     let mut dry_at = None;
-    for index in 0..(row.end_s / step) as usize {
+    for index in (data.times.start / step) as usize..(row.end_s.min(data.times.end) / step) as usize {
         let time = (index as f64 + 0.5) * step;
         let Some(latest) = segments[..segments.partition_point(|segment| segment.time_s <= time)].last() else {
             continue;

@@ -14,7 +14,7 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
     let mut each = data.time_panel(title(if data.has_path { "Arrived" } else { "Goodput" }));
     each.marks = data.group_lines(|flow| &flow.arrived);
     let capacity = data.references("capacity", |flow| &flow.capacity);
-    if data.groups.len() == data.flows.len() {
+    if data.groups.iter().all(|group| group.members.len() == 1) {
         each.marks.extend(capacity);
         return Ok(Some(data.figure("Throughput", vec![each])));
     }

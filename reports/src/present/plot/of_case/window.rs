@@ -9,7 +9,8 @@ use crate::present::plot::palette::{COLOURS, INK};
 pub const NAME: &str = "window";
 
 pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
-    let panels: Vec<Panel> = (0..data.flows.len()).filter_map(|flow| panel(data, flow)).take(COLOURS.len()).collect();
+    let shown = (0..data.flows.len()).filter(|&flow| data.shows(flow));
+    let panels: Vec<Panel> = shown.filter_map(|flow| panel(data, flow)).take(COLOURS.len()).collect();
     if panels.is_empty() {
         return Ok(None);
     }

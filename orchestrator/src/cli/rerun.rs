@@ -1,0 +1,101 @@
+//! `testbed rerun`.
+
+use anyhow::Result;
+use reports::analysis::Reproduction;
+use topologies::cases::Case;
+
+use super::args::RerunArgs;
+use super::exit::Exit;
+use super::{folders, run};
+use crate::console::{print, say};
+use crate::error::bad_input;
+use crate::study::{OutputArgs, Prepared, RunArgs, command_line, count, repetition};
+use crate::sys::interrupt;
+use crate::trial::Engine;
+
+pub fn run(args: &RerunArgs) -> Result<Exit> {
+    interrupt::install()?;
+    let old = folders::open_results(&args.dir)?;
+    let run_args = RunArgs {
+        study: repetition::study_args(&old.manifest)?,
+        out: args.out.clone(),
+        guest: args.guest.clone(),
+        jobs: args.jobs,
+        retries: 0,
+        resume: args.resume,
+        shard: old.manifest.shard,
+        pcap: false,
+        qlog: false,
+        output: OutputArgs { strict: false, all_plots: false, json: false, fail_on: None },
+    };
+    refuse_own_folder(args)?;
+    let engine = run_args.study.engine;
+    let mut study = repetition::load(&old, engine)?;
+    check_commands(&study.cases, args.allow_commands)?;
+    let (exit, new) = run::carry_out(&Prepared::again(old, &mut study, &run_args)?)?;
+    if exit == Exit::Interrupted {
+        return Ok(exit);
+    }
+    let reproduction = Reproduction::of(&folders::open_results(&args.dir)?, &new)?;
+    print(&in_words(&reproduction))?;
+    if reproduction.differences.is_empty() {
+        return Ok(Exit::Done);
+    }
+    let paths = [args.dir.as_path(), new.folder.path()].map(|path| path.to_string_lossy().into_owned());
+    let compare = command_line(&[&["compare".to_owned()], &paths[..]].concat());
+    if engine == Engine::Live {
+        print("Live trials never repeat exactly.\n")?;
+    }
+    print(&format!("To see whether the differences matter: {compare}\n"))?;
+    Ok(Exit::Failed)
+}
+
+/// With `--resume`, a folder would otherwise be found to equal itself.
+fn refuse_own_folder(args: &RerunArgs) -> Result<()> {
+    if let Some(out) = &args.out
+        && let Ok(out) = out.canonicalize()
+        && args.dir.canonicalize().is_ok_and(|dir| dir == out)
+    {
+        return Err(bad_input("--out names the folder that is to be run again; name a new one"));
+    }
+    Ok(())
+}
+
+/// Shows the outside commands of the cases, and refuses them unless they are allowed.
+fn check_commands(cases: &[Case], are_allowed: bool) -> Result<()> {
+    let commands = repetition::outside_commands(cases);
+    if commands.is_empty() {
+        return Ok(());
+    }
+    say("this folder runs outside commands:");
+    for command in &commands {
+        say(&format!("  {command}"));
+    }
+    if !are_allowed {
+        return Err(bad_input("nothing was run. If you trust these commands, add --allow-commands"));
+    }
+    Ok(())
+}
+
+fn in_words(reproduction: &Reproduction) -> String {
+    let Reproduction { identical, widened, differences, setup } = reproduction;
+    let mut text = "\n".to_owned();
+    if !differences.is_empty() {
+        text += "The new results DIFFER from the old:\n";
+        for difference in differences {
+            text += &format!("  {difference}\n");
+        }
+    } else if widened.is_empty() {
+        text += &format!("The new results equal the old: {}, byte for byte.\n", count(identical.len() as u64, "table"));
+    } else {
+        text += &format!(
+            "The new results equal the old in all shared columns. {} have other columns too.\n",
+            widened.join(", ")
+        );
+    }
+    text += if setup.is_empty() { "The set-up is the same.\n" } else { "The set-up differs:\n" };
+    for line in setup {
+        text += &format!("  {line}\n");
+    }
+    text
+}

@@ -1,0 +1,134 @@
+//! Whether a run gave the same tables as the one that it repeats, and what differed in their set-up.
+
+use std::io::Read;
+
+use anyhow::{Context, Result};
+use csv::{Reader, StringRecord};
+
+use crate::store::{Build, Folder, Inputs, Results, case_difference};
+
+pub struct Reproduction {
+    /// The tables that are equal byte for byte.
+    pub identical: Vec<String>,
+    /// The tables that are equal in all their shared columns, and of which one has further columns.
+    pub widened: Vec<String>,
+    /// For each other table, where it first differs.
+    pub differences: Vec<String>,
+    /// What differs in the set-up, and what the old folder does not record.
+    pub setup: Vec<String>,
+}
+
+impl Reproduction {
+    pub fn of(old: &Results, new: &Results) -> Result<Self> {
+        let setup = setup_differences(old, new)?;
+        let mut outcome = Self { identical: Vec::new(), widened: Vec::new(), differences: Vec::new(), setup };
+        for name in old.folder.list()?.into_iter().filter(|name| name.ends_with(".csv")) {
+            // A file that no run writes is the user's own.
+            let Some(after) = read(&new.folder, &name)? else { continue };
+            let before = read(&old.folder, &name)?.unwrap_or_default();
+            if before == after {
+                outcome.identical.push(name);
+                continue;
+            }
+            match first_difference(&before, &after).with_context(|| format!("comparing the two {name}"))? {
+                Some(difference) => outcome.differences.push(format!("{name}: {difference}")),
+                None => outcome.widened.push(name),
+            }
+        }
+        if outcome.identical.is_empty() && outcome.widened.is_empty() && outcome.differences.is_empty() {
+            outcome.differences.push("the old folder has no tables; `testbed report` makes them".to_owned());
+        }
+        Ok(outcome)
+    }
+}
+
+fn read(folder: &Folder, name: &str) -> Result<Option<Vec<u8>>> {
+    let Some(mut file) = folder.open_file(name)? else { return Ok(None) };
+    let mut bytes = Vec::new();
+    file.read_to_end(&mut bytes).with_context(|| format!("reading {}", folder.path().join(name).display()))?;
+    Ok(Some(bytes))
+}
+
+/// The first cell that differs, in a column that both tables have.
+fn first_difference(old: &[u8], new: &[u8]) -> Result<Option<String>> {
+    let mut old = Reader::from_reader(old);
+    let mut new = Reader::from_reader(new);
+    let old_header = old.headers()?.clone();
+    let new_header = new.headers()?.clone();
+    let place_in_new = |column| new_header.iter().position(|other| other == column);
+    let places: Vec<Option<usize>> = old_header.iter().map(place_in_new).collect();
+    if places.iter().all(Option::is_none) {
+        return Ok(Some("they have no column in common".to_owned()));
+    }
+    let mut before = StringRecord::new();
+    let mut after = StringRecord::new();
+    for line in 2.. {
+        match (old.read_record(&mut before)?, new.read_record(&mut after)?) {
+            (true, true) => {}
+            (false, false) => break,
+            (true, false) => return Ok(Some(format!("the new one ends before line {line}"))),
+            (false, true) => return Ok(Some(format!("the old one ends before line {line}"))),
+        }
+        for ((column, was), place) in old_header.iter().zip(&before).zip(&places) {
+            if let Some(is) = place.map(|place| &after[place])
+                && is != was
+            {
+                return Ok(Some(format!("on line {line}, {} was {was:?} and is {is:?}", column.escape_debug())));
+            }
+        }
+    }
+    Ok(None)
+}
+
+fn labels(builds: &[Build]) -> String {
+    builds.iter().map(Build::label).collect::<Vec<_>>().join(" and ")
+}
+
+fn setup_differences(old: &Results, new: &Results) -> Result<Vec<String>> {
+    let mut lines = Vec::new();
+    let old_builds = Inputs(&old.folder).builds()?;
+    if old_builds.is_empty() {
+        lines.push("the old folder does not record the testbed's commit".to_owned());
+    }
+    let mut compare = |what: &str, was: &str, is: &str| {
+        if was != is && !was.is_empty() {
+            lines.push(format!("{what} was {was:?}, and is {is:?}"));
+        }
+    };
+    compare("the testbed's build", &labels(&old_builds), &labels(&Inputs(&new.folder).builds()?));
+    let (old, new) = (&old.manifest, &new.manifest);
+    compare("the testbed's version", &old.testbed_version, &new.testbed_version);
+    compare("the digest of the guest's kernel", &old.guest_kernel, &new.guest_kernel);
+    if let (Some(was), Some(is)) = (&old.guest, &new.guest) {
+        compare("the guest's kernel", &was.release, &is.release);
+    }
+    if old.engine == "live" {
+        compare("the host's kernel", &old.kernel, &new.kernel);
+    }
+    compare("the processor", &old.cpu, &new.cpu);
+    compare(
+        "the injection of stalls",
+        old.injected.as_deref().unwrap_or("off"),
+        new.injected.as_deref().unwrap_or("off"),
+    );
+    lines.extend(old.cases.iter().zip(&new.cases).find_map(|(was, is)| case_difference(was, is)));
+    Ok(lines)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn difference(old: &str, new: &str) -> Option<String> {
+        first_difference(old.as_bytes(), new.as_bytes()).unwrap()
+    }
+
+    #[test]
+    fn columns_are_matched_by_name_and_every_row_counts() {
+        assert_eq!(difference("a,b\n1,2\n", "b,c,a\n2,9,1\n"), None);
+        assert_eq!(difference("a,b\n1,2\n", "b,a\n3,1\n").unwrap(), "on line 2, b was \"2\" and is \"3\"");
+        assert_eq!(difference("a\n1\n2\n", "a\n1\n").unwrap(), "the new one ends before line 3");
+        assert_eq!(difference("a\n", "a\n1\n").unwrap(), "the old one ends before line 2");
+        assert_eq!(difference("", "a\n").unwrap(), "they have no column in common");
+    }
+}

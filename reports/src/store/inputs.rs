@@ -1,0 +1,77 @@
+//! `inputs/`: copies of the files that a run's experiments name, and the builds of the testbed that ran them.
+
+use std::io::Read;
+
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+
+use super::folder::Folder;
+
+pub(super) const INPUTS: &str = "inputs";
+const BUILDS_FILE: &str = "testbed.json";
+
+/// A build of the testbed.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Build {
+    /// The commit, followed by `+` if the source had changes. It is empty for a build outside git.
+    pub commit: String,
+    /// A digest of the source.
+    pub source: String,
+}
+
+impl Build {
+    pub fn new(commit: &str, source: &str) -> Self {
+        Self { commit: commit.to_owned(), source: source.to_owned() }
+    }
+
+    /// The build in words.
+    pub fn label(&self) -> String {
+        if self.commit.is_empty() {
+            return format!("source {}", self.source);
+        }
+        format!("commit {}, source {}", self.commit, self.source)
+    }
+}
+
+/// The inputs of the results in a folder.
+pub struct Inputs<'a>(pub &'a Folder);
+
+impl Inputs<'_> {
+    /// Saves a copy as `inputs/FOLDER/NAME`.
+    pub fn save(&self, folder: &str, name: &str, bytes: &[u8]) -> Result<()> {
+        self.0.child(INPUTS)?.child(folder)?.write(name, bytes)
+    }
+
+    /// Adds the copies that another result folder has.
+    pub fn copy_from(&self, other: &Folder) -> Result<()> {
+        let Some(inputs) = other.find(INPUTS)? else { return Ok(()) };
+        for folder_name in inputs.list()?.iter().filter(|name| !name.contains('.')) {
+            let Some(folder) = inputs.find(folder_name)? else { continue };
+            for name in folder.list()? {
+                let Some(mut file) = folder.open_file(&name)? else { continue };
+                let mut bytes = Vec::new();
+                let reading = || format!("reading {}", folder.path().join(&name).display());
+                file.read_to_end(&mut bytes).with_context(reading)?;
+                self.save(folder_name, &name, &bytes)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The builds that ran the trials. A run that was resumed or merged can have several, and an older folder has none.
+    pub fn builds(&self) -> Result<Vec<Build>> {
+        let Some(inputs) = self.0.find(INPUTS)? else { return Ok(Vec::new()) };
+        Ok(inputs.read_json(BUILDS_FILE)?.unwrap_or_default())
+    }
+
+    pub fn add_build(&self, build: Build) -> Result<()> {
+        let mut builds = self.builds()?;
+        if builds.contains(&build) {
+            return Ok(());
+        }
+        builds.push(build);
+        self.0.child(INPUTS)?.write(BUILDS_FILE, &serde_json::to_vec_pretty(&builds)?)
+    }
+}
