@@ -19,7 +19,7 @@ use crate::trial::Engine;
 #[command(
     name = "testbed",
     version,
-    after_help = "Start with: sudo testbed run competition.toml\n\nExit status: 0 done, 1 an expectation or --fail-on failed, 2 bad input, 3 could not run, 130 interrupted."
+    after_help = "Start with: sudo testbed run competition.toml\nThe manual's tutorial is docs/tutorial.md.\n\nExit status: 0 done, 1 a check failed (such as an expectation or --fail-on), 2 bad input, 3 could not run, 130 interrupted."
 )]
 pub struct Cli {
     #[command(subcommand)]
@@ -59,6 +59,7 @@ pub enum Command {
     /// Join the result folders of a run's shards
     Merge(MergeArgs),
     /// Run experiments as a Slurm job array, with a job that merges the shards
+    #[command(mut_arg("jobs", |arg| arg.help("Trials to run side by side in each shard [default: 1]")))]
     Submit(SubmitArgs),
     /// Write the man pages and shell completions under a folder
     #[command(hide = true)]
@@ -152,16 +153,16 @@ pub struct RerunArgs {
     /// Trials to run side by side [default: 1 for live, otherwise one for each core]
     #[arg(long, value_name = "N")]
     pub jobs: Option<NonZeroUsize>,
-    /// Run only the trials that the folder of --out lacks
+    /// Continue an interrupted run: run only the trials that the --out folder lacks
     #[arg(long, requires = "out")]
     pub resume: bool,
 }
 
 #[derive(Debug, Args)]
 pub struct CompareArgs {
-    /// The result folder to compare against
+    /// The result folder from before the change
     pub a: PathBuf,
-    /// The result folder whose changes are shown
+    /// The result folder from after the change
     pub b: PathBuf,
     /// Print the changes as JSON
     #[arg(long)]
@@ -204,7 +205,7 @@ pub struct SubmitArgs {
 #[derive(Debug, Args)]
 #[command(
     mut_arg("targets", |arg| arg.long("suite").required(false).num_args(1).value_delimiter(',').value_name("SUITE").help(
-        "rfc9743, c4-later, bbr, or experiments of your own: files or folders [default: those three]"
+        "rfc9743, c4-later, bbr, or experiments of your own: files or folders [default: all three suites]"
     )),
     mut_arg("engine", |arg| arg.default_value("sim")),
     mut_arg("repeat", |arg| arg.help("Trials for each scenario and controller [default: 8, and more where they are needed]")),
@@ -232,7 +233,7 @@ pub struct SearchArgs {
     /// The metric to make least, as in link.bottleneck.utilization
     #[arg(long, value_name = "METRIC", group = "goal")]
     pub minimize: Option<String>,
-    /// Take the metric as a ratio to what this controller gets in place of the flow main, as CC or STACK:CC
+    /// Divide the metric by a baseline's on the same path. The baseline, CC or STACK:CC, replaces the flow named main
     #[arg(long, value_name = "CC", visible_alias = "relative-to")]
     pub against: Option<String>,
     /// The most trials to run, confirmation included
@@ -247,13 +248,13 @@ pub struct SearchArgs {
     /// The seed of the whole search, in place of the file's
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
-    /// Change a key, or pin one of [search]
+    /// Change a key, as in bottleneck.rate=50Mbit. A key of the [search] table is then no longer varied
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<String>,
     /// The result folder, which must be new or empty [default: a new one under results/]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
-    /// Use the trials that the folder of --out already has
+    /// Continue the search that is in the --out folder
     #[arg(long, requires = "out")]
     pub resume: bool,
     /// Trials to run side by side, which changes no result [default: one for each core]

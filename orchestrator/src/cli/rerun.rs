@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use reports::analysis::Reproduction;
+use reports::store::Results;
 use topologies::cases::Case;
 
 use super::args::RerunArgs;
@@ -28,7 +29,7 @@ pub fn run(args: &RerunArgs) -> Result<Exit> {
         qlog: false,
         output: OutputArgs { strict: false, all_plots: false, json: false, fail_on: None },
     };
-    refuse_own_folder(args)?;
+    refuse_own_trials(args, &old)?;
     let engine = run_args.study.engine;
     let mut study = repetition::load(&old, engine)?;
     check_commands(&study.cases, args.allow_commands)?;
@@ -38,6 +39,11 @@ pub fn run(args: &RerunArgs) -> Result<Exit> {
     }
     let reproduction = Reproduction::of(&folders::open_results(&args.dir)?, &new)?;
     print(&in_words(&reproduction))?;
+    let is_copied = |&(case, _): &(usize, u32)| repetition::is_copied(&new.manifest, &new.manifest.cases[case]);
+    let copied = new.manifest.trials().filter(is_copied).count();
+    if copied > 0 {
+        print(&format!("{copied} trials are from an earlier evaluation. They were copied, and were not run again.\n"))?;
+    }
     if reproduction.differences.is_empty() {
         return Ok(Exit::Done);
     }
@@ -50,13 +56,14 @@ pub fn run(args: &RerunArgs) -> Result<Exit> {
     Ok(Exit::Failed)
 }
 
-/// With `--resume`, a folder would otherwise be found to equal itself.
-fn refuse_own_folder(args: &RerunArgs) -> Result<()> {
+/// Refuses an `--out` that is the old folder, or a copy of it. With `--resume`, no trial would run.
+fn refuse_own_trials(args: &RerunArgs, old: &Results) -> Result<()> {
     if let Some(out) = &args.out
-        && let Ok(out) = out.canonicalize()
-        && args.dir.canonicalize().is_ok_and(|dir| dir == out)
+        && let Ok(Results { manifest, .. }) = folders::open_results(out)
+        && manifest.started == old.manifest.started
+        && manifest.command == old.manifest.command
     {
-        return Err(bad_input("--out names the folder that is to be run again; name a new one"));
+        return Err(bad_input("--out holds the run that is to be repeated; name a new folder"));
     }
     Ok(())
 }
@@ -78,7 +85,7 @@ fn check_commands(cases: &[Case], are_allowed: bool) -> Result<()> {
 }
 
 fn in_words(reproduction: &Reproduction) -> String {
-    let Reproduction { identical, widened, differences, setup } = reproduction;
+    let Reproduction { widened, lacking, differences, setup, .. } = reproduction;
     let mut text = "\n".to_owned();
     if !differences.is_empty() {
         text += "The new results DIFFER from the old:\n";
@@ -86,12 +93,17 @@ fn in_words(reproduction: &Reproduction) -> String {
             text += &format!("  {difference}\n");
         }
     } else if widened.is_empty() {
-        text += &format!("The new results equal the old: {}, byte for byte.\n", count(identical.len() as u64, "table"));
+        let tables = count(reproduction.identical_tables as u64, "table");
+        let files = count(reproduction.identical_samples as u64, "file");
+        text += &format!("The new results equal the old, byte for byte: {tables}, and {files} of samples.\n");
     } else {
         text += &format!(
-            "The new results equal the old in all shared columns. {} have other columns too.\n",
+            "The new results equal the old in all shared columns. The columns differ in {}.\n",
             widened.join(", ")
         );
+    }
+    if !lacking.is_empty() {
+        text += &format!("Not compared, because the old folder lacks them: {}.\n", lacking.join(", "));
     }
     text += if setup.is_empty() { "The set-up is the same.\n" } else { "The set-up differs:\n" };
     for line in setup {

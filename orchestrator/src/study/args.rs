@@ -112,10 +112,10 @@ pub struct RunArgs {
     /// Run an invalid trial again, up to N times; the results count every attempt
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub retries: u32,
-    /// Run only the trials that the folder of --out lacks
+    /// Continue an interrupted run: run only the trials that the --out folder lacks
     #[arg(long, requires = "out")]
     pub resume: bool,
-    /// Run only the K-th of N fixed shares of the trials
+    /// Split the trials into N parts, and run only part K. `testbed merge` joins the parts
     #[arg(long, value_name = "K/N")]
     pub shard: Option<Shard>,
     /// Keep each trial's packet headers, for Wireshark
@@ -131,7 +131,7 @@ pub struct RunArgs {
 /// What a guest boots.
 #[derive(Clone, Debug, Args)]
 pub struct GuestArgs {
-    /// The kernel for --engine guest: user-mode Linux, or an image for QEMU [default: $TESTBED_KERNEL, or that of `testbed kernel build`]
+    /// The kernel for --engine guest: user-mode Linux, or an image for QEMU [default: $TESTBED_KERNEL, or the kernel that `testbed kernel build` made]
     #[arg(long, value_name = "FILE")]
     pub kernel: Option<PathBuf>,
     /// The modules of a distribution's kernel, as in /lib/modules/RELEASE
@@ -186,7 +186,7 @@ pub struct OutputArgs {
 pub enum FailOn {
     /// A regression
     Worse,
-    /// A regression, or a comparison that is still open
+    /// A regression, or a comparison that the trials could not decide
     Undecided,
 }
 

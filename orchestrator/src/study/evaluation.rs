@@ -40,11 +40,11 @@ const MAX_BYTES: u64 = 3_000_000_000;
 /// What the command line asks of an evaluation, besides what it would of a run.
 #[derive(Clone, Debug, Args)]
 pub struct EvaluationArgs {
-    /// The candidate: a QUIC controller, one of the kernel's, or one of --stack
+    /// The candidate: a QUIC controller, a TCP algorithm of the kernel, or an algorithm of the --stack
     #[arg(required_unless_present = "stack")]
     pub cc: Option<String>,
-    /// The baselines, each as CC, STACK:CC, 'CC{KEY=VALUE}', a recipe's file or an earlier evaluation's folder. The
-    /// candidate's own name stands for it on other seeds [default: cubic,bbr,bbr1 in sim, otherwise cubic,bbr]
+    /// The baselines, each as CC, STACK:CC, 'CC{KEY=VALUE}', a recipe's file or an earlier evaluation's folder. Name
+    /// the candidate again to compare it with itself on other seeds [default: cubic,bbr,bbr1 in sim, otherwise cubic,bbr]
     #[arg(long, value_name = "CC")]
     pub against: Vec<String>,
     /// The candidate's stack: kernel, quic, noq, a built-in recipe or a recipe's file

@@ -183,6 +183,13 @@ impl Prepared {
         self.sources.push(Source::Run { plan: Box::new(case.plan.clone()), links: chosen.links, cache_key });
         self.manifest.cases.push(info);
         self.inputs.extend_from_slice(&case.portable.inputs);
+        for path in &case.portable.uncopied {
+            let warning =
+                format!("{path:?} is not a regular file, so the results keep no copy of it for `testbed rerun`");
+            if !self.manifest.warnings.contains(&warning) {
+                self.manifest.warnings.push(warning);
+            }
+        }
         Ok(())
     }
 

@@ -55,11 +55,13 @@ pub fn load(old: &Results, engine: Engine) -> Result<Study> {
         }
         if !lacking.is_empty() {
             let names: Vec<String> = distinct(lacking).iter().map(|path| format!("{path:?}")).collect();
+            let is_older = old.manifest.testbed_version.starts_with("0.1.");
             return Err(bad_input(format!(
-                "{} cannot be run again, because it has no copy of {}. Only folders of testbed 0.2 or later keep \
-                 their inputs. Get those files, and use `testbed run` with the experiment that report.html shows",
+                "{} cannot be run again, because it has no copy of {}.{} Get those files, and use `testbed run` with \
+                 the experiment that report.html shows",
                 folder.display(),
-                names.join(", ")
+                names.join(", "),
+                if is_older { " Testbed 0.1 kept no inputs." } else { "" }
             )));
         }
         Ok(load_stored(folder, &cases, &options(engine, &[], None, None), controllers::installed())?)

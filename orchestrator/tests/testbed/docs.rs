@@ -10,6 +10,7 @@ use reports::store::rows::{
 };
 
 use crate::harness::{Engine, Lab, non_empty};
+use crate::tasks;
 
 fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
@@ -22,6 +23,13 @@ fn pages() -> Vec<(PathBuf, String)> {
     let mut paths = non_empty("pages in docs/", manual);
     paths.push(root().join("README.md"));
     paths.into_iter().map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
+}
+
+/// The pages whose examples `tasks.rs` does not run.
+fn reference_pages() -> Vec<(PathBuf, String)> {
+    let mut pages = pages();
+    pages.retain(|(path, _)| !tasks::PAGES.iter().any(|page| path.ends_with(format!("{page}.md"))));
+    pages
 }
 
 /// The page's fenced code blocks in one language.
@@ -42,7 +50,7 @@ fn every_toml_example_is_valid_alone_or_with_the_parts_it_leaves_out() {
     let is_recipe = |example: &&str| example.starts_with("# my-quic.toml");
     lab.write("my-quic.toml", blocks(&stacks, "toml").into_iter().find(is_recipe).unwrap());
     let mut count = 0;
-    for (_, page) in pages() {
+    for (_, page) in reference_pages() {
         for example in blocks(&page, "toml").into_iter().filter(|example| !is_recipe(example)) {
             let link = if example.contains("[bottleneck]") || example.contains("[[link]]") {
                 ""
@@ -86,7 +94,7 @@ fn check_testbed_command(lab: &Lab, command: &str, arguments: &[&str]) {
             arguments.extend(["--budget", "1"]);
             call(command, arguments).expect(2, "--budget must be at least");
         }
-        "report" | "compare" | "merge" => {
+        "report" | "compare" | "merge" | "plot" | "rerun" => {
             call(command, arguments).expect(2, "opening the folder");
         }
         "doctor" | "kernel" => {
@@ -113,7 +121,7 @@ fn every_command_is_one_that_exists() {
     lab.write("mine.toml", lab.call("show competition").stdout);
     let makefile = fs::read_to_string(root().join("Makefile")).unwrap();
     let mut count = 0;
-    for (path, page) in pages() {
+    for (path, page) in reference_pages() {
         let script = blocks(&page, "sh").concat().replace("\\\n", "");
         for line in script.lines() {
             let words = command_words(line);
@@ -130,16 +138,26 @@ fn every_command_is_one_that_exists() {
     assert!(count >= 20);
 }
 
+/// The anchor that GitHub gives a heading.
+fn anchor_of(heading: &str) -> String {
+    let words = heading.trim_start_matches('#').trim().to_lowercase().replace(' ', "-");
+    words.chars().filter(|&c| c.is_alphanumeric() || "-_".contains(c)).collect()
+}
+
 #[test]
 fn every_link_leads_somewhere() {
     let mut count = 0;
     for (path, page) in pages() {
-        for rest in page.split("](").skip(1) {
-            let target = rest.split([')', '#']).next().unwrap();
-            if target.is_empty() || target.starts_with("http") {
-                continue;
+        let targets = page.split("](").skip(1).filter_map(|rest| rest.split(')').next());
+        for target in targets.filter(|target| !target.starts_with("http")) {
+            let (file, anchor) = target.split_once('#').unwrap_or((target, ""));
+            let linked = if file.is_empty() { path.clone() } else { path.with_file_name(file) };
+            assert!(linked.exists(), "{path:?} links to {target}");
+            if !anchor.is_empty() {
+                let text = fs::read_to_string(linked).unwrap();
+                let mut headings = text.lines().filter(|line| line.starts_with('#'));
+                assert!(headings.any(|heading| anchor_of(heading) == anchor), "{path:?} links to {target}");
             }
-            assert!(path.parent().unwrap().join(target).exists(), "{path:?} links to {target}");
             count += 1;
         }
     }

@@ -2,6 +2,8 @@
 
 use std::fs;
 
+use reports::lists::distinct;
+
 use crate::harness::{
     Engine, Folder, Lab, Row, dumbbell, greatest, least, numbers, read_csv, rows_where, rows_with, texts,
 };
@@ -40,6 +42,33 @@ fn a_running_total_in_a_range_counts_what_came_before() {
         let late = total("--from 4");
         assert_eq!(greatest(&late, "y"), greatest(&total(""), "y"));
         assert!(least(&late, "x") >= 4.0);
+    }
+}
+
+#[test]
+fn a_range_that_ends_as_a_flow_starts_has_no_base_rtt_between_those_of_two_flows() {
+    let lab = Lab::new(Engine::Sim);
+    let flows = ["cc = 'c4'", "cc = 'c4'; start = '2s'; extra_rtt = '80ms'"];
+    lab.run(&dumbbell(4.0, "rate = '2Mbit'; rtt = '20ms'", &flows), "");
+    for range in ["--from 1s --to 2.1s", "--from 3.9s", "--from 3s --to 400s"] {
+        lab.call(&format!("plot out0 rtt {range}")).expect(0, "Wrote");
+        let references = rows_with(&read_csv(&lab.path("rtt.csv")), "series", "base RTT");
+        assert_eq!(distinct(texts(&references, "y")), ["20", "100"], "{range}");
+    }
+}
+
+#[test]
+fn each_mean_of_a_sweep_has_its_own_swept_value_however_close_the_next_is() {
+    let lab = Lab::new(Engine::Sim);
+    let experiment = dumbbell(2.0, "rate = '2Mbit'", &["name = 'a'; cc = 'c4'", "name = 'b'; cc = 'cubic'"]);
+    let values = ["10ms", "11ms", "12ms", "50ms", "200ms"];
+    let out = lab.run(&format!("{experiment}[sweep]\n'bottleneck.rtt' = {values:?}"), "");
+    lab.call("plot out0 sweep-rtt").expect(0, "Wrote");
+    let dots = rows_with(&read_csv(&lab.path("sweep-rtt.csv")), "shape", "dot");
+    let means = rows_where(&dots, |row| row.text("series").ends_with("mean"));
+    for value in values {
+        let flows = rows_with(&out.table("flows"), "bottleneck.rtt", value);
+        assert_eq!(numbers(&rows_with(&means, "x_name", value), "y"), numbers(&flows, "rtt_p50_ms"));
     }
 }
 

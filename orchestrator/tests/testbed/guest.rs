@@ -130,7 +130,7 @@ guest_tests!(
             let goodput = kernel.flows[case].number("goodput_mbps");
             model.flows[case].assert("goodput_mbps", goodput * 0.95..goodput * 1.05);
             let delay = kernel.forward_links[case].number("queue_p50_ms");
-            // One short trial of a random AQM varies more than the means in docs/links.md do.
+            // One short trial of a random AQM varies more than the means of `link-agreement` do.
             let slack = (delay * 0.25).max(1.5);
             model.forward_links[case].assert("queue_p50_ms", delay - slack..delay + slack);
         }

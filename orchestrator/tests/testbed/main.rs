@@ -40,6 +40,7 @@ mod statistics;
 mod stock;
 mod study;
 mod sweeps;
+mod tasks;
 mod traffic;
 mod validity;
 mod verdicts;

@@ -65,8 +65,23 @@ fn a_changed_input_or_another_build_is_named() {
         .expect(1, "DIFFER")
         .expect(1, "flows.csv: on line 2, bytes was")
         .expect(1, "the testbed's build was \"commit 0123abc")
-        .expect(1, "differs in case test_sizes");
-    lab.call("rerun out0 --out out0 --resume").expect(2, "name a new one");
+        .expect(1, "case test_sizes is not as it was");
+    lab.call("rerun out0 --out out0 --resume").expect(2, "name a new folder");
+}
+
+#[test]
+fn a_changed_sample_or_a_missing_table_is_no_match() {
+    let lab = Lab::new(Engine::Sim);
+    // The profile's trace is replaced, so it need not be there.
+    lab.write("path.toml", "trace = 'gone.csv'\nrtt = '20ms'");
+    let old = lab.run(&dumbbell(1.0, "profile = 'path.toml'; rate = '2Mbit'", &["cc = 'c4'"]), "");
+    let samples = "samples/test/1/flows.csv";
+    let text = old.text(samples);
+    lab.write(&format!("out0/{samples}"), text.replacen("\n0.1,", "\n0.2,", 1));
+    lab.call("rerun out0 --out new").expect(1, &format!("{samples}: on line 2, time_s was"));
+    lab.write(&format!("out0/{samples}"), text);
+    fs::remove_file(lab.path("out0/flows.csv")).unwrap();
+    lab.call("rerun out0 --out newer").expect(1, "has no flows.csv");
 }
 
 #[test]
@@ -80,7 +95,10 @@ fn a_merged_evaluation_with_added_trials_and_an_earlier_baseline_repeats() {
     }
     let old = move_away(&lab, &lab.results_of("merge 1 2", "merged").0);
     fs::remove_dir_all(lab.path("before")).unwrap();
-    lab.call("rerun elsewhere/moved --out new").expect(0, "up to 12 a case").expect(0, "byte for byte");
+    lab.call("rerun elsewhere/moved --out new")
+        .expect(0, "up to 12 a case")
+        .expect(0, "were copied")
+        .expect(0, "byte for byte");
     assert_eq!(Folder(lab.path("new")).text("scorecard.csv"), old.text("scorecard.csv"));
 }
 
@@ -109,6 +127,7 @@ fn a_released_folder_repeats_and_what_it_lacks_is_named() {
     let released = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released/format-1");
     let output = lab.call(&format!("rerun '{}' --out new", released.display()));
     output.expect(1, "does not record the testbed's commit").expect(1, "the testbed's version was");
+    assert!(!output.text.contains("is not as it was"));
     assert_eq!(Folder(lab.path("new")).table("flows").len(), 2);
 
     // An older folder names its files as the experiment did.

@@ -167,3 +167,12 @@ stack_tests!(
         assert!(seconds.parse::<f64>().unwrap() > 1.0, "{trial:?}");
     }
 );
+
+stack_tests!(
+    fn the_page_on_judging_a_controller_or_a_stack_can_be_followed() {
+        let lab = crate::tasks::follow("judge", KERNEL);
+        for folder in ["first", "second", "third"] {
+            assert!(Folder(lab.path(folder)).table("scorecard").iter().all(|row| row.number("pairs") >= 5.0));
+        }
+    }
+);

@@ -5,14 +5,21 @@ use std::io::Read;
 use anyhow::{Context, Result};
 use csv::{Reader, StringRecord};
 
-use crate::store::{Build, Folder, Inputs, Results, case_difference};
+use crate::lists::distinct;
+use crate::store::rows::FlowRow;
+use crate::store::{Build, Folder, Inputs, Results, Row, case_difference};
 
+#[derive(Default)]
 pub struct Reproduction {
-    /// The tables that are equal byte for byte.
-    pub identical: Vec<String>,
-    /// The tables that are equal in all their shared columns, and of which one has further columns.
+    /// The tables at the top of the folder that are equal byte for byte.
+    pub identical_tables: usize,
+    /// The files of samples that are.
+    pub identical_samples: usize,
+    /// The names of the files that are equal in all their shared columns, and of which one has further columns.
     pub widened: Vec<String>,
-    /// For each other table, where it first differs.
+    /// The names of the files that only the new folder has.
+    pub lacking: Vec<String>,
+    /// Where each other table first differs, and where the samples first do.
     pub differences: Vec<String>,
     /// What differs in the set-up, and what the old folder does not record.
     pub setup: Vec<String>,
@@ -20,25 +27,59 @@ pub struct Reproduction {
 
 impl Reproduction {
     pub fn of(old: &Results, new: &Results) -> Result<Self> {
-        let setup = setup_differences(old, new)?;
-        let mut outcome = Self { identical: Vec::new(), widened: Vec::new(), differences: Vec::new(), setup };
-        for name in old.folder.list()?.into_iter().filter(|name| name.ends_with(".csv")) {
-            // A file that no run writes is the user's own.
-            let Some(after) = read(&new.folder, &name)? else { continue };
-            let before = read(&old.folder, &name)?.unwrap_or_default();
+        let mut outcome = Self { setup: setup_differences(old, new)?, ..Self::default() };
+        let (identical, differences) = outcome.compare(&old.folder, &new.folder)?;
+        outcome.identical_tables = identical;
+        outcome.differences = differences;
+        if outcome.lacking.iter().any(|name| name == FlowRow::FILE) {
+            outcome.differences.push("the old folder has no flows.csv; `testbed report` makes its tables".to_owned());
+        }
+        outcome.compare_samples(old, new)?;
+        outcome.widened = distinct(outcome.widened);
+        outcome.lacking = distinct(outcome.lacking);
+        Ok(outcome)
+    }
+
+    /// Compares the CSV files of two folders. Returns how many are identical, and where each that differs first does.
+    fn compare(&mut self, old: &Folder, new: &Folder) -> Result<(usize, Vec<String>)> {
+        let mut identical = 0;
+        let mut differences = Vec::new();
+        for name in new.list()?.into_iter().filter(|name| name.ends_with(".csv")) {
+            let Some(before) = read(old, &name)? else {
+                self.lacking.push(name);
+                continue;
+            };
+            let after = read(new, &name)?.unwrap_or_default();
             if before == after {
-                outcome.identical.push(name);
+                identical += 1;
                 continue;
             }
-            match first_difference(&before, &after).with_context(|| format!("comparing the two {name}"))? {
-                Some(difference) => outcome.differences.push(format!("{name}: {difference}")),
-                None => outcome.widened.push(name),
+            let comparing = || format!("comparing {}", old.path().join(&name).display());
+            match first_difference(&before, &after).with_context(comparing)? {
+                Some(difference) => differences.push(format!("{name}: {difference}")),
+                None => self.widened.push(name),
             }
         }
-        if outcome.identical.is_empty() && outcome.widened.is_empty() && outcome.differences.is_empty() {
-            outcome.differences.push("the old folder has no tables; `testbed report` makes them".to_owned());
+        Ok((identical, differences))
+    }
+
+    /// Stops at the first trial whose samples differ.
+    fn compare_samples(&mut self, old: &Results, new: &Results) -> Result<()> {
+        for (index, number) in new.manifest.trials() {
+            let case = &old.manifest.cases[index];
+            let Some(after) = new.trial_folder(&new.manifest.cases[index], number)? else { continue };
+            let Some(before) = old.trial_folder(case, number)? else {
+                self.differences.push(format!("the old folder lacks trial {number} of {}", case.name));
+                break;
+            };
+            let (identical, differences) = self.compare(&before, &after)?;
+            self.identical_samples += identical;
+            if let Some(first) = differences.first() {
+                self.differences.push(format!("samples/{}/{number}/{first}", case.folder));
+                break;
+            }
         }
-        Ok(outcome)
+        Ok(())
     }
 }
 
@@ -111,7 +152,16 @@ fn setup_differences(old: &Results, new: &Results) -> Result<Vec<String>> {
         old.injected.as_deref().unwrap_or("off"),
         new.injected.as_deref().unwrap_or("off"),
     );
-    lines.extend(old.cases.iter().zip(&new.cases).find_map(|(was, is)| case_difference(was, is)));
+    // Another version may spell the same plan otherwise.
+    let is_changed = |was: &_, is: &_| old.testbed_version == new.testbed_version && case_difference(was, is).is_some();
+    if let Some((case, _)) =
+        old.cases.iter().zip(&new.cases).find(|(was, is)| was.links != is.links || is_changed(was, is))
+    {
+        lines.push(format!(
+            "case {} is not as it was: an input, a default, the kind of link or a recipe's folder differs",
+            case.name
+        ));
+    }
     Ok(lines)
 }
 

@@ -3,8 +3,9 @@
 use crate::analysis::score::Score;
 use crate::analysis::{Outcome, Report, Scorecard};
 
-const PREAMBLE: &str =
-    "% Needs \\usepackage{amssymb,booktabs,longtable}. Each row is one line, so delete those that you do not want.";
+const PREAMBLE: &str = "% Needs \\usepackage{amssymb,array,booktabs,longtable}. Each row is one line, so delete those that you do not want.";
+/// A column whose text may take several lines.
+const WORDS: &str = ">{\\raggedright}p{0.24\\linewidth}";
 
 /// Text that LaTeX prints as it is, in any font encoding.
 fn escaped(text: &str) -> String {
@@ -41,7 +42,7 @@ fn sign(outcome: Outcome) -> &'static str {
 /// The row of one comparison. The two means are over the same pairs of trials, which differ from baseline to baseline.
 fn row(score: &Score) -> String {
     let metric = match score.measure.label().filter(|owner| owner != "main") {
-        Some(owner) => format!("{} of {}", score.measure.words(), owner.trim_start_matches("main.")),
+        Some(owner) => format!("{} ({})", score.measure.words(), owner.trim_start_matches("main.")),
         None => score.measure.words().to_string(),
     };
     let cells = [&score.row.case, &metric, &score.candidate_text(), &score.baseline_text()].map(|cell| escaped(cell));
@@ -57,8 +58,8 @@ pub fn of_evaluation(report: &Report<'_>, card: &Scorecard) -> String {
         .map(|outcome| format!("{}~{}", sign(outcome), outcome.word()))
         .join(", ");
     for (baseline, versioned) in card.evaluation.baselines.iter().zip(card.versioned_baselines(report)) {
-        lines.push("\\begingroup\\footnotesize".to_owned());
-        lines.push("\\begin{longtable}{@{}p{0.23\\linewidth}p{0.27\\linewidth}rrcr@{}}".to_owned());
+        lines.push("\\begingroup\\footnotesize\\setlength{\\tabcolsep}{4pt}".to_owned());
+        lines.push(format!("\\begin{{longtable}}{{@{{}}{WORDS}{WORDS}rrcr@{{}}}}"));
         lines.push(format!(
             "\\caption{{Means of {candidate} and {} on the {} engine. For {candidate}: {key}.}} \\\\",
             escaped(&versioned),

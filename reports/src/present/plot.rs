@@ -1,4 +1,4 @@
-//! Plots. Each has a file that turns results into a `Figure`, which `render` then draws.
+//! Plots. Each has a file that turns results into a `Figure`, which `render` then draws as PNG, SVG or PDF.
 //!
 //! To add a plot of one case or of one experiment, write its file in `of_case/` or `of_experiment/`, and add its name
 //! to the list in `of_case.rs` or `of_experiment.rs`.
@@ -25,6 +25,7 @@ mod palette;
 pub mod paper;
 mod pdf;
 mod render;
+mod shades;
 mod size;
 mod swept_axis;
 mod symbols;

@@ -103,7 +103,7 @@ impl Results {
         samples.find(&case.folder)
     }
 
-    pub(super) fn trial_folder(&self, case: &CaseInfo, number: u32) -> Result<Option<Folder>> {
+    pub(crate) fn trial_folder(&self, case: &CaseInfo, number: u32) -> Result<Option<Folder>> {
         let Some(folder) = self.case_folder(case)? else { return Ok(None) };
         folder.find(&number.to_string())
     }

@@ -86,7 +86,7 @@ pub(super) fn baseline(case: &Case, flow: usize) -> Case {
         experiment: case.experiment.clone(),
         swept: case.swept.clone(),
         toml: format!("{comment}{}", case.toml),
-        portable: Portable { toml: format!("{comment}{}", case.portable.toml), inputs: case.portable.inputs.clone() },
+        portable: Portable { toml: format!("{comment}{}", case.portable.toml), ..case.portable.clone() },
         plan: Plan { flows: vec![alone], expectations: Vec::new(), ..case.plan.clone() },
         flow_places: vec![case.flow_places[flow].clone()],
         baseline_for: Some(case.name.clone()),

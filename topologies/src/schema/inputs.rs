@@ -33,6 +33,8 @@ pub struct Portable {
     pub toml: String,
     /// The copies. One may be listed more than once.
     pub inputs: Vec<Arc<Input>>,
+    /// The files that it names and that could not be copied, such as pipes.
+    pub uncopied: Vec<PathBuf>,
 }
 
 /// Makes the copies. Each file is read once, however many cases name it.
@@ -60,8 +62,10 @@ impl Copier {
     /// `document` must have been validated.
     pub fn portable(&mut self, document: &Node) -> Result<Portable> {
         let mut document = document.clone();
+        let named = references("", &mut document).into_iter().map(|reference| reference.path);
+        let uncopied = named.filter(|path| !path.is_file()).collect();
         let inputs = self.copy_named_files(&mut document, Path::new(INPUTS), 0)?;
-        Ok(Portable { toml: document.to_toml(), inputs })
+        Ok(Portable { toml: document.to_toml(), inputs, uncopied })
     }
 
     /// Copies the files that `document` names, and has it name the copies. The path from it to theirs is `way`.
@@ -136,6 +140,10 @@ pub fn lacking(document: &mut Node, folder: &Path, depth: usize) -> Result<Vec<P
     let mut paths = Vec::new();
     for reference in references("", document) {
         let path = reference.path;
+        // A profile may name a file that was never there, if the experiment replaces that key.
+        if depth > 0 && !path.exists() {
+            continue;
+        }
         if !is_copy(&path) {
             paths.push(path.strip_prefix(folder).unwrap_or(&path).to_owned());
         } else if reference.kind != Kind::Data && depth <= limits::PROFILE_DEPTH {

@@ -41,12 +41,12 @@ impl Axis {
         Self::new(title, if is_wide { Scale::Log } else { Scale::Linear })
     }
 
-    /// The name of the place at `value`, on an axis of names.
+    /// The name of the place at `value`, on an axis of names. On a scale, only a tick's own place has a name.
     pub fn name_at(&self, value: f64) -> Option<&str> {
         match &self.scale {
             Scale::Names(names) if value.is_finite() => names.get(value.round() as usize).map(String::as_str),
             Scale::Placed(ticks) => {
-                ticks.iter().find(|tick| (tick.value - value).abs() < 0.5).map(|tick| tick.label.as_str())
+                ticks.iter().find(|tick| (tick.value - value).abs() < 1e-9).map(|tick| tick.label.as_str())
             }
             _ => None,
         }

@@ -129,12 +129,21 @@ impl Bins {
 
     /// Whether `other` is within 2% of this series, wherever both have a value.
     pub fn agrees_with(&self, other: &Self) -> bool {
-        // A flow's first and last bins cover less time than those of a flow that runs on, so they are left out.
-        let first = (0..self.len()).find(|&index| self.mean(index).is_some()).unwrap_or(0);
-        let last = self.len().min(other.len()).saturating_sub(1);
-        (first + 1..last).all(|index| match (self.mean(index), other.mean(index)) {
-            (Some((_, ours)), Some((_, theirs))) => (ours - theirs).abs() <= 0.02 * ours,
-            _ => true,
-        })
+        let shared: Vec<(f64, f64)> =
+            (0..self.len()).filter_map(|index| Some((self.mean(index)?.1, other.mean(index)?.1))).collect();
+        // A flow's first and last bins cover less time than those of a flow that runs on, so they count only if
+        // there are no others.
+        let compared = if shared.len() > 2 { &shared[1..shared.len() - 1] } else { &shared[..] };
+        compared.iter().all(|(ours, theirs)| (ours - theirs).abs() <= 0.02 * ours)
+    }
+
+    /// Takes the bins of `other` for which this series has no samples.
+    pub fn fill_from(&mut self, other: &Self) {
+        self.bins.resize(self.len().max(other.len()), Bin::EMPTY);
+        for (ours, theirs) in self.bins.iter_mut().zip(&other.bins) {
+            if ours.count == 0.0 {
+                *ours = *theirs;
+            }
+        }
     }
 }

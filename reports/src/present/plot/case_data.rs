@@ -255,11 +255,7 @@ impl<'a> CaseData<'a> {
         let mut merged: Vec<Bins> = Vec::new();
         for bins in (0..self.flows.len()).filter(|&flow| self.shows(flow)).map(|flow| series(&self.flows[flow])) {
             match merged.iter_mut().find(|other| bins.agrees_with(other)) {
-                Some(other) => {
-                    for (time, value) in bins.means() {
-                        other.add(time, value);
-                    }
-                }
+                Some(other) => other.fill_from(bins),
                 None => merged.push(bins.clone()),
             }
         }

@@ -19,10 +19,11 @@ pub fn crop(panel: &mut Panel, range: &Range<f64>) {
             Shape::Dots(points) | Shape::Rings(points) => points.retain(|&(x, _)| is_within(x, range)),
             Shape::Band(spans) => spans.retain(|span| is_within(span.x, range)),
             Shape::Boxes(boxes) => boxes.retain(|[from, to]| from.0 < range.end && to.0 > range.start),
-            Shape::Veil(_) | Shape::Text(..) => {}
+            Shape::Bar(_) | Shape::Veil(_) | Shape::Text(..) => {}
         }
     }
     panel.marks.retain(|mark| match mark.shape {
+        Shape::Bar(ends) => ends.iter().all(|&(x, _)| is_within(x, range)),
         Shape::Veil(end) => end > range.start,
         _ => mark.points().iter().any(|(_, y)| !y.is_nan()),
     });

@@ -2,7 +2,7 @@
 
 use plotters::style::RGBColor;
 
-use super::figure::{Mark, Shape, Stroke};
+use super::figure::{Mark, Shape};
 use super::palette::tint;
 use crate::analysis::Answer;
 
@@ -16,6 +16,8 @@ pub const KEY: &str = "bars: means and 95% intervals; pale dots: trials; rings: 
 pub struct Place {
     pub x: f64,
     width: f64,
+    /// The middle of the column that it shares with other series.
+    centre: f64,
 }
 
 impl Place {
@@ -27,11 +29,11 @@ impl Place {
     /// The same for series that share this much `room` around `centre`.
     pub fn around(centre: f64, room: f64, index: usize, count: usize) -> Self {
         let width = room * (0.7 / count as f64).min(0.2);
-        Self { x: centre + width * (index as f64 - (count - 1) as f64 / 2.0), width }
+        Self { x: centre + width * (index as f64 - (count - 1) as f64 / 2.0), width, centre }
     }
 }
 
-pub fn marks(answer: &Answer, Place { x, width }: Place, colour: RGBColor, label: Option<&str>) -> Vec<Mark> {
+pub fn marks(answer: &Answer, Place { x, width, centre }: Place, colour: RGBColor, label: Option<&str>) -> Vec<Mark> {
     let Some(spread) = answer.spread() else { return Vec::new() };
     let mut finished = Vec::new();
     let mut unfinished = Vec::new();
@@ -42,12 +44,20 @@ pub fn marks(answer: &Answer, Place { x, width }: Place, colour: RGBColor, label
             points.push((x + offset, reading.value));
         }
     }
-    let bar = answer.interval().map_or(Vec::new(), |(low, high)| vec![(x, low), (x, high)]);
-    let mean = Mark::line(vec![(x - width * 0.4, spread.mean), (x + width * 0.4, spread.mean)], colour);
-    vec![
-        Mark::new(Shape::Dots(finished), tint(colour, 0.5)),
-        Mark::new(Shape::Rings(unfinished), colour),
-        Mark::new(Shape::Line(bar, Stroke::Thin), colour),
-        Mark { label: label.map(str::to_owned), ..mean },
-    ]
+    let name = |part: &str| label.map_or(part.to_owned(), |label| format!("{label}: {part}"));
+    let mut marks = vec![
+        Mark::new(Shape::Dots(finished), tint(colour, 0.5)).named(name("trial")),
+        Mark::new(Shape::Rings(unfinished), colour).named(name("unfinished trial")),
+    ];
+    if let Some((low, high)) = answer.interval() {
+        marks.push(Mark::new(Shape::Bar([(x, low), (x, high)]), colour).named(name("95% interval")));
+    }
+    let across = [(x - width * 0.4, spread.mean), (x + width * 0.4, spread.mean)];
+    marks.push(Mark::new(Shape::Bar(across), colour).named(name("mean")));
+    let mean = Mark::new(Shape::Dots(vec![(x, spread.mean)]), colour).named(name("mean"));
+    marks.push(Mark { label: label.map(str::to_owned), ..mean });
+    for mark in &mut marks {
+        mark.column = Some(centre);
+    }
+    marks
 }

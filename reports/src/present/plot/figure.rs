@@ -46,11 +46,17 @@ pub struct Mark {
     pub colour: RGBColor,
     /// Its entry in the legend.
     pub label: Option<String>,
+    /// What the plot's numbers call it, if not by its label.
+    pub name: Option<String>,
+    /// The place on the x axis that it belongs to, if it is drawn beside that place to make room for other marks.
+    pub column: Option<f64>,
 }
 
 pub enum Shape {
     /// A line through the points, broken at each [`GAP`].
     Line(Vec<Point>, Stroke),
+    /// A straight line between two points that are not data themselves, such as the ends of an interval.
+    Bar([Point; 2]),
     Dots(Vec<Point>),
     Rings(Vec<Point>),
     /// Rectangles, each as two opposite corners. An infinite coordinate reaches the edge.
@@ -72,7 +78,7 @@ pub enum Stroke {
 
 impl Mark {
     pub fn new(shape: Shape, colour: RGBColor) -> Self {
-        Self { shape, colour, label: None }
+        Self { shape, colour, label: None, name: None, column: None }
     }
 
     pub fn line(points: Vec<Point>, colour: RGBColor) -> Self {
@@ -88,10 +94,15 @@ impl Mark {
         Self { label: Some(label.into()), ..self }
     }
 
+    pub fn named(self, name: String) -> Self {
+        Self { name: Some(name), ..self }
+    }
+
     /// Every point that the axes must reach.
     pub fn points(&self) -> Vec<Point> {
         match &self.shape {
             Shape::Line(points, _) | Shape::Dots(points) | Shape::Rings(points) => points.clone(),
+            Shape::Bar(ends) => ends.to_vec(),
             Shape::Boxes(boxes) => boxes.as_flattened().to_vec(),
             Shape::Band(spans) => spans.iter().flat_map(|&Span { x, low, high }| [(x, low), (x, high)]).collect(),
             Shape::Veil(_) => Vec::new(),

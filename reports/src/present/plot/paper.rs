@@ -78,13 +78,14 @@ fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
 }
 
 impl Order {
-    /// The names of the plots that there are. Those of a case are the first case's.
+    /// The names of the plots that there are. Those of single cases are taken from the first few cases.
     pub fn names(&self, results: &Results) -> Result<Vec<String>> {
         let report = Report::read(results)?;
         let mut names = Vec::new();
-        if let Some(data) = CaseData::load(results, self.cases(&report)?[0], &View::default())? {
+        for case in self.cases(&report)?.into_iter().take(MOST_NAMED) {
+            let Some(data) = CaseData::load(results, case, &View::default())? else { continue };
             for plot in of_case::PLOTS {
-                if (plot.figure)(&data)?.is_some() {
+                if !names.iter().any(|name| name == plot.name) && (plot.figure)(&data)?.is_some() {
                     names.push(plot.name.to_owned());
                 }
             }
@@ -185,7 +186,7 @@ impl Order {
         if self.from.is_none() && self.to.is_none() {
             return Ok(None);
         }
-        let times = self.from.unwrap_or(0.0)..self.to.unwrap_or(duration);
+        let times = self.from.unwrap_or(0.0)..self.to.unwrap_or(duration).min(duration);
         ensure!(times.start < duration, "--from: the trial ends at {duration} s");
         ensure!(times.start < times.end, "--to must be later than --from");
         Ok(Some(times))
@@ -207,7 +208,7 @@ fn crop_times(figure: &mut Figure, times: &Range<f64>) -> Result<()> {
         crop(panel, times);
     }
     ensure!(
-        panels.iter().any(|panel| !panel.marks.is_empty()),
+        panels.iter().flat_map(|panel| &panel.marks).any(|mark| !mark.points().is_empty()),
         "--from and --to: the trial has no samples in that time"
     );
     Ok(())

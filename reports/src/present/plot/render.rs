@@ -67,6 +67,7 @@ fn draw_legend_entry<DB: DrawingBackend>(page: &Area<DB>, entry: &LegendEntry<'_
             let width = if stroke == Stroke::Thin { 2 } else { 5 };
             page.draw(&PathElement::new([(x, y), (x + SWATCH, y)], colour.stroke_width(width)))?;
         }
+        Shape::Bar(_) => page.draw(&PathElement::new([(x, y), (x + SWATCH, y)], colour.stroke_width(3)))?,
         Shape::Dots(_) => page.draw(&Circle::new((x + SWATCH / 2, y), 6, colour.filled()))?,
         Shape::Rings(_) => {
             for disc in ring((x + SWATCH / 2, y), colour) {
@@ -193,6 +194,7 @@ fn draw_mark<DB: DrawingBackend>(area: &PlotArea<DB>, mark: &Mark) -> Outcome<DB
                 draw_line(area, run, *stroke, colour)?;
             }
         }
+        Shape::Bar(ends) => draw_line(area, ends, Stroke::Solid, colour)?,
         Shape::Dots(points) => {
             let is_crowded = points.len() > MOST_LARGE_DOTS;
             let radius = if is_crowded { 3 } else { 6 };

@@ -8,6 +8,7 @@ use serde::{Serialize, Serializer};
 
 use super::flow_groups::{flow_groups, kind};
 use super::of_case::queue::{queue_colour, worth_showing};
+use super::shades::shades;
 use crate::analysis::Case;
 use crate::store::rows::{C4Sample, ControllerSample, FlowSample, LinkSample, PathSample};
 use crate::store::table::inert;
@@ -44,6 +45,8 @@ struct TrialLines {
     arrived: bool,
     /// The name of each state that some controller was in.
     states: Vec<String>,
+    /// The colour of each of those states.
+    shades: Vec<String>,
     /// Whether some flow changed state so often that only its last change in each step is kept.
     thinned: bool,
     flows: Vec<FlowLines>,
@@ -178,6 +181,7 @@ impl<'a> Reader<'a> {
         let mut flows = self.empty_flows();
         let arrived = self.read_flows(&mut flows)?;
         let states = self.read_states(&mut flows)?;
+        let shades = shades(&states).into_iter().map(css).collect();
         let thinned = self.thin_states(&mut flows);
         let links = self.read_links()?;
         Ok(TrialLines {
@@ -186,6 +190,7 @@ impl<'a> Reader<'a> {
             duration: row.duration_s,
             arrived,
             states,
+            shades,
             thinned,
             flows,
             links,

@@ -4,32 +4,12 @@
 use super::bins::Bins;
 use super::case_data::CaseData;
 use super::figure::{Figure, Mark, Panel, Shape, simplified};
-use super::palette::{INK, colour, tint};
+use super::palette::{INK, colour};
+use super::shades::shades;
 use crate::lists::distinct;
 use crate::present::bbr;
 use crate::store::rows::{ControllerSample, FlowRow};
 
-/// The colour of a state's bands.
-#[derive(PartialEq)]
-struct Shade {
-    /// Its place in the palette.
-    colour: usize,
-    strength: f64,
-    /// The states that always have this shade.
-    states: &'static [&'static str],
-}
-
-const SHADES: [Shade; 9] = [
-    Shade { colour: 4, strength: 0.35, states: &["initial", "slow_start", "startup"] },
-    Shade { colour: 5, strength: 0.12, states: &["cruising", "congestion_avoidance", "probe_bw", "probe_bw_cruise"] },
-    Shade { colour: 2, strength: 0.35, states: &["pushing", "probe_bw_up"] },
-    Shade { colour: 3, strength: 0.4, states: &["recovery"] },
-    Shade { colour: 0, strength: 0.25, states: &["probe_bw_down"] },
-    Shade { colour: 1, strength: 0.25, states: &["drain"] },
-    Shade { colour: 6, strength: 0.3, states: &["probe_rtt"] },
-    Shade { colour: 7, strength: 0.4, states: &["probe_bw_refill"] },
-    Shade { colour: 1, strength: 0.55, states: &["timeout"] },
-];
 /// The time that is shown is cut into this many columns, about one for each pixel.
 const COLUMNS: usize = 1400;
 const MOST_FLOWS: usize = 2;
@@ -191,18 +171,9 @@ impl<'d> Traces<'d> {
             start = end;
         }
         let mut marks = Vec::new();
-        for (state, (shade, boxes)) in self.states.iter().zip(self.shades().into_iter().zip(boxes)) {
-            marks.push(Mark::new(Shape::Boxes(boxes), tint(colour(shade.colour), shade.strength)).labelled(state));
+        for (state, (shade, boxes)) in self.states.iter().zip(shades(&self.states).into_iter().zip(boxes)) {
+            marks.push(Mark::new(Shape::Boxes(boxes), shade).labelled(state));
         }
         marks
-    }
-
-    /// A shade for each state: its own if it has one, or else one that no other state has.
-    fn shades(&self) -> Vec<&'static Shade> {
-        let own = |state: &String| SHADES.iter().find(|shade| shade.states.contains(&state.as_str()));
-        let free = SHADES.iter().filter(|&shade| self.states.iter().all(|state| own(state) != Some(shade)));
-        // With none free, a shade that is used twice is better than a state that is not drawn.
-        let mut spare = free.chain(&SHADES).cycle();
-        self.states.iter().filter_map(|state| own(state).or_else(|| spare.next())).collect()
     }
 }

@@ -6,7 +6,6 @@ const HEADING = 20;
 const PANEL = 84;
 const STATE_ROW = 18;
 const MOST_STATE_ROWS = 8;
-const STATE_COLOURS = ["#f6d99b", "#dcecf7", "#a6ddce", "#ebc9dc", "#bfdcec", "#f4d7bf", "#c2bddb", "#d6d6ad"];
 
 /**
  * @typedef {object} Panel
@@ -240,7 +239,7 @@ class Chart {
         if (right <= left) {
           return;
         }
-        pen.fillStyle = STATE_COLOURS[state % STATE_COLOURS.length];
+        pen.fillStyle = this.view.trial.shades[state];
         pen.fillRect(left, top, right - left, STATE_ROW - 2);
         if (right - left > 20 && pen.measureText(this.nameOf(state)).width < right - left - 4) {
           this.write(this.nameOf(state), (left + right) / 2, top + STATE_ROW / 2 - 1, "center");

@@ -20,7 +20,7 @@ function omissions({ step, merged, trials, total }) {
     notes.push(`This page has ${trials.length} of the ${total} trials.`);
   }
   if (notes.length > 0) {
-    notes.push('"testbed plot" draws any stretch of any trial from its samples.');
+    notes.push('"testbed plot" draws any stretch of a trial that has time series, down to single samples.');
   }
   return notes;
 }

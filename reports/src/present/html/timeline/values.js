@@ -32,6 +32,7 @@
  * @property {number} duration In seconds.
  * @property {boolean} arrived Whether a rate counts all that arrived, and not only the goodput.
  * @property {string[]} states The names of the states.
+ * @property {string[]} shades The colours of the states.
  * @property {boolean} thinned Whether brief states are left out.
  * @property {Flow[]} flows
  * @property {Link[]} links

@@ -7,7 +7,7 @@ use crate::lists::distinct;
 use crate::present::measure::column_title;
 use crate::present::plot::axis::{Axis, Scale};
 use crate::present::plot::case_data::CaseData;
-use crate::present::plot::figure::{Figure, GAP, Mark, Panel, Point, Shape, Stroke, simplified};
+use crate::present::plot::figure::{Figure, GAP, Mark, Panel, Point, Shape, simplified};
 use crate::present::plot::palette::{INK, colour};
 use crate::store::rows::PeriodRow;
 
@@ -120,7 +120,7 @@ impl Sharing<'_> {
         if let Some(after) = data.trial.row.convergence_s {
             let last_start = self.flows.iter().map(|&flow| data.trial.flows[flow].start_s).fold(0.0, f64::max);
             let time = after + last_start;
-            let line = Shape::Line(vec![(time, 0.0), (time, 1.05)], Stroke::Thin);
+            let line = Shape::Bar([(time, 0.0), (time, 1.05)]);
             panel.marks.push(Mark::new(line, colour(6)).labelled(format!("converged after {after:.0} s")));
         }
         panel
