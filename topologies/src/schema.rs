@@ -91,7 +91,7 @@ impl<'a> Reader<'a> {
     pub fn read(&mut self, document: &Node) -> Result<Experiment> {
         if let (Some(sender), None) = (document.get("sender"), document.get("flow")) {
             return Err(sender
-                .error("this is a stack's recipe, and no experiment; give its path as the \"stack\" of a [[flow]]"));
+                .error("this is a stack's recipe, not an experiment; give its path as the \"stack\" of a [[flow]]"));
         }
         let root = Table::open(document, "the experiment", KEYS)?;
         let mut plan = read_top_level(&root)?;

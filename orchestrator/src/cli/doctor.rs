@@ -124,7 +124,7 @@ fn print_inventory(topic: &str, present: &[String], missing: &[&str], remedy: &s
 fn check_qdiscs(facts: &Facts) -> Result<()> {
     let missing: Vec<&str> =
         QDISCS.into_iter().filter(|qdisc| !facts.qdiscs.iter().any(|present| present == qdisc)).collect();
-    let remedy = "none is needed but for CAKE and sender_qdisc, since --links auto falls back on the link model. For the real qdiscs, use --engine guest, or install the kernel's extra modules";
+    let remedy = "only CAKE and sender_qdisc need one, because --links auto otherwise uses the link model. For the real qdiscs, use --engine guest, or install the kernel's extra modules";
     print_inventory("qdiscs", &facts.qdiscs, &missing, remedy)
 }
 

@@ -29,7 +29,7 @@ pub fn run(args: EvaluateArgs) -> Result<Exit> {
     }
     if batch.shards.is_some() || batch.dry_run || !batch.sbatch.is_empty() {
         return Err(bad_input(
-            "--shards, --sbatch and --dry-run are for --slurm; for one share on this machine, use --shard K/N",
+            "--shards, --sbatch and --dry-run are for --slurm; to run one shard on this machine, use --shard K/N",
         ));
     }
     run::run(&batch.run)

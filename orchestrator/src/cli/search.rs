@@ -152,7 +152,7 @@ fn earlier_log(folder: &Folder, wanted: &Exploration, args: &SearchArgs) -> Resu
     }
     if found.budget > wanted.budget {
         return Err(bad_input(format!(
-            "cannot resume {path} with less than its --budget of {}, which would lose points that it has",
+            "cannot resume {path} with less than its --budget of {}, because that would lose points that it has already tried",
             found.budget
         )));
     }

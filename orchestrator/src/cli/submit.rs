@@ -40,7 +40,7 @@ struct JobArray<'a> {
 
 pub fn run(args: &SubmitArgs) -> Result<Exit> {
     if args.run.shard.is_some() {
-        return Err(bad_input("submit deals out the shards itself; choose their number with --shards"));
+        return Err(bad_input("submit makes the shards itself; choose their number with --shards"));
     }
     let evaluation = args.run.study.evaluation.as_ref();
     report::check_gate(&args.run.output, evaluation.is_some(), false)?;

@@ -37,7 +37,7 @@ fn placed_flows(case: &Case) -> impl Iterator<Item = (&Flow, &Place)> {
 pub fn check_anywhere(case: &Case, engine: Engine, links: LinkChoice) -> Result<()> {
     if engine != Engine::Guest && !case.plan.module_parameters.is_empty() {
         return Err(bad_input(format!(
-            "{}: module_parameters are the whole kernel's, and the host's are never changed; use --engine guest",
+            "{}: module_parameters apply to the whole kernel, and the host's are never changed; use --engine guest",
             case.name
         )));
     }

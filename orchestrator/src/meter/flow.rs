@@ -304,7 +304,7 @@ impl<'a> FlowMeter<'a> {
             let name = self.flow.in_words();
             details.note(
                 "completion_s",
-                format!("{name} has no completion time: not all had arrived when it was stopped"),
+                format!("{name} has no completion time: not all of its data had arrived when it was stopped"),
             );
         }
         trial.flows.push(row);

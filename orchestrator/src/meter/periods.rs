@@ -83,7 +83,7 @@ fn fill_index(indexes: &[(f64, f64)], trial: &mut Trial) {
         trial.row.jain = Some(indexes.iter().map(|(jain, length)| jain * (length / seconds)).sum());
     }
     if trial.row.jain.is_none() && trial.flows.len() > 1 {
-        let cause = "no flows whose bytes are known competed for ten RTTs and ten full packets each";
+        let cause = "the flows whose bytes are known never competed for ten RTTs and ten full packets each";
         trial.row.details.note("jain", format!("there is no Jain's index: {cause}"));
     }
 }

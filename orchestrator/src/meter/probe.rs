@@ -99,7 +99,7 @@ impl<'a> ProbeMeter<'a> {
         let remedy = "start the other flows later to measure it";
         details.note(
             COLUMN,
-            format!("{name} never found the path idle, so {COLUMN} is over the RTT that was set; {remedy}"),
+            format!("{name} never found the path idle, so {COLUMN} is measured against the RTT that was set; {remedy}"),
         );
         Some(loaded - milliseconds(self.first_base()))
     }

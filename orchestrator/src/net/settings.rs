@@ -42,7 +42,7 @@ pub fn sysctl(namespace: &Namespace, settings: &[Setting]) -> Result<Vec<Setting
         return Ok(Vec::new());
     }
     let _inside = namespace.enter()?;
-    let absent = "this kernel has no such setting for each namespace, and the host's are never changed";
+    let absent = "this kernel has no such setting for each namespace, and the host's settings are never changed";
     write(settings, |name| format!("/proc/sys/{}", name.replace('.', "/")), absent)
 }
 

@@ -113,7 +113,7 @@ fn refuse_controller_overrides(options: &Options, flow: &str) -> Result<()> {
     for assignment in &options.overrides {
         if is_controller_key(overrides::key_of(assignment).trim_start_matches("sweep."), flow) {
             return Err(Place::whole(&format!("--set {assignment}")).error(
-                "each controller takes that flow's place, so this would have no effect; \
+                "each controller that is evaluated replaces that flow's, so this would have no effect; \
                  use --option, --stack or --against",
             ));
         }

@@ -249,7 +249,7 @@ fn sender_qdisc(table: &Table<'_>, transport: &str) -> Result<Option<SenderQdisc
         "quic" if qdisc.is_some() => Err(table.error(
             "sender_qdisc",
             "applies to the kernel's TCP, on the live or guest engine; \
-             over QUIC, cubic and reno are paced alike by options = { pacing = true }",
+             over QUIC, cubic and reno get the same pacing from options = { pacing = true }",
         )),
         "udp" if qdisc.is_some() => Err(table.error("sender_qdisc", "applies to the kernel's TCP, and not to UDP")),
         _ => Ok(qdisc),

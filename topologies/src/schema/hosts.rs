@@ -51,7 +51,7 @@ fn conflict(plan: &Plan, a: HostId, b: HostId) -> Option<String> {
         return Some(format!("at the node {there}, and this end is at {here}"));
     }
     if are_routed_apart(plan, a, b) {
-        return Some("its packets take another way there, and a router has one route to each host".to_owned());
+        return Some("its packets take another route to that host, and a router has one route to each host".to_owned());
     }
     let key = differing_key(plan, a, b)?;
     Some(format!("with another \"{key}\", which a host has only one of"))

@@ -129,7 +129,7 @@ fn is_client(command: &[String], other_end: &str) -> bool {
 fn text(node: &Node, key: &str, known: &[&str]) -> Result<String> {
     let word = String::from_node(node).map_err(|error| node.error(format!("{key}: {}", error.message)))?;
     if let Some(name) = placeholders(&word).find(|name| !known.contains(name)) {
-        return Err(node.error(format!("{key}: {{{name}}} is no placeholder here; {}", suggest(name, known))));
+        return Err(node.error(format!("{key}: {{{name}}} is not a placeholder here; {}", suggest(name, known))));
     }
     if word.contains('\0') { Err(node.error(format!("{key}: cannot have a NUL character"))) } else { Ok(word) }
 }

@@ -80,7 +80,7 @@ pub fn sysctl(flow: &Table<'_>, transport: &str) -> Result<Vec<(String, String)>
 /// Why a flow over `transport` cannot have the setting `name`, if it cannot.
 fn sysctl_fault(name: &str, transport: &str) -> Option<String> {
     if name.contains("hystart") || (name.starts_with("tcp_") && name.contains('.')) {
-        let cause = "is a module's parameter, which no namespace has for itself; \
+        let cause = "is a module's parameter, which applies to the whole kernel; \
                      in the guest, set module_parameters = { \"tcp_cubic.hystart\" = 0 } at the top of the file";
         return Some(cause.to_owned());
     }
@@ -110,7 +110,7 @@ fn check_tcp_ecn(flow: &Table<'_>, value: &str) -> Result<()> {
         return Err(flow.error("sysctl", "this net.ipv4.tcp_ecn turns ECN on, so the flow needs ecn = true too"));
     }
     if ecn && !asks {
-        return Err(flow.error("sysctl", "this net.ipv4.tcp_ecn turns ECN off, against the flow's ecn = true"));
+        return Err(flow.error("sysctl", "this net.ipv4.tcp_ecn turns ECN off, but the flow has ecn = true"));
     }
     Ok(())
 }

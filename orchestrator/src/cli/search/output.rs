@@ -83,7 +83,7 @@ impl Output<'_> {
         let caveat = match self.unfinished() {
             0 => String::new(),
             seeds => {
-                format!(" In {seeds} of them a time never came, and counts only as the time that there was for it.")
+                format!(" In {seeds} of them a time never came, so the value there is only a lower bound.")
             }
         };
         let typical = number(Some(self.result.typical));

@@ -111,7 +111,7 @@ fn machine_of(image: &[u8]) -> Result<Machine, &'static str> {
         Ok(Machine::Qemu)
     } else if !offers("time-travel=inf-cpu") {
         Err(
-            "is user-mode Linux without time travel, so it has no virtual time; `testbed kernel build` makes one with it",
+            "is user-mode Linux without time travel, so it has no virtual time; `testbed kernel build` makes a kernel that has",
         )
     } else if !offers("seccomp=<") {
         Err("is user-mode Linux from before 6.16, which cannot be confined; `testbed kernel build` makes a newer one")

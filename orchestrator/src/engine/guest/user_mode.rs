@@ -75,7 +75,7 @@ fn memory_folder() -> Result<PathBuf> {
     let folders = [PathBuf::from("/dev/shm"), std::env::temp_dir(), "/tmp".into(), "/var/tmp".into()];
     folders.into_iter().find(fits).with_context(|| {
         format!(
-            "the guest's memory needs a folder that it may write, with {} MB free, without noexec and with O_TMPFILE, as a tmpfs has; /dev/shm, /tmp and /var/tmp are not such. Name one in TMPDIR, or in Docker use --shm-size=4g and mount it with exec",
+            "the guest's memory needs a folder that it may write, with {} MB free, without noexec and with O_TMPFILE, as a tmpfs has; none of /dev/shm, /tmp and /var/tmp is such a folder. Name one in TMPDIR, or in Docker use --shm-size=4g and mount it with exec",
             MEMORY >> 20
         )
     })
