@@ -10,12 +10,11 @@ evaluate() {
 }
 
 # join_cards FOLDER FOLDER: for each comparison that both have, the outcome, the difference and the least difference
-# in the first, the same three in the second, and the comparison's name. A baseline's own name is left out of it if
-# IGNORE_BASELINE is set.
+# in the first, the same three in the second, and the comparison's name.
 join_cards() {
-    awk -F, -v ignore="${IGNORE_BASELINE:-}" '
+    awk -F, '
         FNR == 1 { for (i = 1; i <= NF; i++) at[$i] = i; next }
-        { name = $1 " " $2 " " (ignore ? "" : $3); figures = $at["outcome"] " " $at["difference"] + 0 " " $at["least_difference"] + 0 }
+        { name = $1 " " $2 " " $3; figures = $at["outcome"] " " $at["difference"] + 0 " " $at["least_difference"] + 0 }
         NR == FNR { first[name] = figures; next }
         name in first { print first[name], figures, name }' "$1/scorecard.csv" "$2/scorecard.csv"
 }
@@ -59,12 +58,12 @@ itself() {
 
 # Verdicts that are better on one engine and worse on the other. The guest's bbr is the kernel's BBRv1.
 engines() {
-    local names
-    for names in cubic:cubic bbr1:bbr; do
-        evaluate in-sim c4 --against "${names%:*}"
-        evaluate in-guest c4 --against "${names#*:}" --engine guest --repeat 8
-        IGNORE_BASELINE=1 join_cards in-sim in-guest | awk '($1 $4) ~ /^(betterworse|worsebetter)$/' >opposed
-        alone "Opposite verdicts in sim and the guest, against ${names%:*}" "$(wc -l <opposed)"
-        cat opposed
-    done
+    evaluate in-sim c4 --against cubic,bbr1
+    evaluate in-guest c4 --against cubic,bbr --engine guest --repeat 8
+    sed -i 's/,bbr1,/,bbr,/' in-sim/scorecard.csv
+    join_cards in-sim in-guest | awk '$1 != "undecided" && $4 != "undecided"' >both
+    awk '($1 $4) ~ /^(betterworse|worsebetter)$/' both >opposed
+    alone "Comparisons that are settled in sim and in the guest" "$(wc -l <both)"
+    alone "  better in one and worse in the other" "$(wc -l <opposed)"
+    cat opposed
 }
