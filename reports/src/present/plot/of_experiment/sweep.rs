@@ -239,7 +239,8 @@ impl<'a> Sweep<'a> {
             // Only between quantities is there anything for a line to stand for.
             if x.is_to_scale() && means.len() > 1 {
                 means.sort_by(|a, b| a.0.total_cmp(&b.0));
-                marks.push(Mark::new(Shape::Line(means, Stroke::Thin), colour(index)).named("line between means".to_owned()));
+                let line = Mark::new(Shape::Line(means, Stroke::Thin), colour(index));
+                marks.push(line.named("line between means".to_owned()));
             }
         }
         Panel { marks, ..Panel::new(x.axis, y) }
