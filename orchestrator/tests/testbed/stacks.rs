@@ -11,7 +11,7 @@ fn a_fault_in_a_recipe_or_its_flow_is_named_at_its_line() {
     let good = format!("{commands}algorithms = {{ a = 'A', b = 'B' }}");
     for (recipe, flow, words) in [
         ("sender = ['true']", "", "mine.toml: a stack's recipe needs the key \"receiver\""),
-        ("sender = ['true']\nreceiver = ['true', '{pear}']", "", "line 2: receiver: {pear} is no placeholder here"),
+        ("sender = ['true']\nreceiver = ['true', '{pear}']", "", "line 2: receiver: {pear} is not a placeholder here"),
         ("sender = ['true']\nreceiver = ['true']", "", "exactly one of the two commands must be the client"),
         (commands, "", "{cc} needs this table"),
         (&good, "", "mine has a, b"),
