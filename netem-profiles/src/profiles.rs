@@ -178,7 +178,9 @@ fn read_reverse_schedule(
     let fixed = traced.over(fixed).over(Settings { loss: Some(Loss::NONE), ..Settings::default() });
     let first = fixed.over(Settings::read(link)?).over(base);
     if let Some(rtt) = reverse.list("schedule")?.iter().find_map(|step| step.get("rtt")) {
-        return Err(rtt.error("rtt: a step of \"reverse\" is of one direction, so give its \"delay\""));
+        return Err(
+            rtt.error("rtt: a step under \"reverse\" changes one direction only, so give its \"delay\" instead")
+        );
     }
     if reverse.raw("schedule").is_some() || reverse.raw("period").is_some() {
         return Schedule::read(reverse, first, traced);

@@ -37,7 +37,7 @@ pub struct Variant {
     pub faster_start: bool,
     /// In Initial, each era in a row without a rate increase divides the window's growth by 8.
     pub damped_growth: bool,
-    /// Delay counts only while pushing, and in the recovery after a push or after Initial.
+    /// Outside Initial, delay counts only while pushing, and in the recovery after a push or after Initial.
     pub delay_only_when_probing: bool,
     /// Loss has a beta of (1 + sensitivity)/8, and shrinks the nominal max RTT by as much.
     pub loss_shrinks_rtt: bool,

@@ -92,7 +92,7 @@ rules! {
     Whole1024ths "whole_1024ths",
     /// 5.1: the sensitivity at 1 MB/s is 0.94, not 0.92.
     HigherKnee "higher_knee",
-    /// 5.2: delay counts only while pushing, and in the recovery after a push or after Initial.
+    /// 5.2: outside Initial, delay counts only while pushing, and in the recovery after a push or after Initial.
     DelayOnlyWhenProbing "delay_only_when_probing",
     /// 5.3: the loss rate changes only with a loss, and decays by the gap in numbers since the last.
     LossDecaysByGap "loss_decays_by_gap",

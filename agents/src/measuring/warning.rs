@@ -66,23 +66,27 @@ impl fmt::Display for Warning {
         match self {
             Self::TcpUnwatched { cause } => write!(
                 f,
-                "has no RTT, window or losses of its TCP, for want of sock_diag (try `sudo modprobe tcp_diag`): {cause}"
+                "has no RTT, window or losses, because its TCP sockets cannot be read through sock_diag (try `sudo \
+                 modprobe tcp_diag`): {cause}"
             ),
             Self::OnlyPayloadKnown => f.write_str(
-                "has no goodput or share, and its bytes are the payload that arrived: to tell the application's takes a qlog with the frames of its packets, or a size and a client that exits once it has all",
+                "has no goodput or share, and its bytes are the UDP payload that arrived. To count the application's \
+                 bytes, write a qlog that lists each packet's frames, or give the flow a size and a client that exits \
+                 when the download ends",
             ),
             Self::TooSmallWithoutQlog => f.write_str(
-                "has no qlog to show that its download arrived, and that is too small to tell from a handshake",
+                "has no qlog to show that its download arrived, and the download is too small to tell from a handshake",
             ),
             Self::QlogUnreadable { cause } => write!(f, "has no RTT, window or losses: {cause}"),
-            Self::SeveralQlogs => f.write_str("left several qlogs of its sender's, of which only the largest is measured"),
+            Self::SeveralQlogs => f.write_str("left several qlogs from its sender; only the largest is measured"),
             Self::QlogIncomplete { logged, arrived } => write!(
                 f,
-                "delivered {logged} bytes by its qlog, though {arrived} of payload arrived; the log may be incomplete"
+                "delivered {logged} bytes by its qlog, though {arrived} bytes of payload arrived; the log may be \
+                 incomplete"
             ),
             Self::QlogCutOff { at } => write!(
                 f,
-                "has a qlog that is cut off at {:.2} s, and what comes from the log is up to then",
+                "has a qlog that is cut off at {:.2} s, so the figures from the log end at that time",
                 at.as_secs_f64()
             ),
             Self::QlogDamaged { records } => {
@@ -91,24 +95,27 @@ impl fmt::Display for Warning {
             Self::QlogWithoutRtt => f.write_str("has no RTT: its qlog has no smoothed_rtt in a metrics_updated event"),
             Self::QlogRttInOtherUnit { least, base } => write!(
                 f,
-                "has no RTT: its qlog's least is {least:?} on a path of {base:?}, so that is in another unit; check qlog_units.rtt in its recipe"
+                "has no RTT: the least RTT in its qlog is {least:?} on a path of {base:?}, so the log uses another \
+                 unit; check qlog_units.rtt in its recipe"
             ),
             Self::QlogRttBelowPath { least, path } => {
                 write!(f, "has an RTT of {least:?} in its qlog, though no round trip on its path is under {path:?}")
             }
             Self::QlogUnitInferred { key, unit } => write!(
                 f,
-                "has a qlog whose {key} fits the path only in {unit}, and is read so; to confirm that, write qlog_units.{key} = \"{unit}\" in its recipe"
+                "has a qlog whose {key} fits the path only in {unit}, so it is read in that unit; to confirm the \
+                 unit, write qlog_units.{key} = \"{unit}\" in its recipe"
             ),
             Self::QlogRateDisagrees { field, used } => write!(
                 f,
-                "delivered {used:.2} times what the {field} in its qlog allows, so that may be in another unit"
+                "delivered {used:.2} times what the {field} in its qlog allows, so the log may use another unit"
             ),
             Self::QlogCountDisagrees { what, logged, seen } => {
                 write!(f, "has {logged} {what} by its qlog, though the path saw {seen}")
             }
             Self::EcnNotNegotiated => f.write_str(
-                "asked for ECN, but a connection of its runs without it, and gets drops for marks; with net.ipv4.tcp_ecn_fallback = 1, a lost SYN does that",
+                "asked for ECN, but one of its connections runs without ECN, so its packets are dropped instead of \
+                 marked. A lost SYN has that effect when net.ipv4.tcp_ecn_fallback = 1",
             ),
         }
     }

@@ -128,7 +128,7 @@ fn read_points(table: &Table<'_>) -> Result<SizeDistribution> {
         let (last_size, last_share) = points.last().copied().unwrap_or_default();
         if size < last_size || !(last_share..=1.0).contains(&share) {
             return Err(node.error(
-                "in a cumulative distribution, neither the sizes nor their shares may fall, and no share is above 1",
+                "in a cumulative distribution, sizes and shares must never decrease, and no share may be above 1",
             ));
         }
         points.push((size, share));

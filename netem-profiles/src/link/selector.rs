@@ -26,7 +26,7 @@ impl Selector {
         let Some(node) = queue.get(Self::KEY) else { return Ok(None) };
         let refuse = |cause: &str| node.error(format!("{}: {cause}", Self::KEY));
         if queue.get("ce_threshold").is_none() {
-            return Err(refuse("picks the packets for \"ce_threshold\", so set that too"));
+            return Err(refuse("picks the packets for \"ce_threshold\", so set \"ce_threshold\" too"));
         }
         let text = node.label();
         let bytes = text.split_once('/').and_then(|(value, mask)| Some((byte(value)?, byte(mask)?)));

@@ -60,7 +60,10 @@ pub(super) fn check_bucket(direction: &Direction, link: &Table<'_>) -> Result<()
         return Err(link.error(key, "the bucket is over the limit of 4.29 GB"));
     }
     if direction.trace.is_some() {
-        return Err(link.error(key, "a token bucket fills at a rate, and Mahimahi's opportunities are none"));
+        return Err(link.error(
+            key,
+            "a token bucket needs a rate to fill at, and a Mahimahi trace gives delivery opportunities instead",
+        ));
     }
     Ok(())
 }

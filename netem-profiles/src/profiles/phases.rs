@@ -46,7 +46,7 @@ pub(super) fn fill(
     }
     if let Some(phase) = direction.phases.iter().find(|phase| clips_jitter(phase)) {
         warnings.push(format!(
-            "{} is more than the delay of {} each way, which cannot fall below zero, so its mean rises",
+            "{} is more than the delay of {} each way. A delay cannot fall below zero, so the mean delay rises",
             phase.jitter,
             Time(phase.delay)
         ));

@@ -29,7 +29,8 @@ impl Settings {
     pub fn read(table: &Table<'_>) -> Result<Self> {
         let rtt = table.time("rtt", Duration::ZERO..=MAX_RTT)?;
         if rtt.is_some() {
-            table.forbid(&["delay"], "\"rtt\" sets the delay too, to half of it each way; keep one of the two")?;
+            table
+                .forbid(&["delay"], "\"rtt\" already sets the delay, to half the RTT each way; keep one of the two")?;
         }
         Ok(Self {
             rate: table.get("rate")?,

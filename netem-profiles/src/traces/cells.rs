@@ -95,7 +95,7 @@ impl<'a> CellReader<'a> {
             (None, Unit::Fixed(scale)) => scale,
             (None, Unit::InCell | Unit::InOtherColumn) if number == 0.0 => 0.0,
             (None, Unit::InCell | Unit::InOtherColumn) => {
-                return Err("has no unit beside it, as the first row's has".to_owned());
+                return Err("has no unit beside it, though the first row's value has one".to_owned());
             }
             (None, Unit::Clock) => return Err("is not written like the time of the first row".to_owned()),
         };
@@ -111,7 +111,7 @@ impl<'a> CellReader<'a> {
         let quantity = self.column.quantity;
         let Some(scale) = quantity.scale_of(unit) else {
             let unit: String = unit.chars().take(20).collect();
-            return Err(format!("has \"{unit}\" beside it, which is no clear unit of {}", quantity.noun()));
+            return Err(format!("has \"{unit}\" beside it, which is not a clear unit of {}", quantity.noun()));
         };
         self.latest_unit = Some((unit, scale));
         Ok(scale)

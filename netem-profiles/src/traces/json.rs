@@ -37,7 +37,7 @@ pub(super) fn parse(file: &Place, text: &str) -> Result<Value> {
         return Err(file.error(format!("this JSON is nested beyond the limit of {DEEPEST_JSON} deep")));
     }
     text.parse().map_err(|error: JsonParseError| {
-        file.at_line(error.line().max(1)).error(format!("this is not whole JSON, at column {}", error.column()))
+        file.at_line(error.line().max(1)).error(format!("this is not valid JSON, at column {}", error.column()))
     })
 }
 

@@ -195,7 +195,7 @@ impl Reading<'_> {
             if quantity == Quantity::Time || self.format.columns.is_some() || !quantity.is_essential() {
                 return Ok(column);
             }
-            return Err(refuse(format!("\"{unit}\" under {} is no clear unit", self.label(index))));
+            return Err(refuse(format!("\"{unit}\" under {} is not a clear unit", self.label(index))));
         };
         // A column called just "loss" has its unit only by default.
         if stated == column || matches!(column, Column::Unitless(_) | Column::Of(Quantity::Loss, 1.0)) {

@@ -100,7 +100,7 @@ impl Format {
     fn check_could_be_mahimahi(&self, sheet: &Sheet<'_>) -> std::result::Result<(), Refusal> {
         let width = sheet.first_cells.iter().filter(|cell| !cell.is_empty()).count();
         let unclear = |line, cause| Err(Refusal::Unclear(sheet.file.at_line(line).error(cause)));
-        let no_values = "this header names no rate, delay or loss in a way that is known";
+        let no_values = "this header has no known name for a rate, a delay or a loss";
         if let Some(header) = &sheet.header
             && width > 1
         {

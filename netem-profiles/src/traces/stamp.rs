@@ -74,7 +74,7 @@ impl Date {
             }
             _ => return Ok(None),
         };
-        let time = humantime::parse_rfc3339(&text).map_err(|_| "has a date that is not in the calendar since 1970")?;
+        let time = humantime::parse_rfc3339(&text).map_err(|_| "has a date that does not exist, or is before 1970")?;
         Ok(Some(time.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64()))
     }
 }

@@ -105,7 +105,7 @@ fn dates_and_times_of_day_count_from_the_first_row() {
     }
     for (rows, cause) in [
         ("01/02/2024 23:59:59,4\n02/02/2024 00:00:01,8", "ambiguous date"),
-        ("2023-02-28 10:00:00,4\n2023-02-29 10:00:00,8", "not in the calendar"),
+        ("2023-02-28 10:00:00,4\n2023-02-29 10:00:00,8", "a date that does not exist"),
         ("10:00:05,4\n10:00:04,8", "never decrease"),
         ("10:00:05,4\n7,8", "not written like"),
     ] {

@@ -126,7 +126,7 @@ fn no_unit_is_guessed_and_each_refusal_has_its_line_and_its_remedy() {
         ("'0'", "time_s,rate_mbps\n0,NaN", Some(2), "not a plain number"),
         ("'0'", "timestamps,rate_mbps\n0,4\n100,5", Some(1), "\"timestamps\" does not say its unit"),
         ("'0'", "time_s,rtts\n0,25", Some(1), "\"rtts\" does not say its unit"),
-        ("'0'", "time_s,rtt_min\n0,0.04", Some(1), "names no rate, delay or loss"),
+        ("'0'", "time_s,rtt_min\n0,0.04", Some(1), "has no known name for a rate"),
         ("'0'", "TIME (S),RATE (MB/S)\n0,4", Some(1), "does not say its unit"),
         ("'0'", "time_s,rate_kBps\n0,4", Some(1), r#"["time_s", "rate_kB/s"]"#),
         ("'0'", "time_s,DL_bitrate_kbps\n0,4", Some(1), r#"["time_s", "rate_kbps"] }"#),
@@ -140,7 +140,7 @@ fn no_unit_is_guessed_and_each_refusal_has_its_line_and_its_remedy() {
         ("['0', '0']", PLAIN, Some(1), "two of these files give the rate"),
         ("{ file = '0', offset = '2s' }", PLAIN, Some(1), "only 1.5 s long"),
         ("'0'", r#"{"NormalizedBwConfig": {}}"#, None, "\"NormalizedBwConfig\" cannot be read"),
-        ("'0'", "{\n\"StaticBwConfig\":", Some(2), "not whole JSON"),
+        ("'0'", "{\n\"StaticBwConfig\":", Some(2), "not valid JSON"),
         ("'0'", "// exported\n\n# today\n{}", Some(1), "JSON has no comments"),
         ("'0'", "{\n  /* a rate */\n}", Some(2), "JSON has no comments"),
     ] {

@@ -65,7 +65,7 @@ fn a_changed_input_or_another_build_is_named() {
         .expect(1, "DIFFER")
         .expect(1, "flows.csv: on line 2, bytes was")
         .expect(1, "the testbed's build was \"commit 0123abc")
-        .expect(1, "case test_sizes is not as it was");
+        .expect(1, "case test_sizes has changed");
     lab.call("rerun out0 --out out0 --resume").expect(2, "name a new folder");
 }
 
@@ -127,7 +127,7 @@ fn a_released_folder_repeats_and_what_it_lacks_is_named() {
     let released = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released/format-1");
     let output = lab.call(&format!("rerun '{}' --out new", released.display()));
     output.expect(1, "does not record the testbed's commit").expect(1, "the testbed's version was");
-    assert!(!output.text.contains("is not as it was"));
+    assert!(!output.text.contains("has changed"));
     assert_eq!(Folder(lab.path("new")).table("flows").len(), 2);
 
     // An older folder names its files as the experiment did.

@@ -81,7 +81,7 @@ fn a_suite_of_one_s_own_gets_the_usual_metrics_and_an_unknown_controller_is_refu
         .table("scorecard");
     assert_eq!(texts(&rows, "metric"), ["flow.flow1.completion_s", "flow.flow1.delay_p95_ms", "flow.flow1.loss_share"]);
     lab.call("evaluate c4 --suite mine --set flow.flow1.variant=picoquic").expect(2, "would have no effect");
-    lab.call("evaluate c4 --suite mine --repeat 1").expect(0, "9 had fewer than the 5 valid trials");
+    lab.call("evaluate c4 --suite mine --repeat 1").expect(0, "9 had fewer than 5 valid trials");
     lab.call("evaluate c5 --suite mine").expect(2, "QUIC has no \"c5\"");
     lab.call("evaluate c4 --against cubik --suite mine").expect(2, "did you mean \"cubic\"");
     lab.call("evaluate prague --option gian=1 --suite mine").expect(2, "did you mean \"gain\"");

@@ -32,7 +32,7 @@ fn lack_of_convergence(trial: &Trial) -> Option<Note> {
     }
     let cause = match time_to_converge(trial) {
         Some(_) => "the shares did not become fair and stay so",
-        None => "the flows did not all run together for ten windows of 1 s or ten RTTs",
+        None => "the flows did not all run together for ten windows, where a window is the longer of 1 s and ten RTTs",
     };
     Some(Note { column: "convergence_s".to_owned(), text: format!("there is no time to converge: {cause}") })
 }

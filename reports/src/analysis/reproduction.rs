@@ -158,7 +158,7 @@ fn setup_differences(old: &Results, new: &Results) -> Result<Vec<String>> {
         old.cases.iter().zip(&new.cases).find(|(was, is)| was.links != is.links || is_changed(was, is))
     {
         lines.push(format!(
-            "case {} is not as it was: an input, a default, the kind of link or a recipe's folder differs",
+            "case {} has changed: an input, a default, the kind of link or a recipe's folder differs",
             case.name
         ));
     }

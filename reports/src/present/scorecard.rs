@@ -81,7 +81,7 @@ impl Score {
             None => return self.row.outcome.clone(),
             Some(Obstacle::NoValues) => "too few values to compare",
             Some(Obstacle::Unfinished) => "a time never came",
-            Some(Obstacle::LostFrames) => "the less late side lost more frames",
+            Some(Obstacle::LostFrames) => "the side with less delay lost more frames",
         };
         format!("{}: {cause}", self.row.outcome)
     }
@@ -178,7 +178,8 @@ impl Scorecard {
             return None;
         }
         Some(format!(
-            "{few} had fewer than the {FEWEST_PAIRS} valid trials, with a value on both sides, that any verdict takes. They cannot show a regression."
+            "{few} had fewer than {FEWEST_PAIRS} valid trials with a value on both sides. That is too few for a \
+             verdict, so they cannot show a regression."
         ))
     }
 
@@ -206,7 +207,9 @@ impl Scorecard {
         let most = pairs.max().unwrap_or(0);
         let trials = if fewest == most { most.to_string() } else { format!("{fewest} to {most}") };
         format!(
-            "Each comparison has {trials} pairs of trials. Better and worse mean that the whole interval of the mean difference is beyond the least that matters, and the same that it is within. A sign test must agree."
+            "Each comparison has {trials} pairs of trials. \"Better\" and \"worse\" mean that the whole interval of \
+             the mean difference is beyond the least difference that matters. \"Same\" means that the whole interval \
+             is within it. A sign test must agree."
         )
     }
 

@@ -109,7 +109,7 @@ pub fn caution(report: &Report<'_>, case: Case<'_>) -> Option<String> {
     }
     text += &format!(": {cause}.");
     if let Some(command) = &report.manifest().guest_command {
-        text += &format!(" To settle it in virtual time: {command}");
+        text += &format!(" To check it in virtual time: {command}");
     }
     Some(text)
 }

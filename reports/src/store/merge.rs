@@ -70,7 +70,7 @@ impl<'a> Merge<'a> {
             self.shards.iter().map(|shard| format!("Linux {} on {}", shard.manifest.kernel, shard.manifest.cpu)),
         );
         if hosts.len() > 1 {
-            manifest.warnings.push(format!("the shards ran on unlike hosts: {}", hosts.join("; ")));
+            manifest.warnings.push(format!("the shards ran on different kinds of host: {}", hosts.join("; ")));
         }
         manifest
     }

@@ -11,7 +11,7 @@ pub fn read(flow: &Table<'_>) -> Result<u8> {
         _ => None,
     };
     codepoint.filter(|&codepoint| codepoint < 64).ok_or_else(|| {
-        let cause = "is no Diffserv codepoint; give a number from 0 to 63, or one of \
+        let cause = "is not a Diffserv codepoint; give a number from 0 to 63, or one of \
                      \"CS0\" to \"CS7\", \"AF11\" to \"AF43\", \"EF\", \"VA\", \"LE\", \"NQB\" and \"BE\"";
         flow.error("dscp", format!("{} {cause}", node.label()))
     })

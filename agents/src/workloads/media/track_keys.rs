@@ -34,7 +34,7 @@ fn read(node: &Node) -> Result<(String, Track)> {
     let groups = if datagrams {
         table.forbid(
             &["group", "key_frame", "priority", "cancel_after"],
-            "does not apply to datagrams, which go before every stream",
+            "does not apply to datagrams, which are always sent before any stream",
         )?;
         None
     } else {

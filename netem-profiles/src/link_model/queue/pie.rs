@@ -41,7 +41,7 @@ pub(super) fn read(node: &Node) -> Result<PieSpec> {
 pub(super) fn read_spec(table: &Table<'_>) -> Result<PieSpec> {
     let gain = |key, default| match table.within::<f64>(key, 0.0..=2.0)?.unwrap_or(default) {
         gain if (gain * 16.0).fract() == 0.0 => Ok(gain),
-        _ => Err(table.error(key, "must be a multiple of 0.0625 Hz, which is the step that Linux has")),
+        _ => Err(table.error(key, "must be a multiple of 0.0625 Hz, because Linux stores it in steps of that size")),
     };
     Ok(PieSpec {
         target: time(table, "target", 15)?,

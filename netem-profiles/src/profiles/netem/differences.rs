@@ -21,7 +21,10 @@ pub(super) fn of_direction(line: &Line, direction: &Direction, opposite_rate: Ra
     let mut warnings = Vec::new();
     let own_rate = direction.peak_rate();
     if line.duplicate.is_some_and(|share| share > 0.0) && own_rate != Rate::UNLIMITED {
-        warnings.push("here a duplicate takes no capacity; netem makes it before its queue, so there it does".into());
+        warnings.push(
+            "here a duplicate takes no capacity; in netem it does, because netem duplicates packets before its queue"
+                .into(),
+        );
     }
     // An unshaped direction mostly carries the answers to what the other one lets through.
     let rate = if own_rate == Rate::UNLIMITED { opposite_rate } else { own_rate };
@@ -35,7 +38,7 @@ fn of_limit(line: &Line, rate: Rate, packet: u32) -> Option<String> {
     let delay = line.delay.unwrap_or(0.0) / 1e9 * (1.0 - line.reorder.unwrap_or(0.0));
     let packet_bits = f64::from(packet) * 8.0;
     let delayed = rate.0 as f64 * delay / packet_bits;
-    let holds = format!("netem holds at most {limit} packets, with those being delayed");
+    let holds = format!("netem holds at most {limit} packets, including those being delayed");
     if delayed > limit {
         let most = Rate((limit * packet_bits / delay / 1e3).round() as u64 * 1000);
         return Some(format!(

@@ -141,7 +141,7 @@ impl Line {
                 return Err(format!("\"{word}\" cannot be honoured; {instead}"));
             }
             _ if [time, rate, share].iter().any(|parse| parse(&format!("1{word}")).is_ok()) => {
-                return Err(format!("the unit \"{word}\" must follow its number without a space, as tc has it"));
+                return Err(format!("the unit \"{word}\" must follow its number without a space, as tc requires"));
             }
             _ => return Err(format!("\"{word}\" is unknown; {}", suggest(word, &WORDS))),
         }
@@ -206,8 +206,8 @@ fn netem_options<'a>(all: &'a [&'a str]) -> Outcome<&'a [&'a str]> {
         return Err(cause.to_owned());
     }
     if all.contains(&"qdisc") && !all.contains(&"netem") {
-        let cause =
-            "this line is of another qdisc; give its values with the link's own keys, such as rate, burst and queue";
+        let cause = "this line configures another qdisc; give its values with the link's own keys, such as rate, burst and \
+             queue";
         return Err(cause.to_owned());
     }
     let start = all.iter().position(|word| *word == "netem").map_or(0, |at| at + 1);

@@ -150,7 +150,7 @@ fn what_a_log_does_not_say_stays_empty() {
     let silent = version_0_3().replace("packet_lost", "other").replace("[2,3]", "[2,9]");
     assert_eq!(measure(&silent).0.lost_packets, None);
     let (measured, warning) = measure(&version_0_3().replace("\"min_rtt\":41.0", "\"min_rtt\":0.041"));
-    assert!(measured.rtt_min.is_none() && measured.samples.is_empty() && warning.contains("in another unit"));
+    assert!(measured.rtt_min.is_none() && measured.samples.is_empty() && warning.contains("uses another unit"));
 }
 
 #[test]
