@@ -11,7 +11,7 @@ use super::{folders, run};
 use crate::console::{print, say};
 use crate::error::bad_input;
 use crate::study::{OutputArgs, Prepared, RunArgs, command_line, count, repetition};
-use crate::sys::interrupt;
+use crate::sys::{interrupt, user};
 use crate::trial::Engine;
 
 pub fn run(args: &RerunArgs) -> Result<Exit> {
@@ -37,7 +37,8 @@ pub fn run(args: &RerunArgs) -> Result<Exit> {
     if exit == Exit::Interrupted {
         return Ok(exit);
     }
-    let reproduction = Reproduction::of(&folders::open_results(&args.dir)?, &new)?;
+    let old = folders::open_results(&args.dir)?;
+    let reproduction = user::as_caller(|| Reproduction::of(&old, &new))?;
     print(&in_words(&reproduction))?;
     let is_copied = |&(case, _): &(usize, u32)| repetition::is_copied(&new.manifest, &new.manifest.cases[case]);
     let copied = new.manifest.trials().filter(is_copied).count();

@@ -23,7 +23,7 @@ use crate::engine::facts::Facts;
 use crate::engine::{Launcher, support};
 use crate::links::kernel;
 use crate::stacks;
-use crate::sys::host;
+use crate::sys::{host, user};
 use crate::trial::stalls::Injection;
 use crate::trial::{Engine, Job, Links};
 
@@ -171,10 +171,11 @@ impl Prepared {
 
     /// Saves the files that the cases name in the result folder.
     pub fn save_inputs(&self, folder: &Folder) -> Result<()> {
+        inputs::save(folder, &self.inputs)?;
         for earlier in &self.earlier {
-            Inputs(folder).copy_from(&earlier.results.folder)?;
+            user::as_caller(|| Inputs(folder).copy_from(&earlier.results.folder))?;
         }
-        inputs::save(folder, &self.inputs)
+        Ok(())
     }
 
     fn add_case(&mut self, case: &Case, chosen: &ChosenLinks) -> Result<()> {

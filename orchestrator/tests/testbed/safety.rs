@@ -104,6 +104,27 @@ fn under_sudo_no_input_is_read_that_the_caller_could_not() {
 }
 
 #[test]
+fn under_sudo_an_earlier_folder_gives_up_no_file_that_the_caller_could_not_read() {
+    if !is_root() {
+        return;
+    }
+    let lab = Lab::new(Engine::Sim);
+    lab.write("test.toml", dumbbell(0.1, "rate = '5Mbit'; rtt = '20ms'", &["cc = 'c4'"]));
+    lab.call("evaluate c4 --against reno --suite test.toml --repeat 1 --out old").expect(0, "Results");
+    fs::create_dir(lab.path("old/inputs/private")).unwrap();
+    for secret in ["old/inputs/private/secret", "old/flows.csv"] {
+        lab.write(secret, "case\nswordfish\n");
+        fs::set_permissions(lab.path(secret), fs::Permissions::from_mode(0o640)).unwrap();
+    }
+    for words in ["evaluate c4 --against ./old --suite test.toml --repeat 1 --out new", "rerun old --out again"] {
+        let output = call_under_sudo(&lab, words);
+        output.expect(3, "Permission denied");
+        assert!(!output.text.contains("swordfish"), "{words}");
+    }
+    assert!(!lab.path("new/inputs/private/secret").exists());
+}
+
+#[test]
 fn names_stay_inside_the_folder_and_stay_text() {
     let lab = Lab::new(Engine::Sim);
     let flows = ["name = '=cmd()'; cc = 'c4'", "name = '<script>&\"'; cc = 'c4'", "name = '流量'; cc = 'c4'"];
