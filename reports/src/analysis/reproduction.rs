@@ -1,7 +1,5 @@
 //! Whether a run gave the same tables as the one that it repeats, and what differed in their set-up.
 
-use std::io::Read;
-
 use anyhow::{Context, Result};
 use csv::{Reader, StringRecord};
 
@@ -45,11 +43,11 @@ impl Reproduction {
         let mut identical = 0;
         let mut differences = Vec::new();
         for name in new.list()?.into_iter().filter(|name| name.ends_with(".csv")) {
-            let Some(before) = read(old, &name)? else {
+            let Some(before) = old.read(&name)? else {
                 self.lacking.push(name);
                 continue;
             };
-            let after = read(new, &name)?.unwrap_or_default();
+            let after = new.read(&name)?.unwrap_or_default();
             if before == after {
                 identical += 1;
                 continue;
@@ -81,13 +79,6 @@ impl Reproduction {
         }
         Ok(())
     }
-}
-
-fn read(folder: &Folder, name: &str) -> Result<Option<Vec<u8>>> {
-    let Some(mut file) = folder.open_file(name)? else { return Ok(None) };
-    let mut bytes = Vec::new();
-    file.read_to_end(&mut bytes).with_context(|| format!("reading {}", folder.path().join(name).display()))?;
-    Ok(Some(bytes))
 }
 
 /// The first cell that differs, in a column that both tables have.

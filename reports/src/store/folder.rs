@@ -207,13 +207,18 @@ impl Folder {
         Ok(Some(fd.into()))
     }
 
+    /// The contents of a regular file inside this folder, if it is there.
+    pub(crate) fn read(&self, name: &str) -> Result<Option<Vec<u8>>> {
+        let Some(mut file) = self.open_file(name)? else { return Ok(None) };
+        let mut bytes = Vec::new();
+        file.read_to_end(&mut bytes).with_context(|| format!("reading {}", self.path.join(name).display()))?;
+        Ok(Some(bytes))
+    }
+
     /// The contents of a JSON file inside this folder, if it is there.
     pub(super) fn read_json<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
-        let Some(mut file) = self.open_file(name)? else { return Ok(None) };
-        let reading = || format!("reading {}", self.path.join(name).display());
-        let mut bytes = Vec::new();
-        file.read_to_end(&mut bytes).with_context(reading)?;
-        serde_json::from_slice(&bytes).with_context(reading)
+        let Some(bytes) = self.read(name)? else { return Ok(None) };
+        serde_json::from_slice(&bytes).with_context(|| format!("reading {}", self.path.join(name).display()))
     }
 
     /// The names inside this folder, sorted.

@@ -1,8 +1,6 @@
 //! `inputs/`: copies of the files that a run's experiments name, and the builds of the testbed that ran them.
 
-use std::io::Read;
-
-use anyhow::{Context, Result};
+use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::folder::Folder;
@@ -50,10 +48,7 @@ impl Inputs<'_> {
         for folder_name in inputs.list()?.iter().filter(|name| !name.contains('.')) {
             let Some(folder) = inputs.find(folder_name)? else { continue };
             for name in folder.list()? {
-                let Some(mut file) = folder.open_file(&name)? else { continue };
-                let mut bytes = Vec::new();
-                let reading = || format!("reading {}", folder.path().join(&name).display());
-                file.read_to_end(&mut bytes).with_context(reading)?;
+                let Some(bytes) = folder.read(&name)? else { continue };
                 self.save(folder_name, &name, &bytes)?;
             }
         }
