@@ -8,3 +8,11 @@ pub fn distinct<T: Clone + Eq + Hash>(values: impl IntoIterator<Item = T>) -> Ve
     let mut seen = HashSet::new();
     values.into_iter().filter(|value| seen.insert(value.clone())).collect()
 }
+
+/// The first `most` of the names for a message, and how many more there are.
+pub fn abridged(names: &[&str], most: usize) -> String {
+    if names.len() <= most {
+        return names.join(", ");
+    }
+    format!("{} and {} more", names[..most].join(", "), names.len() - most)
+}

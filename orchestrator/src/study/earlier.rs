@@ -6,6 +6,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 use netem_profiles::traces::digest;
+use reports::lists::abridged;
 use reports::store::{CaseInfo, Evaluation, Folder, Manifest, Results};
 use topologies::cases::Scenario;
 use topologies::plan::Plan;
@@ -43,14 +44,6 @@ fn scenario_of<'a>(case: &'a str, controller: &str) -> Option<&'a str> {
     case.strip_suffix(controller)?.strip_suffix('_')
 }
 
-fn some_of(names: &[&str]) -> String {
-    let mut text = names[..names.len().min(MOST_NAMED)].join(", ");
-    if names.len() > MOST_NAMED {
-        text += &format!(" and {} more", names.len() - MOST_NAMED);
-    }
-    text
-}
-
 /// Refuses an evaluation that was made on other terms than these.
 fn check_terms(
     manifest: &Manifest,
@@ -76,8 +69,12 @@ fn check_terms(
         }
     }
     let remedy = format!("use the --suite and --set of the command that made it: {}", command_line(&manifest.command));
-    ensure!(lacking.is_empty(), "its scenarios differ: it lacks {}; {remedy}", some_of(&lacking));
-    ensure!(differing.is_empty(), "its scenarios differ in the links or flows of {}; {remedy}", some_of(&differing));
+    ensure!(lacking.is_empty(), "its scenarios differ: it lacks {}; {remedy}", abridged(&lacking, MOST_NAMED));
+    ensure!(
+        differing.is_empty(),
+        "its scenarios differ in the links or flows of {}; {remedy}",
+        abridged(&differing, MOST_NAMED)
+    );
     Ok(())
 }
 

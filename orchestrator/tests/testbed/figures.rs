@@ -148,3 +148,13 @@ fn the_latex_table_has_each_comparison_with_its_outcome() {
     );
     assert!(out.text("scorecard.tex").contains(&row), "{}", out.text("scorecard.tex"));
 }
+
+#[test]
+fn a_trial_that_an_evaluation_added_has_a_distribution_but_no_time_series() {
+    let lab = Lab::new(Engine::Sim);
+    lab.write("test.toml", dumbbell(1.0, "rate = '4Mbit'; rtt = '40ms'", &["name = 'main'; cc = 'c4'"]));
+    lab.results_of("evaluate reno --against cubic --suite test.toml --repeat 2 --max-repeat 4", "out");
+    lab.call("plot out rtt --case test_reno --trial 4").expect(2, "has no time series");
+    lab.call("plot out rtt-distribution --case test_reno --trial 4").expect(0, "1 valid trial");
+    assert!(least(&read_csv(&lab.path("rtt-distribution.csv")), "x") >= 40.0);
+}

@@ -12,7 +12,7 @@ use super::layout::Layout;
 pub use super::size::Size;
 use super::{formats, numbers, of_case, of_experiment, overview};
 use crate::analysis::{Case, CaseSummary, Report};
-use crate::lists::distinct;
+use crate::lists::{abridged, distinct};
 use crate::store::{CaseInfo, Results};
 
 /// The most names that a message lists.
@@ -72,25 +72,26 @@ pub fn is_numbers_of_a_plot(text: &[u8]) -> bool {
 }
 
 fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
-    let names = distinct(names);
-    let more = if names.len() > MOST_NAMED { format!(" and {} more", names.len() - MOST_NAMED) } else { String::new() };
-    names[..names.len().min(MOST_NAMED)].join(", ") + &more
+    abridged(&distinct(names), MOST_NAMED)
 }
 
 impl Order {
     /// The names of the plots that there are. Those of single cases are taken from the first few cases.
     pub fn names(&self, results: &Results) -> Result<Vec<String>> {
-        let report = Report::read(results)?;
+        self.names_in(&Report::read(results)?)
+    }
+
+    fn names_in(&self, report: &Report<'_>) -> Result<Vec<String>> {
         let mut names = Vec::new();
-        for case in self.cases(&report)?.into_iter().take(MOST_NAMED) {
-            let Some(data) = CaseData::load(results, case, &View::default())? else { continue };
+        for case in self.cases(report)?.into_iter().take(MOST_NAMED) {
+            let Some(data) = CaseData::load(report.results, case, &View::default())? else { continue };
             for plot in of_case::PLOTS {
                 if !names.iter().any(|name| name == plot.name) && (plot.figure)(&data)?.is_some() {
                     names.push(plot.name.to_owned());
                 }
             }
         }
-        names.extend(self.of_experiments(&report)?.into_iter().map(|(name, _)| name));
+        names.extend(self.of_experiments(report)?.into_iter().map(|(name, _)| name));
         Ok(distinct(names))
     }
 
@@ -102,7 +103,9 @@ impl Order {
         };
         match plot {
             Some(plot) => Ok(plot),
-            None => bail!("there is no plot {name:?} of these results; they have {}", self.names(results)?.join(", ")),
+            None => {
+                bail!("there is no plot {name:?} of these results; they have {}", self.names_in(&report)?.join(", "))
+            }
         }
     }
 
@@ -170,7 +173,7 @@ impl Order {
         let data = CaseData::load(report.results, case, &view)?.with_context(damaged)?;
         let has_series = view.times.is_some() || data.flows.iter().any(|flow| !flow.goodput.is_empty());
         ensure!(
-            has_series,
+            has_series || name == of_case::rtt_distribution::NAME,
             "trial {} has no time series; an evaluation keeps only those of its first trials",
             trial.number
         );
