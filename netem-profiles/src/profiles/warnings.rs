@@ -14,14 +14,14 @@ pub(super) fn about_link(link: &Table<'_>, forward: &Direction, reverse: &Direct
     let reverse_key = |key| link.raw("reverse").and_then(|reverse| reverse.get(key));
 
     if any_step_sets(link.raw("schedule"), "rtt") && delays(forward) != delays(reverse) {
-        let warning = "a step's \"rtt\" sets only the forward delay, to half that RTT, because the reverse direction has a \
-             delay of its own";
+        let warning = "a step's \"rtt\" sets only the forward delay, to half that RTT, because the reverse \
+                       direction has a delay of its own";
         warnings.push(warning.to_owned());
     }
 
     if link.raw("netem").is_some() && link.raw("schedule").is_some() && reverse_key("schedule").is_none() {
-        let warning = "the netem line applies to one direction, but the schedule applies to both; to schedule only the forward \
-             direction, write reverse = { schedule = [] }";
+        let warning = "the netem line applies to one direction, but the schedule applies to both; to schedule only \
+                       the forward direction, write reverse = { schedule = [] }";
         warnings.push(warning.to_owned());
     }
 

@@ -206,8 +206,8 @@ fn netem_options<'a>(all: &'a [&'a str]) -> Outcome<&'a [&'a str]> {
         return Err(cause.to_owned());
     }
     if all.contains(&"qdisc") && !all.contains(&"netem") {
-        let cause = "this line configures another qdisc; give its values with the link's own keys, such as rate, burst and \
-             queue";
+        let cause = "this line configures another qdisc; give its values with the link's own keys, such as rate, \
+                     burst and queue";
         return Err(cause.to_owned());
     }
     let start = all.iter().position(|word| *word == "netem").map_or(0, |at| at + 1);
