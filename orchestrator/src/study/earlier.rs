@@ -25,7 +25,7 @@ pub struct Earlier {
     pub results: Results,
     /// What the earlier evaluation called its candidate.
     candidate: String,
-    /// For each scenario that the candidate ran, its case and those that run its flows alone.
+    /// For each of the new scenarios that the candidate ran, its case and those that run its flows alone.
     cases: HashMap<String, Range<usize>>,
 }
 
@@ -42,6 +42,16 @@ pub fn digests(scenarios: &[Scenario]) -> Result<BTreeMap<String, String>> {
 /// The name of the scenario of a case that tests `controller`.
 fn scenario_of<'a>(case: &'a str, controller: &str) -> Option<&'a str> {
     case.strip_suffix(controller)?.strip_suffix('_')
+}
+
+/// What the `stored` evaluation calls a scenario. `--set` pins a swept key, which then drops out of the scenario's name.
+fn stored_name<'a>(stored: &'a Evaluation, name: &'a str, digest: &str) -> &'a str {
+    let swept = format!("{name}_");
+    let is_same = |other: &str| other == name || other.starts_with(&swept);
+    match stored.scenarios.iter().find(|(other, theirs)| *theirs == digest && is_same(other)) {
+        Some((other, _)) => other,
+        None => name,
+    }
 }
 
 /// Refuses an evaluation that was made on other terms than these.
@@ -62,13 +72,14 @@ fn check_terms(
     let mut lacking = Vec::new();
     let mut differing = Vec::new();
     for (name, digest) in scenarios {
-        match stored.scenarios.get(name) {
+        match stored.scenarios.get(stored_name(stored, name, digest)) {
             None => lacking.push(name.as_str()),
             Some(theirs) if theirs != digest => differing.push(name.as_str()),
             Some(_) => {}
         }
     }
-    let remedy = format!("use the --suite and --set of the command that made it: {}", command_line(&manifest.command));
+    let arguments = manifest.command.get(1..).unwrap_or_default();
+    let remedy = format!("use the --suite and --set of the command that made it: {}", command_line(arguments));
     ensure!(lacking.is_empty(), "its scenarios differ: it lacks {}; {remedy}", abridged(&lacking, MOST_NAMED));
     ensure!(
         differing.is_empty(),
@@ -91,10 +102,16 @@ impl Earlier {
             manifest.evaluation.as_ref().context("it is not an evaluation; `testbed compare` takes any runs")?;
         check_terms(manifest, stored, engine, scenarios)?;
         let candidate = stored.candidate.clone();
-        let mut cases = HashMap::new();
+        let mut groups = HashMap::new();
         for group in manifest.judged_cases() {
             if let Some(name) = scenario_of(&manifest.cases[group.start].name, &candidate) {
-                cases.insert(name.to_owned(), group);
+                groups.insert(name, group);
+            }
+        }
+        let mut cases = HashMap::new();
+        for (name, digest) in scenarios {
+            if let Some(group) = groups.get(stored_name(stored, name, digest)) {
+                cases.insert(name.clone(), group.clone());
             }
         }
         let mut pending = results.pending()?;
@@ -152,6 +169,7 @@ impl Earlier {
         for index in group.clone() {
             let mut case = stored[index].clone();
             case.name = case.name.replacen(&main.name, &name, 1);
+            case.swept.retain(|(key, _)| ours.swept_value(key).is_some());
             if let Some((_, controller)) = case.swept.last_mut() {
                 *controller = self.label();
             }

@@ -58,6 +58,24 @@ fn an_earlier_evaluation_is_a_baseline_that_does_not_run_again_and_compare_agree
 }
 
 #[test]
+fn the_command_of_a_finding_repeats_its_swept_scenario_against_an_earlier_evaluation() {
+    let lab = Lab::new(Engine::Sim);
+    let experiment = dumbbell(3.0, "rate = '8Mbit'; rtt = '40ms'", &["name = 'main'; cc = 'c4'"]);
+    let sweep = "[sweep]\n'bottleneck.loss' = ['1%', '3%']";
+    lab.write("lossy.toml", format!("metrics = ['flow.main.goodput_mbps']\n{experiment}{sweep}"));
+    lab.results_of("evaluate bbr1 --against cubic --suite lossy.toml --repeat 8", "before");
+    let printed = lab.call("evaluate reno --against ./before --suite lossy.toml --out after").text;
+    let command = printed.lines().find(|line| line.contains("--set=bottleneck.loss=3%")).unwrap();
+    let alone = lab.results_of(command.trim().trim_start_matches("testbed "), "alone").table("scorecard");
+    let among_others = rows_with(&Folder(lab.path("after")).table("scorecard"), "case", "lossy_3%");
+    for column in ["outcome", "candidate_value", "baseline_value"] {
+        assert_eq!(texts(&alone, column), texts(&among_others, column));
+    }
+    lab.call("evaluate reno --against ./before --suite lossy.toml --set bottleneck.loss=2%")
+        .expect(2, "that made it: testbed evaluate bbr1");
+}
+
+#[test]
 fn an_earlier_evaluation_on_other_terms_is_refused() {
     let lab = Lab::new(Engine::Sim);
     write_suite(&lab);
