@@ -193,9 +193,10 @@ impl<'a> Sweep<'a> {
     }
 
     /// A panel for each row if they are few, or else a panel for each measure with a line for each row.
+    /// The rows of a single measure share one panel, so that they can be compared.
     fn along_key(&self, measures: &[&Measure]) -> Vec<Panel> {
         let mut panels = Vec::new();
-        if self.rows.len() <= MOST_PANELS {
+        if self.rows.len() == 1 || (self.rows.len() <= MOST_PANELS && measures.len() > 1) {
             panels.extend((0..self.rows.len()).map(|row| self.row_panel(row, measures)));
         } else if self.rows.len() <= COLOURS.len() {
             panels.extend(measures.iter().take(MOST_PANELS).map(|measure| self.measure_panel(measure)));
