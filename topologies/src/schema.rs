@@ -75,16 +75,20 @@ impl<'a> Reader<'a> {
     }
 
     /// The note that tells the user about a group of flows in [`Experiment::replaced_bbr`].
-    pub fn note_on_bbr(&self, group: &str) -> String {
+    pub fn note_on_bbr(&self, group: &str, is_swept: bool) -> String {
         // The built-in still answers to its longer name in a program that has taken the usual one.
         let version_1 = if self.catalog.find("bbr1").is_some() { "bbrv1" } else { "bbr1" };
         let setting = format!("flow.{group}.cc={version_1}");
         let quoted = shlex::try_quote(&setting).unwrap_or_default();
         let is_plain = group.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
+        let remedy = if is_swept {
+            format!("write \"{version_1}\" in the sweep")
+        } else {
+            format!("add --set {}", if is_plain { &setting } else { &*quoted })
+        };
         format!(
             "flow {group}: sim runs BBRv3 for \"bbr\". On the other engines it is the kernel's, \
-             and mainline Linux has BBRv1. For BBRv1 here, add --set {}",
-            if is_plain { &setting } else { &*quoted }
+             and mainline Linux has BBRv1. For BBRv1 here, {remedy}"
         )
     }
 

@@ -78,6 +78,8 @@ fn noq_s_own_controllers_c4_and_prague_give_the_released_results() {
 fn sim_says_when_its_bbr_is_not_the_kernel_s() {
     let lab = Lab::new(Engine::Sim);
     lab.call("check competition --engine sim").expect(0, "add --set flow.bbr.cc=bbr1");
+    lab.call(r#"check competition --engine sim --set 'sweep.flow.bbr.cc=["reno", "bbr"]'"#)
+        .expect(0, "write \"bbr1\" in the sweep");
     for flags in ["--engine guest", "--engine sim --set flow.bbr.cc=bbr1", "--engine sim --set flow.bbr.stack=quic"] {
         let output = lab.call(&format!("check competition {flags}"));
         assert!(!output.expect(0, "Valid").text.contains("sim runs BBRv3"), "{flags}");

@@ -190,7 +190,7 @@ fn a_slow_drift_gets_a_warning_and_a_sawtooth_does_not() {
     let lab = Lab::new(Engine::Sim);
     let deep = dumbbell(40.0, &format!("{PATH}; buffer = '64bdp'"), &["cc = 'bbr1'", "cc = 'cubic'"]);
     assert_eq!(texts(&lab.run(&deep, "--repeat 3").table("trials"), "unsettled"), ["true"; 3]);
-    lab.call("report out0").expect(0, "A longer duration would give another answer");
+    lab.call("report out0").expect(0, "A longer duration may give another answer");
     for cc in ["cubic", "reno"] {
         let sawtooth = dumbbell(40.0, PATH, &[&format!("cc = '{cc}'")]);
         let out = lab.run(&sawtooth, r#"--set 'sweep.bottleneck.buffer=["0.5bdp", "1bdp", "2bdp", "4bdp"]'"#);

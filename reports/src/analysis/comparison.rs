@@ -75,7 +75,7 @@ impl Comparison {
         ensure!(paired > 0, "{} and {} have no case in common", a.folder.path().display(), b.folder.path().display());
         let unpaired = report_a.summaries.len() + report_b.summaries.len() - 2 * paired;
         if unpaired > 0 {
-            comparison.notes.push(format!("{unpaired} cases are in only one of the runs"));
+            comparison.notes.push(format!("cases that only one run has are left out: {unpaired}"));
         }
         if comparison.changes.iter().any(|change| change.trials.0 < 2 || change.trials.1 < 2) {
             let note = "telling a change from noise takes at least two valid trials on each side; use --repeat";

@@ -34,7 +34,7 @@ fn lack_of_convergence(trial: &Trial) -> Option<Note> {
         Some(_) => "the shares did not become fair and stay so",
         None => "the flows did not all run together for ten windows, where a window is the longer of 1 s and ten RTTs",
     };
-    Some(Note { column: "convergence_s".to_owned(), text: format!("there is no time to converge: {cause}") })
+    Some(Note { column: "convergence_s".to_owned(), text: format!("there is no convergence time: {cause}") })
 }
 
 /// The time over which a flow's share was taken, if that is under half of its life after the warm-up.

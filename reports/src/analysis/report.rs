@@ -142,7 +142,7 @@ fn unsettled_warning(case: &CaseInfo, trials: &[Trial]) -> Option<String> {
         1 => ":".to_owned(),
         count => format!(" in {} of {count} trials. In trial {number},", drifts.len()),
     };
-    Some(format!("{} had not settled{which} {drift}. A longer duration would give another answer", case.label()))
+    Some(format!("{} had not settled{which} {drift}. A longer duration may give another answer", case.label()))
 }
 
 fn known_misses_that_passed(case: &CaseInfo, summary: &CaseSummary) -> Vec<String> {

@@ -7,7 +7,7 @@ use crate::analysis::{Change, Comparison, Scorecard};
 impl Comparison {
     /// A table for each case, the notes, and a count of the changes that are beyond noise.
     pub fn to_text(&self) -> String {
-        let mut text = String::new();
+        let mut text = "A is the first run, and B the second.\n\n".to_owned();
         for changes in self.changes.chunk_by(|a, b| a.case == b.case) {
             let mut grid = Grid::new(&["", "subject", "metric"], &["A", "B", "change", "%", "95% interval", "trials"]);
             grid.rows = changes.iter().filter(|change| change.a != 0.0 || change.b != 0.0).map(cells).collect();

@@ -58,7 +58,9 @@ fn verdicts(card: &Scorecard) -> String {
 
 fn table(card: &Scorecard, outcome: Outcome) -> String {
     let scores = card.ranked(outcome);
-    let mut text = "| Scenario | Metric | Against | Candidate | Baseline | Change | Interval | Trials |\n".to_owned();
+    let mut text =
+        "| Scenario | Metric | Against | Candidate | Baseline | Change | Interval of the difference | Trials |\n"
+            .to_owned();
     text += "|---|---|---|--:|--:|--:|--:|--:|\n";
     for score in scores.iter().take(MOST_ROWS) {
         text += &row(score);
@@ -93,7 +95,7 @@ fn folded_notes(card: &Scorecard, notes: &[String]) -> String {
         body += &format!("- {}\n", code(note));
     }
     if notes.len() > MOST_NOTES {
-        body += &format!("- and {} more notes\n", notes.len() - MOST_NOTES);
+        body += &format!("- and {} more\n", notes.len() - MOST_NOTES);
     }
     folded("How it ran", &body)
 }

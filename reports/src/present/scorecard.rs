@@ -52,6 +52,8 @@ impl Score {
             format!("{ratio:.0} times as much")
         } else if ratio >= 2.0 {
             format!("{ratio:.1} times as much")
+        } else if (ratio - 1.0).abs() < 0.005 {
+            "about as much".to_owned()
         } else if ratio > 1.0 {
             format!("{:.0}% more", (ratio - 1.0) * 100.0)
         } else {
@@ -119,8 +121,8 @@ impl Score {
 impl Scorecard {
     /// A row for each of the `scores`.
     pub(super) fn table(&self, scores: &[Score]) -> Grid {
-        let numbers = [&self.evaluation.candidate, "baseline", "difference", "least", "trials"];
-        let mut grid = Grid::new(&["outcome", "case", "metric", "baseline"], &numbers);
+        let numbers = [&self.evaluation.candidate, "baseline", "difference", "least that matters", "trials"];
+        let mut grid = Grid::new(&["outcome", "case", "metric", "against"], &numbers);
         grid.rows = scores.iter().map(Score::cells).collect();
         grid
     }
@@ -205,9 +207,9 @@ impl Scorecard {
         let pairs = self.scores.iter().map(|score| score.row.pairs);
         let fewest = pairs.clone().filter(|&pairs| pairs > 0).min().unwrap_or(0);
         let most = pairs.max().unwrap_or(0);
-        let trials = if fewest == most { most.to_string() } else { format!("{fewest} to {most}") };
+        let trials = if fewest == most { counted(most as usize, "pair") } else { format!("{fewest} to {most} pairs") };
         format!(
-            "Each comparison has {trials} pairs of trials. \"Better\" and \"worse\" mean that the whole interval of \
+            "Each comparison has {trials} of trials. \"Better\" and \"worse\" mean that the whole interval of \
              the mean difference is beyond the least difference that matters. \"Same\" means that the whole interval \
              is within it. A sign test must agree."
         )

@@ -71,10 +71,11 @@ impl<'a, 'r> StudyBuilder<'a, 'r> {
     }
 
     /// Notes each group of flows whose `bbr` is not the kernel's, except one that an entrant has named itself.
-    fn note_replaced_bbr(&mut self, document: &Node, groups: &[String]) {
+    fn note_replaced_bbr(&mut self, draft: &DraftCase, groups: &[String]) {
         for group in groups {
-            let is_entrant = self.has_entrants && *group == tested_name(document);
-            let note = self.reader.note_on_bbr(group);
+            let is_entrant = self.has_entrants && *group == tested_name(&draft.document);
+            let is_swept = draft.swept.iter().any(|(key, _)| *key == format!("flow.{group}.cc"));
+            let note = self.reader.note_on_bbr(group, is_swept);
             if !is_entrant && !self.study.notes.contains(&note) {
                 self.study.notes.push(note);
             }
@@ -91,7 +92,7 @@ impl<'a, 'r> StudyBuilder<'a, 'r> {
             }
             error
         })?;
-        self.note_replaced_bbr(document, &read.replaced_bbr);
+        self.note_replaced_bbr(draft, &read.replaced_bbr);
         let warnings = read.warnings.iter().map(|warning| format!("{name}: {warning}")).collect();
         let source = match document.place.source.strip_prefix(BUILT_IN) {
             Some(built_in) => built_in.trim_end_matches(".toml"),

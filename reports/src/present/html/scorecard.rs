@@ -109,12 +109,16 @@ pub fn opening(out: &mut String, report: &Report<'_>, card: &Scorecard) -> fmt::
         let Sign { class, symbol } = sign(outcome);
         format!("<i class=\"{class}\">{symbol}</i> {words}")
     });
+    let order = match &card.versioned_baselines(report)[..] {
+        [_] => String::new(),
+        several => format!(" A cell has a sign for each of {}, in that order.", several.join(", ")),
+    };
     writeln!(
         out,
-        "<p class=\"key\">{}<br>{}. A cell has a sign for each of {}, in that order; if its metrics disagree, worse comes first.</p>",
+        "<p class=\"key\">{}<br>{}.{} If a cell's metrics disagree, worse comes first.</p>",
         Text(&card.tallies().join(" ")),
         key.join(", "),
-        Text(&card.versioned_baselines(report).join(", "))
+        Text(&order)
     )?;
     grid(out, report, card)?;
     let findings = card.findings(&report.manifest().cases);
