@@ -171,7 +171,7 @@ stack_tests!(
 stack_tests!(
     fn the_page_on_judging_a_controller_or_a_stack_can_be_followed() {
         let lab = crate::tasks::follow("judge", KERNEL);
-        for folder in ["first", "second", "third"] {
+        for folder in ["results/first", "results/second", "results/third"] {
             assert!(Folder(lab.path(folder)).table("scorecard").iter().all(|row| row.number("pairs") >= 5.0));
         }
     }
