@@ -12,6 +12,8 @@ use crate::store::metric::Family;
 
 /// The grid is cut into at most this many tables, which stand side by side.
 const MOST_TABLES: usize = 3;
+/// With this many baselines the cells are wider, and one table fewer fits.
+const MANY_BASELINES: usize = 3;
 /// The grid is not cut into tables of fewer rows than this.
 const LEAST_ROWS: usize = 12;
 
@@ -73,8 +75,10 @@ fn cell(out: &mut String, card: &Scorecard, scenario: &[Score], family: Family) 
 fn grid(out: &mut String, report: &Report<'_>, card: &Scorecard) -> fmt::Result {
     let scenarios: Vec<&[Score]> = card.scores.chunk_by(|a, b| a.cases.candidate == b.cases.candidate).collect();
     let families = card.families();
-    writeln!(out, "<div class=\"card\">")?;
-    for rows in scenarios.chunks(scenarios.len().div_ceil(MOST_TABLES).max(LEAST_ROWS)) {
+    let is_wide = card.evaluation.baselines.len() >= MANY_BASELINES;
+    let tables = if is_wide { MOST_TABLES - 1 } else { MOST_TABLES };
+    writeln!(out, "<div class=\"card{}\">", if is_wide { " wide" } else { "" })?;
+    for rows in scenarios.chunks(scenarios.len().div_ceil(tables).max(LEAST_ROWS)) {
         write!(out, "<table><tr><th></th>")?;
         for family in &families {
             write!(out, "<th>{}</th>", family.name())?;
