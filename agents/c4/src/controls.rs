@@ -28,7 +28,7 @@ pub(crate) fn bytes_in(rate: f64, time: Duration) -> u64 {
 }
 
 /// The window outside Initial, with its margin for error in the nominal max RTT.
-pub(crate) fn window(pacing_rate: f64, nominal_max_rtt: Duration) -> u64 {
-    let margin = (nominal_max_rtt / 4).min(Duration::from_millis(15));
+pub(crate) fn window(pacing_rate: f64, nominal_max_rtt: Duration, max_margin: Duration) -> u64 {
+    let margin = (nominal_max_rtt / 4).min(max_margin);
     bytes_in(pacing_rate, nominal_max_rtt + margin)
 }

@@ -26,7 +26,8 @@
 //! assert_eq!(c4.pacing_rate(), 24_000.0);
 //! ```
 //!
-//! What the authors' implementation does beyond the text is a list of [`Rule`]s.
+//! What the authors' implementation does beyond the text is a list of [`Rule`]s. The draft's gains and
+//! thresholds can be changed through [`Constants`]. The authors' later controller is in [`v2026_10`].
 //!
 //! Names are the draft's, and section numbers refer to it. Rates are in bytes a second. The draft
 //! has five slips, which are read as follows:
@@ -40,19 +41,27 @@
 //! | 5.5.1 | The delay beta is the excess over `nominal_max_rtt + threshold`, divided by the threshold |
 #![forbid(unsafe_code)]
 
+mod cause;
 mod config;
+mod constants;
 mod controls;
+mod limits;
 mod machine;
 mod pacer;
 pub mod rate_limited;
 mod rules;
 mod sampler;
+mod settings;
 pub mod signals;
+pub mod v2026_10;
 
+pub use cause::Cause;
 pub use config::{Config, Remembered, Variant};
+pub use constants::Constants;
 pub use machine::detection::LossCause;
 pub use machine::state::State;
 pub use machine::variables::C4;
 pub use pacer::Pacer;
 pub use rules::{Rule, Rules};
 pub use sampler::{Ack, Delivery, Sampler};
+pub use settings::Settings;

@@ -2,8 +2,10 @@
 
 use std::time::Duration;
 
+use crate::limits::Limits;
+
 /// Every beta is capped at this (section 5.5.1).
-pub const MAX_BETA: f64 = 0.25;
+pub const MAX_BETA: f64 = Limits::SPECIFIED.max_beta;
 
 /// How readily a flow reacts, from 0 to 1. Faster flows yield first (section 5.1).
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,45 +23,63 @@ impl Sensitivity {
 
     /// The excess over the nominal max RTT above which an RTT sample signals congestion (section 5.2).
     pub fn delay_threshold(self, nominal_max_rtt: Duration) -> Duration {
-        delay_threshold(self.delay_fraction(), nominal_max_rtt)
-    }
-
-    pub(crate) fn delay_fraction(self) -> f64 {
-        1.0 / 16.0 + (1.0 - self.0) * 3.0 / 16.0
+        let limits = Limits::SPECIFIED;
+        limits.delay_threshold_of(limits.delay_fraction_at(self), nominal_max_rtt)
     }
 
     /// The smoothed loss rate above which a loss signals congestion (section 5.3).
     pub fn loss_threshold(self) -> f64 {
-        0.02 + 0.5 * (1.0 - self.0)
+        Limits::SPECIFIED.loss_threshold_at(self)
     }
 
     /// The marking ratio above which marks signal congestion (section 5.4).
     pub fn ecn_threshold(self) -> f64 {
-        (2.0 - self.0) * 3.0 / 32.0
+        Limits::SPECIFIED.ecn_threshold_at(self)
     }
 
     /// The beta for an RTT sample, if it signals congestion (sections 5.2 and 5.5.1).
     pub fn delay_beta(self, rtt_sample: Duration, nominal_max_rtt: Duration) -> Option<f64> {
-        delay_beta(self.delay_fraction(), rtt_sample, nominal_max_rtt)
+        let limits = Limits::SPECIFIED;
+        limits.delay_beta(limits.delay_fraction_at(self), rtt_sample, nominal_max_rtt)
     }
 
     /// The beta for a marking ratio, if it signals congestion (sections 5.4 and 5.5.1).
     pub fn ecn_beta(self, ecn_alpha: f64) -> Option<f64> {
-        beta(ecn_alpha, self.ecn_threshold())
+        Limits::SPECIFIED.beta(ecn_alpha, self.ecn_threshold())
     }
 }
 
-fn delay_threshold(delay_fraction: f64, nominal_max_rtt: Duration) -> Duration {
-    nominal_max_rtt.mul_f64(delay_fraction).min(Duration::from_millis(25))
-}
+impl Limits {
+    /// The delay threshold as a share of the nominal max RTT.
+    pub(crate) fn delay_fraction_at(&self, sensitivity: Sensitivity) -> f64 {
+        self.delay_threshold + (1.0 - sensitivity.0) * 3.0 / 16.0
+    }
 
-pub(crate) fn delay_beta(delay_fraction: f64, rtt_sample: Duration, nominal_max_rtt: Duration) -> Option<f64> {
-    let excess = rtt_sample.saturating_sub(nominal_max_rtt);
-    beta(excess.as_secs_f64(), delay_threshold(delay_fraction, nominal_max_rtt).as_secs_f64())
-}
+    pub(crate) fn loss_threshold_at(&self, sensitivity: Sensitivity) -> f64 {
+        self.loss_threshold + 0.5 * (1.0 - sensitivity.0)
+    }
 
-pub(crate) fn beta(value: f64, threshold: f64) -> Option<f64> {
-    (value > threshold).then(|| ((value - threshold) / threshold).min(MAX_BETA))
+    pub(crate) fn ecn_threshold_at(&self, sensitivity: Sensitivity) -> f64 {
+        (2.0 - sensitivity.0) * self.ecn_threshold
+    }
+
+    fn delay_threshold_of(&self, delay_fraction: f64, nominal_max_rtt: Duration) -> Duration {
+        nominal_max_rtt.mul_f64(delay_fraction).min(self.max_delay_threshold)
+    }
+
+    pub(crate) fn delay_beta(
+        &self,
+        delay_fraction: f64,
+        rtt_sample: Duration,
+        nominal_max_rtt: Duration,
+    ) -> Option<f64> {
+        let excess = rtt_sample.saturating_sub(nominal_max_rtt);
+        self.beta(excess.as_secs_f64(), self.delay_threshold_of(delay_fraction, nominal_max_rtt).as_secs_f64())
+    }
+
+    pub(crate) fn beta(&self, value: f64, threshold: f64) -> Option<f64> {
+        (value > threshold).then(|| ((value - threshold) / threshold).min(self.max_beta))
+    }
 }
 
 /// The smoothed loss rate after one more packet (section 5.3).

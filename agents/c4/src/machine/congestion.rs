@@ -1,8 +1,8 @@
 //! Applying congestion signals (section 5.5).
 
-use super::entry::RECOVERY_ALPHA;
-use super::state::{Signal, State};
+use super::state::State;
 use super::variables::C4;
+use crate::cause::Signal;
 use crate::rules::Rule;
 
 /// The floor on the nominal rate. It is not in the draft, which lets repeated cuts approach zero: below one packet a
@@ -16,20 +16,20 @@ impl C4 {
         match self.state {
             State::Initial => self.on_signal_in_initial(signal),
             State::Recovery => self.on_signal_in_recovery(),
-            State::Pushing => self.enter_congested_recovery(),
+            State::Pushing => self.enter_congested_recovery(signal),
             State::Cruising => {
                 // Section 4.5: what a push caused says nothing against the nominal rate.
                 if !self.pushed.contains(&number) || self.follows(Rule::PushedPacketsCut) {
                     self.reduce(signal, self.rounded(beta));
                 }
-                self.enter_congested_recovery();
+                self.enter_congested_recovery(signal);
             }
         }
         self.update_controls();
     }
 
-    fn enter_congested_recovery(&mut self) {
-        self.enter_recovery();
+    fn enter_congested_recovery(&mut self, signal: Signal) {
+        self.enter_recovery(signal.cause());
         self.congested = true;
     }
 
@@ -50,8 +50,8 @@ impl C4 {
     /// Sections 3.1 and 4.3: the signal repeats an earlier one, and only stops the rate rising.
     fn on_signal_in_recovery(&mut self) {
         self.congested = true;
-        if self.follows(Rule::DeeperRecovery) && self.alpha_current == RECOVERY_ALPHA {
-            self.alpha_current = 7.0 / 8.0;
+        if self.follows(Rule::DeeperRecovery) && self.alpha_current > self.constants.deep_recovery_gain {
+            self.alpha_current = self.constants.deep_recovery_gain;
             self.era.sequence = self.next_number;
             self.era.answered = false;
         }

@@ -1,9 +1,10 @@
 //! From samples to congestion signals (sections 5.1 to 5.4). The formulas are in [`crate::signals`].
 
-use super::state::{Signal, State};
+use super::state::State;
 use super::variables::C4;
+use crate::cause::Signal;
 use crate::rules::Rule;
-use crate::signals::{self, Sensitivity};
+use crate::signals::Sensitivity;
 
 /// How the stack decided that a packet was lost (section 5.3.1).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,8 +23,10 @@ impl C4 {
         }
         self.count_lost(number);
         let sensitivity = self.sensitivity();
-        if self.averages.smoothed_loss_rate > sensitivity.loss_threshold() {
-            let beta = if self.follows(Rule::LossShrinksRtt) { (1.0 + sensitivity.0) / 8.0 } else { signals::MAX_BETA };
+        let limits = self.constants.limits;
+        if self.averages.smoothed_loss_rate > limits.loss_threshold_at(sensitivity) {
+            let share = if self.follows(Rule::LossShrinksRtt) { (1.0 + sensitivity.0) / 2.0 } else { 1.0 };
+            let beta = share * limits.loss_beta;
             self.on_signal(Signal::Loss, beta, number);
         }
     }
@@ -65,9 +68,10 @@ impl C4 {
             return;
         }
         // What the sensitivity takes off the highest threshold is the part that is rounded.
-        let highest = Sensitivity(0.0).ecn_threshold();
-        let threshold = highest - self.rounded(highest - self.sensitivity().ecn_threshold());
-        if let Some(beta) = signals::beta(self.averages.ecn_alpha, threshold) {
+        let limits = self.constants.limits;
+        let highest = limits.ecn_threshold_at(Sensitivity(0.0));
+        let threshold = highest - self.rounded(highest - limits.ecn_threshold_at(self.sensitivity()));
+        if let Some(beta) = limits.beta(self.averages.ecn_alpha, threshold) {
             self.on_signal(Signal::Ecn, beta, number);
         }
     }

@@ -3,16 +3,21 @@
 use super::era::{Attempt, Era};
 use super::state::State;
 use super::variables::C4;
-
-pub(super) const RECOVERY_ALPHA: f64 = 15.0 / 16.0;
+use crate::cause::Cause;
 
 impl C4 {
-    /// Starts an era in `state`.
-    pub(super) fn begin(&mut self, state: State, alpha: f64) {
+    /// Starts an era in the present state.
+    pub(super) fn begin_era(&mut self) {
         self.era = Era::new(self.next_number, self.alpha_current);
+        self.update_ecn_alpha();
+    }
+
+    /// Starts the first era of `state`.
+    pub(super) fn enter(&mut self, state: State, alpha: f64, cause: Cause) {
+        self.begin_era();
         self.state = state;
         self.alpha_current = alpha;
-        self.update_ecn_alpha();
+        self.cause = cause;
     }
 
     pub(super) fn begin_attempt(&mut self, alpha: Option<f64>) {
@@ -27,13 +32,13 @@ impl C4 {
     }
 
     /// Starts a recovery that is not congested. A caller that reacts to a signal sets `congested` afterwards.
-    pub(super) fn enter_recovery(&mut self) {
+    pub(super) fn enter_recovery(&mut self, cause: Cause) {
         if self.state == State::Pushing {
             self.pushed = self.era.sequence..self.next_number;
         }
         self.note_blocking();
         self.recovery_from = self.state;
         self.congested = false;
-        self.begin(State::Recovery, RECOVERY_ALPHA);
+        self.enter(State::Recovery, self.constants.recovery_gain, cause);
     }
 }

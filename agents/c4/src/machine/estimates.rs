@@ -1,16 +1,11 @@
 //! The nominal rate, the nominal max RTT and the running min RTT (sections 3.1 and 3.2).
 
-use std::time::Duration;
-
 use super::era::Era;
 use super::state::State;
 use super::variables::C4;
 use crate::controls::bytes_in;
 use crate::rules::Rule;
 use crate::sampler::{Ack, Delivery};
-
-/// The most by which an era's max RTT can exceed the running min RTT and still count (section 3.2).
-const MAX_JITTER: Duration = Duration::from_millis(250);
 
 impl C4 {
     /// Raises the nominal rate to an acknowledgement's estimate, unless the flow is congested (section 3.1).
@@ -53,7 +48,7 @@ impl C4 {
         if self.state == State::Initial {
             return;
         }
-        let max_rtt = max_rtt.min(self.running_min_rtt + MAX_JITTER);
+        let max_rtt = max_rtt.min(self.running_min_rtt + self.constants.limits.max_jitter);
         self.set_nominal_max_rtt(if max_rtt > self.nominal_max_rtt {
             max_rtt
         } else {

@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use super::state::{Signal, State};
-use super::variables::{C4, INITIAL_ALPHA, Initial, LOW_LATENCY};
+use super::state::State;
+use super::variables::{C4, Initial, LOW_LATENCY};
+use crate::cause::{Cause, Signal};
 use crate::controls::bytes_in;
 use crate::rate_limited::Growth;
 use crate::rules::Rule;
@@ -39,7 +40,7 @@ impl C4 {
 
     /// Keeps the window at or above that of section 4.1, and applies the faster start.
     pub(super) fn revise_initial(&mut self) {
-        let pacing_rate = INITIAL_ALPHA * self.nominal_rate;
+        let pacing_rate = self.constants.initial_gain * self.nominal_rate;
         let peak_rate = self.initial.peak_rate;
         self.raise_window(bytes_in(pacing_rate, self.nominal_max_rtt));
         self.initial.least_pacing_rate = 0.0;
@@ -63,20 +64,19 @@ impl C4 {
     }
 
     pub(super) fn end_initial_era(&mut self) {
-        let least_gain = if self.follows(Rule::GrowthOfAQuarter) { 1.25 } else { 1.0 };
         self.note_blocking();
-        if self.nominal_rate > least_gain * self.attempt.rate_before {
+        if self.nominal_rate > self.constants.initial_growth * self.attempt.rate_before {
             self.initial.eras_without_increase = 0;
             self.initial.eras_since_increase = 0;
         } else {
-            self.initial.eras_without_increase += u8::from(self.attempt.network_limited);
+            self.initial.eras_without_increase += u32::from(self.attempt.network_limited);
             self.initial.eras_since_increase = self.initial.eras_since_increase.saturating_add(1);
         }
-        if self.initial.eras_without_increase >= 3 {
-            self.exit_initial();
+        if self.initial.eras_without_increase >= self.constants.initial_eras {
+            self.exit_initial(Cause::NoGrowth);
         } else {
-            self.begin_attempt(Some(INITIAL_ALPHA));
-            self.begin(State::Initial, INITIAL_ALPHA);
+            self.begin_attempt(Some(self.constants.initial_gain));
+            self.begin_era();
         }
     }
 
@@ -84,34 +84,34 @@ impl C4 {
         let Initial { eras_without_increase, eras_since_increase, .. } = self.initial;
         let eras = if self.follows(Rule::SignalsSkipLimitedEras) { eras_without_increase } else { eras_since_increase };
         // The era under way is one of "the last 2" too.
-        let stalled = eras >= 2 && self.nominal_rate <= self.attempt.rate_before;
+        let stalled = eras >= self.constants.initial_signal_eras && self.nominal_rate <= self.attempt.rate_before;
         let exit = match signal {
             Signal::Delay => stalled,
             Signal::Ecn => stalled && (!self.follows(Rule::MarksNeedDelay) || self.delay_beta().is_some()),
-            Signal::Loss => self.initial.received > 20,
+            Signal::Loss => self.initial.received > self.constants.initial_loss_count.into(),
         };
         if exit {
-            self.exit_initial();
+            self.exit_initial(signal.cause());
             self.congested = !self.follows(Rule::UncongestedAfterInitial);
         }
     }
 
-    fn exit_initial(&mut self) {
+    fn exit_initial(&mut self, cause: Cause) {
         if let Ok(rtt) = Duration::try_from_secs_f64(self.initial.cwnd as f64 / 2.0 / self.nominal_rate) {
             // An hour is no path's RTT; the bound only keeps later arithmetic in range.
             self.set_nominal_max_rtt(rtt.min(Duration::from_secs(3600)));
         }
-        self.begin_attempt(Some(INITIAL_ALPHA));
-        self.enter_recovery();
+        self.begin_attempt(Some(self.constants.initial_gain));
+        self.enter_recovery(cause);
     }
 
     /// Starts Initial again, from the rate and the RTT that are known (section 4.2.1).
-    pub(super) fn reenter_initial(&mut self) {
+    pub(super) fn reenter_initial(&mut self, cause: Cause) {
         let product = bytes_in(self.nominal_rate, self.nominal_max_rtt).max(2 * self.config.mtu);
         self.initial = Initial::new(if self.follows(Rule::ReenterWithWindow) { self.cwnd() } else { product });
         self.probe_level = 1;
-        self.begin_attempt(Some(INITIAL_ALPHA));
-        self.begin(State::Initial, INITIAL_ALPHA);
+        self.begin_attempt(Some(self.constants.initial_gain));
+        self.enter(State::Initial, self.constants.initial_gain, cause);
         self.averages.ecn_alpha = 0.0;
     }
 }

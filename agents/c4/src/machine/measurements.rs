@@ -16,8 +16,7 @@ impl C4 {
 
     /// The sensitivity at the nominal rate (section 5.1).
     pub(super) fn sensitivity(&self) -> Sensitivity {
-        let knee = if self.follows(Rule::HigherKnee) { 963.0 / 1024.0 } else { Sensitivity::KNEE };
-        Sensitivity(self.rounded(Sensitivity::at(self.nominal_rate, knee).0))
+        Sensitivity(self.rounded(Sensitivity::at(self.nominal_rate, self.constants.knee).0))
     }
 
     /// Section 5.2: the beta of the latest RTT sample, if that is excessive.
@@ -25,7 +24,9 @@ impl C4 {
         if self.rtt_sample <= self.nominal_max_rtt {
             return None;
         }
-        signals::delay_beta(self.rounded(self.sensitivity().delay_fraction()), self.rtt_sample, self.nominal_max_rtt)
+        let limits = self.constants.limits;
+        let fraction = self.rounded(limits.delay_fraction_at(self.sensitivity()));
+        limits.delay_beta(fraction, self.rtt_sample, self.nominal_max_rtt)
     }
 
     /// Lowers the loss rate for packets that have been acknowledged (section 5.3).

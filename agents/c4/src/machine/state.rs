@@ -1,4 +1,4 @@
-//! The four states (section 4), and the congestion signals that move a controller between them (section 5).
+//! The four states (section 4).
 
 /// The state of a controller (section 4).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,11 +18,4 @@ impl State {
             Self::Pushing => "pushing",
         }
     }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Signal {
-    Delay,
-    Loss,
-    Ecn,
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::era::Attempt;
 use super::state::State;
 use super::variables::C4;
+use crate::cause::Cause;
 use crate::rules::Rule;
 
 impl C4 {
@@ -16,9 +17,9 @@ impl C4 {
         let high_jitter = self.detect_high_jitter();
         match self.state {
             State::Recovery => self.exit_recovery(high_jitter),
-            _ if high_jitter => self.reenter_initial(),
+            _ if high_jitter => self.reenter_initial(Cause::Jitter),
             State::Cruising => self.end_cruising_era(),
-            _ => self.enter_recovery(),
+            _ => self.enter_recovery(Cause::EraEnd),
         }
     }
 
@@ -46,8 +47,10 @@ impl C4 {
         if self.follows(Rule::ForgetLosses) {
             self.averages.smoothed_loss_rate = 0.0;
         }
-        if self.probe_level >= 4 || high_jitter {
-            self.reenter_initial();
+        if u32::from(self.probe_level) >= self.constants.restart_level {
+            self.reenter_initial(Cause::Growth);
+        } else if high_jitter {
+            self.reenter_initial(Cause::Jitter);
         } else {
             self.enter_cruising();
         }
@@ -60,7 +63,7 @@ impl C4 {
         let Attempt { rate_before, alpha, delay_or_loss, excess_marks, .. } = self.attempt;
         let increase = self.nominal_rate - rate_before;
         match alpha {
-            Some(alpha) if alpha > 17.0 / 16.0 => {
+            Some(alpha) if alpha > self.constants.probe_gain => {
                 increase >= rate_before * (alpha - 1.0) / 4.0
                     && (!delay_or_loss || self.follows(Rule::LargePushDespiteCongestion))
             }
@@ -87,11 +90,11 @@ impl C4 {
     /// Starts Cruising, and the count of eras until the next push (section 4.4).
     fn enter_cruising(&mut self) {
         if self.eras_until_push == 0 || !self.follows(Rule::CountdownSurvives) {
-            self.eras_until_push = if self.probe_level == 1 { 4 } else { 1 };
+            self.eras_until_push = if self.probe_level == 1 { self.constants.cruising_eras } else { 1 };
         }
         self.config.remembered = None;
         self.begin_attempt(None);
-        self.begin(State::Cruising, 1.0);
+        self.enter(State::Cruising, self.constants.cruising_gain, Cause::EraEnd);
     }
 
     /// Starts a push if one is due (section 4.5). A push waits until the flow is not application limited (section 4).
@@ -99,14 +102,14 @@ impl C4 {
         self.eras_until_push = self.eras_until_push.saturating_sub(1);
         let busy = self.limiting_delivery().map_or(self.era.blocked, |delivery| delivery.sender_busy);
         if self.eras_until_push > 0 || !busy {
-            return self.begin(State::Cruising, 1.0);
+            return self.begin_era();
         }
         let alpha = match self.probe_level {
-            0 => 33.0 / 32.0,
-            1 => 17.0 / 16.0,
-            _ => 5.0 / 4.0,
+            0 => self.constants.low_probe_gain,
+            1 => self.constants.probe_gain,
+            _ => self.constants.push_gain,
         };
         self.attempt.alpha = Some(alpha);
-        self.begin(State::Pushing, alpha);
+        self.enter(State::Pushing, alpha, Cause::EraEnd);
     }
 }

@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use super::era::{Attempt, Era};
 use super::state::State;
+use crate::cause::Cause;
 use crate::config::Config;
+use crate::constants::Constants;
 use crate::controls::{self, Controls};
 use crate::rate_limited::MaxFlight;
 use crate::rules::{Rule, Rules};
@@ -13,15 +15,15 @@ use crate::sampler::Delivery;
 
 /// The floor on the nominal max RTT (section 6.3), and the RTT under which pacing gains (6.2).
 pub(super) const LOW_LATENCY: Duration = Duration::from_millis(1);
-/// The multiple of the nominal rate at which Initial paces (section 4.2).
-pub(super) const INITIAL_ALPHA: f64 = 2.0;
 
 /// The congestion controller of one connection.
 #[derive(Clone, Debug)]
 pub struct C4 {
     pub(super) config: Config,
     pub(super) rules: Rules,
+    pub(super) constants: Constants,
     pub(super) state: State,
+    pub(super) cause: Cause,
     pub(super) nominal_rate: f64,
     pub(super) nominal_max_rtt: Duration,
     pub(super) running_min_rtt: Duration,
@@ -43,7 +45,7 @@ pub struct C4 {
     pub(super) congested: bool,
     /// The state that the latest recovery came from.
     pub(super) recovery_from: State,
-    pub(super) eras_until_push: u8,
+    pub(super) eras_until_push: u32,
     /// The packets of the latest push.
     pub(super) pushed: Range<u64>,
     pub(super) controls: Controls,
@@ -57,17 +59,24 @@ impl C4 {
 
     /// Follows `rules`, whatever the config's variant.
     pub fn with_rules(config: Config, rules: Rules) -> Self {
+        Self::with_constants(config, rules, Constants::specified(rules))
+    }
+
+    /// Follows `rules`, with other gains and thresholds than the draft's.
+    pub fn with_constants(config: Config, rules: Rules, constants: Constants) -> Self {
         let window = if rules.has(Rule::LargerFirstWindow) { 15_360.max(2 * config.mtu) } else { 10 * config.mtu };
         Self {
             config,
             rules,
+            constants,
             state: State::Initial,
+            cause: Cause::Start,
             nominal_rate: 0.0,
             nominal_max_rtt: Duration::ZERO,
             running_min_rtt: Duration::ZERO,
-            alpha_current: INITIAL_ALPHA,
+            alpha_current: constants.initial_gain,
             probe_level: 1,
-            era: Era::new(0, INITIAL_ALPHA),
+            era: Era::new(0, constants.initial_gain),
             attempt: Attempt::default(),
             next_number: 0,
             rtt_sample: Duration::ZERO,
@@ -122,6 +131,11 @@ impl C4 {
         self.state
     }
 
+    /// Why the controller entered its present state.
+    pub fn cause(&self) -> Cause {
+        self.cause
+    }
+
     pub fn nominal_rate(&self) -> f64 {
         self.nominal_rate
     }
@@ -169,7 +183,7 @@ impl C4 {
             self.controls = Controls::new(pacing_rate.max(self.initial.least_pacing_rate), self.initial.cwnd, mtu);
             return;
         }
-        let mut cwnd = controls::window(pacing_rate, self.nominal_max_rtt);
+        let mut cwnd = controls::window(pacing_rate, self.nominal_max_rtt, self.constants.limits.max_margin);
         if self.state == State::Pushing && self.follows(Rule::PushAPacket) {
             let added = controls::bytes_in(pacing_rate - self.nominal_rate, self.nominal_max_rtt);
             cwnd = cwnd.max(2 * mtu).saturating_add(mtu.saturating_sub(added));
@@ -203,9 +217,9 @@ pub(super) struct Initial {
     /// The pacing rate that the faster start and careful resume ask for.
     pub least_pacing_rate: f64,
     /// The eras since the last increase, leaving out those that were application limited.
-    pub eras_without_increase: u8,
+    pub eras_without_increase: u32,
     /// All the eras since the last increase.
-    pub eras_since_increase: u8,
+    pub eras_since_increase: u32,
     /// The packets acknowledged, or with [`Rule::InitialCountsAcks`] the ACKs.
     pub received: u64,
     pub peak_rate: f64,

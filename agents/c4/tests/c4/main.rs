@@ -1,5 +1,6 @@
 //! C4 against its draft. Each expected value is worked out from the section named.
 
+mod constants;
 mod cycle;
 mod initial;
 mod properties;
@@ -7,6 +8,7 @@ mod rate_limited;
 mod rules;
 mod sampling;
 mod signals;
+mod v2026_10;
 mod variants;
 mod vectors;
 

@@ -6,9 +6,9 @@ use c4::{Rule, Rules};
 use flate2::read::GzDecoder;
 
 #[path = "../../examples/replay/recording.rs"]
-mod recording;
+pub mod recording;
 
-fn open(name: &str) -> GzDecoder<File> {
+pub fn open(name: &str) -> GzDecoder<File> {
     GzDecoder::new(File::open(format!("{}/tests/vectors/{name}.csv.gz", env!("CARGO_MANIFEST_DIR"))).unwrap())
 }
 
