@@ -83,6 +83,12 @@ pub trait Controller: Any + Send {
         None
     }
 
+    /// Why the controller entered its present state, such as `loss`, `delay` or `ecn`. The sender asks after each event
+    /// that has changed [`Self::state`], and logs the answer with the change.
+    fn cause(&self) -> Option<&'static str> {
+        None
+    }
+
     /// Named values for the samples, the plot and the qlog. Those whose names end in `_mbps`, `_ms`
     /// or `_bytes` are drawn with the capacity, the RTT or the window.
     fn values(&self) -> Vec<(&'static str, f64)> {

@@ -22,6 +22,7 @@ macro_rules! built_in {
 
 built_in! {
     c4,
+    c4_2026_10,
     cubic,
     bbr3,
     bbr1,

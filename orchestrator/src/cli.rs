@@ -17,6 +17,7 @@ mod rerun;
 mod run;
 mod search;
 mod submit;
+mod tune;
 
 use std::process::ExitCode;
 
@@ -53,6 +54,7 @@ fn run_command(controllers: Registry) -> Result<Exit> {
         Command::Run(args) => run::run(&args),
         Command::Evaluate(args) => evaluate::run(args),
         Command::Search(args) => search::run(&args),
+        Command::Tune(args) => tune::run(&args),
         Command::Check(args) => check::run(&args),
         Command::List => catalog::list(),
         Command::Show { name } => catalog::show(&name),

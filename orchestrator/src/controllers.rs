@@ -75,10 +75,10 @@ fn flow_keys(cc: QuicCc) -> FlowKeys {
         topologies::plan::Increase::RateLimited => Increase::RateLimited,
         topologies::plan::Increase::Unconstrained => Increase::Unconstrained,
     };
-    if let QuicCc::C4 { variant, remembered, .. } = cc {
-        keys.variant = (variant == C4Variant::Picoquic).then_some(Variant::PICOQUIC);
-        keys.remembered = remembered.map(|(window, rtt)| Remembered { cwnd: window.0, rtt });
+    if let QuicCc::C4 { variant: C4Variant::Picoquic, .. } = cc {
+        keys.variant = Some(Variant::PICOQUIC);
     }
+    keys.remembered = cc.remembered().map(|(window, rtt)| Remembered { cwnd: window.0, rtt });
     keys
 }
 
@@ -160,12 +160,13 @@ impl Registry {
         match cc {
             QuicCc::Cubic(_) | QuicCc::Reno(_) | QuicCc::Bbr => None,
             QuicCc::Baseline(..) => self.built_in.iter().find(has_its_name),
-            QuicCc::C4 { .. } | QuicCc::Registered(_) => self.entries().find(has_its_name),
+            QuicCc::C4 { .. } | QuicCc::Registered(_) | QuicCc::Resuming(..) => self.entries().find(has_its_name),
         }
     }
 
     fn make(&self, cc: QuicCc, options: &Node, opening: &Opening) -> Result<Control> {
         let name = cc.name();
+        ensure!(cc.remembered().is_none() || !self.is_own(name), "remembered: only the built-in C4 has careful resume");
         let control = self.construct(cc, Inputs { name, keys: flow_keys(cc), options, opening })?;
         let asked = opening.initial_window();
         let actual = control.window();

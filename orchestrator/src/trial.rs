@@ -12,7 +12,7 @@ use clap::ValueEnum;
 use netem_profiles::seeds::{seed_of, stream};
 use rand::RngExt;
 use reports::store::rows::{
-    ControllerSample, DistributionSample, PathSample, PeriodRow, ProbeSample, SegmentSample, TrialRow,
+    ControllerSample, DistributionSample, PathSample, PeriodRow, ProbeSample, SegmentSample, StateSample, TrialRow,
 };
 use reports::store::{Owner, Record, Trial, WorkloadRow};
 use serde::{Deserialize, Serialize};
@@ -194,6 +194,7 @@ pub enum Sample {
     Record(Record),
     Path(PathSample),
     Controller(ControllerSample),
+    State(StateSample),
     Distribution(DistributionSample),
     Period(PeriodRow),
     Probe(ProbeSample),

@@ -1,4 +1,4 @@
-//! `evaluate` and `search` on controllers with planted faults.
+//! `evaluate`, `search` and `tune` on controllers with planted faults and planted best settings.
 //!
 //! Controllers are added in a program's `main`, so this test is that program too.
 
@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
 use serde_json::Value;
-use testbed::controller::{Ack, Controller, Loss};
+use testbed::controller::{Ack, Controller, Loss, Result, Setup};
 
 const AS_TESTBED: &str = "PLANTED_AS_TESTBED";
 
@@ -76,6 +76,40 @@ impl Controller for Aimd {
     fn window(&self) -> u64 {
         self.window as u64
     }
+}
+
+/// A fixed window that fills each of the paths of [`write_tuning`].
+struct Fixed(u64);
+
+impl Controller for Fixed {
+    fn on_ack(&mut self, _: &Ack) {}
+
+    fn on_loss(&mut self, _: &Loss) {}
+
+    fn window(&self) -> u64 {
+        self.0
+    }
+}
+
+/// Its window is least, and so is its queue, at `x = 0.3`, `wait = "70ms"` and `mode = "b"`. The option `idle` does
+/// nothing. The option `starve` empties the queue too, but only by leaving the link unused.
+fn planted(setup: &Setup) -> Result<Fixed> {
+    let x = setup.number("x", 0.0..=1.0, 0.9)?;
+    let wait = setup.duration("wait", Duration::ZERO..=Duration::from_secs(1), Duration::from_millis(10))?;
+    let mode = setup.word("mode", &[("a", 0.3), ("b", 0.0), ("c", 0.5)], "a")?;
+    setup.integer("idle", 0..=100, 50)?;
+    if setup.switch("starve", false)? {
+        return Ok(Fixed(3000));
+    }
+    let distance = (x - 0.3).abs() + (wait.as_secs_f64() - 0.07).abs() * 10.0 + mode;
+    Ok(Fixed((15_000.0 * (1.0 + 3.0 * distance)) as u64))
+}
+
+/// Its window is drawn for each trial. Its options change the draw, but not the distribution.
+fn lucky(setup: &Setup) -> Result<Fixed> {
+    let options = setup.number("x", 0.0..=1.0, 0.5)?.to_bits() ^ setup.number("y", 0.0..=1.0, 0.5)?.to_bits() << 1;
+    let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(setup.seed() ^ options);
+    Ok(Fixed(random.random_range(15_000..60_000)))
 }
 
 /// This program as `testbed` in `folder`.
@@ -184,6 +218,54 @@ fn a_search_finds_more_of_a_narrow_fault_than_random_points_do() {
     assert!(searched_sum > 1.2 * sampled_sum, "sums of {searched_sum} and {sampled_sum}");
 }
 
+/// Writes six paths, and a tuning of these `ranges` for less delay at no less goodput.
+fn write_tuning(folder: &tempfile::TempDir, ranges: &str) {
+    let paths = "duration = '2s'\nmetrics = ['flow.main.delay_p95_ms']\n\
+        [bottleneck]\nrate = '1Mbit'\nrtt = '20ms'\nbuffer = '1MB'\n[[flow]]\nname = 'main'\ncc = 'c4'\n\
+        [sweep]\nbottleneck.rtt = ['20ms', '30ms', '40ms']\nbottleneck.rate = ['1Mbit', '2Mbit']";
+    let goal = "[objective]\nminimize = 'flow.main.delay_p95_ms'\n\
+        [[constraint]]\nmetric = 'flow.main.goodput_mbps'\nno_worse = true";
+    std::fs::write(folder.path().join("paths.toml"), paths).unwrap();
+    std::fs::write(folder.path().join("space.toml"), format!("[search]\n{ranges}\n{goal}")).unwrap();
+}
+
+fn a_tuning_finds_a_planted_best_setting_within_its_constraint() {
+    let folder = tempfile::tempdir().unwrap();
+    let ranges = "x = { from = 0.0, to = 1.0 }\nwait = { from = '0ms', to = '100ms' }\nmode = ['a', 'b', 'c']\n\
+        idle = { from = 0, to = 100 }\nstarve = [false, true]";
+    write_tuning(&folder, ranges);
+    for seed in 1..=3 {
+        let found = testbed(
+            &folder,
+            &format!("tune planted --space space.toml --suite paths.toml --budget 1500 --seed {seed}"),
+        );
+        let options = found["options"].as_object().unwrap();
+        println!("  seed {seed}: the tuning found {}", found["options"]);
+        assert_eq!(found["confirmed"], true, "{found}");
+        assert!(found["trials"].as_u64().unwrap() <= 1500, "{found}");
+        assert_eq!(options.len(), 3, "{found}");
+        let number = |name: &str| options[name].as_str().unwrap().trim_end_matches("ms").parse::<f64>().unwrap();
+        assert!((number("x") - 0.3).abs() < 0.05 && (number("wait") - 70.0).abs() < 5.0, "{found}");
+        assert_eq!(options["mode"], "b");
+    }
+}
+
+fn a_tuning_reports_no_gain_from_options_that_only_change_the_luck() {
+    const RUNS: u32 = 20;
+    let folder = tempfile::tempdir().unwrap();
+    write_tuning(&folder, "x = { from = 0.0, to = 1.0 }\ny = { from = 0.0, to = 1.0 }");
+    let mut judged = 0;
+    let mut confirmed = 0;
+    for run in 1..=RUNS {
+        let flags = format!("--budget 200 --max-repeat 32 --seed {run}000");
+        let found = testbed(&folder, &format!("tune lucky --space space.toml --suite paths.toml {flags}"));
+        judged += u32::from(found["scorecard"].is_string());
+        confirmed += u32::from(found["confirmed"] == true);
+    }
+    println!("  luck led to a judgement in {judged} of {RUNS} runs, and to a confirmed gain in {confirmed}");
+    assert!(judged >= RUNS / 4 && confirmed <= 1);
+}
+
 fn a_programs_own_controller_wins_over_a_newer_built_in_of_its_name() {
     let folder = tempfile::TempDir::new().unwrap();
     let check = |flags: &[&str]| {
@@ -198,20 +280,27 @@ fn a_programs_own_controller_wins_over_a_newer_built_in_of_its_name() {
     assert!(own.contains("note: \"bbr1\" is this program's own controller"), "{own}");
     assert!(check(&["--engine", "sim"]).contains("--set flow.bbr.cc=bbrv1"));
     assert!(check(&["--engine", "sim", "--set", "flow.bbr.cc=bbrv1"]).contains("(testbed BBRv1) over QUIC"));
+    assert!(check(&["--set", "flow.c4.cc=c4-2026-10"]).contains("c4-2026-10 (older than the built-in)"));
+    let resuming = check(&["--set", "flow.c4.cc=c4-2026-10", "--set", "flow.c4.remembered={window='1MB',rtt='80ms'}"]);
+    assert!(resuming.contains("only the built-in C4 has careful resume"), "{resuming}");
 }
 
 fn main() -> ExitCode {
     if std::env::var_os(AS_TESTBED).is_some() {
         let program = testbed::Testbed::new().controller("blind", "1", |_| Ok(Blind));
         let program = program.controller("bbr1", "older than the built-in", |_| Ok(Blind));
+        let program = program.controller("c4-2026-10", "older than the built-in", |_| Ok(Blind));
+        let program = program.controller("planted", "1", planted).controller("lucky", "1", lucky);
         let program = program.controller("aimd", "1", |_| Ok(Aimd::new(1.0)));
         let program = program.controller("regressed", "1", |_| Ok(Aimd::new(0.76)));
         return program.controller("faulty", "1", |_| Ok(Faulty { min_rtt: Duration::ZERO })).main();
     }
+    a_tuning_finds_a_planted_best_setting_within_its_constraint();
+    a_tuning_reports_no_gain_from_options_that_only_change_the_luck();
+    a_programs_own_controller_wins_over_a_newer_built_in_of_its_name();
     a_controller_that_ignores_congestion_is_worse_for_delay_and_harm();
     a_regression_in_one_noisy_scenario_fails_the_gate_and_other_seeds_do_not();
     a_search_finds_more_of_a_narrow_fault_than_random_points_do();
-    a_programs_own_controller_wins_over_a_newer_built_in_of_its_name();
-    println!("test result: ok. 4 passed");
+    println!("test result: ok. 6 passed");
     ExitCode::SUCCESS
 }

@@ -15,6 +15,7 @@ pub(crate) mod scorecard;
 mod side;
 pub mod stats;
 mod summary;
+pub mod tuning;
 mod verdict;
 
 pub(crate) use answer::Answer;

@@ -18,6 +18,7 @@ pub(crate) mod plot;
 mod scorecard;
 mod sentences;
 mod tables;
+pub mod tuning;
 
 pub use numbers::number;
 pub use plot::paper;

@@ -15,6 +15,7 @@ pub mod rows;
 mod samples;
 pub(crate) mod table;
 mod trial;
+pub mod tuning;
 mod workload;
 
 pub use case::{Bound, CaseInfo, Measure, PathLimits, Subject};

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use reports::store::Row;
 use reports::store::rows::{
     C4Sample, ControllerSample, DistributionSample, FlowRow, FlowSample, FrameSample, GroupRow, LinkRow, LinkSample,
-    MediaRow, PathSample, PeriodRow, ProbeSample, ScoreRow, SegmentSample, ShareRow, StreamingRow, SummaryRow,
-    TransferSample, TrialRow, VerdictRow,
+    MediaRow, PathSample, PeriodRow, ProbeSample, ScoreRow, SegmentSample, ShareRow, StateSample, StreamingRow,
+    SummaryRow, TransferSample, TrialRow, VerdictRow,
 };
 
 const RESULTS: &str = include_str!("../../docs/results.md");
@@ -72,6 +72,7 @@ fn the_manual_describes_every_column_of_the_samples() {
     assert_samples_are_described::<PathSample>(&["flow"]);
     assert_samples_are_described::<C4Sample>(&["flow", "nominal_rate_mbps", "nominal_max_rtt_ms"]);
     assert_samples_are_described::<ControllerSample>(&["flow"]);
+    assert_samples_are_described::<StateSample>(&["flow"]);
     assert_samples_are_described::<FrameSample>(&["flow", "track"]);
     assert_samples_are_described::<TransferSample>(&["flow"]);
     assert_samples_are_described::<DistributionSample>(&[]);

@@ -199,7 +199,7 @@ impl QuicCc {
             Self::Cubic(_) => "noq 1.6 CUBIC",
             Self::Reno(_) => "noq 1.6 NewReno",
             Self::Bbr => "noq 1.6 BBRv3",
-            Self::Registered(registered) => registered.version(),
+            Self::Registered(registered) | Self::Resuming(registered, _) => registered.version(),
             Self::Baseline(Baseline::Cubic, _) => "testbed CUBIC",
             Self::Baseline(Baseline::Reno, _) => "testbed Reno",
             Self::Baseline(Baseline::Bbr1, _) => "testbed BBRv1",

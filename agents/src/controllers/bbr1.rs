@@ -55,6 +55,7 @@ struct Bbr1 {
     initial_cwnd: f64,
     random: Pcg64Mcg,
     state: State,
+    cause: &'static str,
     cwnd: f64,
     pacing_rate: PacingRate,
     offload: Offload,
@@ -96,6 +97,7 @@ impl Bbr1 {
             initial_cwnd,
             random: Pcg64Mcg::seed_from_u64(setup.seed()),
             state: State::Startup,
+            cause: "start",
             cwnd: initial_cwnd,
             pacing_rate: PacingRate::new(initial_cwnd, HIGH_GAIN),
             offload: Offload::new(setup.mtu()),
@@ -184,7 +186,7 @@ impl Bbr1 {
             self.packet_conservation = false;
         }
         if self.state == State::ProbeBw && self.round.started && self.policer.expires() {
-            self.enter_probe_bw(now);
+            self.enter_probe_bw(now, "timer");
         } else {
             self.policer.on_sample(now, sample, self.round.started);
         }
@@ -216,19 +218,24 @@ impl Bbr1 {
         self.filled_pipe = self.full_bw_count >= FULL_BW_ROUNDS;
     }
 
+    fn enter(&mut self, state: State, cause: &'static str) {
+        self.state = state;
+        self.cause = cause;
+    }
+
     /// `BBRCheckDrain` (section 4.3.3).
     fn check_drain(&mut self, now: Duration, sample: &RateSample) {
         if self.state == State::Startup && self.filled_pipe {
-            self.state = State::Drain;
+            self.enter(State::Drain, "no_growth");
         }
         if self.state == State::Drain && sample.inflight as f64 <= self.inflight(1.0) {
-            self.enter_probe_bw(now);
+            self.enter_probe_bw(now, "drained");
         }
     }
 
     /// `BBREnterProbeBW` (section 4.3.4.3). The cycle starts in any phase but the one that drains.
-    fn enter_probe_bw(&mut self, now: Duration) {
-        self.state = State::ProbeBw;
+    fn enter_probe_bw(&mut self, now: Duration, cause: &'static str) {
+        self.enter(State::ProbeBw, cause);
         self.cycle_index = self.random.random_range(1..GAIN_CYCLE.len());
         self.advance_cycle_phase(now);
     }
@@ -267,7 +274,7 @@ impl Bbr1 {
     /// `BBRCheckProbeRTT` (section 4.3.5).
     fn check_probe_rtt(&mut self, ack: &Ack, rt_prop_expired: bool) {
         if self.state != State::ProbeRtt && rt_prop_expired && !self.idle_restart {
-            self.state = State::ProbeRtt;
+            self.enter(State::ProbeRtt, "timer");
             self.save_cwnd();
             self.probe_rtt = ProbeRtt::default();
         }
@@ -282,9 +289,9 @@ impl Bbr1 {
         self.rt_prop_stamp = now;
         self.restore_cwnd();
         if self.filled_pipe {
-            self.enter_probe_bw(now);
+            self.enter_probe_bw(now, "timer");
         } else {
-            self.state = State::Startup;
+            self.enter(State::Startup, "timer");
         }
     }
 
@@ -468,6 +475,10 @@ impl Controller for Bbr1 {
             State::ProbeBw => "probe_bw",
             State::ProbeRtt => "probe_rtt",
         })
+    }
+
+    fn cause(&self) -> Option<&'static str> {
+        Some(if self.state == State::ProbeBw && self.policer.rate().is_some() { "policer" } else { self.cause })
     }
 
     fn values(&self) -> Vec<(&'static str, f64)> {

@@ -130,6 +130,10 @@ impl Controller for Bbr3 {
         Some(self.state.name())
     }
 
+    fn cause(&self) -> Option<&'static str> {
+        Some(self.cause)
+    }
+
     fn values(&self) -> Vec<(&'static str, f64)> {
         vec![
             ("bandwidth_mbps", self.bw() * 8e-6),

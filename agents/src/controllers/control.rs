@@ -82,6 +82,10 @@ impl Control {
         }
     }
 
+    pub(crate) fn cause(&self) -> Option<&'static str> {
+        self.controller()?.cause()
+    }
+
     pub(crate) fn values(&self) -> Vec<(&'static str, f64)> {
         match self {
             Self::Controller(controller) => controller.values(),

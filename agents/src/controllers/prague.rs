@@ -76,6 +76,8 @@ struct Prague {
     largest_acked: u64,
     flight: u64,
     smoothed_rtt: Option<Duration>,
+    /// The last thing that could have changed the state.
+    cause: &'static str,
 }
 
 impl Prague {
@@ -100,6 +102,7 @@ impl Prague {
             largest_acked: 0,
             flight: 0,
             smoothed_rtt: None,
+            cause: "start",
         })
     }
 
@@ -107,6 +110,10 @@ impl Prague {
     fn virtual_rtt(&self) -> Option<Duration> {
         let longer = self.smoothed_rtt.is_some_and(|rtt| rtt < self.rtt_virt_min);
         (longer && self.rounds >= self.rtt_virt_after).then_some(self.rtt_virt_min)
+    }
+
+    fn is_recovering(&self) -> bool {
+        self.largest_acked < self.recovery_from
     }
 
     fn begin_round(&self, now: Duration) -> Round {
@@ -160,6 +167,8 @@ impl Controller for Prague {
     }
 
     fn on_ack(&mut self, ack: &Ack) {
+        let was_recovering = self.is_recovering();
+        self.cause = if was_recovering { "recovered" } else { "ssthresh" };
         self.smoothed_rtt = Some(ack.smoothed_rtt);
         self.flight = ack.flight - ack.bytes;
         self.largest_acked = self.largest_acked.max(ack.number);
@@ -180,11 +189,15 @@ impl Controller for Prague {
         {
             self.reduce(ack.now, self.window, 1.0 - alpha / 2.0, false);
             self.undo = None;
+            if !was_recovering {
+                self.cause = "ecn";
+            }
         }
     }
 
     /// "Loss behaviour": together with a reduction for marks in the same round, a half.
     fn on_loss(&mut self, loss: &Loss) {
+        self.cause = "loss";
         if loss.number >= self.recovery_from {
             let same_round = self.reduction.filter(|reduction| loss.number < reduction.round.first_packet);
             self.recovery_from = self.next_packet;
@@ -205,6 +218,7 @@ impl Controller for Prague {
             self.ssthresh = undo.ssthresh;
             self.reduction = None;
             self.recovery_from = 0;
+            self.cause = "spurious_loss";
         }
     }
 
@@ -231,13 +245,17 @@ impl Controller for Prague {
     }
 
     fn state(&self) -> Option<&'static str> {
-        Some(if self.largest_acked < self.recovery_from {
+        Some(if self.is_recovering() {
             "recovery"
         } else if self.window < self.ssthresh {
             "slow_start"
         } else {
             "congestion_avoidance"
         })
+    }
+
+    fn cause(&self) -> Option<&'static str> {
+        Some(self.cause)
     }
 
     fn values(&self) -> Vec<(&'static str, f64)> {

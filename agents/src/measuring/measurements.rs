@@ -86,7 +86,7 @@ impl Measurements {
                 }
                 Sample::Output { suffix, bytes } => self.events.push(Event::Output { suffix, bytes }),
                 // No released flow has these.
-                Sample::Segment(_) | Sample::Row { .. } => {}
+                Sample::State(_) | Sample::Segment(_) | Sample::Row { .. } => {}
             }
         }
         self

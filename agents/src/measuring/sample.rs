@@ -18,6 +18,8 @@ pub enum Sample {
     Rtt { at: Duration, rtt: Duration },
     /// The controller has changed state, or has run a while without doing so.
     Controller(Point),
+    /// The controller has entered a state.
+    State(StateChange),
     /// One short download. It has no end if the flow ended first.
     Transfer { start: Duration, bytes: u64, end: Option<Duration> },
     /// One media frame. It has no delivery if it never arrived whole.
@@ -28,6 +30,18 @@ pub enum Sample {
     Row { table: &'static str, values: Vec<(&'static str, f64)> },
     /// More of a file to keep with the trial, known by the end of its name.
     Output { suffix: String, bytes: Vec<u8> },
+}
+
+/// A controller's entry into a state.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct StateChange {
+    pub at: Duration,
+    /// `None` for the controller's first state.
+    pub previous: Option<&'static str>,
+    pub state: &'static str,
+    /// See [`crate::controller::Controller::cause`].
+    pub cause: Option<&'static str>,
 }
 
 /// The way of a media frame that has arrived.

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand};
 use netem_profiles::reader::{FromNode, Node, Place};
+use reports::analysis::tuning::JUDGING_SEEDS;
 use reports::present::paper::Size;
 
 use crate::engine::guest::image::Machine;
@@ -34,6 +35,8 @@ pub enum Command {
     Evaluate(EvaluateArgs),
     /// Look for the path on which a metric is at its worst
     Search(SearchArgs),
+    /// Look for the options with which a controller does best, and judge them on other scenarios
+    Tune(TuneArgs),
     /// Validate experiments and show their plans; needs no privileges
     Check(StudyArgs),
     /// List the built-in experiments, link profiles, QUIC controllers and stacks
@@ -255,6 +258,53 @@ pub struct SearchArgs {
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
     /// Continue the search that is in the --out folder
+    #[arg(long, requires = "out")]
+    pub resume: bool,
+    /// Trials to run side by side, which changes no result [default: one for each core]
+    #[arg(long, value_name = "N")]
+    pub jobs: Option<NonZeroUsize>,
+    #[command(flatten)]
+    pub guest: GuestArgs,
+    /// Print the outcome as JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Debug, Args)]
+pub struct TuneArgs {
+    /// The controller: a QUIC controller with options, as CC or 'CC{KEY=VALUE}'
+    pub cc: String,
+    /// The file with the options' ranges, the objective and the constraints
+    #[arg(long, value_name = "FILE")]
+    pub space: PathBuf,
+    /// rfc9743, c4-later, bbr, or experiments of your own: files or folders [default: all three suites]
+    #[arg(long, value_name = "SUITE", value_delimiter = ',')]
+    pub suite: Vec<PathBuf>,
+    /// The most trials for tuning. The judgement then takes as many more as `evaluate` would
+    #[arg(long, value_name = "N", default_value_t = 10_000, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    pub budget: u32,
+    /// An option that both the tuned and the untuned controller have. It is not varied
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub option: Vec<String>,
+    /// The most trials of a scenario in the judgement [default: 32 to 512, by what the trials cost]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(i64::from(JUDGING_SEEDS)..=10_000))]
+    pub max_repeat: Option<u32>,
+    /// Where trials run: sim or guest
+    #[arg(long, value_enum, default_value_t = Engine::Sim, ignore_case = true, hide_possible_values = true)]
+    pub engine: Engine,
+    /// What shapes the links
+    #[arg(long, value_enum, default_value_t = LinkChoice::Auto, ignore_case = true)]
+    pub links: LinkChoice,
+    /// The seed of the whole tuning: the choice of scenarios, the settings and the trials
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    pub seed: u64,
+    /// Change a key in every scenario, as in duration=10s
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+    /// The result folder, which must be new or empty [default: a new one under results/]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Continue the tuning that is in the --out folder
     #[arg(long, requires = "out")]
     pub resume: bool,
     /// Trials to run side by side, which changes no result [default: one for each core]

@@ -26,6 +26,20 @@ pub fn carry_out(prepared: &Prepared) -> Result<(Exit, Results)> {
         None => folders::make_new(&folder_name(&prepared.manifest))?,
     };
     let _lock = folder.lock().map_err(bad_input)?;
+    let (results, breakdown) = fill(prepared, folder)?;
+    let exit = report::present_after(&prepared.shown_warnings, &results, &args.output)?;
+    if interrupt::requested() {
+        return Ok((Exit::Interrupted, results));
+    }
+    match breakdown {
+        Some(error) => Err(error),
+        None => Ok((exit, results)),
+    }
+}
+
+/// Runs the trials of a study in `folder`. Also returns the error of the first trial that broke down.
+pub fn fill(prepared: &Prepared, folder: Folder) -> Result<(Results, Option<Error>)> {
+    let args = &prepared.args;
     let mut results = if args.resume && !Results::is_unused(&folder)? {
         reopen(folder, &prepared.manifest)?
     } else {
@@ -44,14 +58,8 @@ pub fn carry_out(prepared: &Prepared) -> Result<(Exit, Results)> {
     };
     let breakdowns =
         rounds::run(prepared, &mut results, pending, jobs).map_err(|error| with_remedy(&error, &results))?;
-    let exit = report::present_after(&prepared.shown_warnings, &results, &args.output)?;
-    if interrupt::requested() {
-        return Ok((Exit::Interrupted, results));
-    }
-    match breakdowns.first() {
-        Some(error) => Err(with_remedy(error, &results)),
-        None => Ok((exit, results)),
-    }
+    let breakdown = breakdowns.first().map(|error| with_remedy(error, &results));
+    Ok((results, breakdown))
 }
 
 /// Adds to a trial's error what can be done about the run.

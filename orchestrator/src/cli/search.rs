@@ -8,20 +8,19 @@ use std::num::NonZeroUsize;
 use anyhow::Result;
 use netem_profiles::traces::digest;
 use reports::store::Folder;
-use reports::store::exploration::{Exploration, Key};
+use reports::store::exploration::Exploration;
 use topologies::cases::{Axis, Case, Space};
 
 use super::args::SearchArgs;
 use super::exit::Exit;
 use super::folders;
 use crate::console::say;
-use crate::engine::{Launcher, support};
+use crate::controllers;
 use crate::error::bad_input;
 use crate::study::search::{self, BoundaryCases, Budget, Goal, Objective, Prober};
-use crate::study::{self, entrants};
+use crate::study::{self, Workbench, entrants};
 use crate::sys::{host, interrupt, user};
 use crate::trial::Engine;
-use crate::{controllers, stacks};
 use output::Output;
 
 pub fn run(args: &SearchArgs) -> Result<Exit> {
@@ -43,8 +42,9 @@ pub fn run(args: &SearchArgs) -> Result<Exit> {
         say(&format!("note: {note}"));
     }
     let budget = Budget::new(args.budget as usize, trials_per_probe, space.axes.len())?;
-    let objective = prepare_objective(args, &mut cases)?;
-    let mut log = new_log(args, &space.axes, &cases, &objective.launcher)?;
+    let workbench = Workbench::new(args.engine, args.links, &args.guest, &mut cases)?;
+    let mut log = new_log(args, &space.axes, &cases, &workbench)?;
+    let objective = Objective { goal, workbench };
 
     let folder = match &args.out {
         Some(path) => folders::open_out(path)?,
@@ -78,19 +78,8 @@ fn metric_of(args: &SearchArgs) -> &str {
     args.maximize.as_deref().or(args.minimize.as_deref()).unwrap_or_default()
 }
 
-/// Chooses where trials run, and checks that the space's boundary cases can run there.
-fn prepare_objective(args: &SearchArgs, boundary_cases: &mut [Case]) -> Result<Objective> {
-    for case in boundary_cases.iter() {
-        support::check_anywhere(case, args.engine, args.links)?;
-    }
-    stacks::resolve(boundary_cases)?;
-    let launcher = Launcher::new(args.engine, args.guest.kernel.as_deref(), args.guest.modules.as_deref())?;
-    let facts = support::examine(boundary_cases, &launcher, args.links)?;
-    Ok(Objective { goal: goal_of(args), launcher, facts, engine: args.engine, links: args.links })
-}
-
 /// The log of a search that has tried nothing yet.
-fn new_log(args: &SearchArgs, axes: &[Axis], boundary_cases: &[Case], launcher: &Launcher) -> Result<Exploration> {
+fn new_log(args: &SearchArgs, axes: &[Axis], boundary_cases: &[Case], workbench: &Workbench) -> Result<Exploration> {
     let metric = metric_of(args);
     let extreme = match goal_of(args) {
         Goal::Maximize => "greatest",
@@ -108,27 +97,15 @@ fn new_log(args: &SearchArgs, axes: &[Axis], boundary_cases: &[Case], launcher: 
         }
     }
     log.engine = args.engine.to_string();
-    log.keys = axes.iter().map(key_of).collect();
+    log.keys = axes.iter().map(study::stored_key).collect();
     log.budget = args.budget.into();
 
     let plans: Vec<_> = boundary_cases.iter().map(|case| &case.plan).collect();
     let plans_digest = digest(serde_json::to_vec(&plans)?);
-    let guest_digest = launcher.guest().map(|guest| guest.digest());
+    let guest_digest = workbench.guest_digest();
     let version = env!("CARGO_PKG_VERSION");
     log.identity = format!("{version} {} {} {:?} {guest_digest:?} {plans_digest:x}", log.goal, log.engine, args.links);
     Ok(log)
-}
-
-/// An axis as the log records it.
-fn key_of(axis: &Axis) -> Key {
-    let mut key = Key::default();
-    key.name = axis.key.clone();
-    key.choices = axis.choices().to_vec();
-    if let Some((unit, logarithmic)) = axis.scale() {
-        key.unit = unit.to_owned();
-        key.logarithmic = logarithmic;
-    }
-    key
 }
 
 /// The log that the search `wanted` goes on from, which is empty in a new folder.

@@ -1,9 +1,9 @@
-//! A controller's points as rows of `controller.csv` or of `c4.csv`.
+//! A controller's points as rows of `controller.csv` or of `c4.csv`, and its changes of state as rows of `states.csv`.
 
 use agents::controller::Point;
-use agents::measuring::sample::{NOMINAL_MAX_RTT, NOMINAL_RATE, PROBE_LEVEL};
+use agents::measuring::sample::{NOMINAL_MAX_RTT, NOMINAL_RATE, PROBE_LEVEL, StateChange};
 use reports::analysis::stats::milliseconds;
-use reports::store::rows::{C4Sample, ControllerSample};
+use reports::store::rows::{C4Sample, ControllerSample, StateSample};
 
 /// One row for the point's RTT sample, and one for each of its values.
 pub fn controller_samples(flow: &str, point: Point) -> impl Iterator<Item = ControllerSample> {
@@ -30,4 +30,14 @@ pub fn c4_sample(flow: &str, point: &Point) -> C4Sample {
         nominal_max_rtt_ms: value(NOMINAL_MAX_RTT),
         rtt_sample_ms: milliseconds(point.rtt_sample),
     }
+}
+
+pub fn state_sample(flow: &str, change: StateChange) -> StateSample {
+    let mut sample = StateSample::default();
+    sample.time_s = change.at.as_secs_f64();
+    sample.flow = flow.to_owned();
+    sample.previous = change.previous.map(str::to_owned);
+    sample.state = change.state.to_owned();
+    sample.cause = change.cause.map(str::to_owned);
+    sample
 }

@@ -12,7 +12,7 @@ use reports::store::{Record, Trial, WorkloadRow};
 use topologies::plan::{Flow, Plan, QuicCc, Traffic};
 use topologies::recipes::Stack;
 
-use super::controller_samples::{c4_sample, controller_samples};
+use super::controller_samples::{c4_sample, controller_samples, state_sample};
 use super::distribution;
 use super::downloads::{CompletionTimes, DownloadMeter};
 use super::inflation::InflationMeter;
@@ -102,6 +102,9 @@ impl<'a> FlowMeter<'a> {
                 }
                 FlowEvent::Segment(segment) => sink.take(Sample::Segment(self.streaming.note(segment)))?,
                 FlowEvent::Controller(point) => self.record_point(point, sink)?,
+                FlowEvent::State(change) if !self.flow.has_many_connections() => {
+                    sink.take(Sample::State(state_sample(&self.flow.name, change)))?;
+                }
                 FlowEvent::Transfer { start, bytes, end } => {
                     sink.record(Record::Transfer(self.downloads.note(start, bytes, end)))?;
                 }
@@ -196,7 +199,7 @@ impl<'a> FlowMeter<'a> {
         let begin = due.saturating_sub(self.plan.sample_interval.min(due - self.flow.start));
         let capacity = self.flow.hops().filter_map(|hop| self.plan[hop].capacity(begin, due)).reduce(f64::min);
         let base_rtt = self.plan.base_rtt(self.flow, due - Duration::from_nanos(1));
-        let c4 = if self.is_c4() { measured.controller.as_ref() } else { None };
+        let point = measured.controller.as_ref();
         let sample = FlowSample {
             time_s: due.as_secs_f64(),
             flow: self.flow.name.clone(),
@@ -208,8 +211,8 @@ impl<'a> FlowMeter<'a> {
             pacing_mbps: measured.pacing_rate.map(|rate| rate * 8e-6),
             lost_packets: measured.lost_packets.map(|lost| lost.saturating_sub(last.lost_packets)),
             state: measured.state.map(str::to_owned),
-            nominal_rate_mbps: c4.and_then(|point| point.value(NOMINAL_RATE)),
-            nominal_max_rtt_ms: c4.and_then(|point| point.value(NOMINAL_MAX_RTT)),
+            nominal_rate_mbps: point.and_then(|point| point.value(NOMINAL_RATE)),
+            nominal_max_rtt_ms: point.and_then(|point| point.value(NOMINAL_MAX_RTT)),
             window_limit_bytes: measured.window_limit,
             capacity_mbps: capacity.map(|bytes| mbps(bytes, due - begin)),
             base_rtt_ms: milliseconds(base_rtt),

@@ -6,8 +6,9 @@ use std::sync::Arc;
 use anyhow::Result;
 use netem_profiles::traces::digest;
 use reports::analysis::stats::milliseconds;
+use reports::store::exploration::Key;
 use reports::store::{self, Bound, CaseInfo, PathLimits, Subject, folder_name, folder_name_with_tables};
-use topologies::cases::{Case, Measure};
+use topologies::cases::{Axis, Case, Measure};
 use topologies::plan::{Expectation, Flow, Plan, Rows};
 
 use super::args::RunArgs;
@@ -145,4 +146,16 @@ fn bound(expectation: &Expectation) -> Bound {
         share: expectation.share,
         known: expectation.known.clone(),
     }
+}
+
+/// An axis as the folder of a search or of a tuning records it.
+pub fn stored_key(axis: &Axis) -> Key {
+    let mut key = Key::default();
+    key.name = axis.key.clone();
+    key.choices = axis.choices().to_vec();
+    if let Some((unit, logarithmic)) = axis.scale() {
+        key.unit = unit.to_owned();
+        key.logarithmic = logarithmic;
+    }
+    key
 }

@@ -94,6 +94,13 @@ pub fn entrant(text: &str) -> Result<Entrant> {
     Ok(entrant)
 }
 
+/// The text from which [`entrant`] reads this controller.
+pub fn written(entrant: &Entrant) -> String {
+    let parts: Vec<&str> = entrant.stack.iter().chain([&entrant.cc]).map(String::as_str).collect();
+    let name = parts.join(":").trim_end_matches(':').to_owned();
+    if entrant.options.is_empty() { name } else { format!("{name}{{{}}}", entrant.options.join(",")) }
+}
+
 /// What results call an entrant. A recipe goes by the name of its file.
 pub fn short_label(entrant: &Entrant) -> String {
     let stem = entrant.stack.as_ref().map(|stack| Path::new(stack).file_stem().unwrap_or_default().to_string_lossy());

@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::Args;
 use reports::lists::distinct;
 use reports::store;
-use topologies::cases::{CONTROLLER_KEY, Case, Entrant};
+use topologies::cases::{CONTROLLER_KEY, Case, Entrant, Selection};
 
 use super::entrants::{entrant, is_folder, long_label, short_label, split_list};
 use super::shell::command_line;
@@ -75,6 +75,8 @@ pub struct Evaluation {
     pub max_repeat: Option<u32>,
     /// The bytes after which a case gets no more trials, unless a flag sets their number or their limit.
     max_bytes: Option<u64>,
+    /// The scenarios that run, and the metrics that are added to theirs.
+    pub selection: Selection,
     pub args: EvaluationArgs,
 }
 
@@ -159,7 +161,15 @@ impl Evaluation {
             (_, most) => most,
         };
         let max_bytes = (repeat.is_none() && args.max_repeat.is_none()).then_some(MAX_BYTES);
-        Ok(Self { entrants, against, folders: distinct(folders), max_repeat, max_bytes, args })
+        Ok(Self {
+            entrants,
+            against,
+            folders: distinct(folders),
+            max_repeat,
+            max_bytes,
+            selection: Selection::default(),
+            args,
+        })
     }
 
     pub fn candidate(&self) -> &Entrant {

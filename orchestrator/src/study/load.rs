@@ -16,7 +16,7 @@ use crate::sys::user;
 use crate::trial::Engine;
 
 /// The console shows this many of a study's warnings. The result folder has all.
-pub(super) const SHOWN_WARNINGS: usize = 20;
+pub const SHOWN_WARNINGS: usize = 20;
 
 /// How to read experiments, given `--engine`, `--set`, `--repeat` and `--seed`.
 pub fn options(engine: Engine, set: &[String], repeat: Option<u32>, seed: Option<u64>) -> Options {
@@ -51,7 +51,9 @@ pub fn load(args: &StudyArgs) -> Result<Loaded> {
     let options = options(args.engine, &args.set, args.repeat, args.seed);
     let catalog = controllers::installed();
     let (mut study, scenarios) = user::as_caller(|| match &args.evaluation {
-        Some(evaluation) => Ok(load_scenarios(&args.targets, &options, catalog, &evaluation.entrants)?),
+        Some(evaluation) => {
+            Ok(load_scenarios(&args.targets, &options, catalog, &evaluation.entrants, &evaluation.selection)?)
+        }
         None => Ok((load_with(&args.targets, &options, catalog)?, Vec::new())),
     })?;
     let scenarios = digests(&scenarios)?;

@@ -30,6 +30,7 @@ impl Sink for TrialSink<'_, '_> {
             Sample::Record(Record::Flow(_) | Record::Link(_) | Record::C4(_) | Record::Frame(_))
             | Sample::Path(_)
             | Sample::Controller(_)
+            | Sample::State(_)
                 if !self.keeps_series =>
             {
                 Ok(())
@@ -37,6 +38,7 @@ impl Sink for TrialSink<'_, '_> {
             Sample::Record(record) => self.writer.record(&record),
             Sample::Path(sample) => self.writer.record_path(&sample),
             Sample::Controller(sample) => self.writer.record_controller(&sample),
+            Sample::State(sample) => self.writer.record_row(&sample),
             Sample::Distribution(sample) => self.writer.record_row(&sample),
             Sample::Period(row) => self.writer.record_row(&row),
             Sample::Probe(sample) => self.writer.record_row(&sample),

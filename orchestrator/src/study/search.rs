@@ -2,7 +2,6 @@
 
 mod budget;
 mod objective;
-mod optimizer;
 mod prober;
 mod result;
 
@@ -10,11 +9,11 @@ use anyhow::Result;
 use reports::analysis::stats::Spread;
 use reports::store::exploration::Stage;
 
+use super::optimizer::{Optimizer, Strategy, by_median};
 use crate::error::bad_input;
 pub use budget::Budget;
 use budget::{CONFIRMING_SEEDS, SIMPLIFYING_SEEDS};
 pub use objective::{BoundaryCases, Goal, Objective};
-use optimizer::{Optimizer, Strategy, by_median};
 pub use prober::Prober;
 use prober::{Request, SeededPoint};
 pub use result::SearchResult;

@@ -28,7 +28,8 @@ impl Measure {
         self.column == HARM
     }
 
-    pub(crate) fn prefers_higher(&self) -> bool {
+    /// Whether a higher value is better.
+    pub fn prefers_higher(&self) -> bool {
         self.higher_is_better.unwrap_or(self.metric().higher_is_better)
     }
 
@@ -38,11 +39,23 @@ impl Measure {
         self.least.unwrap_or((share * reference.abs()).max(floor))
     }
 
+    /// A value on a logarithmic scale on which more is better, so that a difference is the logarithm of a factor.
+    ///
+    /// A value counts as at least the least difference that matters, so that noise near zero is no large factor.
+    pub fn merit(&self, value: f64) -> f64 {
+        let logarithm = value.max(self.least_difference(0.0)).max(1e-9).ln();
+        if self.prefers_higher() { logarithm } else { -logarithm }
+    }
+
+    /// The part of the measure's value that no controller can change: the time before a download starts.
+    pub fn origin(&self, trial: &Trial) -> f64 {
+        if self.column == "completion_s" { self.mean_start(trial) } else { 0.0 }
+    }
+
     /// The mean over the measure's flows, or the worst of its tracks. `None` if any of them has no value.
     ///
     /// For harm this reads the [`speed`], which [`Self::harm`] then takes.
     pub(super) fn read(&self, trial: &Trial) -> Option<Reading> {
-        let column = &self.column;
         let mut values = Vec::new();
         let mut unfinished = false;
         for subject in &self.subjects {
@@ -55,8 +68,7 @@ impl Measure {
             Subject::Track { .. } => values.into_iter().reduce(f64::max)?,
             _ => values.iter().sum::<f64>() / values.len() as f64,
         };
-        let origin = if column == "completion_s" { self.mean_start(trial) } else { 0.0 };
-        Some(Reading { trial: trial.number, value, origin, unfinished })
+        Some(Reading { trial: trial.number, value, origin: self.origin(trial), unfinished })
     }
 
     /// One subject's value, and whether that is only a bound, from a time that had not come.

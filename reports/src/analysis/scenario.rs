@@ -13,8 +13,8 @@ use crate::store::{Evaluation, Results};
 const TRIALS_AT_ANY_COST: u32 = 32;
 
 pub(super) struct Scenario<'a> {
-    candidate: Side<'a>,
-    baselines: Vec<Side<'a>>,
+    pub candidate: Side<'a>,
+    pub baselines: Vec<Side<'a>>,
     /// Each measure against each baseline.
     pub scores: Vec<Score>,
 }

@@ -32,5 +32,6 @@ mod symbols;
 mod text;
 pub mod timeline;
 mod traces;
+pub mod tuned;
 
 pub use gallery::{Drawn, Gallery, draw_all, save};

@@ -14,7 +14,7 @@ use super::metric::Role::Label;
 use super::metric::{Metric, ResultRow, Role, Threshold, Unit, higher_is_better, lower_is_better, result_rows};
 pub use super::samples::{
     C4Sample, ControllerSample, DistributionSample, FlowSample, FrameSample, LinkSample, PathSample, ProbeSample,
-    SegmentSample, TransferSample,
+    SegmentSample, StateSample, TransferSample,
 };
 use super::table::{Row, rows};
 
@@ -388,6 +388,7 @@ pub(super) const BUILT_IN_FILES: &[&str] = &[
     DistributionSample::FILE,
     C4Sample::FILE,
     ControllerSample::FILE,
+    StateSample::FILE,
     FrameSample::FILE,
     TransferSample::FILE,
     SummaryRow::FILE,

@@ -99,6 +99,16 @@ rows! {
         value: f64,
     }
 
+    /// A QUIC controller's entry into a state.
+    #[non_exhaustive]
+    StateSample in "states.csv" {
+        time_s: f64,
+        flow: String,
+        previous: Option<String>,
+        state: String,
+        cause: Option<String>,
+    }
+
     /// One media frame, due at `time_s`.
     FrameSample in "frames.csv" {
         time_s: f64,

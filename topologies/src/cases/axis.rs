@@ -1,6 +1,6 @@
 //! One key of a `[search]` table, and the values that it may take.
 
-use netem_profiles::reader::{Node, Place, Result, Value};
+use netem_profiles::reader::{Error, Node, Place, Result, Value};
 
 use super::range::Range;
 use crate::overrides;
@@ -89,6 +89,11 @@ impl Axis {
         Ok(document)
     }
 
+    /// An error at the place where the key is written.
+    pub(super) fn error(&self, message: impl Into<String>) -> Error {
+        self.place.error(message)
+    }
+
     /// The items of a list. A range has none.
     pub fn choices(&self) -> &[String] {
         if let Values::List(items) = &self.values { items } else { &[] }
@@ -105,6 +110,15 @@ impl Axis {
             Values::List(items) => items[((share * items.len() as f64) as usize).min(items.len() - 1)].clone(),
             Values::Range(range) => range.at(share),
         }
+    }
+
+    /// How far along a value lies, from 0 to 1. `None` if it is outside the range or the list.
+    pub fn share_of(&self, value: &str) -> Option<f64> {
+        let number = self.number(value)?;
+        Some(match &self.values {
+            Values::List(items) => (number + 0.5) / items.len() as f64,
+            Values::Range(range) => range.share_of(number),
+        })
     }
 
     /// A value's number in the range's unit, or its place in the list.

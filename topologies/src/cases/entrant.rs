@@ -67,6 +67,18 @@ impl Entrant {
         Ok(document)
     }
 
+    /// The controller as lines of a `[[flow]]` table.
+    pub fn flow_lines(&self) -> Vec<String> {
+        let mut lines = vec![format!("cc = {:?}", self.cc)];
+        lines.extend(self.stack.iter().map(|stack| format!("stack = {stack:?}")));
+        for (option, value) in self.options.iter().filter_map(|option| option.split_once('=')) {
+            let node = Node::from_argument(value, &Place::whole(option));
+            let value = if let Value::Text(text) = &node.value { format!("{text:?}") } else { node.label() };
+            lines.push(format!("{} = {value}", self.key_of_option(option.trim())));
+        }
+        lines
+    }
+
     /// The flow's key that sets one of the controller's options. Some built-ins have keys of their own.
     fn key_of_option(&self, option: &str) -> String {
         match (self.cc.as_str(), option) {

@@ -9,6 +9,7 @@ use super::assignments::apply_all;
 use super::builder::StudyBuilder;
 use super::case::{Case, DraftCase, Study};
 use super::entrant::{Entrant, OWN_KEYS, tested, tested_name};
+use super::selection::{Selection, Selector};
 use crate::catalog::Catalog;
 use crate::options::Options;
 use crate::overrides;
@@ -47,6 +48,7 @@ struct Evaluation<'a> {
     entrants: &'a [Entrant],
     /// Whether the command line gives the number of trials.
     repeat_is_set: bool,
+    selector: Selector<'a>,
     skipped: Vec<Skipped>,
     scenarios: Vec<Scenario>,
 }
@@ -61,16 +63,17 @@ pub fn load_evaluation(
     catalog: &dyn Catalog,
     entrants: &[Entrant],
 ) -> Result<Study> {
-    let (study, _) = load_scenarios(targets, options, catalog, entrants)?;
+    let (study, _) = load_scenarios(targets, options, catalog, entrants, &Selection::default())?;
     Ok(study)
 }
 
-/// The study of [`load_evaluation`], and its scenarios.
+/// The study of [`load_evaluation`], and its scenarios, as far as `selection` keeps them.
 pub fn load_scenarios(
     targets: &[PathBuf],
     options: &Options,
     catalog: &dyn Catalog,
     entrants: &[Entrant],
+    selection: &Selection,
 ) -> Result<(Study, Vec<Scenario>)> {
     let mut study = Study::default();
     let mut sources = find_all(targets, &mut Vec::new())?;
@@ -84,7 +87,8 @@ pub fn load_scenarios(
     builder.has_entrants = !entrants.is_empty();
     builder.only_measured_harm = true;
     let repeat_is_set = options.overrides.iter().any(|assignment| overrides::key_of(assignment) == "repeat");
-    let mut evaluation = Evaluation { entrants, repeat_is_set, skipped: Vec::new(), scenarios: Vec::new() };
+    let selector = Selector::new(selection);
+    let mut evaluation = Evaluation { entrants, repeat_is_set, selector, skipped: Vec::new(), scenarios: Vec::new() };
     for source in sources {
         let flow = tested_name(&source.document);
         refuse_controller_overrides(options, &flow)?;
@@ -98,6 +102,7 @@ pub fn load_scenarios(
         }
     }
     evaluation.report_skipped(&mut builder.study)?;
+    evaluation.selector.finish()?;
     Ok((builder.study, evaluation.scenarios))
 }
 
@@ -129,6 +134,9 @@ impl Evaluation<'_> {
         mut scenario: DraftCase,
         place: &Place,
     ) -> Result<()> {
+        if !self.selector.keeps(&scenario) {
+            return Ok(());
+        }
         if let Some(flow) = tested(&mut scenario.document) {
             flow.remove("remembered");
         }
@@ -143,6 +151,7 @@ impl Evaluation<'_> {
             let names = metrics.into_iter().map(|name| node(Value::Text(name))).collect();
             overrides::set(&mut scenario.document, "metrics", &node(Value::List(names)))?;
         }
+        self.selector.add_metrics(&mut scenario, |draft| Ok(read_with_c4(builder, draft)?.0))?;
         for (index, entrant) in self.entrants.iter().enumerate() {
             let document = entrant.enter(&scenario.document)?;
             if let Err(cause) = builder.reader.read(&document) {

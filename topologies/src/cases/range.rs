@@ -76,13 +76,23 @@ impl Range {
         (self.low..=self.high).contains(&number).then(|| format!("{number}{}", self.unit))
     }
 
+    /// The numbers at the shares 0 and 1. Each whole number gets as much of the range as the next.
+    fn ends(&self) -> (f64, f64) {
+        let margin = if self.whole { 0.49 } else { 0.0 };
+        (self.low - margin, self.high + margin)
+    }
+
+    /// How far along the range `number` lies, from 0 to just under 1.
+    pub fn share_of(&self, number: f64) -> f64 {
+        let (from, to) = self.ends();
+        let share = if self.logarithmic { (number / from).log(to / from) } else { (number - from) / (to - from) };
+        share.clamp(0.0, 1.0_f64.next_down())
+    }
+
     /// The value at a `share` of the way along, from 0 to 1.
     pub fn at(&self, share: f64) -> String {
         let Self { low, high, .. } = *self;
-        // Each whole number gets as much of the range as the next.
-        let margin = if self.whole { 0.49 } else { 0.0 };
-        let from = low - margin;
-        let to = high + margin;
+        let (from, to) = self.ends();
         let number = if self.logarithmic { from * (to / from).powf(share) } else { from + (to - from) * share };
         // Enough digits to tell apart a thousand values.
         let digits = 3 + (high / (high - low)).log10().ceil() as usize;

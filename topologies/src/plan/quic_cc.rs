@@ -24,9 +24,13 @@ pub enum QuicCc {
     Registered(Registered),
     /// One of the testbed's own models of a deployed controller.
     Baseline(Baseline, Increase),
+    /// A controller of the catalog, with the window and the RTT that an earlier connection has learned.
+    Resuming(Registered, (Bytes, Duration)),
 }
 
 impl QuicCc {
+    /// The names of the built-in versions of C4.
+    pub(crate) const C4_NAMES: [&str; 2] = ["c4", "c4-2026-10"];
     /// Other names of the built-in algorithms, each with the usual one.
     pub(crate) const ALIASES: [(&str, &str); 3] = [("newreno", "reno"), ("bbr3", "bbr"), ("bbrv3", "bbr")];
 
@@ -37,7 +41,7 @@ impl QuicCc {
             Self::Cubic(_) => "cubic",
             Self::Reno(_) => "reno",
             Self::Bbr => "bbr",
-            Self::Registered(registered) => registered.name(),
+            Self::Registered(registered) | Self::Resuming(registered, _) => registered.name(),
             Self::Baseline(baseline, _) => baseline.name(),
         }
     }
@@ -47,7 +51,16 @@ impl QuicCc {
         match *self {
             Self::C4 { rate_limited: true, .. } => Increase::RateLimited,
             Self::Cubic(increase) | Self::Reno(increase) | Self::Baseline(_, increase) => increase,
-            Self::C4 { .. } | Self::Bbr | Self::Registered(_) => Increase::Default,
+            Self::C4 { .. } | Self::Bbr | Self::Registered(_) | Self::Resuming(..) => Increase::Default,
+        }
+    }
+
+    /// The flow's `remembered`: the window and the RTT that careful resume starts from.
+    pub fn remembered(&self) -> Option<(Bytes, Duration)> {
+        match *self {
+            Self::C4 { remembered, .. } => remembered,
+            Self::Resuming(_, remembered) => Some(remembered),
+            _ => None,
         }
     }
 

@@ -10,6 +10,7 @@ use netem_profiles::units::{Rate, Time};
 use crate::plan::Plan;
 use crate::plan::flow::Flow;
 use crate::plan::ids::DirectionId;
+use crate::plan::quic_cc::QuicCc;
 use crate::plan::traffic::Traffic;
 
 /// A warning for each group of flows that can give no figure, by their times and their paths.
@@ -60,7 +61,7 @@ fn groups_that_expect_marks<'a>(plan: &'a Plan, written: &[Node]) -> HashSet<&'a
     let running = written.iter().filter(|table| !is_left_out(table));
     for (group, table) in plan.groups().into_iter().zip(running) {
         let flow = &plan.flows[group.start];
-        let is_default = flow.cc() == Some("c4") && table.get("ecn").is_none();
+        let is_default = flow.cc().is_some_and(|cc| QuicCc::C4_NAMES.contains(&cc)) && table.get("ecn").is_none();
         if uses_ecn(flow) && !is_default {
             groups.insert(flow.group.as_str());
         }

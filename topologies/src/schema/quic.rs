@@ -18,7 +18,7 @@ pub fn read_cc(table: &Table<'_>, cc: &str, variant: C4Variant, catalog: &dyn Ca
         ("unconstrained", Increase::Unconstrained),
     ];
     let increase = table.raw("increase").map(|node| choose(node, &choices)).transpose()?.unwrap_or(Increase::Default);
-    if cc != "c4" {
+    if !QuicCc::C4_NAMES.contains(&cc) {
         table.forbid(&["remembered"], "only C4 has careful resume")?;
     }
     let is_noq = own_stacks::is_noq(table);
@@ -55,7 +55,10 @@ fn other_quic_cc(table: &Table<'_>, cc: &str, catalog: &dyn Catalog) -> Result<Q
     match (cc, catalog.find(cc)) {
         ("bbr", _) if is_noq => Ok(QuicCc::Bbr),
         ("bbr", _) => Ok(QuicCc::Baseline(Baseline::Bbr3, Increase::Default)),
-        (_, Some(registered)) => Ok(QuicCc::Registered(registered)),
+        (_, Some(registered)) => Ok(match read_remembered(table)? {
+            Some(remembered) => QuicCc::Resuming(registered, remembered),
+            None => QuicCc::Registered(registered),
+        }),
         ("bbr1" | "bbrv1", None) if is_noq => {
             Err(table.error("stack", "noq has no BBRv1 of its own; for the testbed's, write stack = \"quic\""))
         }

@@ -205,7 +205,7 @@ fn read_quic(table: &Table<'_>, connection: Connection, defaults: &Defaults<'_>)
     let ecn = match ecn {
         Some(true) if !can_use_ecn => return Err(table.error("ecn", format!("{} does not use ECN", cc.name()))),
         Some(ecn) => ecn,
-        None if matches!(cc, QuicCc::Registered(_)) => can_use_ecn,
+        None if matches!(cc, QuicCc::Registered(_) | QuicCc::Resuming(..)) => can_use_ecn,
         // These do not work without ECN, or are built around it.
         None => ["c4", "dctcp", "prague"].contains(&name.as_str()),
     };
@@ -215,7 +215,7 @@ fn read_quic(table: &Table<'_>, connection: Connection, defaults: &Defaults<'_>)
 fn read_tcp(table: &Table<'_>, connection: Connection) -> Result<Traffic> {
     let Connection { cc, receive_window, workload, .. } = connection;
     only(table, &[TCP_KEYS, &workloads::tcp_keys()].concat(), "kernel TCP; set transport = \"quic\"")?;
-    if cc == "c4" {
+    if QuicCc::C4_NAMES.contains(&cc.as_str()) {
         let key = if own_stacks::own_transport(table).is_some() { "stack" } else { "transport" };
         return Err(table.error(key, "C4 runs over QUIC only; remove this key"));
     }

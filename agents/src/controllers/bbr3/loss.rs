@@ -31,7 +31,7 @@ impl Bbr3 {
         }
         if self.state == State::ProbeBwUp {
             self.undo.state = Some(State::ProbeBwUp);
-            self.start_probe_bw_down(now);
+            self.start_probe_bw_down(now, "loss");
         }
     }
 
@@ -112,11 +112,11 @@ impl Bbr3 {
             Some(State::Startup) => {
                 self.full_bw_reached = self.full_bw.is_on_plateau();
                 if self.state != State::ProbeRtt {
-                    self.state = State::Startup;
+                    self.enter(State::Startup, "spurious_loss");
                 }
             }
             Some(State::ProbeBwUp) if !matches!(self.state, State::ProbeBwUp | State::ProbeRtt) => {
-                self.start_probe_bw_refill();
+                self.start_probe_bw_refill("spurious_loss");
             }
             _ => {}
         }

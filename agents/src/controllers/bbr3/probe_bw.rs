@@ -18,7 +18,7 @@ impl Bbr3 {
     fn start_probe_bw_up(&mut self, sample: &RateSample) {
         self.round.restart(self.delivered);
         self.full_bw = FullBw::starting_at(sample);
-        self.state = State::ProbeBwUp;
+        self.enter(State::ProbeBwUp, "round_end");
         self.raise_inflight_longterm_slope();
     }
 
@@ -31,9 +31,9 @@ impl Bbr3 {
         let inflight = (ack.flight + ack.rate_sample.newly_lost) as f64;
         match self.state {
             State::ProbeBwDown | State::ProbeBwCruise if self.is_time_to_probe_bw(ack.now) => {
-                self.start_probe_bw_refill();
+                self.start_probe_bw_refill("timer");
             }
-            State::ProbeBwDown if self.is_time_to_cruise(inflight) => self.start_probe_bw_cruise(),
+            State::ProbeBwDown if self.is_time_to_cruise(inflight) => self.start_probe_bw_cruise("drained"),
             State::ProbeBwRefill if self.round.started => {
                 self.probe.is_bw_probe_sample = true;
                 self.start_probe_bw_up(&ack.rate_sample);
@@ -46,7 +46,8 @@ impl Bbr3 {
     fn check_probe_done(&mut self, ack: &Ack, inflight: f64) {
         if self.is_time_to_go_down(inflight, &ack.rate_sample) {
             self.probe.prev_probe_too_high = false;
-            self.start_probe_bw_down(ack.now);
+            let cause = if self.probe.prev_probe_precautionary { "inflight_bound" } else { "no_growth" };
+            self.start_probe_bw_down(ack.now, cause);
         }
     }
 
@@ -111,7 +112,7 @@ impl Bbr3 {
                 self.max_bw.advance();
             }
             if self.state.is_probe_bw() && self.probe.prev_probe_precautionary && !self.probe.prev_probe_too_high {
-                self.start_probe_bw_refill();
+                self.start_probe_bw_refill("no_loss");
                 return true;
             }
         }

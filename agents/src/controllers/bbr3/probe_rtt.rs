@@ -12,7 +12,7 @@ impl Bbr3 {
     /// `CheckProbeRTT`.
     pub(super) fn check_probe_rtt(&mut self, ack: &Ack, probe_rtt_expired: bool) {
         if self.state != State::ProbeRtt && probe_rtt_expired && !self.idle_restart {
-            self.state = State::ProbeRtt;
+            self.enter(State::ProbeRtt, "timer");
             self.save_cwnd();
             self.probe_rtt = ProbeRtt::default();
             self.probe.is_stopping = true;
@@ -30,10 +30,10 @@ impl Bbr3 {
         self.restore_cwnd();
         self.reset_short_term_model();
         if self.full_bw_reached {
-            self.start_probe_bw_down(now);
-            self.start_probe_bw_cruise();
+            self.start_probe_bw_down(now, "timer");
+            self.start_probe_bw_cruise("timer");
         } else {
-            self.state = State::Startup;
+            self.enter(State::Startup, "timer");
         }
     }
 

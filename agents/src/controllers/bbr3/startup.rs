@@ -44,7 +44,8 @@ impl Bbr3 {
     /// `CheckStartupDone`. Google's code also forgets Startup's losses here.
     pub(super) fn check_startup_done(&mut self) {
         if self.state == State::Startup && self.full_bw_reached {
-            self.state = State::Drain;
+            let cause = if self.full_bw.is_on_plateau() { "no_growth" } else { "loss" };
+            self.enter(State::Drain, cause);
             self.loss_round.reset_congestion_signals();
         }
     }
@@ -52,7 +53,7 @@ impl Bbr3 {
     /// `CheckDrainDone`. Google's code goes by `max_bw`, where the draft has `bw` and a limit of three rounds.
     pub(super) fn check_drain_done(&mut self, ack: &Ack) {
         if self.state == State::Drain && ack.rate_sample.inflight as f64 <= self.inflight(self.max_bw.get()) {
-            self.start_probe_bw_down(ack.now);
+            self.start_probe_bw_down(ack.now, "drained");
         }
     }
 }

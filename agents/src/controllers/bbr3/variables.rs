@@ -57,6 +57,8 @@ pub struct Bbr3 {
 
     // The control parameters (section 5.6).
     pub state: State,
+    /// Why the flow entered its state.
+    pub cause: &'static str,
     pub cwnd: f64,
     pub prior_cwnd: f64,
     pub pacing_rate: PacingRate,
@@ -94,6 +96,7 @@ impl Bbr3 {
             was_in_recovery: false,
             offload: Offload::new(setup.mtu()),
             state: State::Startup,
+            cause: "start",
             cwnd: initial_cwnd,
             prior_cwnd: 0.0,
             pacing_rate: PacingRate::new(initial_cwnd, State::Startup.pacing_gain()),

@@ -4,7 +4,7 @@ use c4::{C4, LossCause, Rule, State};
 
 use crate::controller::{Ack, Codepoint, Controller, Growth, Loss, Sent};
 
-const AEAD_TAG: u64 = 16;
+pub(in crate::controllers) const AEAD_TAG: u64 = 16;
 
 /// The names under which C4 reports its values.
 pub const NOMINAL_RATE: &str = "nominal_rate_mbps";
@@ -14,6 +14,20 @@ pub const PROBE_LEVEL: &str = "probe_level";
 /// A controller from a C4 that has been made and not yet used.
 pub fn from_c4(c4: C4) -> Box<dyn Controller> {
     Box::new(C4Controller { c4, lost: Vec::new(), largest_acked: None })
+}
+
+/// An acknowledgement as the crate `c4` takes it.
+pub(in crate::controllers) fn sample_of(ack: &Ack) -> c4::Ack {
+    c4::Ack {
+        number: ack.number,
+        packets: ack.packets.len() as u64,
+        bytes: ack.bytes,
+        rtt_sample: ack.rtt,
+        smoothed_rtt: ack.smoothed_rtt,
+        rate_estimate: ack.delivery_rate,
+        peak_rate: ack.peak_rate,
+        flight_size: ack.flight,
+    }
 }
 
 struct C4Controller {
@@ -51,17 +65,7 @@ impl Controller for C4Controller {
         for packet in &ack.packets {
             self.c4.on_acked(packet.number);
         }
-        let sample = c4::Ack {
-            number: ack.number,
-            packets: ack.packets.len() as u64,
-            bytes: ack.bytes,
-            rtt_sample: ack.rtt,
-            smoothed_rtt: ack.smoothed_rtt,
-            rate_estimate: ack.delivery_rate,
-            peak_rate: ack.peak_rate,
-            flight_size: ack.flight,
-        };
-        self.c4.on_delivery(&sample, &ack.delivery);
+        self.c4.on_delivery(&sample_of(ack), &ack.delivery);
     }
 
     /// Even a loss that a timer finds lies in a gap: a later packet has been acknowledged.
@@ -96,6 +100,10 @@ impl Controller for C4Controller {
 
     fn state(&self) -> Option<&'static str> {
         Some(self.c4.state().name())
+    }
+
+    fn cause(&self) -> Option<&'static str> {
+        Some(self.c4.cause().name())
     }
 
     fn values(&self) -> Vec<(&'static str, f64)> {

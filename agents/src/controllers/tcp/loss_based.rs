@@ -93,6 +93,8 @@ pub struct LossBased<A> {
     undo: Undo,
     /// Whether the last event set the window at the end of a reduction, which is no growth.
     was_restored: bool,
+    /// The last thing that could have led to slow start or to congestion avoidance.
+    open_cause: &'static str,
 
     usage: WindowUsage,
     max_flight: MaxFlight,
@@ -132,6 +134,7 @@ impl<A: Avoidance> LossBased<A> {
             prr: Prr::default(),
             undo: Undo::default(),
             was_restored: false,
+            open_cause: "start",
             usage: WindowUsage::default(),
             max_flight: MaxFlight::new(setup.tcp_initial_window()),
             offload: Offload::new(smss),
@@ -199,6 +202,7 @@ impl<A: Avoidance> LossBased<A> {
     }
 
     fn undo_reduction(&mut self) {
+        self.open_cause = "spurious_loss";
         self.ssthresh = self.ssthresh.max(self.undo.ssthresh);
         self.restore_cwnd(self.cwnd.max(self.undo.cwnd));
     }
@@ -233,6 +237,7 @@ impl<A: Avoidance> LossBased<A> {
             is_paced: self.is_paced,
             next_packet: self.next_packet,
         };
+        self.open_cause = "hystart";
         let ends = match &mut self.slow_start_exit {
             SlowStartExit::HyStart(hystart) => hystart.on_ack(ack, &sender),
             SlowStartExit::PlusPlus(plus_plus) if self.ssthresh.is_infinite() => {
@@ -271,6 +276,9 @@ impl<A: Avoidance> LossBased<A> {
             let raised = self.cwnd + increase;
             self.cwnd = raised.min(self.ssthresh).min(limit);
             acked = raised - self.cwnd;
+            if !self.in_slow_start() {
+                self.open_cause = "ssthresh";
+            }
             if self.in_slow_start() || acked == 0.0 {
                 return;
             }
@@ -294,6 +302,7 @@ impl<A: Avoidance> Controller for LossBased<A> {
         let rto = self.recovery.rto();
         while self.slow_start_after_idle && now > self.idle_since + rto && self.cwnd > self.initial_window {
             self.idle_since += rto;
+            self.open_cause = "idle";
             self.ssthresh = self.remembered_ssthresh();
             self.set_cwnd((self.cwnd / 2.0).floor().max(self.initial_window));
         }
@@ -333,7 +342,11 @@ impl<A: Avoidance> Controller for LossBased<A> {
         }
 
         let first_hole = self.recovery.first_hole();
-        match self.recovery.on_ack(ack) {
+        let end = self.recovery.on_ack(ack);
+        if end.is_some() {
+            self.open_cause = "recovered";
+        }
+        match end {
             Some(End::Completed(Phase::Cwr | Phase::Recovery)) => self.restore_cwnd(self.ssthresh),
             Some(End::SpuriousTimeout) => self.undo_reduction(),
             Some(End::Completed(Phase::Open | Phase::Timeout)) | None => {}
@@ -411,6 +424,15 @@ impl<A: Avoidance> Controller for LossBased<A> {
                 "conservative_slow_start"
             }
             Phase::Open => "slow_start",
+        })
+    }
+
+    fn cause(&self) -> Option<&'static str> {
+        Some(match self.recovery.phase() {
+            Phase::Cwr => "ecn",
+            Phase::Recovery => "loss",
+            Phase::Timeout => "timeout",
+            Phase::Open => self.open_cause,
         })
     }
 

@@ -193,6 +193,7 @@ impl Congestion {
             self.events.on_nothing_to_send();
         }
         if sent {
+            self.events.record_state(now, measured);
             self.log_metrics(now, false);
         }
         is_blocked

@@ -8,15 +8,15 @@ use serde_json::{Value, json};
 use super::frames::{self, Frame, Space};
 use crate::controller::{Ack, Loss, Point};
 use crate::measuring::output::SharedBuffer;
+use crate::measuring::sample::StateChange;
 
 const RECORD_SEPARATOR: char = '\u{1e}';
 
 /// Times count from the start of the trial.
 pub struct Qlog {
     out: SharedBuffer,
-    /// The last of each, since only changes are written.
+    /// The last value of each metric, since only changes are written.
     metrics: Value,
-    state: Option<&'static str>,
 }
 
 /// What the controller allows, and what is in flight.
@@ -85,7 +85,7 @@ impl PacketEvent {
 
 impl Qlog {
     pub fn new(out: SharedBuffer, title: &str) -> Self {
-        let mut qlog = Self { out, metrics: json!({}), state: None };
+        let mut qlog = Self { out, metrics: json!({}) };
         let trace = json!({
             "title": title,
             "vantage_point": { "name": "sender", "type": "server" },
@@ -137,16 +137,18 @@ impl Qlog {
         }
     }
 
-    pub fn point(&mut self, point: &Point) {
-        if let Some(new) = point.state
-            && point.state != self.state
-        {
-            let change = match self.state.replace(new) {
-                Some(old) => json!({ "old": old, "new": new }),
-                None => json!({ "new": new }),
-            };
-            self.event(point.at, "recovery:congestion_state_updated", &change);
+    pub fn state(&mut self, change: &StateChange) {
+        let mut data = json!({ "new": change.state });
+        if let Some(previous) = change.previous {
+            data["old"] = previous.into();
         }
+        if let Some(cause) = change.cause {
+            data["trigger"] = cause.into();
+        }
+        self.event(change.at, "recovery:congestion_state_updated", &data);
+    }
+
+    pub fn point(&mut self, point: &Point) {
         if !point.values.is_empty() {
             self.event(point.at, "recovery:metrics_updated", &point.values.iter().copied().collect());
         }

@@ -2,8 +2,8 @@
 
 use anyhow::Result;
 
-use super::optimizer;
 use crate::error::bad_input;
+use crate::study::optimizer;
 
 /// Each of the best points is confirmed on this many seeds.
 pub const CONFIRMING_SEEDS: usize = 3;

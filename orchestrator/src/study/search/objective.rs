@@ -4,12 +4,9 @@ use anyhow::Result;
 use reports::store::{Measure, Trial};
 use topologies::cases::{Axis, Case, Entrant, Space};
 
-use crate::engine::Launcher;
-use crate::engine::facts::Facts;
-use crate::engine::support::{self, LinkChoice};
 use crate::study::case_info::stored_measure;
+use crate::study::workbench::Workbench;
 use crate::sys::user;
-use crate::trial::{Discard, Engine, Job, Links};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Goal {
@@ -87,10 +84,7 @@ pub type Outcome = Result<Reading, String>;
 /// A search's goal, and where its trials run.
 pub struct Objective {
     pub goal: Goal,
-    pub launcher: Launcher,
-    pub facts: Option<Facts>,
-    pub engine: Engine,
-    pub links: LinkChoice,
+    pub workbench: Workbench,
 }
 
 impl Objective {
@@ -129,29 +123,15 @@ impl Objective {
     fn read(&self, cases: &[Case]) -> Result<Outcome> {
         let mut trials: Vec<Trial> = Vec::new();
         for case in cases {
-            let links = match self.links_for(case) {
-                Ok(links) => links,
-                Err(error) => return Ok(Err(format!("{error:#}"))),
-            };
-            let mut job = Job::new(case.plan.clone(), 1, self.engine, links);
-            job.userspace_takes_udp_offload = self.facts.as_ref().is_some_and(|facts| facts.udp_offload);
-            let trial = self.launcher.run(job, &mut Discard)?;
-            if let Some(problem) = trial.problems.first() {
-                return Ok(Err(format!("its trial is invalid: {}", problem.cause)));
+            match self.workbench.run(case, 1)? {
+                Ok(trial) => trials.push(trial),
+                Err(cause) => return Ok(Err(cause)),
             }
-            trials.push(trial);
         }
         let measure = stored_measure(&cases[0].measures[0]);
         Ok(match measure.value(&trials[0], &trials[1..]) {
             Some((value, unfinished)) if value.is_finite() => Ok(Reading { value, unfinished }),
             _ => Err(format!("{} has no value", measure.name)),
         })
-    }
-
-    /// What shapes a case's links. It is an error if the engine cannot run the case.
-    fn links_for(&self, case: &Case) -> Result<Links> {
-        support::check_anywhere(case, self.engine, self.links)?;
-        let (links, _) = support::choose_links(case, self.facts.as_ref(), self.links)?;
-        Ok(links)
     }
 }

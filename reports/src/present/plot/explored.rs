@@ -35,7 +35,7 @@ fn value_axis(search: &Exploration) -> Axis {
     Axis::new(&search.unit, if least > 0.0 && most > 20.0 * least { Scale::Log } else { Scale::Linear })
 }
 
-fn key_axis(key: &Key) -> Axis {
+pub(super) fn key_axis(key: &Key) -> Axis {
     let title = if key.unit.is_empty() { key.name.clone() } else { format!("{} ({})", key.name, key.unit) };
     let scale = if !key.choices.is_empty() {
         Scale::Names(key.choices.iter().map(|choice| readable(choice)).collect())

@@ -20,9 +20,9 @@ const SHADES: [Shade; 9] = [
     Shade { colour: 2, strength: 0.35, states: &["pushing", "probe_bw_up"] },
     Shade { colour: 3, strength: 0.4, states: &["recovery"] },
     Shade { colour: 0, strength: 0.25, states: &["probe_bw_down"] },
-    Shade { colour: 1, strength: 0.25, states: &["drain"] },
+    Shade { colour: 1, strength: 0.25, states: &["resuming", "drain"] },
     Shade { colour: 6, strength: 0.3, states: &["probe_rtt"] },
-    Shade { colour: 7, strength: 0.4, states: &["probe_bw_refill"] },
+    Shade { colour: 7, strength: 0.4, states: &["probing", "probe_bw_refill"] },
     Shade { colour: 1, strength: 0.55, states: &["timeout"] },
 ];
 

@@ -1,6 +1,9 @@
-//! A controller's insides: its state as bands, and its values against the capacity, the RTT or the
-//! window, by their units.
+//! A controller's insides: its state as bands, the cause of each change of state, and its values against the capacity,
+//! the RTT or the window, by their units.
 
+use anyhow::Result;
+
+use super::axis::{Axis, Scale};
 use super::bins::Bins;
 use super::case_data::CaseData;
 use super::figure::{Figure, Mark, Panel, Shape, simplified};
@@ -8,16 +11,18 @@ use super::palette::{INK, colour};
 use super::shades::shades;
 use crate::lists::distinct;
 use crate::present::bbr;
-use crate::store::rows::{ControllerSample, FlowRow};
+use crate::store::rows::{ControllerSample, FlowRow, StateSample};
 
 /// The time that is shown is cut into this many columns, about one for each pixel.
 const COLUMNS: usize = 1400;
 const MOST_FLOWS: usize = 2;
 const MOST_PANELS: usize = 6;
 const MOST_VALUES: usize = 16;
+const MOST_CAUSES: usize = 12;
 
 const RATE: &str = "Rate (Mbit/s)";
 const DELAY: &str = "Delay (ms)";
+const CAUSE: &str = "Cause of change";
 const SIZE: &str = "Size (kB)";
 /// The order of the panels that values share by their unit. Any other panels come after these.
 const PANEL_ORDER: [&str; 3] = [RATE, SIZE, DELAY];
@@ -33,6 +38,8 @@ struct Trace {
     current: Option<usize>,
     /// Each value by its name.
     values: Vec<(String, Bins)>,
+    /// Each cause by its name, with the times at which it changed the state.
+    causes: Vec<(String, Vec<f64>)>,
 }
 
 /// What the samples of some flows hold.
@@ -113,11 +120,31 @@ impl<'d> Traces<'d> {
         }
     }
 
+    fn add_cause(&mut self, change: StateSample) {
+        let (Some(_), Some(cause)) = (change.previous, change.cause) else { return };
+        let flow = self.data.flow_index(&change.flow);
+        let column_width = self.column_width();
+        let Some(trace) = self.flows.iter_mut().find(|trace| Some(trace.flow) == flow) else { return };
+        if !self.data.times.contains(&change.time_s) {
+            return;
+        }
+        if trace.causes.len() < MOST_CAUSES && trace.causes.iter().all(|(known, _)| *known != cause) {
+            trace.causes.push((cause.clone(), Vec::new()));
+        }
+        if let Some((_, times)) = trace.causes.iter_mut().find(|(known, _)| *known == cause)
+            && times.last().is_none_or(|&last| change.time_s >= last + column_width)
+        {
+            times.push(change.time_s);
+        }
+    }
+
     /// `None` if no traced flow has samples.
-    pub fn figure(&self, title: &str) -> Option<Figure> {
+    pub fn figure(mut self, title: &str) -> Result<Option<Figure>> {
+        let data = self.data;
+        data.samples(|change| self.add_cause(change))?;
         let drawn: Vec<&Trace> = self.flows.iter().filter(|trace| !trace.values.is_empty()).collect();
         if drawn.is_empty() {
-            return None;
+            return Ok(None);
         }
         let mut names = distinct(drawn.iter().flat_map(|trace| &trace.values).map(|(name, _)| name.as_str()));
         names.retain(|&name| name != ControllerSample::RTT);
@@ -128,17 +155,37 @@ impl<'d> Traces<'d> {
             for title in titles.into_iter().take(MOST_PANELS / drawn.len()) {
                 panels.push(self.panel(trace, title, &names));
             }
+            if !trace.causes.is_empty() {
+                panels.push(self.causes_panel(trace));
+            }
         }
-        Some(self.data.figure(title, panels))
+        Ok(Some(self.data.figure(title, panels)))
+    }
+
+    /// A panel with a flow's name and its states as bands.
+    fn banded_panel(&self, trace: &Trace, title: &str) -> Panel {
+        let row = &self.data.trial.flows[trace.flow];
+        let mut panel = self.data.time_panel(title);
+        panel.heading = Some(format!("{} ({})", row.flow, bbr::version_or_cc(row).unwrap_or_default()));
+        panel.marks = self.bands(trace, row.end_s);
+        panel
+    }
+
+    /// A row for each cause, with a dot wherever it changed the flow's state.
+    fn causes_panel(&self, trace: &Trace) -> Panel {
+        let mut panel = self.banded_panel(trace, CAUSE);
+        panel.y = Axis::new(CAUSE, Scale::Names(trace.causes.iter().map(|(cause, _)| cause.clone()).collect()));
+        for (row, (cause, times)) in trace.causes.iter().enumerate() {
+            let dots = times.iter().map(|&time| (time, row as f64)).collect();
+            panel.marks.push(Mark::new(Shape::Dots(dots), INK).named(cause.clone()));
+        }
+        panel
     }
 
     /// The panel of one flow that has this title. A value's colour follows from its place in `names`.
     fn panel(&self, trace: &Trace, title: &str, names: &[&str]) -> Panel {
-        let row = &self.data.trial.flows[trace.flow];
         let series = &self.data.flows[trace.flow];
-        let mut panel = self.data.time_panel(title);
-        panel.heading = Some(format!("{} ({})", row.flow, bbr::version_or_cc(row).unwrap_or_default()));
-        panel.marks = self.bands(trace, row.end_s);
+        let mut panel = self.banded_panel(trace, title);
         match title {
             RATE => panel.marks.push(Mark::reference(simplified(series.capacity.means()), "capacity, base RTT")),
             DELAY => panel.marks.push(Mark::reference(simplified(series.base_rtt.means()), "capacity, base RTT")),

@@ -249,7 +249,7 @@ impl Events {
     pub fn tell(&mut self, now: Duration, smoothed_rtt: Duration, measured: &mut Measurements) -> bool {
         let acknowledged = !self.ack.packets.is_empty();
         self.tell_spurious(now, measured);
-        self.tell_loss(now, acknowledged);
+        self.tell_loss(now, acknowledged, measured);
         self.tell_ack(now, smoothed_rtt, measured);
         acknowledged
     }
@@ -261,6 +261,11 @@ impl Events {
         }
     }
 
+    /// Logs the controller's state, if that has changed.
+    pub fn record_state(&mut self, now: Duration, measured: &mut Measurements) {
+        self.recording.state(now, &self.control, measured);
+    }
+
     fn tell_spurious(&mut self, now: Duration, measured: &mut Measurements) {
         let count = self.spurious.numbers.len() as u64;
         if count > 0 || (self.spurious.all && self.control.is_noq()) {
@@ -268,11 +273,12 @@ impl Events {
             self.spurious.now = now;
             self.control.on_spurious_loss(&self.spurious);
             self.spurious.numbers.clear();
+            self.record_state(now, measured);
         }
         self.spurious.all = false;
     }
 
-    fn tell_loss(&mut self, now: Duration, with_ack: bool) {
+    fn tell_loss(&mut self, now: Duration, with_ack: bool, measured: &mut Measurements) {
         let loss = &mut self.loss;
         let Some(last) = loss.packets.last() else { return };
         loss.number = last.number;
@@ -287,6 +293,7 @@ impl Events {
             qlog.loss(loss);
         }
         loss.packets.clear();
+        self.record_state(now, measured);
     }
 
     fn tell_ack(&mut self, now: Duration, smoothed_rtt: Duration, measured: &mut Measurements) {
@@ -305,6 +312,7 @@ impl Events {
             }
             Control::Noq(algorithm) => algorithm.on_ack(&self.ack, self.ack_details),
         }
+        self.record_state(now, measured);
         self.recording.point(&self.control, &self.ack, measured);
         self.ack.packets.clear();
         self.ack.ce_packets = 0;

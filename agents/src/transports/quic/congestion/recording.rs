@@ -6,7 +6,7 @@ use crate::controller::{Ack, Point};
 use crate::controllers::control::Control;
 use crate::measuring::conformance::Conformance;
 use crate::measuring::measurements::Measurements;
-use crate::measuring::sample::{RTT_INTERVAL, Sample};
+use crate::measuring::sample::{RTT_INTERVAL, Sample, StateChange};
 use crate::transports::quic::qlog::Qlog;
 
 /// The longest gap between recorded points while the state stays the same.
@@ -18,7 +18,10 @@ pub struct Recording {
     conformance: Option<Conformance>,
     next_rtt_sample: Duration,
     last_point_at: Option<Duration>,
+    /// The state in the last point.
     last_state: Option<&'static str>,
+    /// The state that the last logged change led to.
+    entered: Option<&'static str>,
     /// The largest RTT sample since the last point.
     largest_rtt: Duration,
 }
@@ -41,6 +44,19 @@ impl Recording {
         if let Some(conformance) = &mut self.conformance {
             conformance.observe(flight, control.window(), control.growth());
         }
+    }
+
+    /// Logs a change of state, if the event that the controller has just heard has brought one.
+    pub fn state(&mut self, now: Duration, control: &Control, measured: &mut Measurements) {
+        let Some(state) = control.state() else { return };
+        if self.entered == Some(state) {
+            return;
+        }
+        let change = StateChange { at: now, previous: self.entered.replace(state), state, cause: control.cause() };
+        if let Some(qlog) = &mut self.qlog {
+            qlog.state(&change);
+        }
+        measured.samples.push(Sample::State(change));
     }
 
     /// The controller has just taken in `ack`.

@@ -21,5 +21,5 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
             traces.add(&sample.flow, sample.time_s, Some(&sample.state), name, value);
         }
     })?;
-    Ok(traces.figure("C4's state and estimates"))
+    traces.figure("C4's state and estimates")
 }

@@ -14,5 +14,5 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
     data.samples(|sample: ControllerSample| {
         traces.add(&sample.flow, sample.time_s, sample.state.as_deref(), &sample.name, sample.value);
     })?;
-    Ok(traces.figure("Controllers' states and values"))
+    traces.figure("Controllers' states and values")
 }
