@@ -16,7 +16,7 @@ use super::exit::Exit;
 use super::folders;
 use crate::console::say;
 use crate::error::bad_input;
-use crate::study::tune::{self, Budget, Prober, Scenario, Split, Suite};
+use crate::study::tune::{self, Budget, Loaded, Prober, Scenario, Split, Suite};
 use crate::study::{self, Workbench, count, entrants, evaluation};
 use crate::sys::{host, interrupt, user};
 use crate::trial::Engine;
@@ -25,7 +25,7 @@ use output::Output;
 pub fn run(args: &TuneArgs) -> Result<Exit> {
     interrupt::install()?;
     let suite = read_suite(args)?;
-    let (scenarios, warnings) = suite.all()?;
+    let Loaded { scenarios, warnings } = suite.all()?;
     for warning in warnings.iter().take(study::SHOWN_WARNINGS) {
         say(&format!("warning: {warning}"));
     }

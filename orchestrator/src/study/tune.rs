@@ -18,7 +18,7 @@ pub use budget::Budget;
 pub use prober::Prober;
 use scoring::{Assessment, Scoring};
 pub use split::Split;
-pub use suite::{Scenario, Suite};
+pub use suite::{Loaded, Scenario, Suite};
 
 /// Every setting is explored on this one trial of each scenario, so that all meet the same luck.
 const EXPLORING_TRIAL: u32 = 1;
@@ -134,27 +134,34 @@ impl Tuner<'_, '_> {
     fn explore(&mut self, count: usize, seed: u64) -> Result<Vec<Explored>> {
         let axes = &self.prober.suite.tuning.axes.clone();
         let choices: Vec<usize> = axes.iter().map(|axis| axis.choices().len()).collect();
-        let mut optimizer = Optimizer::new(&choices, count, opening_of(count), seed)?;
-        // The defaults may well be the only good setting so far, so steps can start from them.
-        if let Some(shares) = self.prober.default_shares() {
-            let passes = self.prober.measure(&[self.prober.suite.untuned()], &[EXPLORING_TRIAL])?;
-            optimizer.tell(&shares, self.scoring.assess(&passes[0]).ok().map(|assessment| assessment.score))?;
-        }
+        let setting_at = |shares: &[f64]| -> Setting {
+            axes.iter().zip(shares).map(|(axis, &share)| Some(axis.at(share))).collect()
+        };
+        // One setting is kept for the defaults. They may well be the only good one so far, so steps can start there.
+        let mut optimizer = Optimizer::new(&choices, count - 1, opening_of(count), seed)?;
         let mut explored = Vec::new();
+        if let Some(shares) = self.prober.default_shares() {
+            let setting = setting_at(&shares);
+            let assessment = self.assess(Stage::Explore, std::slice::from_ref(&setting), &[EXPLORING_TRIAL])?.remove(0);
+            optimizer.tell(&shares, assessment.map(|assessment| assessment.score))?;
+            if let Some(Assessment { score, .. }) = assessment {
+                explored.push(Explored { setting, shares, score });
+            }
+        }
         let mut tenths_done = 0;
         loop {
             let batch = optimizer.batch()?;
             if batch.is_empty() {
                 return Ok(explored);
             }
-            let setting_at =
-                |shares: &[f64]| axes.iter().zip(shares).map(|(axis, &share)| Some(axis.at(share))).collect();
             let settings: Vec<Setting> = batch.iter().map(|proposal| setting_at(&proposal.shares)).collect();
             let assessments = self.assess(Stage::Explore, &settings, &[EXPLORING_TRIAL])?;
             for ((proposal, setting), assessment) in batch.into_iter().zip(settings).zip(assessments) {
                 let score = assessment.map(|assessment| assessment.score);
                 optimizer.tell(&proposal.shares, score)?;
-                explored.extend(score.map(|score| Explored { setting, shares: proposal.shares, score }));
+                if let Some(score) = score {
+                    explored.push(Explored { setting, shares: proposal.shares, score });
+                }
             }
             if 10 * self.tried.len() / count > tenths_done {
                 tenths_done = 10 * self.tried.len() / count;
@@ -188,10 +195,6 @@ impl Tuner<'_, '_> {
         let enough = (KEPT_SCORE * present.score).max(LEAST_SCORE);
         let mut effects = Vec::new();
         for axis in 0..setting.len() {
-            if self.prober.is_default(axis, setting[axis].as_deref()) {
-                setting[axis] = None;
-                continue;
-            }
             let mut without = setting.clone();
             without[axis] = None;
             match self.assess(Stage::Simplify, std::slice::from_ref(&without), &trials)?.remove(0) {

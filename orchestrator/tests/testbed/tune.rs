@@ -73,7 +73,7 @@ fn a_seed_gives_one_outcome_for_any_jobs_and_after_resuming() {
 #[test]
 fn a_constraint_that_no_setting_keeps_leaves_no_gain() {
     let lab = lab_with(Engine::Sim, "[[constraint]]\nmetric = 'flow.main.goodput_mbps'\nabove = 3");
-    lab.call(&format!("{TUNE} --out out")).expect(0, "No gain");
+    lab.call(&format!("{TUNE} --out out")).expect(0, "no setting kept the constraints");
     assert!(texts(&Folder(lab.path("out")).table("tried"), "keeps_constraints").iter().all(|&keeps| keeps == "false"));
     assert!(!lab.path("out/scorecard").exists());
 }
@@ -85,7 +85,41 @@ fn harm_is_measured_where_there_is_a_rival_and_a_lone_scenario_is_declared() {
     lab.write("pair.toml", dumbbell(3.0, "rate = '2Mbit'; rtt = '40ms'; buffer = '1s'", &flows));
     let output =
         lab.call("tune c4 --space space.toml --suite deep.toml,pair.toml --budget 200 --max-repeat 16 --out out");
-    output.expect(0, "The tuning saw pair too").expect(0, "flow.rival.harm below 0.99: kept in 1");
+    output
+        .expect(0, "The tuning saw pair too")
+        .expect(0, "flow.rival.harm below 0.99 (1 of the 3 scenarios): kept in 1");
+}
+
+#[test]
+fn a_copy_of_a_scenario_is_not_unseen_and_a_scenario_without_a_metric_is_named() {
+    let lab = lab_with(Engine::Sim, "");
+    let link = "rate = '2Mbit'; rtt = '40ms'; buffer = '2s'";
+    for (file, flow) in [("p.toml", "main"), ("q.toml", "main"), ("other.toml", "me")] {
+        lab.write(file, dumbbell(3.0, link, &[&format!("name = '{flow}'; cc = 'c4'")]));
+    }
+    let output = lab.call(&TUNE.replace("deep.toml", "p.toml,q.toml,other.toml"));
+    output.expect(0, "The tuning saw p, q too").expect(0, "applies to other, left out");
+}
+
+#[test]
+fn a_download_that_no_longer_finishes_does_not_keep_its_completion_time() {
+    let lab = lab_with(Engine::Sim, "");
+    let constraint = "[[constraint]]\nmetric = 'flow.main.completion_s'\nno_worse = true";
+    lab.write("space.toml", format!("[search]\ncruising_gain = [0.8]\ncruising_eras = [64]\n{OBJECTIVE}{constraint}"));
+    // The untuned controller finishes just before the end of the trial.
+    let found = outcome(&lab, &format!("{} --set flow.main.size=690kB", TUNE.replace("c4", "c4-2026-10")));
+    assert_eq!(found["confirmed"], false, "{found}");
+    assert!(found["options"].as_object().unwrap().is_empty(), "{found}");
+}
+
+#[test]
+fn a_value_is_kept_if_another_option_has_moved_its_default() {
+    let lab = lab_with(Engine::Sim, "");
+    // The default of `initial_growth` is 1, but 1.25 with `growth_of_a_quarter`.
+    lab.write("space.toml", "[search]\ninitial_growth = [1.0]\n[objective]\nmaximize = 'flow.main.goodput_mbps'");
+    let pinned = "--option growth_of_a_quarter=true --option initial_eras=1 --option initial_gain=1.5";
+    let found = outcome(&lab, &format!("{TUNE} {pinned} --set bottleneck.rate=20Mbit --set duration=1s"));
+    assert_eq!(found["options"]["initial_growth"], "1.0", "{found}");
 }
 
 #[test]
@@ -101,6 +135,7 @@ fn a_bad_file_is_refused_with_its_line_before_any_trial() {
         (format!("{SEARCH}[objective]\nmaximize = 'flow.main.delay_p95_ms'"), ", line 5", "less is better"),
         (format!("{SEARCH}[objective]\nminimize = 'delay_p95_ms'"), ", line 5", "does not say whose"),
         (with_constraint("metric = 'jain'"), ", line 6", "needs no_worse"),
+        (with_constraint("metric = 'jain'\nbelow = 0.5\nabove = 0.6"), ", line 8", "must be more than"),
         (with_constraint("below = 1"), ", line 6", "needs a \"metric\""),
         (with_constraint("metric = 'flow.rival.harm'\nbelow = 0.1"), ", line 7", "no scenario has the metric"),
         (

@@ -112,6 +112,15 @@ impl<'a> Side<'a> {
         trials.filter(|trial| trial.number <= last).flat_map(|trial| &trial.flows).map(|flow| flow.bytes).sum()
     }
 
+    /// In how many valid trials the measure is a time that never came.
+    pub fn unfinished(&self, measure: &Measure) -> usize {
+        self.trials
+            .keys()
+            .filter_map(|&number| self.reading(measure, number))
+            .filter(|reading| reading.unfinished)
+            .count()
+    }
+
     /// The measure's values in all the valid trials that have one.
     pub fn values(&self, measure: &Measure) -> Vec<f64> {
         self.trials.keys().filter_map(|&number| Some(self.reading(measure, number)?.value)).collect()

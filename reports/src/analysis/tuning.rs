@@ -4,6 +4,7 @@ use anyhow::Result;
 
 use super::scenario::Scenario;
 use super::score::{Outcome, Score};
+use super::side::Side;
 use super::stats::Spread;
 use crate::store::Results;
 
@@ -96,13 +97,15 @@ impl Judgement {
     }
 }
 
-/// The comparison that a requirement is about, if the scenario has it and either side has a value.
+/// The comparison that a requirement is about, if the scenario has it and either side has a true value.
 fn score_for<'s>(requirement: &Requirement, scenario: &'s Scenario<'_>) -> Option<&'s Score> {
     if !requirement.cases.contains(&scenario.candidate.case.name) {
         return None;
     }
     let score = scenario.scores.iter().find(|score| score.measure.name == requirement.metric)?;
-    (score.row.candidate_value.is_some() || score.row.baseline_value.is_some()).then_some(score)
+    let has_value = |side: &Side<'_>| side.values(&score.measure).len() > side.unfinished(&score.measure);
+    let has_bound = matches!(requirement.kind, Kind::Below(_) | Kind::Above(_)) && score.unfinished.candidate;
+    (has_bound || has_value(&scenario.candidate) || scenario.baselines.iter().any(has_value)).then_some(score)
 }
 
 fn gain_in_trial(score: &Score, scenario: &Scenario<'_>, number: u32) -> Option<f64> {
@@ -118,7 +121,7 @@ fn standing(kind: Kind, score: &Score, scenario: &Scenario<'_>) -> Standing {
     let values = || Spread::of(scenario.candidate.values(&score.measure));
     let standing = match kind {
         Kind::Improve => return Standing::Compared(score.outcome),
-        Kind::NoWorse => no_worse(score),
+        Kind::NoWorse => no_worse(score, scenario),
         Kind::Below(_) if score.unfinished.candidate => None,
         Kind::Below(bound) => values().and_then(|values| Some(by_room(bound - values.mean, values.margin95()?))),
         Kind::Above(bound) => values().and_then(|values| Some(by_room(values.mean - bound, values.margin95()?))),
@@ -127,12 +130,16 @@ fn standing(kind: Kind, score: &Score, scenario: &Scenario<'_>) -> Standing {
 }
 
 /// `None` if the trials lack the values to tell.
-fn no_worse(score: &Score) -> Option<Standing> {
+fn no_worse(score: &Score, scenario: &Scenario<'_>) -> Option<Standing> {
     let row = &score.row;
     match score.outcome {
         Outcome::Same | Outcome::Better => return Some(Standing::Kept),
         Outcome::Worse => return Some(Standing::Broken),
         Outcome::Undecided => {}
+    }
+    // A time that never came counts as the end of the trial, and the true time may be far worse.
+    if scenario.candidate.unfinished(&score.measure) > scenario.baselines.first()?.unfinished(&score.measure) {
+        return None;
     }
     let worsening = if score.measure.prefers_higher() { -row.difference? } else { row.difference? };
     let is_sure = !score.unfinished.candidate && row.pairs == score.trials as u64;

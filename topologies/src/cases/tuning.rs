@@ -109,8 +109,12 @@ fn read_constraint(node: &Node) -> Result<Vec<Term>> {
     if table.get("no_worse")? == Some(true) {
         demands.push(Demand::NoWorse);
     }
-    demands.extend(table.get("below")?.map(Demand::Below));
-    demands.extend(table.get("above")?.map(Demand::Above));
+    let below: Option<f64> = table.get("below")?;
+    let above: Option<f64> = table.get("above")?;
+    if below.zip(above).is_some_and(|(below, above)| below <= above) {
+        return Err(table.error("below", "must be more than \"above\""));
+    }
+    demands.extend([below.map(Demand::Below), above.map(Demand::Above)].into_iter().flatten());
     if demands.is_empty() {
         return Err(node.error("a constraint needs no_worse = true, or a bound as \"below\" or \"above\""));
     }

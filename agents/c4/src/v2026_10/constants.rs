@@ -22,7 +22,7 @@ pub struct Constants {
     pub(super) resuming_eras: u32,
     /// Alpha in Recovery, with little or no backlog.
     pub(super) recovery_gain: u64,
-    /// Alpha in Recovery with more backlog than `recovery_gain` drains in an era, or after a signal.
+    /// Alpha in Recovery with more backlog than `recovery_gain` drains in an era, or once a signal has come in it.
     pub(super) deep_recovery_gain: u64,
     /// Alpha in Recovery with more backlog than `deep_recovery_gain` drains in an era.
     pub(super) drain_gain: u64,
@@ -50,7 +50,7 @@ impl Constants {
     pub fn read<S: Settings>(settings: &S) -> Result<Self, S::Error> {
         let share =
             |name, range, default: u64| settings.number(name, range, default as f64 / ONE as f64).map(in_1024ths);
-        Ok(Self {
+        let mut constants = Self {
             initial_gain: share("initial_gain", 1.5..=4.0, 2048)?,
             initial_eras: settings.count("initial_eras", 1..=8, 3)?,
             initial_signal_eras: settings.count("initial_signal_eras", 0..=8, 2)?,
@@ -68,7 +68,11 @@ impl Constants {
             restart_level: settings.count("restart_level", 2..=64, 4)?,
             knee: share("knee", 0.0..=1.0, 963)?,
             limits: Limits::read(settings)?,
-        })
+        };
+        // More backlog must never lead to a milder Recovery.
+        constants.deep_recovery_gain = constants.deep_recovery_gain.min(constants.recovery_gain);
+        constants.drain_gain = constants.drain_gain.min(constants.deep_recovery_gain);
+        Ok(constants)
     }
 }
 

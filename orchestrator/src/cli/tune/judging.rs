@@ -11,6 +11,7 @@ use topologies::cases::Demand;
 use crate::cli::args::TuneArgs;
 use crate::cli::run;
 use crate::console::say;
+use crate::error::is_bad_input;
 use crate::study::entrants::written;
 use crate::study::evaluation::{Evaluation, EvaluationArgs};
 use crate::study::tune::{Scenario, Split, Suite};
@@ -40,7 +41,13 @@ pub fn judge(
     let evaluation = evaluation(args, suite, setting, split)?;
     let requirements = requirements(suite, scenarios, &evaluation.candidate().label);
     let prepared = Prepared::new(&run_args(args, suite, evaluation, folder))?;
-    let (results, breakdown) = run::fill(&prepared, folder.child(FOLDER)?)?;
+    let (results, breakdown) = run::fill(&prepared, folder.child(FOLDER)?).map_err(|error| {
+        if !is_bad_input(&error) {
+            return error;
+        }
+        let path = folder.path().join(FOLDER);
+        error.context(format!("to keep the tuning and judge it afresh, remove {} and resume", path.display()))
+    })?;
     if interrupt::requested() {
         bail!("interrupted; the same command with --out {} --resume goes on from here", folder.path().display());
     }

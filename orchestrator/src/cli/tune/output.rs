@@ -7,6 +7,7 @@ use reports::lists::abridged;
 use reports::present::tuning;
 use reports::store::Folder;
 use reports::store::tuning::{Setting, Stage};
+use serde::Serialize;
 use serde_json::json;
 use topologies::cases::{Demand, Term};
 
@@ -31,11 +32,18 @@ pub struct Output<'a> {
     pub folder: &'a Folder,
 }
 
-/// The factor by which the objective has improved, and the ends of its 95% interval.
-fn improvement(judgement: &Judgement) -> Option<[f64; 3]> {
+/// The factor by which the objective has improved, with the ends of its 95% interval.
+#[derive(Serialize)]
+struct Improvement {
+    factor: f64,
+    low: f64,
+    high: f64,
+}
+
+fn improvement(judgement: &Judgement) -> Option<Improvement> {
     let gain = judgement.gain?;
     let margin = gain.margin95()?;
-    Some([gain.mean, gain.mean - margin, gain.mean + margin].map(f64::exp))
+    Some(Improvement { factor: gain.mean.exp(), low: (gain.mean - margin).exp(), high: (gain.mean + margin).exp() })
 }
 
 fn term_in_words(term: &Term) -> String {
@@ -49,15 +57,15 @@ fn term_in_words(term: &Term) -> String {
     }
 }
 
-/// Each standing in words, and whether a reader needs the names of its scenarios.
-const STANDINGS: [(Standing, &str, bool); 7] = [
-    (Standing::Compared(Outcome::Better), "better", false),
-    (Standing::Compared(Outcome::Same), "same", false),
-    (Standing::Compared(Outcome::Undecided), "undecided", false),
-    (Standing::Compared(Outcome::Worse), "worse", true),
-    (Standing::Kept, "kept", false),
-    (Standing::KeptByMean, "kept by the mean alone", true),
-    (Standing::Broken, "broken", true),
+/// Each standing in words.
+const STANDINGS: [(Standing, &str); 7] = [
+    (Standing::Compared(Outcome::Better), "better"),
+    (Standing::Compared(Outcome::Same), "same"),
+    (Standing::Compared(Outcome::Undecided), "undecided"),
+    (Standing::Compared(Outcome::Worse), "worse"),
+    (Standing::Kept, "kept"),
+    (Standing::KeptByMean, "kept by the mean alone"),
+    (Standing::Broken, "broken"),
 ];
 
 fn scenarios_with(standings: &Standings, wanted: Standing) -> Vec<&str> {
@@ -66,11 +74,12 @@ fn scenarios_with(standings: &Standings, wanted: Standing) -> Vec<&str> {
 
 fn standings_in_words(standings: &Standings) -> String {
     let mut parts = Vec::new();
-    for (standing, words, is_named) in STANDINGS {
+    for (standing, words) in STANDINGS {
         let scenarios = scenarios_with(standings, standing);
         if scenarios.is_empty() {
             continue;
         }
+        let is_named = matches!(standing, Standing::Compared(Outcome::Worse) | Standing::KeptByMean | Standing::Broken);
         let names = if is_named { format!(" ({})", abridged(&scenarios, MOST_NAMES)) } else { String::new() };
         parts.push(format!("{words} in {}{names}", scenarios.len()));
     }
@@ -115,9 +124,7 @@ impl Output<'_> {
 
     fn summary(&self) -> String {
         let (Some(judgement), Some(setting)) = (self.judgement(), &self.tuned.setting) else {
-            return "No gain: on the scenarios that were tuned on, no setting beat the untuned controller and kept the \
-                    constraints.\ntrade-off.png and options.png show the settings that were tried.\n"
-                .to_owned();
+            return self.without_gain();
         };
         let mut text = self.verdict(judgement);
         let entrant = self.suite.entrant(setting);
@@ -135,6 +142,20 @@ impl Output<'_> {
         text + "\ntrade-off.png shows goodput against delay, and options.png the objective over each option.\n"
     }
 
+    /// The summary of a tuning that found nothing to judge.
+    fn without_gain(&self) -> String {
+        let mut figures = self.tuned.tried.iter().filter_map(|tried| tried.outcome.as_ref().ok());
+        let cause = if figures.any(|figures| figures.keeps_constraints) {
+            "no setting clearly beat the untuned controller and kept the constraints"
+        } else {
+            "no setting kept the constraints"
+        };
+        format!(
+            "No gain: on the scenarios that were tuned on, {cause}.\n\
+             trade-off.png and options.png show the settings that were tried.\n"
+        )
+    }
+
     fn verdict(&self, judgement: &Judgement) -> String {
         let name = &self.suite.controller.cc;
         let shared = self.split.shared();
@@ -150,14 +171,21 @@ impl Output<'_> {
         };
         if !shared.is_empty() {
             let names = abridged(&shared, MOST_NAMES);
-            text += &format!("The tuning saw {names} too, because too few scenarios have one of the metrics.\n");
+            text +=
+                &format!("The tuning saw {names} too, because too few different scenarios have one of the metrics.\n");
         }
-        if let Some([factor, low, high]) = improvement(judgement) {
+        if let Some(Improvement { factor, low, high }) = improvement(judgement) {
             text +=
                 &format!("  the objective: improved by a factor of {factor:.2} (95% interval {low:.2} to {high:.2})\n");
         }
         for (term, standings) in self.suite.tuning.terms.iter().zip(&judgement.standings) {
-            text += &format!("  {}: {}\n", term_in_words(term), standings_in_words(standings));
+            let all = self.split.judging.len();
+            let scope = if standings.len() < all {
+                format!(" ({} of the {all} scenarios)", standings.len())
+            } else {
+                String::new()
+            };
+            text += &format!("  {}{scope}: {}\n", term_in_words(term), standings_in_words(standings));
         }
         text
     }
@@ -186,7 +214,9 @@ impl Output<'_> {
         let axes = &self.suite.tuning.axes;
         let mut options = serde_json::Map::new();
         for (axis, value) in axes.iter().zip(self.tuned.setting.iter().flatten()) {
-            options.extend(value.iter().map(|value| (axis.key.clone(), json!(value))));
+            if let Some(value) = value {
+                options.insert(axis.key.clone(), json!(value));
+            }
         }
         let effects = self.tuned.effects.iter().map(|effect| {
             json!({ "option": axes[effect.axis].key, "factor": effect.factor, "keeps_a_constraint": effect.keeps_a_constraint })
@@ -194,7 +224,7 @@ impl Output<'_> {
         let standings = self.judgement().into_iter().flat_map(|judgement| &judgement.standings);
         let terms = self.suite.tuning.terms.iter().zip(standings).map(|(term, standings)| {
             let mut entry = json!({ "term": term_in_words(term) });
-            for (standing, words, _) in STANDINGS {
+            for (standing, words) in STANDINGS {
                 let scenarios = scenarios_with(standings, standing);
                 if !scenarios.is_empty() {
                     entry[words] = json!(scenarios);
@@ -202,12 +232,11 @@ impl Output<'_> {
             }
             entry
         });
-        let improvement = self.judgement().and_then(improvement);
         json!({
             "confirmed": self.confirmed().is_some(),
             "objection": self.judgement().and_then(Judgement::objection),
             "options": options,
-            "improvement": improvement.map(|[factor, low, high]| json!({ "factor": factor, "low": low, "high": high })),
+            "improvement": self.judgement().and_then(improvement),
             "terms": terms.collect::<Vec<_>>(),
             "effects": effects.collect::<Vec<_>>(),
             "tuned_on": self.split.tuning,

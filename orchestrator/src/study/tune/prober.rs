@@ -78,16 +78,9 @@ impl<'a> Prober<'a> {
         axis.share_of(&controllers::installed().option_default(cc, &axis.key)?)
     }
 
-    /// The untuned controller's place on each axis, if it has one on all.
+    /// The place of the declared defaults on each axis, if they have one on all.
     pub(super) fn default_shares(&self) -> Option<Vec<f64>> {
         (0..self.suite.tuning.axes.len()).map(|axis| self.default_share(axis)).collect()
-    }
-
-    /// Whether `value` is just what the axis's option has if nothing sets it.
-    pub(super) fn is_default(&self, axis: usize, value: Option<&str>) -> bool {
-        let Some(value) = value else { return true };
-        let share = self.suite.tuning.axes[axis].share_of(value);
-        share.is_some() && share == self.default_share(axis)
     }
 
     /// For each setting, its pass in each of the `trials`. New passes are saved together, once all have run.
@@ -109,7 +102,7 @@ impl<'a> Prober<'a> {
         let names: Vec<String> = self.scenarios.iter().map(|scenario| scenario.name.clone()).collect();
         let mut loaded = HashMap::new();
         for setting in distinct(wanted.iter().map(|(setting, _)| setting)) {
-            loaded.insert(setting, self.suite.with(setting, &names)?);
+            loaded.insert(setting, self.suite.with(setting, &names));
         }
         let mut runs = Vec::new();
         for (setting, trial) in wanted {

@@ -36,10 +36,16 @@ pub enum Role {
 impl Slot {
     /// The value in a trial. Harm also takes a trial of each of its flows `alone`.
     pub fn read(&self, trial: &Trial, alone: &[Trial]) -> Option<f64> {
-        let (value, _) = self.measure.value(trial, alone)?;
-        let has_bound = matches!(self.role, Role::Term(Demand::Below(_) | Demand::Above(_)));
-        let origin = if has_bound { 0.0 } else { self.measure.origin(trial) };
-        value.is_finite().then_some(value - origin)
+        let (value, is_unfinished) = self.measure.value(trial, alone).filter(|(value, _)| value.is_finite())?;
+        match self.role {
+            // A time that never came is only a lower bound, and cannot show that a constraint is kept.
+            Role::Term(Demand::NoWorse) if is_unfinished => None,
+            Role::Term(Demand::Below(bound)) if is_unfinished => {
+                Some(value.max(bound + self.measure.least_difference(bound)))
+            }
+            Role::Term(Demand::Below(_) | Demand::Above(_)) => Some(value),
+            _ => Some(value - self.measure.origin(trial)),
+        }
     }
 
     fn is_objective(&self) -> bool {
@@ -83,7 +89,7 @@ pub struct Scoring {
     slots: Vec<Slot>,
     /// For each slot, the untuned controller's values.
     untuned: Vec<Vec<f64>>,
-    untuned_passes: usize,
+    untuned_passes: Vec<Pass>,
 }
 
 fn values_at(index: usize, passes: &[Pass]) -> Vec<f64> {
@@ -116,7 +122,7 @@ impl Scoring {
                 return Err(bad_input(format!("{} has no value in any scenario that is tuned on", slot.measure.name)));
             }
         }
-        Ok(Self { slots, untuned, untuned_passes: passes.len() })
+        Ok(Self { slots, untuned, untuned_passes: passes.to_vec() })
     }
 
     /// Assesses the passes of one setting, or says why they cannot be.
@@ -124,6 +130,9 @@ impl Scoring {
         if let Some(problem) = passes.iter().find_map(|pass| pass.problem.clone()) {
             return Err(problem);
         }
+        // A gain is against the same seeds, so that a setting which changes nothing has none.
+        let mut paired = self.untuned_passes.clone();
+        paired.retain(|untuned| passes.iter().any(|pass| pass.trial == untuned.trial));
         let mut objective = Vec::new();
         let mut goodput = Vec::new();
         let mut delay = Vec::new();
@@ -131,14 +140,16 @@ impl Scoring {
         for (index, (slot, untuned)) in self.slots.iter().zip(&self.untuned).enumerate() {
             let values = values_at(index, passes);
             // A setting must not escape a term by leaving it without a value, as a stalled flow would.
-            let is_due = matches!(slot.role, Role::Term(_)) && untuned.len() == self.untuned_passes;
+            let is_due = matches!(slot.role, Role::Term(_)) && untuned.len() == self.untuned_passes.len();
             if is_due && values.len() < passes.len() {
                 return Err(format!("{}: {} has no value", slot.scenario, slot.measure.name));
             }
             let (Some(ours), Some(theirs)) = (Spread::of(values.clone()), Spread::of(untuned.clone())) else {
                 continue;
             };
-            let gain = slot.mean_merit(&values) - slot.mean_merit(untuned);
+            let same_seeds = values_at(index, &paired);
+            let reference = if same_seeds.is_empty() { untuned } else { &same_seeds };
+            let gain = slot.mean_merit(&values) - slot.mean_merit(reference);
             match slot.role {
                 Role::Goodput => goodput.push(gain),
                 Role::Delay => delay.push(-gain),

@@ -23,10 +23,15 @@ impl Split {
     ///
     /// A scenario is in both halves only if one half would otherwise lack a term.
     pub fn new(scenarios: &[Scenario], terms: usize, seed: u64) -> Self {
+        let groups = equal_plans(scenarios);
+        let group_has = |group: &[usize], term| group.iter().any(|&index| scenarios[index].has_term(term));
         let has_term: Vec<Vec<bool>> =
-            scenarios.iter().map(|scenario| (0..terms).map(|term| scenario.has_term(term)).collect()).collect();
-        let [tuning, judging] =
-            halves(&has_term, seed).map(|half| half.into_iter().map(|index| scenarios[index].name.clone()).collect());
+            groups.iter().map(|group| (0..terms).map(|term| group_has(group, term)).collect()).collect();
+        let [tuning, judging] = halves(&has_term, seed).map(|half| {
+            let mut members: Vec<usize> = half.into_iter().flat_map(|group| groups[group].clone()).collect();
+            members.sort_unstable();
+            members.into_iter().map(|index| scenarios[index].name.clone()).collect()
+        });
         Self { tuning, judging }
     }
 
@@ -34,6 +39,18 @@ impl Split {
     pub fn shared(&self) -> Vec<&str> {
         self.judging.iter().filter(|name| self.tuning.contains(name)).map(String::as_str).collect()
     }
+}
+
+/// The indices of the scenarios, in groups that differ only in their names. Tuning on one of a group is tuning on all.
+fn equal_plans(scenarios: &[Scenario]) -> Vec<Vec<usize>> {
+    let mut groups: Vec<Vec<usize>> = Vec::new();
+    for (index, scenario) in scenarios.iter().enumerate() {
+        match groups.iter_mut().find(|group| scenarios[group[0]].case.plan == scenario.case.plan) {
+            Some(group) => group.push(index),
+            None => groups.push(vec![index]),
+        }
+    }
+    groups
 }
 
 /// `has_term` says for each scenario which terms apply to it.

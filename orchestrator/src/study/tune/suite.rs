@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use netem_profiles::reader;
+use reports::lists::abridged;
 use reports::store::tuning::Setting;
 use reports::store::{Measure, Subject};
 use topologies::cases::{Axis, Case, Demand, Entrant, Options, Selection, Term, Tuning, load_scenarios};
@@ -13,8 +14,14 @@ use crate::controllers;
 use crate::study::case_info::stored_measure;
 use crate::sys::user;
 
-/// The controller's label in every case here. A case's name is its scenario's, followed by this.
-const LABEL: &str = "tuned";
+/// A warning names at most this many scenarios.
+const MOST_NAMES: usize = 6;
+
+/// The scenarios that some term applies to, and the warnings about the suite.
+pub struct Loaded {
+    pub scenarios: Vec<Scenario>,
+    pub warnings: Vec<String>,
+}
 
 /// What is tuned, on what and for what.
 pub struct Suite {
@@ -80,9 +87,9 @@ impl Suite {
         Selection { only: names.map(<[_]>::to_vec), terms: self.tuning.terms.clone() }
     }
 
-    /// The scenarios that some term applies to, with the untuned controller. Also returns the warnings about them.
-    pub fn all(&self) -> Result<(Vec<Scenario>, Vec<String>)> {
-        let (scenarios, warnings) = self.load(&self.untuned(), None)??;
+    /// The whole suite, with the untuned controller.
+    pub fn all(&self) -> Result<Loaded> {
+        let Loaded { scenarios, warnings } = self.load(&self.untuned(), None)?;
         for (index, term) in self.tuning.terms.iter().enumerate() {
             let mut measures = scenarios.iter().flat_map(|scenario| &scenario.terms).filter(|(own, _)| *own == index);
             if measures.clone().next().is_none() {
@@ -91,41 +98,43 @@ impl Suite {
             }
             measures.try_for_each(|(_, measure)| check_direction(term, measure))?;
         }
-        Ok((scenarios, warnings))
+        Ok(Loaded { scenarios, warnings })
     }
 
-    /// The scenarios of these names, with a setting. The inner error says why the controller refuses the setting.
-    pub fn with(&self, setting: &Setting, names: &[String]) -> Result<Result<Vec<Scenario>, String>> {
-        Ok(match self.load(setting, Some(names))? {
-            Ok((scenarios, _)) if scenarios.len() == names.len() => Ok(scenarios),
-            Ok((_, warnings)) => Err(warnings.last().cloned().unwrap_or_default()),
-            Err(error) => Err(error.to_string()),
-        })
+    /// The scenarios of these names with a setting, or why the controller refuses the setting.
+    pub fn with(&self, setting: &Setting, names: &[String]) -> Result<Vec<Scenario>, String> {
+        let Loaded { scenarios, warnings } = self.load(setting, Some(names)).map_err(|error| format!("{error:#}"))?;
+        if scenarios.len() < names.len() {
+            return Err(warnings.last().cloned().unwrap_or_default());
+        }
+        Ok(scenarios)
     }
 
     /// Tries both ends of each range and each item of each list, so that a fault shows before any trial runs.
     pub fn check_ranges(&self, scenario: &Scenario) -> Result<()> {
-        Axis::try_each(&self.tuning.axes, |point| -> Result<()> {
-            let setting = point.into_iter().map(Some).collect();
-            self.load(&setting, Some(std::slice::from_ref(&scenario.name)))?
-                .map_err(|error| self.tuning.placed(error))?;
-            Ok(())
-        })?;
-        Ok(())
+        let names = std::slice::from_ref(&scenario.name);
+        let load = |point: Vec<String>| self.load(&point.into_iter().map(Some).collect(), Some(names));
+        match Axis::try_each(&self.tuning.axes, load) {
+            Ok(_) => Ok(()),
+            Err(error) => Err(self.tuning.placed(error.downcast()?).into()),
+        }
     }
 
-    fn load(
-        &self,
-        setting: &Setting,
-        names: Option<&[String]>,
-    ) -> Result<reader::Result<(Vec<Scenario>, Vec<String>)>> {
-        let mut entrant = self.entrant(setting);
-        entrant.label = LABEL.to_owned();
+    fn load(&self, setting: &Setting, names: Option<&[String]>) -> Result<Loaded> {
+        let entrants = [self.entrant(setting)];
         let selection = self.selection(names);
-        user::as_caller(|| {
-            let loaded = load_scenarios(&self.targets, &self.options, controllers::installed(), &[entrant], &selection);
-            Ok(loaded.map(|(study, _)| (self.scenarios_of(study.cases), study.warnings)))
-        })
+        let catalog = controllers::installed();
+        let (study, _) =
+            user::as_caller(|| Ok(load_scenarios(&self.targets, &self.options, catalog, &entrants, &selection)?))?;
+        let mut warnings = study.warnings;
+        let (scenarios, left_out): (Vec<Scenario>, Vec<Scenario>) =
+            self.scenarios_of(study.cases).into_iter().partition(|scenario| !scenario.terms.is_empty());
+        if !left_out.is_empty() {
+            let names: Vec<&str> = left_out.iter().map(|scenario| scenario.name.as_str()).collect();
+            let names = abridged(&names, MOST_NAMES);
+            warnings.insert(0, format!("no metric of the objective or of a constraint applies to {names}, left out"));
+        }
+        Ok(Loaded { scenarios, warnings })
     }
 
     /// Each case is followed by those in which its flows run alone.
@@ -141,12 +150,12 @@ impl Suite {
                 _ => scenarios.push(self.scenario_of(case)),
             }
         }
-        scenarios.retain(|scenario| !scenario.terms.is_empty());
         scenarios
     }
 
     fn scenario_of(&self, case: Case) -> Scenario {
-        let name = case.name.strip_suffix(&format!("_{LABEL}")).unwrap_or(&case.name).to_owned();
+        // A case's name ends with its controller's label, which is the same for every setting.
+        let name = case.name.strip_suffix(&format!("_{}", self.controller.label)).unwrap_or(&case.name).to_owned();
         let mut terms = Vec::new();
         for (index, term) in self.tuning.terms.iter().enumerate() {
             if term.is_meant_for(&name)

@@ -23,7 +23,12 @@ pub fn options(keys: &[Key], tried: &[Tried], chosen: Option<&Setting>) -> Figur
             let offset = width * (position as f64 / tried.len() as f64 - 0.5);
             Some((row.numbers[index]? + offset, figures.improvement))
         };
-        let mut panel = Panel::new(key_axis(key), Axis::linear("Improvement (factor)"));
+        let mut x = key_axis(key);
+        let numbers = tried.iter().filter_map(|row| row.numbers[index]);
+        if matches!(x.scale, Scale::Linear) && numbers.clone().next().is_some() {
+            x.scale = around(numbers);
+        }
+        let mut panel = Panel::new(x, Axis::linear("Improvement (factor)"));
         panel.marks = setting_marks(tried, chosen, place);
         panels.push(panel);
     }
@@ -55,8 +60,8 @@ pub fn trade_off(tried: &[Tried], chosen: Option<&Setting>) -> Figure {
 fn around(values: impl Iterator<Item = f64> + Clone) -> Scale {
     let least = values.clone().fold(f64::MAX, f64::min);
     let most = values.fold(f64::MIN, f64::max);
-    let room = (0.05 * (most - least)).max(0.01);
-    Scale::Between((least - room).max(0.0)..most + room)
+    let room = if most > least { 0.05 * (most - least) } else { 0.05 * most.abs().max(1.0) };
+    Scale::Between(least - room..most + room)
 }
 
 /// The points than which no other has both a lower x and a higher y, from left to right.
