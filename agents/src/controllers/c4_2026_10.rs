@@ -17,7 +17,7 @@ use super::setup::Setup;
 use crate::controller::{Ack, Codepoint, Controller, Growth, Handshake, Loss, Sent};
 use first_flight::FirstFlight;
 
-pub const BUILT_IN: BuiltIn = BuiltIn { name: "c4-2026-10", version: "as picoquic c9088724", make };
+pub const BUILT_IN: BuiltIn = BuiltIn { name: "c4-2026-10", version: "version of October 2026", make };
 
 fn make(setup: &Setup<'_>) -> Result<Box<dyn Controller>> {
     let mut c4 = C4::new(setup.mtu(), Constants::read(&Options(setup))?);
@@ -65,6 +65,7 @@ impl Controller for C4Controller {
     fn on_handshake(&mut self, handshake: &Handshake) {
         if let Some(rtt) = handshake.rtt {
             self.offer_remembered(rtt);
+            self.first_flight = FirstFlight::new(rtt);
         }
     }
 

@@ -24,6 +24,15 @@ fn alone_it_finishes_within_three_percent_of_its_authors_code() {
     }
 }
 
+/// The authors' code loses 408 packets here. A peak rate from ACKs that jitter has bunched would triple that.
+#[test]
+fn on_wifi_it_starts_no_harder_than_its_authors_code() {
+    let lab = Lab::new(Engine::Sim);
+    let flags = "--set flow.rival.cc=c4-2026-10 --repeat 20 --set 'expect=[]'";
+    let flows = lab.run_named(&format!("c4-suite/vs-c4-wifi {AS_MAIN} {flags}")).table("flows");
+    assert_in("lost packets", median(&rows_with(&flows, "flow", "main"), "lost_packets"), 408.0 / 1.5..408.0 * 1.5);
+}
+
 /// The authors' code has a median RTT of 80.6 ms on this path.
 fn it_drains_the_queue_of_its_start_from_a_deep_buffer(engine: Engine) {
     let lab = Lab::new(engine);
