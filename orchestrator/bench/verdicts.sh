@@ -48,10 +48,15 @@ scorecard() {
     [ -z "$baseline" ] || alone "  the baseline binary" "$(timed %R "$baseline" evaluate c4 --against cubic,bbr --out card)"
 }
 
+# Every tenth run has both sides. The nine after it take its candidate as a stored baseline, as a gate in CI does.
 itself() {
-    local run passed=0
+    local run folder against passed=0
     for run in $(seq 20); do
-        if evaluate card c4 --against c4 --no-cache --seed "${run}000" --fail-on worse; then passed=$((passed + 1)); fi
+        folder=card against=./stored
+        if [ $((run % 10)) = 1 ]; then folder=stored against=c4; fi
+        if evaluate "$folder" c4 --against "$against" --no-cache --seed "${run}000" --fail-on worse; then
+            passed=$((passed + 1))
+        fi
     done
     alone "C4 against itself passes --fail-on worse, of 20" "$passed"
 }
