@@ -2,8 +2,8 @@
 //! a run that succeeds has had all of them confirmed by the kernel.
 
 use crate::harness::{
-    BOTH_GUESTS, Engine, KERNEL, Lab, Row, USERSPACE, assert_in, dumbbell, guest_tests, mean, median, pairs, rows_with,
-    sum,
+    BOTH_GUESTS, Engine, KERNEL, Lab, Row, USERSPACE, assert_in, dumbbell, greatest, guest_tests, mean, median, pairs,
+    rows_with, sum,
 };
 
 /// Each queue with every one of its options away from the default.
@@ -268,10 +268,13 @@ guest_tests!(
         let lab = Lab::new(KERNEL);
         let out = lab.run(
             &dumbbell(15.0, "rate = '10Mbit'; rtt = '20ms'; queue = 'cake'", &["transport = 'udp'; rate = '20Mbit'"]),
-            "",
+            "--repeat 16",
         );
         // Linux's 4 MiB hold at most 1,820 packets, or 2.18 s. Each overflow raises BLUE's drop rate, which drains them.
-        out.link().assert("queue_max_ms", ..2200.0).assert("queue_p50_ms", 450.0..700.0);
+        // BLUE drops at random, so one seed's median queue can be a third off.
+        let links = out.forward_links();
+        assert_in("the longest queue", greatest(&links, "queue_max_ms"), ..2200.0);
+        assert_in("the median queue", median(&links, "queue_p50_ms"), 450.0..700.0);
     }
 
     fn both_kinds_of_dualpi2_spare_the_same_backlog_on_a_slow_link() {

@@ -157,7 +157,7 @@ fn a_bad_file_is_refused_with_its_line_before_any_trial() {
 guest_tests!(
     fn it_tunes_in_the_guest() {
         let lab = lab_with(KERNEL, "");
-        let found = outcome(&lab, &format!("{} --engine guest --out out", TUNE.replace("100", "60")));
+        let found = outcome(&lab, &format!("{TUNE} --engine guest --out out"));
         assert_eq!(found["confirmed"], true, "{found}");
         assert_eq!(Folder(lab.path("out/scorecard")).table("trials")[0].text("engine"), "guest");
     }
