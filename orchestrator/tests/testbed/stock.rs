@@ -60,6 +60,8 @@ fn the_main_job_runs_as_an_ordinary_user(version: &str) {
     let main = |links| run(&format!("competition --set duration=1s --links {links} --strict"));
     let script = [
         "test $(id -u) != 0 && cp testbed $TMPDIR".to_owned(),
+        // Its libraries still come from the host, so a first trial fetches their pages.
+        run("competition --set duration=0.5s --links kernel") + " >/dev/null",
         main("kernel"),
         main("userspace"),
         run("fast.toml --links kernel --strict"),
