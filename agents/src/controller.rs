@@ -73,6 +73,12 @@ pub trait Controller: Any + Send {
         false
     }
 
+    /// The rate that an adaptive call is to follow, headers included. `None` is the lesser of the pacing rate and one
+    /// window in a smoothed RTT.
+    fn media_rate(&self) -> Option<f64> {
+        None
+    }
+
     /// The codepoint of the packets that leave next. A controller that starts with `NotEct` never uses ECN.
     fn ecn(&self) -> Codepoint {
         Codepoint::NotEct

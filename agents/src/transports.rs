@@ -3,6 +3,7 @@
 pub(crate) mod datagram_flow;
 pub mod ecn;
 pub mod quic;
+pub mod rtp;
 pub(crate) mod side;
 pub mod udp;
 

@@ -1,8 +1,9 @@
-//! What applications send over TCP and QUIC, with a file or a folder for each kind of workload.
+//! What applications send over TCP, QUIC and RTP, with a file or a folder for each kind of workload.
 //!
 //! To add one, write its file with a type that implements [`Workload`] and `Keys`, and name it in the list below.
 
 pub(crate) mod client;
+pub mod pauses;
 pub(crate) mod requests;
 pub mod sizes;
 pub(crate) mod supply;
@@ -16,7 +17,7 @@ use serde::{Deserialize, Serialize};
 
 pub use supply::Supply;
 use workload::Keys;
-pub use workload::{Demand, Tracks, Workload};
+pub use workload::{Demand, Ends, TrackFacts, Tracks, Workload};
 
 macro_rules! workloads {
     ($($module:ident::$name:ident,)*) => {
@@ -55,6 +56,7 @@ workloads! {
     media::FixedCall,
     exchanges::Exchanges,
     streaming::Streaming,
+    call::Call,
 }
 
 /// What one type says through [`Keys`].
@@ -89,7 +91,7 @@ pub fn tcp_keys() -> Vec<&'static str> {
     keys_of(KINDS.iter().filter(|kind| !kind.needs_quic))
 }
 
-/// Whether a flow's keys ask for a workload that only QUIC can carry.
+/// Whether a flow's keys ask for a workload that TCP cannot carry.
 pub fn needs_quic(flow: &Table<'_>) -> bool {
     kind_of(flow).needs_quic
 }

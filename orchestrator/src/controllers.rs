@@ -1,16 +1,17 @@
-//! The QUIC controllers that this program has: the built-in ones, and those that its `main` has added.
+//! The QUIC and RTP controllers that this program has: the built-in ones, and those that its `main` has added.
 
 use std::sync::OnceLock;
 
 use agents::controller::{Codepoint, Controller, Opening};
-use agents::controllers::BUILT_IN;
 use agents::controllers::control::Control;
 use agents::controllers::increase::Increase;
 use agents::controllers::noq::NoqAlgorithm;
 use agents::controllers::options::Declaration;
 use agents::controllers::setup::{FlowKeys, Inputs, Setup};
+use agents::controllers::{BUILT_IN, BUILT_IN_RTP};
+use agents::rtp_controller::RtpController;
 use agents::transports::quic::MakeControl;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use c4::{Remembered, Variant};
 use netem_profiles::reader::{self, Node};
 use topologies::catalog::Catalog;
@@ -24,7 +25,13 @@ const BASELINES: [&str; 4] = ["cubic", "reno", "bbr", "bbr1"];
 /// The size of a full packet at the usual MTU.
 const USUAL_PACKET: u64 = 1472;
 
-type Make = Box<dyn Fn(&Setup<'_>) -> Result<Box<dyn Controller>> + Send + Sync>;
+type Maker<C> = Box<dyn Fn(&Setup<'_>) -> Result<Box<C>> + Send + Sync>;
+
+/// What makes a controller, by its transport.
+pub enum Make {
+    Quic(Maker<dyn Controller>),
+    Rtp(Maker<dyn RtpController>),
+}
 
 /// One controller that a flow can name.
 pub struct Entry {
@@ -34,6 +41,14 @@ pub struct Entry {
 }
 
 impl Entry {
+    fn new(name: &str, version: &str, make: Make) -> Self {
+        Self { name: name.to_owned(), version: version.to_owned(), make }
+    }
+
+    pub fn is_rtp(&self) -> bool {
+        matches!(self.make, Make::Rtp(_))
+    }
+
     /// The options that the controller declares.
     pub fn options(&self) -> Result<Vec<Declaration>> {
         self.options_with(FlowKeys::default())
@@ -44,7 +59,10 @@ impl Entry {
         let options = Node::parse("no options", "")?;
         let opening = opening_with(USUAL_PACKET);
         let inputs = Inputs { name: &self.name, keys, options: &options, opening: &opening };
-        Ok(inputs.declarations(&self.make))
+        Ok(match &self.make {
+            Make::Quic(make) => inputs.declarations(make),
+            Make::Rtp(make) => inputs.declarations(make),
+        })
     }
 }
 
@@ -84,23 +102,14 @@ fn flow_keys(cc: QuicCc) -> FlowKeys {
 
 impl Registry {
     pub fn built_in() -> Self {
-        let built_in = BUILT_IN.iter().map(|controller| Entry {
-            name: controller.name.to_owned(),
-            version: controller.version.to_owned(),
-            make: Box::new(controller.make),
-        });
-        Self { built_in: built_in.collect(), own: Vec::new() }
+        let of_quic = BUILT_IN.iter().map(|cc| Entry::new(cc.name, cc.version, Make::Quic(Box::new(cc.make))));
+        let of_rtp = BUILT_IN_RTP.iter().map(|cc| Entry::new(cc.name, cc.version, Make::Rtp(Box::new(cc.make))));
+        Self { built_in: of_quic.chain(of_rtp).collect(), own: Vec::new() }
     }
 
     /// Adds a controller of the program's own.
-    pub fn add<C: Controller>(
-        &mut self,
-        name: &str,
-        version: &str,
-        make: impl Fn(&Setup<'_>) -> Result<C> + Send + Sync + 'static,
-    ) {
-        let make: Make = Box::new(move |setup| Ok(Box::new(make(setup)?)));
-        self.own.push(Entry { name: name.to_owned(), version: version.to_owned(), make });
+    pub fn add(&mut self, name: &str, version: &str, make: Make) {
+        self.own.push(Entry::new(name, version, make));
     }
 
     /// Makes these the program's controllers.
@@ -147,10 +156,10 @@ impl Registry {
             QuicCc::Cubic(_) => noq(NoqAlgorithm::cubic(opening, keys.increase)),
             QuicCc::Reno(_) => noq(NoqAlgorithm::new_reno(opening, keys.increase)),
             QuicCc::Bbr => noq(NoqAlgorithm::bbr(opening)?),
-            _ => {
-                let entry = self.entry_of(cc).with_context(|| format!("this program has no controller {name}"))?;
-                Ok(Control::Controller(inputs.make(&entry.make)?))
-            }
+            _ => match self.entry_of(cc) {
+                Some(Entry { make: Make::Quic(make), .. }) => Ok(Control::Controller(inputs.make(make)?)),
+                _ => bail!("this program has no QUIC controller {name}"),
+            },
         }
     }
 
@@ -160,7 +169,9 @@ impl Registry {
         match cc {
             QuicCc::Cubic(_) | QuicCc::Reno(_) | QuicCc::Bbr => None,
             QuicCc::Baseline(..) => self.built_in.iter().find(has_its_name),
-            QuicCc::C4 { .. } | QuicCc::Registered(_) | QuicCc::Resuming(..) => self.entries().find(has_its_name),
+            QuicCc::C4 { .. } | QuicCc::Registered(_) | QuicCc::Resuming(..) | QuicCc::Rtp(_) => {
+                self.entries().find(has_its_name)
+            }
         }
     }
 
@@ -175,6 +186,17 @@ impl Registry {
             "initial_window: {name} starts with a window of {actual} bytes, and not the {asked} that were asked for"
         );
         Ok(control)
+    }
+
+    /// The controller of a call over RTP, with the flow's `options`.
+    pub fn make_rtp(&self, cc: QuicCc, options: &Node, seed: u64) -> Result<Box<dyn RtpController>> {
+        let name = cc.name();
+        let Some(Entry { make: Make::Rtp(make), .. }) = self.entry_of(cc) else {
+            bail!("this program has no RTP controller {name}");
+        };
+        let mut opening = opening_with(USUAL_PACKET);
+        opening.seed = seed;
+        Inputs { name, keys: FlowKeys::default(), options, opening: &opening }.make(make)
     }
 
     /// What makes the congestion control of each connection of a flow whose options have been checked.
@@ -214,11 +236,19 @@ impl Catalog for Registry {
     }
 
     fn check(&self, cc: QuicCc, options: &Node, mtu: u64) -> reader::Result<bool> {
-        let control = self.make(cc, options, &opening_with(mtu)).map_err(|error| match error.downcast() {
+        let codepoint = match cc {
+            QuicCc::Rtp(_) => self.make_rtp(cc, options, 0).map(|controller| controller.ecn()),
+            _ => self.make(cc, options, &opening_with(mtu)).map(|control| control.ecn()),
+        };
+        let codepoint = codepoint.map_err(|error| match error.downcast() {
             Ok(placed) => placed,
             Err(error) => options.error(format!("{} cannot start: {error:#}", cc.name())),
         })?;
-        Ok(control.ecn() != Codepoint::NotEct)
+        Ok(codepoint != Codepoint::NotEct)
+    }
+
+    fn is_rtp(&self, name: &str) -> bool {
+        self.entries().any(|entry| entry.name == name && entry.is_rtp())
     }
 
     fn option_default(&self, cc: QuicCc, option: &str) -> Option<String> {

@@ -5,9 +5,11 @@ use std::sync::Arc;
 use agents::drivers::{Addressing, CommandSpec, Identity, PathBytes, StackSpec, TcpSettings};
 use agents::transports::DatagramFlow;
 use agents::transports::quic::{QuicFlow, QuicSettings};
+use agents::transports::rtp::{RtpFlow, RtpSettings};
 use agents::transports::udp::{UdpFlow, UdpSpec};
 use agents::workloads::AnyWorkload;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
+use netem_profiles::reader::Node;
 use nix::unistd::User;
 use topologies::plan::{Flow, HostId, Plan, QuicCc, Traffic};
 
@@ -69,6 +71,7 @@ impl Builder<'_> {
     fn blueprint(&self, path: Arc<PathBytes>) -> Result<Blueprint> {
         match &self.flow.traffic {
             Traffic::Tcp { cc, ecn, receive_window, .. } => self.tcp(cc, *ecn, receive_window.map(|window| window.0)),
+            Traffic::Quic { cc: cc @ QuicCc::Rtp(_), ecn, .. } => self.rtp(*cc, *ecn),
             Traffic::Quic { cc, ecn, receive_window, .. } => {
                 self.quic(*cc, *ecn, receive_window.map(|window| window.0))
             }
@@ -90,7 +93,7 @@ impl Builder<'_> {
     }
 
     fn workload(&self) -> Result<AnyWorkload> {
-        self.flow.workload.clone().context("a TCP or QUIC flow needs a workload")
+        self.flow.workload.clone().context("a TCP, QUIC or RTP flow needs a workload")
     }
 
     fn tcp(&self, cc: &str, ecn: bool, receive_window: Option<u64>) -> Result<Blueprint> {
@@ -122,6 +125,17 @@ impl Builder<'_> {
         settings.ack_frequency = flow.ack_frequency;
         let make_control = controllers::installed().maker(cc, flow)?;
         Ok(Blueprint::Datagram(Box::new(QuicFlow::with_control(settings, make_control)?)))
+    }
+
+    fn rtp(&self, cc: QuicCc, ecn: bool) -> Result<Blueprint> {
+        let AnyWorkload::Call(call) = self.workload()? else { bail!("RTP carries only calls") };
+        let mut settings = RtpSettings::new(call, udp_overhead(self.job.plan.ipv6) as u64);
+        settings.start = self.flow.start;
+        settings.seed = self.seed;
+        settings.ecn = ecn;
+        let options = Node::parse("the flow's options", &self.flow.options)?;
+        let controller = controllers::installed().make_rtp(cc, &options, self.seed)?;
+        Ok(Blueprint::Datagram(Box::new(RtpFlow::new(settings, controller))))
     }
 
     /// `commands` are the sender's and the receiver's.

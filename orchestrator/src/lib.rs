@@ -1,7 +1,7 @@
 //! The `testbed` command as a library, for a program that adds congestion controllers to it.
 //!
 //! Write a [`controller::Controller`], and hand it to [`Testbed::controller`] in your `main`.
-//! `docs/controllers.md` walks through it.
+//! `docs/controllers.md` walks through it. A controller for calls over RTP is an [`rtp::RtpController`].
 //!
 //! A program that links this library gets the library's own `getrandom` in place of the C library's. It is
 //! the plain system call, except for the moment in which a thread makes noq's own BBR, for a flow with
@@ -25,7 +25,8 @@ mod trial;
 use std::process::ExitCode;
 
 use controller::{Controller, Result, Setup};
-use controllers::Registry;
+use controllers::{Make, Registry};
+use rtp::RtpController;
 
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/controllers.md")]
@@ -41,6 +42,11 @@ pub mod controller {
     pub use netem_profiles::units::{Bytes, Fraction, Rate};
 
     pub use crate::setup::Setup;
+}
+
+/// What a controller for calls over RTP takes besides [`controller::Setup`].
+pub mod rtp {
+    pub use agents::rtp_controller::{Feedback, Frame, Outcome, RtpController, Sent, Start};
 }
 
 /// The `testbed` command, with its controllers.
@@ -72,7 +78,24 @@ impl Testbed {
         version: &str,
         make: impl Fn(&Setup<'_>) -> Result<C> + Send + Sync + 'static,
     ) -> Self {
-        self.controllers.add(name, version, move |setup| make(&Setup::of(setup)));
+        let make = Make::Quic(Box::new(move |setup| Ok(Box::new(make(&Setup::of(setup))?))));
+        self.controllers.add(name, version, make);
+        self
+    }
+
+    /// Adds a controller for calls over RTP, which a flow chooses with `cc = "NAME"` and `call = true`.
+    ///
+    /// The name and the version are as for [`Self::controller`]. `make` is called for each call, and once for each
+    /// flow as its experiment is checked.
+    #[must_use]
+    pub fn rtp_controller<C: RtpController + 'static>(
+        mut self,
+        name: &str,
+        version: &str,
+        make: impl Fn(&Setup<'_>) -> Result<C> + Send + Sync + 'static,
+    ) -> Self {
+        let make = Make::Rtp(Box::new(move |setup| Ok(Box::new(make(&Setup::of(setup))?))));
+        self.controllers.add(name, version, make);
         self
     }
 

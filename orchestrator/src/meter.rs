@@ -8,6 +8,7 @@ mod evidence;
 mod fair_parts;
 mod fairness;
 mod flow;
+mod freezes;
 mod fullness;
 mod groups;
 mod history;

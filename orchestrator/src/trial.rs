@@ -12,7 +12,8 @@ use clap::ValueEnum;
 use netem_profiles::seeds::{seed_of, stream};
 use rand::RngExt;
 use reports::store::rows::{
-    ControllerSample, DistributionSample, PathSample, PeriodRow, ProbeSample, SegmentSample, StateSample, TrialRow,
+    ControllerSample, DistributionSample, FreezeSample, PathSample, PeriodRow, ProbeSample, SegmentSample, StateSample,
+    TrialRow,
 };
 use reports::store::{Owner, Record, Trial, WorkloadRow};
 use serde::{Deserialize, Serialize};
@@ -199,6 +200,7 @@ pub enum Sample {
     Period(PeriodRow),
     Probe(ProbeSample),
     Segment(SegmentSample),
+    Freeze(FreezeSample),
     Workload(WorkloadRow),
 }
 

@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use reports::store::Row;
 use reports::store::rows::{
-    C4Sample, ControllerSample, DistributionSample, FlowRow, FlowSample, FrameSample, GroupRow, LinkRow, LinkSample,
-    MediaRow, PathSample, PeriodRow, ProbeSample, ScoreRow, SegmentSample, ShareRow, StateSample, StreamingRow,
-    SummaryRow, TransferSample, TrialRow, VerdictRow,
+    C4Sample, ControllerSample, DistributionSample, FlowRow, FlowSample, FrameSample, FreezeSample, GroupRow, LinkRow,
+    LinkSample, MediaRow, PathSample, PeriodRow, ProbeSample, ScoreRow, SegmentSample, ShareRow, StateSample,
+    StreamingRow, SummaryRow, TransferSample, TrialRow, VerdictRow,
 };
 
 const RESULTS: &str = include_str!("../../docs/results.md");
@@ -78,4 +78,5 @@ fn the_manual_describes_every_column_of_the_samples() {
     assert_samples_are_described::<DistributionSample>(&[]);
     assert_samples_are_described::<ProbeSample>(&["flow"]);
     assert_samples_are_described::<SegmentSample>(&["flow"]);
+    assert_samples_are_described::<FreezeSample>(&["flow"]);
 }

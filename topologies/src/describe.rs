@@ -199,7 +199,9 @@ impl QuicCc {
             Self::Cubic(_) => "noq 1.6 CUBIC",
             Self::Reno(_) => "noq 1.6 NewReno",
             Self::Bbr => "noq 1.6 BBRv3",
-            Self::Registered(registered) | Self::Resuming(registered, _) => registered.version(),
+            Self::Registered(registered) | Self::Resuming(registered, _) | Self::Rtp(registered) => {
+                registered.version()
+            }
             Self::Baseline(Baseline::Cubic, _) => "testbed CUBIC",
             Self::Baseline(Baseline::Reno, _) => "testbed Reno",
             Self::Baseline(Baseline::Bbr1, _) => "testbed BBRv1",
@@ -217,7 +219,9 @@ impl QuicCc {
 pub(crate) fn describe_traffic(traffic: &Traffic, workload: Option<String>) -> String {
     let mut text = match traffic {
         Traffic::Tcp { cc, .. } => format!("{cc} over kernel TCP"),
-        Traffic::Quic { cc, .. } => format!("{} ({}) over QUIC", cc.name(), cc.version()),
+        Traffic::Quic { cc, .. } => {
+            format!("{} ({}) over {}", cc.name(), cc.version(), traffic.transport().to_uppercase())
+        }
         Traffic::Udp { rate, packet, echo: true, .. } => {
             format!("UDP latency probe, every {}", Time(rate.time_for(packet.0)))
         }

@@ -1,5 +1,6 @@
 //! The experiment file's keys: from one document to one [`Plan`].
 
+mod call_warnings;
 mod dscp;
 mod expect;
 mod files;
@@ -15,6 +16,7 @@ mod profiles;
 mod quic;
 mod recipe;
 mod rows;
+pub(crate) mod same_cc;
 mod settings;
 mod size_file;
 mod stack;
@@ -104,6 +106,7 @@ impl<'a> Reader<'a> {
         let flows =
             flow::read(&root, &mut plan, &mut self.files, self.options.prefer_quic, self.catalog, &mut warnings)?;
         warnings.extend(flow_warnings::without_results(&plan));
+        warnings.extend(call_warnings::all(&plan));
         warnings.extend(flow_warnings::about_queues(&plan, root.list("flow")?));
         for node in root.list("expect")? {
             plan.expectations.push(expect::read(node, &plan, &self.options.columns)?);

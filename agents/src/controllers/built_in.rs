@@ -6,13 +6,12 @@ use super::setup::Setup;
 use crate::controller::Controller;
 
 /// A controller that every program has.
-#[derive(Clone, Copy)]
 #[non_exhaustive]
-pub struct BuiltIn {
+pub struct BuiltIn<C: ?Sized = dyn Controller> {
     /// The flow's `cc`.
     pub name: &'static str,
     /// The `cc_version` column.
     pub version: &'static str,
-    /// Makes the controller of one connection.
-    pub make: fn(&Setup<'_>) -> Result<Box<dyn Controller>>,
+    /// Makes the controller of one connection or call.
+    pub make: fn(&Setup<'_>) -> Result<Box<C>>,
 }

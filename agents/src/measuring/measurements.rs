@@ -28,6 +28,8 @@ pub struct Measurements {
     pub flight: Option<u64>,
     /// Bytes a second.
     pub pacing_rate: Option<f64>,
+    /// The bytes a second that the encoders of an adaptive call aim at.
+    pub media_target: Option<f64>,
     /// The name that the controller gives its state.
     pub state: Option<&'static str>,
     /// The state and the values of a QUIC flow's controller, once it has heard from the path.
@@ -66,6 +68,13 @@ pub struct Measurements {
 impl Measurements {
     pub(crate) fn note_min_rtt(&mut self, rtt: Duration) {
         self.rtt_min = Some(self.rtt_min.map_or(rtt, |least| least.min(rtt)));
+    }
+
+    /// Adds to the totals that the flow keeps: packets found `missing`, those that were only `late`, and CE marks.
+    pub(crate) fn count_feedback(&mut self, missing: u64, late: u64, marked: u64) {
+        self.lost_packets = self.lost_packets.map(|count| count + missing);
+        self.spurious_losses = self.spurious_losses.map(|count| count + late);
+        self.ce_marks = self.ce_marks.map(|count| count + marked);
     }
 
     /// Moves the samples and the doubts to the fields in which callers of `gauge` expect them.

@@ -9,6 +9,8 @@ pub use crate::controllers::c4::adapter::{NOMINAL_MAX_RTT, NOMINAL_RATE, PROBE_L
 
 /// How often the sender's smoothed RTT is recorded, for TCP and QUIC alike.
 pub(crate) const RTT_INTERVAL: Duration = Duration::from_millis(10);
+/// The longest gap between the recorded points of a controller whose state stays the same.
+pub(crate) const POINT_INTERVAL: Duration = Duration::from_millis(50);
 
 /// One item in a flow's stream of samples.
 #[derive(Clone, Debug, PartialEq)]
@@ -50,8 +52,9 @@ pub struct StateChange {
 pub struct FrameDelivery {
     /// When the sender made the frame.
     pub made: Duration,
-    /// When the frame had arrived whole.
+    /// When the frame had arrived whole, and could be played.
     pub arrived: Duration,
+    pub bytes: u64,
 }
 
 /// A segment of video that a player has asked for.

@@ -43,17 +43,22 @@ pub fn read_rate(flow: &Table<'_>) -> Result<Option<Rate>> {
     flow.within("rate", Rate(1000)..=Rate(1_000_000_000_000))
 }
 
+/// A flow's `on` and `off`.
+pub(super) fn read_on_off(flow: &Table<'_>) -> Result<Option<(Duration, Duration)>> {
+    let period = |key| flow.time(key, Duration::from_millis(1)..=Duration::MAX);
+    match (period("on")?, period("off")?) {
+        (Some(on), Some(off)) => Ok(Some((on, off))),
+        (None, None) => Ok(None),
+        _ => Err(flow.node.error("\"on\" and \"off\" go together; set both")),
+    }
+}
+
 impl Keys for Download {
     const WORDS: &str = "a download";
     const KEYS: &[&str] = &["size", "rate", "on", "off"];
 
     fn read(flow: &Table<'_>, _lifetime: Duration) -> Result<Self> {
-        let period = |key| flow.time(key, Duration::from_millis(1)..=Duration::MAX);
-        let on_off = match (period("on")?, period("off")?) {
-            (Some(on), Some(off)) => Some((on, off)),
-            (None, None) => None,
-            _ => return Err(flow.node.error("\"on\" and \"off\" go together; set both")),
-        };
+        let on_off = read_on_off(flow)?;
         let size = read_size(flow)?;
         let rate = read_rate(flow)?.map(|rate| rate.0 as f64 / 8.0);
         Ok(Self { size, supply: Supply { rate, on_off } })

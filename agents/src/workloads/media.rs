@@ -16,8 +16,9 @@ use netem_profiles::reader::{Node, Result, Table, Value};
 use netem_profiles::units::Time;
 use serde::{Deserialize, Serialize};
 
+use super::pauses::Pauses;
 use super::requests::{Request, Requests};
-use super::workload::{Demand, Keys, Tracks, Workload};
+use super::workload::{Demand, Ends, Keys, TrackFacts, Tracks, Workload};
 use crate::transports::quic::application::Application;
 pub use tracks::{Groups, Media, Track};
 
@@ -73,7 +74,9 @@ impl Workload for FixedCall {
     }
 
     fn tracks(&self) -> Option<Tracks<'_>> {
-        Some(Tracks { names: &self.names, measure_from: self.measure_from })
+        let tracks = self.names.iter().zip(&self.media.tracks);
+        let all = tracks.map(|(name, track)| TrackFacts { name, fps: track.fps, can_freeze: false }).collect();
+        Some(Tracks { all, measure_from: self.measure_from, pauses: Pauses::NONE })
     }
 
     /// The receiver asks for new groups all through an outage.
@@ -81,11 +84,11 @@ impl Workload for FixedCall {
         1000
     }
 
-    fn quic_receiver(&self, _request: Request, now: Duration, _flow_controlled: bool) -> Box<dyn Application> {
+    fn quic_receiver(&self, _request: Request, now: Duration, _ends: Ends) -> Box<dyn Application> {
         Box::new(receiver::Receiver::new(self.media.clone(), now))
     }
 
-    fn quic_sender(&self, _flow_controlled: bool) -> Box<dyn Application> {
+    fn quic_sender(&self, _ends: Ends) -> Box<dyn Application> {
         Box::new(sender::Sender::new(self.media.clone()))
     }
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use netem_profiles::reader::{Result, Table};
 
 use super::client::Client;
+use super::pauses::Pauses;
 use super::requests::{Request, Requests};
 use super::supply::Supply;
 use crate::transports::quic::application::Application;
@@ -35,18 +36,40 @@ pub enum Demand {
     Greedy,
     /// It is one download whose application holds the sender below its window.
     RateLimited,
-    /// It sends by a schedule of its own, whatever the network can carry.
+    /// It sends by a schedule of its own, and never tries to fill a fast path.
     Scheduled,
 }
 
 /// The tracks of a workload that reports frames.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Tracks<'a> {
-    /// Their names, by the index that a frame's sample has.
-    pub names: &'a [String],
+    /// By the index that a frame's sample has.
+    pub all: Vec<TrackFacts<'a>>,
     /// Frames that are due sooner than this after the flow's start are left out of the totals.
     pub measure_from: Duration,
+    pub pauses: Pauses,
+}
+
+/// What is needed to measure one track.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct TrackFacts<'a> {
+    pub name: &'a str,
+    pub fps: f64,
+    /// Whether it is video whose frames are reported in the order in which they are shown.
+    pub can_freeze: bool,
+}
+
+/// What the two ends of a QUIC connection know of their flow.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Ends {
+    /// When the flow starts.
+    pub start: Duration,
+    pub seed: u64,
+    /// Whether the receiver has a window that may limit the sender.
+    pub flow_controlled: bool,
 }
 
 /// What an application gives a flow to send. Its `Display` is its part of the flow's line in `testbed check`.
@@ -106,12 +129,12 @@ pub trait Workload: fmt::Display {
     }
 
     /// The receiver's end of a QUIC connection that begins to open at `now`.
-    fn quic_receiver(&self, request: Request, _now: Duration, flow_controlled: bool) -> Box<dyn Application> {
-        Box::new(download::Receiver::new(request, flow_controlled))
+    fn quic_receiver(&self, request: Request, _now: Duration, ends: Ends) -> Box<dyn Application> {
+        Box::new(download::Receiver::new(request, ends.flow_controlled))
     }
 
     /// The sender's end of a QUIC connection.
-    fn quic_sender(&self, flow_controlled: bool) -> Box<dyn Application> {
-        Box::new(download::Sender::new(self.supply(), flow_controlled))
+    fn quic_sender(&self, ends: Ends) -> Box<dyn Application> {
+        Box::new(download::Sender::new(self.supply(), ends.flow_controlled))
     }
 }

@@ -8,7 +8,7 @@ use topologies::recipes::{RECIPES, SCRIPTS};
 
 use super::exit::Exit;
 use crate::console::print;
-use crate::controllers;
+use crate::controllers::{self, Entry};
 use crate::error::bad_input;
 
 /// The stacks that are part of this program, and so have no recipe: each one's name, and what it is.
@@ -22,6 +22,18 @@ const OWN_STACKS: [(&str, &str); 3] = [
 fn line(name: &str, text: &str) -> String {
     let summary = text.lines().next().unwrap_or_default().trim_start_matches("# ");
     format!("  {name:<30} {summary}\n")
+}
+
+/// The controllers that are `wanted`, each with its options.
+fn controller_lines(wanted: fn(&Entry) -> bool) -> Result<String> {
+    let mut text = String::new();
+    for controller in controllers::installed().entries().filter(|entry| wanted(entry)) {
+        text += &line(&controller.name, &controller.version);
+        for option in controller.options()? {
+            text += &line(&format!("  {}", option.name), &option.kind.to_string());
+        }
+    }
+    Ok(text)
 }
 
 pub fn list() -> Result<Exit> {
@@ -39,12 +51,10 @@ pub fn list() -> Result<Exit> {
     }
 
     text += "\nQUIC controllers (cc = \"NAME\" and transport = \"quic\" in a flow), each with its options:\n";
-    for controller in controllers::installed().entries() {
-        text += &line(&controller.name, &controller.version);
-        for option in controller.options()? {
-            text += &line(&format!("  {}", option.name), &option.kind.to_string());
-        }
-    }
+    text += &controller_lines(|controller| !controller.is_rtp())?;
+
+    text += "\nRTP controllers (cc = \"NAME\" and call = true in a flow), each with its options:\n";
+    text += &controller_lines(Entry::is_rtp)?;
 
     text += "\nStacks (stack = \"NAME\" in a flow; testbed show stack/NAME):\n";
     for (name, summary) in OWN_STACKS.iter().chain(RECIPES) {

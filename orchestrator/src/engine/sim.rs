@@ -141,7 +141,7 @@ pub fn run(mut job: Job, sink: &mut dyn Sink) -> Result<Trial> {
     let packets = PacketMeter::new(&job)?;
     let mut flows = Vec::new();
     for blueprint in flows::blueprints(&job, &packets)? {
-        let Blueprint::Datagram(flow) = blueprint else { bail!("the sim engine runs only QUIC and UDP") };
+        let Blueprint::Datagram(flow) = blueprint else { bail!("the sim engine runs only QUIC, RTP and UDP") };
         flows.push(flow);
     }
     let deadlines = flows.iter().flat_map(|flow| Side::BOTH.map(|side| Some(flow.deadline(side)))).collect();

@@ -138,7 +138,7 @@ fn questions_about(cases: &[Case], choice: LinkChoice) -> Questions {
     if flows().any(|flow| flow.sender_qdisc.is_some()) {
         qdiscs.push("fq");
     }
-    let relayed_udp = if !flows().any(|flow| matches!(flow.transport(), "quic" | "udp")) {
+    let relayed_udp = if !flows().any(|flow| matches!(flow.transport(), "quic" | "rtp" | "udp")) {
         RelayedUdp::Never
     } else if choice == LinkChoice::Userspace || plans().any(|plan| kernel::inexpressible(plan).is_some()) {
         RelayedUdp::Always

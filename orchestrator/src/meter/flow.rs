@@ -108,11 +108,7 @@ impl<'a> FlowMeter<'a> {
                 FlowEvent::Transfer { start, bytes, end } => {
                     sink.record(Record::Transfer(self.downloads.note(start, bytes, end)))?;
                 }
-                FlowEvent::Frame { track, due, delivery } => {
-                    if let Some(sample) = self.media.note(track, due, delivery) {
-                        sink.record(Record::Frame(sample))?;
-                    }
-                }
+                FlowEvent::Frame { track, due, delivery } => self.media.note(track, due, delivery, sink)?,
                 FlowEvent::Row { table, values } => {
                     let values = values.into_iter().map(|(column, value)| (column.to_owned(), value)).collect();
                     sink.take(Sample::Workload(WorkloadRow::new(table, &self.flow.name, values)))?;
@@ -216,6 +212,7 @@ impl<'a> FlowMeter<'a> {
             window_limit_bytes: measured.window_limit,
             capacity_mbps: capacity.map(|bytes| mbps(bytes, due - begin)),
             base_rtt_ms: milliseconds(base_rtt),
+            target_mbps: measured.media_target.map(|rate| rate * 8e-6),
         };
         self.record_sample(sample, sink)
     }
@@ -240,7 +237,8 @@ impl<'a> FlowMeter<'a> {
 
     pub fn end(&mut self, now: Duration, measured: &mut Measurements, sink: &mut dyn Sink) -> Result<()> {
         self.ended = Some(now);
-        self.sample(now.min(self.plan.end_of(self.flow)), now, measured, sink)
+        self.sample(now.min(self.plan.end_of(self.flow)), now, measured, sink)?;
+        self.media.end(now, sink)
     }
 
     /// Measures a flow that has ended once more, from the `course` that its stack has logged.
@@ -311,7 +309,7 @@ impl<'a> FlowMeter<'a> {
             );
         }
         trial.flows.push(row);
-        trial.media.extend(self.media.rows());
+        trial.media.extend(self.media.rows(end));
     }
 
     pub fn completion_times(&self) -> CompletionTimes {
@@ -360,7 +358,7 @@ impl<'a> FlowMeter<'a> {
         };
         // A TCP receiver reports the link's duplicates as it does needless retransmissions.
         let duplicated = flow.hops().any(|hop| self.plan[hop].mishaps.duplicate > 0.0);
-        let knows_spurious_losses = flow.transport() == "quic" || !duplicated;
+        let knows_spurious_losses = matches!(flow.transport(), "quic" | "rtp") || !duplicated;
         FlowRow {
             flow: flow.name.clone(),
             transport: flow.transport().to_owned(),

@@ -43,6 +43,7 @@ impl Sink for TrialSink<'_, '_> {
             Sample::Period(row) => self.writer.record_row(&row),
             Sample::Probe(sample) => self.writer.record_row(&sample),
             Sample::Segment(sample) => self.writer.record_row(&sample),
+            Sample::Freeze(sample) => self.writer.record_row(&sample),
             Sample::Workload(row) => self.writer.write_workload_row(&row),
         };
         self.cannot_save |= saved.is_err();

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::stats::{FAIR_WINDOWS, fairness_window};
 use crate::store::metric::{Family, LowerBound, Metric, Threshold, Unit};
-use crate::store::rows::{FlowRow, HARM, metric_of};
+use crate::store::rows::{FlowRow, HARM, metric_of, metric_of_track};
 use crate::store::{Measure, Subject, Trial};
 
 /// A measure's value in one trial.
@@ -21,7 +21,12 @@ pub struct Reading {
 impl Measure {
     /// The properties of the measure's column.
     pub(crate) fn metric(&self) -> Metric {
-        metric_of(&self.column)
+        if self.is_of_tracks() { metric_of_track(&self.column) } else { metric_of(&self.column) }
+    }
+
+    fn is_of_tracks(&self) -> bool {
+        let is_track = |subject: &Subject| matches!(subject, Subject::Track { .. }) && subject.as_group().is_none();
+        !self.subjects.is_empty() && self.subjects.iter().all(is_track)
     }
 
     pub(crate) fn is_harm(&self) -> bool {
@@ -111,11 +116,7 @@ impl Measure {
 
     /// For a delay of a call's frames, the measure of the frames that the same tracks lost.
     pub(super) fn lost_frames(&self) -> Option<Self> {
-        let is_of_tracks = self
-            .subjects
-            .iter()
-            .all(|subject| matches!(subject, Subject::Track { .. }) && subject.as_group().is_none());
-        if !is_of_tracks || self.metric().family != Family::Delay {
+        if !self.is_of_tracks() || self.metric().family != Family::Delay {
             return None;
         }
         let owner = self.name.strip_suffix(&self.column)?;

@@ -52,7 +52,11 @@ const FLOW_COLUMNS: &[Column] = &[
 const TRACK_COLUMNS: &[Column] = &[
     Column { heading: "frames", metric: "frames", format: Format::Number },
     Column { heading: "lost", metric: "frames_lost", format: Format::Number },
+    Column { heading: "Mbit/s", metric: "bitrate_mbps", format: Format::Number },
+    Column { heading: "freezes", metric: "freezes", format: Format::Number },
+    Column { heading: "frozen", metric: "frozen_share", format: Format::UnlessZero },
     Column { heading: "delay mean", metric: "delay_mean_ms", format: Format::Number },
+    Column { heading: "p95", metric: "delay_p95_ms", format: Format::Number },
     Column { heading: "max ms", metric: "delay_max_ms", format: Format::Number },
     Column { heading: "lag mean", metric: "lag_mean_ms", format: Format::Number },
     Column { heading: "max ms", metric: "lag_max_ms", format: Format::Number },

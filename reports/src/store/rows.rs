@@ -13,8 +13,8 @@ use super::metric::Range::{
 use super::metric::Role::Label;
 use super::metric::{Metric, ResultRow, Role, Threshold, Unit, higher_is_better, lower_is_better, result_rows};
 pub use super::samples::{
-    C4Sample, ControllerSample, DistributionSample, FlowSample, FrameSample, LinkSample, PathSample, ProbeSample,
-    SegmentSample, StateSample, TransferSample,
+    C4Sample, ControllerSample, DistributionSample, FlowSample, FrameSample, FreezeSample, LinkSample, PathSample,
+    ProbeSample, SegmentSample, StateSample, TransferSample,
 };
 use super::table::{Row, rows};
 
@@ -135,6 +135,18 @@ result_rows! {
         delay_max_ms: Option<f64> => lower_is_better(Delay),
         lag_mean_ms: Option<f64> => lower_is_better(Delay).words("mean frame lag"),
         lag_max_ms: Option<f64> => lower_is_better(Delay).words("greatest frame lag"),
+        bitrate_mbps: Option<f64> => higher_is_better(Speed).words("bitrate").plot_name("bitrate"),
+        delay_p50_ms: Option<f64> => lower_is_better(Delay).words("median frame delay").range(AtLeastPathDelay),
+        delay_p95_ms: Option<f64> => lower_is_better(Delay)
+            .words("95th-percentile frame delay")
+            .range(AtLeastPathDelay),
+        freezes: Option<u64> => lower_is_better(Loss)
+            .words("count of freezes")
+            .threshold(Threshold { share: 0.25, floor: 1.0 }),
+        frozen_share: Option<f64> => lower_is_better(Loss)
+            .words("share of time frozen")
+            .range(Fraction)
+            .threshold(Threshold { share: 0.25, floor: 0.01 }),
     }
 
     /// One video player in one trial.
@@ -237,7 +249,7 @@ const HARM_ROLE: Role = Role::Metric(lower_is_better(Harm).words("harm").range(A
 
 /// The name and the role of every column of a trial's results, and of harm.
 fn roles() -> impl Iterator<Item = &'static (&'static str, Role)> {
-    let tables = [FlowRow::ROLES, LinkRow::ROLES, MediaRow::ROLES, StreamingRow::ROLES, TrialRow::ROLES];
+    let tables = [FlowRow::ROLES, LinkRow::ROLES, StreamingRow::ROLES, MediaRow::ROLES, TrialRow::ROLES];
     tables.into_iter().flatten().chain(&[(HARM, HARM_ROLE)])
 }
 
@@ -250,6 +262,14 @@ pub(crate) fn metric_of(column: &str) -> Metric {
         Some((_, Role::Metric(metric))) => *metric,
         _ if Unit::of(column) == Unit::Milliseconds => lower_is_better(Delay),
         _ => lower_is_better(Other),
+    }
+}
+
+/// Like [`metric_of`], for a column of a track. Some of those have the name of a column of a flow.
+pub(crate) fn metric_of_track(column: &str) -> Metric {
+    match MediaRow::ROLES.iter().find(|(name, _)| *name == column) {
+        Some((_, Role::Metric(metric))) => *metric,
+        _ => metric_of(column),
     }
 }
 
@@ -390,6 +410,7 @@ pub(super) const BUILT_IN_FILES: &[&str] = &[
     ControllerSample::FILE,
     StateSample::FILE,
     FrameSample::FILE,
+    FreezeSample::FILE,
     TransferSample::FILE,
     SummaryRow::FILE,
     VerdictRow::FILE,
@@ -420,13 +441,16 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_metrics_name_is_in_one_table_only_since_it_is_looked_up_by_name() {
+    fn metrics_of_one_name_have_one_direction_since_they_are_looked_up_by_name() {
+        let mut shared = Vec::new();
         for (name, role) in roles() {
-            // A player's stalls and a host's have one name. Fewer is better for both, so either entry serves.
-            if matches!(role, Role::Metric(_)) && *name != "stalls" {
-                assert_eq!(roles().filter(|(other, _)| other == name).count(), 1, "{name}");
+            let Role::Metric(metric) = role else { continue };
+            assert_eq!(metric.higher_is_better, metric_of(name).higher_is_better, "{name}");
+            if roles().filter(|(other, _)| other == name).count() > 1 && !shared.contains(name) {
+                shared.push(*name);
             }
         }
+        assert_eq!(shared, ["delay_p50_ms", "delay_p95_ms", "bitrate_mbps", "stalls"]);
     }
 
     #[test]

@@ -40,6 +40,7 @@ rows! {
         window_limit_bytes: Option<u64>,
         capacity_mbps: Option<f64>,
         base_rtt_ms: f64,
+        target_mbps: Option<f64>,
     }
 
     /// One direction of one link over the interval that ends at `time_s`.
@@ -89,7 +90,7 @@ rows! {
         rtt_sample_ms: f64,
     }
 
-    /// One value of a QUIC controller other than C4, as it changes state and now and then in between.
+    /// One value of a QUIC or RTP controller other than C4, as it changes state and now and then in between.
     #[non_exhaustive]
     ControllerSample in "controller.csv" {
         time_s: f64,
@@ -99,7 +100,7 @@ rows! {
         value: f64,
     }
 
-    /// A QUIC controller's entry into a state.
+    /// A controller's entry into a state.
     #[non_exhaustive]
     StateSample in "states.csv" {
         time_s: f64,
@@ -116,6 +117,15 @@ rows! {
         track: String,
         delay_ms: Option<f64>,
         lag_ms: Option<f64>,
+        bytes: Option<u64>,
+    }
+
+    /// One freeze of a call's video, which ended at `time_s`.
+    #[non_exhaustive]
+    FreezeSample in "freezes.csv" {
+        time_s: f64,
+        flow: String,
+        frozen_ms: f64,
     }
 
     /// One short download, begun at `time_s`.

@@ -4,9 +4,7 @@ use netem_profiles::reader::{Node, Place, Result, Value};
 
 use super::case::seed_of;
 use crate::overrides;
-
-/// A flow's keys, besides `cc`, that belong to the controller that a file names, and not to its scenario.
-pub(super) const OWN_KEYS: [&str; 7] = ["transport", "stack", "options", "variant", "c4", "remembered", "increase"];
+use crate::schema::same_cc::{self, OWN_KEYS};
 
 /// A controller, to take the place of the one that an experiment tests.
 #[derive(Clone, Debug, Default)]
@@ -42,6 +40,7 @@ impl Entrant {
         for key in OWN_KEYS {
             flow.remove(key);
         }
+        flow.remove(same_cc::KEY);
         let text = |text: &str| Node { value: Value::Text(text.to_owned()), place: place.clone() };
         if self.cc.is_empty() {
             flow.remove("cc");

@@ -8,13 +8,14 @@ use netem_profiles::reader::{Error, Node, Place, Result, Value};
 use super::assignments::apply_all;
 use super::builder::StudyBuilder;
 use super::case::{Case, DraftCase, Study};
-use super::entrant::{Entrant, OWN_KEYS, tested, tested_name};
+use super::entrant::{Entrant, tested, tested_name};
 use super::selection::{Selection, Selector};
 use crate::catalog::Catalog;
 use crate::options::Options;
 use crate::overrides;
 use crate::plan::Plan;
 use crate::schema::Reader;
+use crate::schema::same_cc::OWN_KEYS;
 use crate::source::find_all;
 
 /// The swept key that tells a scenario's cases apart.

@@ -24,7 +24,7 @@ pub struct Flow {
     pub start: Duration,
     pub stop: Option<Duration>,
     pub traffic: Traffic,
-    /// What a flow over the testbed's own TCP or QUIC sends. Other flows have none.
+    /// What a flow over the testbed's own TCP, QUIC or RTP sends. Other flows have none.
     #[serde(default)]
     pub workload: Option<AnyWorkload>,
     #[serde(default)]

@@ -1,4 +1,4 @@
-//! The congestion controller of a QUIC flow.
+//! The congestion controller of a QUIC or RTP flow.
 
 use std::time::Duration;
 
@@ -26,6 +26,9 @@ pub enum QuicCc {
     Baseline(Baseline, Increase),
     /// A controller of the catalog, with the window and the RTT that an earlier connection has learned.
     Resuming(Registered, (Bytes, Duration)),
+    /// A controller of the catalog that carries a call over RTP, and not over QUIC. It is here because the released
+    /// `Traffic` cannot gain a variant.
+    Rtp(Registered),
 }
 
 impl QuicCc {
@@ -41,7 +44,7 @@ impl QuicCc {
             Self::Cubic(_) => "cubic",
             Self::Reno(_) => "reno",
             Self::Bbr => "bbr",
-            Self::Registered(registered) | Self::Resuming(registered, _) => registered.name(),
+            Self::Registered(registered) | Self::Resuming(registered, _) | Self::Rtp(registered) => registered.name(),
             Self::Baseline(baseline, _) => baseline.name(),
         }
     }
@@ -51,7 +54,7 @@ impl QuicCc {
         match *self {
             Self::C4 { rate_limited: true, .. } => Increase::RateLimited,
             Self::Cubic(increase) | Self::Reno(increase) | Self::Baseline(_, increase) => increase,
-            Self::C4 { .. } | Self::Bbr | Self::Registered(_) | Self::Resuming(..) => Increase::Default,
+            Self::C4 { .. } | Self::Bbr | Self::Registered(_) | Self::Resuming(..) | Self::Rtp(_) => Increase::Default,
         }
     }
 

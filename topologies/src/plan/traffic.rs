@@ -42,6 +42,7 @@ impl Traffic {
     pub fn transport(&self) -> &'static str {
         match self {
             Self::Tcp { .. } => "tcp",
+            Self::Quic { cc: QuicCc::Rtp(_), .. } => "rtp",
             Self::Quic { .. } => "quic",
             Self::Udp { .. } => "udp",
             Self::Command { .. } => "command",

@@ -9,7 +9,7 @@ use netem_profiles::units::{Rate, Time};
 
 use super::files::Files;
 use super::hosts::SharedHosts;
-use super::{dscp, settings, stack, traffic};
+use super::{dscp, same_cc, settings, stack, traffic};
 use crate::catalog::Catalog;
 use crate::plan::flow::{Flow, LossThresholds, SenderQdisc};
 use crate::plan::{Plan, limits};
@@ -18,6 +18,7 @@ use crate::routes;
 const KEYS: &[&str] = &[
     "name",
     "count",
+    same_cc::KEY,
     "from",
     "to",
     "start",
@@ -54,8 +55,9 @@ pub fn read(
     let mut replaced_bbr = Vec::new();
     let mut names = Names::default();
     let mut hosts = SharedHosts::default();
-    for (index, written) in root.list("flow")?.iter().enumerate() {
-        let mut node = written.clone();
+    let all = root.list("flow")?;
+    for (index, written) in all.iter().enumerate() {
+        let mut node = same_cc::resolved(written, all)?;
         files.fill_in_sizes(&mut node)?;
         let node = &node;
         let table = Table::open(node, "[[flow]]", &keys)?;
@@ -232,6 +234,8 @@ impl Group<'_> {
 fn check(table: &Table<'_>, flow: &Flow, plan: &Plan) -> Result<()> {
     if flow.transport() == "udp" {
         table.forbid(&["initial_window"], "UDP has no window")?;
+    } else if flow.transport() == "rtp" {
+        table.forbid(&["initial_window"], "does not apply to a call over RTP")?;
     } else if flow.transport() == "quic" && flow.stack.is_some() {
         table.forbid(&["initial_window"], "an outside QUIC stack has its own; set it in a copy of its recipe")?;
     }
@@ -251,7 +255,10 @@ fn sender_qdisc(table: &Table<'_>, transport: &str) -> Result<Option<SenderQdisc
             "applies to the kernel's TCP, on the live or guest engine; \
              over QUIC, cubic and reno get the same pacing from options = { pacing = true }",
         )),
-        "udp" if qdisc.is_some() => Err(table.error("sender_qdisc", "applies to the kernel's TCP, and not to UDP")),
+        "udp" | "rtp" if qdisc.is_some() => {
+            let cause = format!("applies to the kernel's TCP, and not to {}", transport.to_uppercase());
+            Err(table.error("sender_qdisc", cause))
+        }
         _ => Ok(qdisc),
     }
 }

@@ -54,14 +54,16 @@ pub fn about_queues(plan: &Plan, written: &[Node]) -> Vec<String> {
     warnings
 }
 
-/// The groups of flows that use ECN by choice. C4 uses it unless told otherwise, so its file must have asked for it.
+/// The groups of flows that use ECN by choice. C4 and SCReAM use it unless told otherwise, so their
+/// file must have asked for it.
 fn groups_that_expect_marks<'a>(plan: &'a Plan, written: &[Node]) -> HashSet<&'a str> {
     let mut groups = HashSet::new();
     let is_left_out = |table: &Node| table.get("count").is_some_and(|count| count.label() == "0");
     let running = written.iter().filter(|table| !is_left_out(table));
     for (group, table) in plan.groups().into_iter().zip(running) {
         let flow = &plan.flows[group.start];
-        let is_default = flow.cc().is_some_and(|cc| QuicCc::C4_NAMES.contains(&cc)) && table.get("ecn").is_none();
+        let is_optional = flow.transport() == "rtp" || flow.cc().is_some_and(|cc| QuicCc::C4_NAMES.contains(&cc));
+        let is_default = is_optional && table.get("ecn").is_none();
         if uses_ecn(flow) && !is_default {
             groups.insert(flow.group.as_str());
         }

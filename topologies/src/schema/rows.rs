@@ -37,6 +37,8 @@ const GROUP_COLUMNS: &[&str] = &[
 ];
 /// The numeric columns of `streaming.csv`, which count as those of a player's flow.
 const STREAMING_COLUMNS: &[&str] = &["bitrate_mbps", "startup_s", "stalls", "stalled_s", "switches"];
+/// The columns of `media.csv` that only the video of an adaptive call has.
+const FREEZE_COLUMNS: &[&str] = &["freezes", "frozen_share"];
 
 /// The rows that the keys `flow`, `group`, `track`, `link` and `direction` pick. They must have the column `metric`.
 pub fn read_rows(table: &Table<'_>, metric: &str, plan: &Plan, columns: &Columns) -> Result<Rows> {
@@ -93,6 +95,9 @@ fn read_flow_rows(table: &Table<'_>, name: &str, metric: &str, plan: &Plan, colu
         return Err(table.error("flow", format!("no flow is named \"{name}\"; {}", suggest(name, &groups))));
     };
     let flows = members.iter().map(|flow| flow.name.clone()).collect();
+    if is_of_tracks(table, metric, first, columns) {
+        return Ok(Rows::Tracks { flows, tracks: read_tracks(table, metric, first)? });
+    }
     if STREAMING_COLUMNS.contains(&metric) {
         if !first.is_streaming() {
             let cause = format!("\"{metric}\" is a column of streaming.csv, and \"{name}\" has no \"streaming\"");
@@ -101,15 +106,23 @@ fn read_flow_rows(table: &Table<'_>, name: &str, metric: &str, plan: &Plan, colu
         table.forbid(&["track"], "a player has no tracks")?;
         return Ok(Rows::Flows(flows));
     }
-    if columns.media.contains(&metric) {
-        return Ok(Rows::Tracks { flows, tracks: read_tracks(table, first)? });
-    }
     if !columns.flows.contains(&metric) {
         let hint = suggest(metric, &[&columns.flows[..], &columns.media, STREAMING_COLUMNS].concat());
         return Err(table.error("metric", format!("\"{metric}\" is not a column of flows.csv or media.csv; {hint}")));
     }
     table.forbid(&["track"], &format!("\"{metric}\" is not a column of media.csv"))?;
     Ok(Rows::Flows(flows))
+}
+
+/// Whether `metric` is a column of `media.csv` here. One that `flows.csv` has too is that only if a track is named.
+fn is_of_tracks(table: &Table<'_>, metric: &str, flow: &Flow, columns: &Columns) -> bool {
+    if !columns.media.contains(&metric) {
+        false
+    } else if columns.flows.contains(&metric) {
+        table.raw("track").is_some()
+    } else {
+        flow.tracks().is_some() || !STREAMING_COLUMNS.contains(&metric)
+    }
 }
 
 /// The names under `key`, which holds one or a list; all of `known` if it is absent.
@@ -126,11 +139,23 @@ fn some_of(table: &Table<'_>, key: &str, known: Vec<String>) -> Result<Vec<Strin
     }
 }
 
-fn read_tracks(table: &Table<'_>, flow: &Flow) -> Result<Vec<String>> {
+fn read_tracks(table: &Table<'_>, metric: &str, flow: &Flow) -> Result<Vec<String>> {
     let Some(tracks) = flow.tracks() else {
         return Err(table.error("metric", format!("is a column of media.csv, and \"{}\" sends no media", flow.name)));
     };
-    some_of(table, "track", tracks.names.to_vec())
+    let all: Vec<String> = tracks.all.iter().map(|track| track.name.to_owned()).collect();
+    let video: Vec<String> =
+        tracks.all.iter().filter(|track| track.can_freeze).map(|track| track.name.to_owned()).collect();
+    let named = some_of(table, "track", all)?;
+    let is_of_freezes = FREEZE_COLUMNS.contains(&metric);
+    // The worst bitrate among a call's tracks would always be that of its audio.
+    if table.raw("track").is_none() && !video.is_empty() && (is_of_freezes || metric == "bitrate_mbps") {
+        return Ok(video);
+    }
+    if is_of_freezes && named.iter().any(|name| !video.contains(name)) {
+        return Err(table.error("metric", format!("only the video of a flow with \"call\" has {metric}")));
+    }
+    Ok(named)
 }
 
 fn read_links(table: &Table<'_>, plan: &Plan) -> Result<Rows> {

@@ -95,7 +95,7 @@ fn sysctl_fault(name: &str, transport: &str) -> Option<String> {
     if name == "net.ipv4.tcp_congestion_control" {
         return Some("is set by the flow's \"cc\"".to_owned());
     }
-    if name.starts_with("net.ipv4.tcp_") && ["quic", "udp"].contains(&transport) {
+    if name.starts_with("net.ipv4.tcp_") && ["quic", "rtp", "udp"].contains(&transport) {
         return Some(format!("is TCP's, and would have no effect on a flow over {}", transport.to_uppercase()));
     }
     None

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use agents::workloads::{self, AnyWorkload, download};
-use netem_profiles::reader::{Node, Result, Table, Value, choose};
+use netem_profiles::reader::{Node, Result, Table, Value, choose, suggest};
 use netem_profiles::units::{Bytes, Rate};
 
 use super::{own_stacks, quic};
@@ -32,6 +32,8 @@ const TRANSPORT_KEYS: &[&str] = &[
 ];
 /// Those of them that kernel TCP takes.
 const TCP_KEYS: &[&str] = &["stack", "transport", "cc", "ecn", "receive_window", "variant", "c4"];
+/// The keys of a call over RTP. Like TCP it ignores C4's variant, so that `cc` can be swept.
+const RTP_KEYS: &[&str] = &["transport", "cc", "ecn", "options", "variant", "c4", "call", "on", "off"];
 /// The keys that only UDP flows and outside commands have.
 const OTHER_KEYS: &[&str] = &["packet_size", "probe", "sender", "receiver"];
 /// Algorithms that are the kernel's unless a flow says `transport = "quic"`, though QUIC has them too.
@@ -114,14 +116,20 @@ pub fn replaces_kernel_bbr(table: &Table<'_>, defaults: &Defaults<'_>) -> Result
 enum Transport {
     Tcp,
     Quic,
+    Rtp,
     Udp,
     Command,
 }
 
-const TRANSPORTS: [(&str, Transport); 4] =
-    [("tcp", Transport::Tcp), ("quic", Transport::Quic), ("udp", Transport::Udp), ("command", Transport::Command)];
+const TRANSPORTS: [(&str, Transport); 5] = [
+    ("tcp", Transport::Tcp),
+    ("quic", Transport::Quic),
+    ("rtp", Transport::Rtp),
+    ("udp", Transport::Udp),
+    ("command", Transport::Command),
+];
 
-/// The keys that TCP and QUIC flows share.
+/// The keys that TCP, QUIC and RTP flows share.
 struct Connection {
     cc: String,
     receive_window: Option<Bytes>,
@@ -138,14 +146,14 @@ pub fn read(table: &Table<'_>, defaults: &Defaults<'_>, lifetime: Duration) -> R
     match transport {
         Transport::Udp => return Ok((read_udp(table, defaults)?, None)),
         Transport::Command => return Ok((read_command(table, cc)?, None)),
-        Transport::Quic | Transport::Tcp => {}
+        Transport::Quic | Transport::Rtp | Transport::Tcp => {}
     }
     let connection = read_connection(table, cc, defaults, lifetime)?;
     let workload = connection.workload.clone();
-    let traffic = if transport == Transport::Quic {
-        read_quic(table, connection, defaults)?
-    } else {
-        read_tcp(table, connection)?
+    let traffic = match transport {
+        Transport::Quic => read_quic(table, connection, defaults)?,
+        Transport::Rtp => read_rtp(table, connection, defaults)?,
+        _ => read_tcp(table, connection)?,
     };
     Ok((traffic, Some(workload)))
 }
@@ -169,6 +177,8 @@ fn implied_transport(table: &Table<'_>, cc: Option<&str>, defaults: &Defaults<'_
         Transport::Command
     } else if has("probe") {
         Transport::Udp
+    } else if cc.is_some_and(|cc| defaults.catalog.is_rtp(cc)) {
+        Transport::Rtp
     } else if defaults.prefer_quic
         || cc.is_some_and(|cc| implies_quic(cc, defaults.catalog))
         || workloads::needs_quic(table)
@@ -200,24 +210,57 @@ fn read_connection(
 fn read_quic(table: &Table<'_>, connection: Connection, defaults: &Defaults<'_>) -> Result<Traffic> {
     let Connection { cc: name, receive_window, workload, ecn, variant } = connection;
     only(table, &[TRANSPORT_KEYS, &workloads::keys()].concat(), "a QUIC flow")?;
+    if matches!(workload, AnyWorkload::Call(_)) {
+        table.forbid(&["receive_window"], "a call is sent as datagrams, which have no flow control")?;
+    }
+    if defaults.catalog.is_rtp(&name) {
+        return Err(table.error(key_of_transport(table), format!("{name} runs over RTP only; remove this key")));
+    }
     let cc = quic::read_cc(table, &name, variant, defaults.catalog)?;
-    let can_use_ecn = check_options(table, cc, defaults)?;
-    let ecn = match ecn {
-        Some(true) if !can_use_ecn => return Err(table.error("ecn", format!("{} does not use ECN", cc.name()))),
-        Some(ecn) => ecn,
-        None if matches!(cc, QuicCc::Registered(_) | QuicCc::Resuming(..)) => can_use_ecn,
-        // These do not work without ECN, or are built around it.
-        None => ["c4", "dctcp", "prague"].contains(&name.as_str()),
-    };
+    let ecn = uses_ecn(table, cc, ecn, defaults)?;
     Ok(Traffic::Quic { cc, ecn, receive_window, workload: Workload::of(&workload) })
+}
+
+fn read_rtp(table: &Table<'_>, connection: Connection, defaults: &Defaults<'_>) -> Result<Traffic> {
+    let Connection { cc: name, workload, ecn, .. } = connection;
+    let catalog = defaults.catalog;
+    let (true, Some(registered)) = (catalog.is_rtp(&name), catalog.find(&name)) else {
+        let mut names = catalog.names();
+        names.retain(|name| catalog.is_rtp(name));
+        return Err(table.error("cc", format!("RTP has no \"{name}\"; {}", suggest(&name, &names))));
+    };
+    if !matches!(workload, AnyWorkload::Call(_)) {
+        let cause = format!("{name} carries only an adaptive call; add call = true, or take another controller");
+        return Err(table.error("cc", cause));
+    }
+    only(table, RTP_KEYS, "a call over RTP")?;
+    let cc = QuicCc::Rtp(registered);
+    let ecn = uses_ecn(table, cc, ecn, defaults)?;
+    Ok(Traffic::Quic { cc, ecn, receive_window: None, workload: Workload::of(&workload) })
+}
+
+/// The key with which a flow has chosen its transport.
+fn key_of_transport(table: &Table<'_>) -> &'static str {
+    if own_stacks::own_transport(table).is_some() { "stack" } else { "transport" }
+}
+
+/// Whether a QUIC or RTP flow uses ECN, given its key `ecn`. This also has the controller check its options.
+fn uses_ecn(table: &Table<'_>, cc: QuicCc, ecn: Option<bool>, defaults: &Defaults<'_>) -> Result<bool> {
+    let can_use_ecn = check_options(table, cc, defaults)?;
+    match ecn {
+        Some(true) if !can_use_ecn => Err(table.error("ecn", format!("{} does not use ECN", cc.name()))),
+        Some(ecn) => Ok(ecn),
+        None if matches!(cc, QuicCc::Registered(_) | QuicCc::Resuming(..) | QuicCc::Rtp(_)) => Ok(can_use_ecn),
+        // C4 is built around ECN.
+        None => Ok(matches!(cc, QuicCc::C4 { .. })),
+    }
 }
 
 fn read_tcp(table: &Table<'_>, connection: Connection) -> Result<Traffic> {
     let Connection { cc, receive_window, workload, .. } = connection;
     only(table, &[TCP_KEYS, &workloads::tcp_keys()].concat(), "kernel TCP; set transport = \"quic\"")?;
     if QuicCc::C4_NAMES.contains(&cc.as_str()) {
-        let key = if own_stacks::own_transport(table).is_some() { "stack" } else { "transport" };
-        return Err(table.error(key, "C4 runs over QUIC only; remove this key"));
+        return Err(table.error(key_of_transport(table), "C4 runs over QUIC only; remove this key"));
     }
     let ecn = tcp_ecn(table, &cc)?;
     let cc = if cc == "newreno" { "reno".to_owned() } else { cc };

@@ -16,6 +16,9 @@ pub struct Progress {
     pub flight: u64,
     /// All the bytes sent since the handshake.
     pub sent: u64,
+    /// The bytes a second that congestion control offers an application that [`Application::follows_rate`].
+    /// `None` until the handshake is over.
+    pub media_rate: Option<f64>,
 }
 
 /// What one end of a connection does with it.
@@ -31,6 +34,11 @@ pub trait Application: Send {
         _measured: &mut Measurements,
     ) -> Result<Duration> {
         Ok(Duration::MAX)
+    }
+
+    /// Whether a sender adapts to [`Progress::media_rate`].
+    fn follows_rate(&self) -> bool {
+        false
     }
 
     /// Whether a sender is sure to have data waiting, once its stream has been sent up to `offset`.

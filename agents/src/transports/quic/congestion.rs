@@ -87,7 +87,21 @@ impl Congestion {
     }
 
     pub fn progress(&self) -> Progress {
-        Progress { flight: self.events.flight, sent: self.events.sent_bytes }
+        Progress { flight: self.events.flight, sent: self.events.sent_bytes, media_rate: None }
+    }
+
+    /// The rate that a call is to follow, in bytes a second. `None` until the handshake is over.
+    pub fn media_rate(&self, now: Duration) -> Result<Option<f64>> {
+        if !self.events.established {
+            return Ok(None);
+        }
+        let control = &self.events.control;
+        if let Some(rate) = control.controller().and_then(|controller| controller.media_rate()) {
+            ensure!(rate >= 0.0, "{}: its media rate is {rate}, and must be zero or more", misbehaved_at(now));
+            return Ok(Some(rate));
+        }
+        let of_window = control.window() as f64 / self.smoothed_rtt.as_secs_f64();
+        Ok(Some(of_window.min(self.pacing_rate().unwrap_or(f64::INFINITY))))
     }
 
     pub fn wants_sparse_acks(&self) -> bool {

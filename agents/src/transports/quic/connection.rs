@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail};
 use noq_proto::{ConnectionError, ConnectionEvent, ConnectionHandle, Endpoint, Event, PathId, Transmit};
 
-use super::application::{Application, Quic};
+use super::application::{Application, Progress, Quic};
 use super::congestion::Congestion;
 use super::sparse_acks::SparseAcks;
 use crate::measuring::Measurements;
@@ -25,6 +25,8 @@ pub struct Connection {
     /// Only the sender has one.
     congestion: Option<Congestion>,
     application: Box<dyn Application>,
+    /// What the application has said, kept to save a call for each packet.
+    follows_rate: bool,
     epoch: Instant,
     /// Zero while there may be something to send.
     deadline: Duration,
@@ -40,6 +42,7 @@ impl Connection {
         Self {
             quic,
             congestion,
+            follows_rate: application.follows_rate(),
             application,
             epoch,
             deadline: Duration::ZERO,
@@ -104,6 +107,15 @@ impl Connection {
         Ok(())
     }
 
+    fn progress(&self, now: Duration) -> Result<Progress> {
+        let Some(congestion) = &self.congestion else { return Ok(Progress::default()) };
+        let mut progress = congestion.progress();
+        if self.follows_rate {
+            progress.media_rate = congestion.media_rate(now)?;
+        }
+        Ok(progress)
+    }
+
     pub fn poll_transmit(
         &mut self,
         now: Duration,
@@ -128,7 +140,7 @@ impl Connection {
             }
             self.digest(now, measured)?;
         }
-        let progress = self.congestion.as_ref().map(Congestion::progress).unwrap_or_default();
+        let progress = self.progress(now)?;
         let application = if self.quic.is_closed() {
             Duration::MAX
         } else {

@@ -107,7 +107,7 @@ impl Application for Sender {
         &mut self,
         now: Duration,
         quic: &mut Quic,
-        Progress { flight, sent }: Progress,
+        Progress { flight, sent, .. }: Progress,
         _: &mut Measurements,
     ) -> Result<Duration> {
         let Some(Serving { stream, size, began }) = self.serving else { return Ok(Duration::MAX) };

@@ -83,10 +83,9 @@ impl QuicFlow {
                 .endpoint
                 .connect(self.epoch + now, self.configs.client.clone(), PEER, tls::SERVER_NAME)
                 .context("opening a QUIC connection")?;
-            let flow_controlled = self.settings.receive_window.is_some();
             let application = match self.settings.workload.client(now, self.settings.seed) {
                 Some(client) => Box::new(exchange::Receiver::new(client)),
-                None => self.settings.workload.quic_receiver(request, now, flow_controlled),
+                None => self.settings.workload.quic_receiver(request, now, self.settings.ends()),
             };
             end.insert(handle, Connection::new(quic, None, application, self.epoch));
         }
@@ -99,8 +98,7 @@ impl QuicFlow {
         let end = &mut self.ends[Side::Sender as usize];
         // This fails for a late copy of the first packet of a connection that has since closed.
         if let Ok((handle, quic)) = end.endpoint.accept(incoming, self.epoch + now, &mut Vec::new(), Some(config)) {
-            let flow_controlled = self.settings.receive_window.is_some();
-            let application = self.settings.workload.quic_sender(flow_controlled);
+            let application = self.settings.workload.quic_sender(self.settings.ends());
             end.insert(handle, Connection::new(quic, Some(congestion), application, self.epoch));
         }
         Ok(())

@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use crate::controller::Opening;
 use crate::controllers::control::Control;
-use crate::workloads::AnyWorkload;
+use crate::workloads::{AnyWorkload, Ends};
 
 /// Makes the congestion control of each of a flow's connections.
 pub type MakeControl = Box<dyn FnMut(&Opening) -> Result<Control> + Send>;
@@ -58,5 +58,9 @@ impl QuicSettings {
             time_threshold: None,
             ack_frequency: None,
         }
+    }
+
+    pub(super) fn ends(&self) -> Ends {
+        Ends { start: self.start, seed: self.seed, flow_controlled: self.receive_window.is_some() }
     }
 }

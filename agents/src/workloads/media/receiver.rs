@@ -41,10 +41,11 @@ impl Awaited {
 
     fn report(&self, frame: u32, arrived: Option<Duration>, measured: &mut Measurements) {
         let made = Duration::from_nanos(u64::from_be_bytes(self.began)) + self.batch.spec.time_of(frame);
+        let bytes = self.batch.spec.size_of(frame);
         measured.samples.push(Sample::Frame {
             track: self.batch.track,
             due: self.due(frame),
-            delivery: arrived.map(|arrived| FrameDelivery { made, arrived }),
+            delivery: arrived.map(|arrived| FrameDelivery { made, arrived, bytes }),
         });
     }
 

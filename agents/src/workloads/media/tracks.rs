@@ -48,6 +48,14 @@ impl Track {
         self.fps * group_bytes as f64 / f64::from(groups.frames)
     }
 
+    /// The size of a frame, by its place in its group.
+    pub(super) fn size_of(&self, frame: u32) -> u64 {
+        match self.groups {
+            Some(groups) if frame == 0 => groups.key_frame,
+            _ => self.frame,
+        }
+    }
+
     pub(super) fn time_of(&self, frame: u32) -> Duration {
         Duration::from_secs_f64(f64::from(frame) / self.fps)
     }

@@ -35,6 +35,8 @@ pub struct FlowSeries {
     /// What arrived, in order or not. A trial without samples of that has its goodput here.
     pub arrived: Bins,
     pub capacity: Bins,
+    /// What the encoders of a call aim at.
+    pub target: Bins,
     pub rtt: Bins,
     pub base_rtt: Bins,
     pub cwnd: Bins,
@@ -52,6 +54,7 @@ impl FlowSeries {
             goodput: coarse.clone(),
             arrived: coarse.clone(),
             capacity: coarse.clone(),
+            target: coarse.clone(),
             rtt: fine.clone(),
             base_rtt: fine.clone(),
             cwnd: fine.clone(),
@@ -73,6 +76,7 @@ impl FlowSeries {
         self.goodput.add(time, sample.goodput_mbps);
         self.arrived.add(time, if has_path { 0.0 } else { sample.goodput_mbps });
         self.capacity.add(time, sample.capacity_mbps);
+        self.target.add(time, sample.target_mbps);
         self.rtt.add(time, sample.rtt_ms);
         self.base_rtt.add(time, sample.base_rtt_ms);
         self.cwnd.add(time, kilobytes(sample.cwnd_bytes));

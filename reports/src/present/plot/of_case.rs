@@ -29,6 +29,7 @@ plots! {
     queue,
     c4,
     controller,
+    call,
     media,
     streaming,
     window,

@@ -70,11 +70,11 @@ fn in_panel_unit(name: &str, value: f64) -> f64 {
 }
 
 impl<'d> Traces<'d> {
-    /// Empty traces for the first few flows of our own QUIC whose controller's name is `wanted`.
+    /// Empty traces for the first few flows of our own QUIC or RTP whose controller's name is `wanted`.
     pub fn new(data: &'d CaseData<'d>, wanted: fn(&str) -> bool) -> Self {
         let rows = &data.trial.flows;
-        let is_traced =
-            |row: &FlowRow| row.transport == "quic" && row.stack.is_none() && row.cc.as_deref().is_some_and(wanted);
+        let is_ours = |row: &FlowRow| ["quic", "rtp"].contains(&row.transport.as_str()) && row.stack.is_none();
+        let is_traced = |row: &FlowRow| is_ours(row) && row.cc.as_deref().is_some_and(wanted);
         let mut flows: Vec<usize> =
             (0..rows.len()).filter(|&flow| data.shows(flow) && is_traced(&rows[flow])).collect();
         // The first of each controller comes before the second of any, and the baselines come last.

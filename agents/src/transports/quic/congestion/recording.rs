@@ -6,11 +6,8 @@ use crate::controller::{Ack, Point};
 use crate::controllers::control::Control;
 use crate::measuring::conformance::Conformance;
 use crate::measuring::measurements::Measurements;
-use crate::measuring::sample::{RTT_INTERVAL, Sample, StateChange};
+use crate::measuring::sample::{POINT_INTERVAL, RTT_INTERVAL, Sample, StateChange};
 use crate::transports::quic::qlog::Qlog;
-
-/// The longest gap between recorded points while the state stays the same.
-const POINT_INTERVAL: Duration = Duration::from_millis(50);
 
 #[derive(Default)]
 pub struct Recording {

@@ -1,4 +1,4 @@
-//! The one-way delay of each media frame, and when frames were lost.
+//! The one-way delay of each frame of a call with fixed frames, and when frames were lost.
 
 use anyhow::Result;
 
@@ -11,7 +11,9 @@ use crate::store::table::inert;
 pub const NAME: &str = "media";
 
 pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
-    let is_shown = |row: &&MediaRow| data.flow_index(&inert(&row.flow)).is_some_and(|flow| data.shows(flow));
+    // An adaptive call has a plot of its own.
+    let is_wanted = |flow: usize| data.shows(flow) && data.flows[flow].target.is_empty();
+    let is_shown = |row: &&MediaRow| data.flow_index(&inert(&row.flow)).is_some_and(is_wanted);
     let tracks: Vec<&MediaRow> = data.trial.media.iter().filter(is_shown).take(COLOURS.len()).collect();
     if tracks.is_empty() {
         return Ok(None);
