@@ -77,9 +77,9 @@ pub trait RtpController: Send {
 pub struct Start {
     /// When it begins.
     pub now: Duration,
-    /// What the call sends when its video has the flow's `min_rate`. A lower target changes nothing.
+    /// The target at which the video has the flow's `min_rate`. A lower target changes nothing.
     pub min_rate: f64,
-    /// What the call sends when its video has the flow's `max_rate`.
+    /// The target at which the video has the flow's `max_rate`.
     pub max_rate: f64,
     /// The size of a full video packet.
     pub packet_bytes: u64,

@@ -61,8 +61,8 @@ impl Sender {
         let RtpSettings { call, overhead, start, seed, .. } = settings;
         controller.on_start(&Start {
             now: start,
-            min_rate: call.rate_with_headers(call.min_rate, overhead),
-            max_rate: call.rate_with_headers(call.max_rate, overhead),
+            min_rate: call.target_for(call.min_rate, overhead),
+            max_rate: call.target_for(call.max_rate, overhead),
             packet_bytes: MOST_PAYLOAD + HEADER + overhead,
             frame_period: call.frame_period(),
         });

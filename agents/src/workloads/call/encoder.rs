@@ -100,6 +100,7 @@ mod tests {
             fps: 30.0,
             reaction,
             noise,
+            headroom: 0.0,
             pauses: Pauses::NONE,
             share_on: 1.0,
         };

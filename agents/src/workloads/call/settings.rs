@@ -4,7 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use netem_profiles::reader::{Node, Result, Table, Value};
-use netem_profiles::units::{Rate, Time};
+use netem_profiles::units::{Fraction, Rate, Time};
 use serde::{Deserialize, Serialize};
 
 use crate::transports::rtp::packet::{HEADER, MOST_PAYLOAD};
@@ -31,6 +31,8 @@ pub struct Call {
     pub(super) reaction: Duration,
     /// `SCALE_B` and `SCALE_t` of RFC 8593.
     pub(super) noise: f64,
+    /// The share of the controller's rate that the call leaves unused.
+    pub(super) headroom: f64,
     pub(super) pauses: Pauses,
     /// The share of its flow's life in which it is not paused.
     pub(super) share_on: f64,
@@ -42,13 +44,18 @@ impl Call {
     }
 
     /// All that the call sends when its `video` has this rate, if its transport adds `overhead` to each packet.
-    pub(crate) fn rate_with_headers(&self, video: f64, overhead: u64) -> f64 {
+    pub(super) fn rate_with_headers(&self, video: f64, overhead: u64) -> f64 {
         video * video_factor(overhead) + self.fixed_rate(overhead)
     }
 
-    /// The inverse of [`Self::rate_with_headers`].
-    pub(super) fn video_rate(&self, total: f64, overhead: u64) -> f64 {
-        (total - self.fixed_rate(overhead)) / video_factor(overhead)
+    /// The least target of the controller at which the `video` has this rate.
+    pub(crate) fn target_for(&self, video: f64, overhead: u64) -> f64 {
+        self.rate_with_headers(video, overhead) / (1.0 - self.headroom)
+    }
+
+    /// The inverse of [`Self::target_for`].
+    pub(super) fn video_rate(&self, target: f64, overhead: u64) -> f64 {
+        (target * (1.0 - self.headroom) - self.fixed_rate(overhead)) / video_factor(overhead)
     }
 
     /// The audio with its headers, and the headers of the half packet by which a video frame is rounded up on average.
@@ -75,7 +82,8 @@ impl Keys for Call {
         }
         let empty = Node { value: Value::Table(Vec::new()), place: given.place.clone() };
         let node = if matches!(given.value, Value::Bool(true)) { &empty } else { given };
-        let table = Table::open(node, "call", &["min_rate", "max_rate", "fps", "reaction", "noise", "pauses"])?;
+        let keys = ["min_rate", "max_rate", "fps", "reaction", "noise", "headroom", "pauses"];
+        let table = Table::open(node, "call", &keys)?;
         let fps = table.within("fps", 5.0..=240.0)?.unwrap_or(30.0);
         let (min_rate, max_rate) = read_rates(&table, fps)?;
         let pauses = read_pauses(flow, &table)?;
@@ -85,6 +93,7 @@ impl Keys for Call {
             fps,
             reaction: table.time("reaction", Duration::ZERO..=Duration::from_secs(10))?.unwrap_or(USUAL_REACTION),
             noise: table.within("noise", 0.0..=0.3)?.unwrap_or(USUAL_NOISE),
+            headroom: table.within("headroom", Fraction(0.0)..=Fraction(0.5))?.map_or(0.0, |share| share.0),
             pauses,
             share_on: pauses.time_on(lifetime).div_duration_f64(lifetime),
         })
@@ -134,6 +143,9 @@ impl fmt::Display for Call {
         }
         if self.noise != USUAL_NOISE {
             write!(f, ", noise {}", self.noise)?;
+        }
+        if self.headroom > 0.0 {
+            write!(f, ", headroom {}", Fraction(self.headroom))?;
         }
         let Pauses { on, off, count } = self.pauses;
         match count {

@@ -37,7 +37,7 @@ pub fn figure(data: &CaseData<'_>) -> Result<Option<Figure>> {
         let series = &data.flows[video.flow];
         let colour = colour(index);
         let target = Mark::new(Shape::Line(series.target.means(), Stroke::Thin), colour);
-        bitrate.marks.push(Mark::line(series.goodput.means(), colour).labelled(format!("{} received", row.flow)));
+        bitrate.marks.push(Mark::line(series.arrived.means(), colour).labelled(format!("{} received", row.flow)));
         bitrate.marks.push(target.labelled(format!("{} target", row.flow)));
         delay.marks.push(Mark::new(Shape::Dots(video.delays.maxima()), colour).named(row.flow.clone()));
         let life = [row.start_s, row.end_s];
