@@ -2,12 +2,14 @@
 //!
 //! Controllers are added in a program's `main`, so this test is that program too.
 
+use std::collections::HashMap;
 use std::process::{Command, ExitCode};
 use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
 use serde_json::Value;
 use testbed::controller::{Ack, Controller, Loss, Result, Setup};
+use testbed::rtp::{Feedback, RtpController, Start};
 
 const AS_TESTBED: &str = "PLANTED_AS_TESTBED";
 
@@ -21,6 +23,41 @@ impl Controller for Blind {
 
     fn window(&self) -> u64 {
         1_000_000
+    }
+}
+
+/// Has a call send 1 Mbit/s, on either transport.
+struct Steady;
+
+impl Steady {
+    const RATE: f64 = 125_000.0;
+}
+
+impl Controller for Steady {
+    fn on_ack(&mut self, _: &Ack) {}
+
+    fn on_loss(&mut self, _: &Loss) {}
+
+    fn window(&self) -> u64 {
+        1_000_000
+    }
+
+    fn media_rate(&self) -> Option<f64> {
+        Some(Self::RATE)
+    }
+}
+
+impl RtpController for Steady {
+    fn on_start(&mut self, _: &Start) {}
+
+    fn on_feedback(&mut self, _: &Feedback) {}
+
+    fn target_rate(&self) -> f64 {
+        Self::RATE
+    }
+
+    fn pacing_rate(&self) -> f64 {
+        f64::INFINITY
     }
 }
 
@@ -125,6 +162,24 @@ fn testbed(folder: &tempfile::TempDir, words: &str) -> Value {
     let output = command(folder, words).arg("--json").output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     serde_json::from_slice(&output.stdout).unwrap()
+}
+
+/// The rate counts IP packets over RTP. Over QUIC it leaves out 28 bytes for each of about 170 packets a second.
+fn a_call_sends_at_the_rate_that_a_programs_own_controller_sets() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = "duration = '60s'\nwarmup = '1s'\n[bottleneck]\nrate = '10Mbit'\nrtt = '40ms'\n[[flow]]\ncall = true\n";
+    for (cc, transport, utilization) in [("steady", "quic", 0.1038), ("gcc", "rtp", 0.1)] {
+        std::fs::write(folder.path().join("call.toml"), format!("{path}cc = '{cc}'")).unwrap();
+        testbed(&folder, &format!("run call.toml --engine sim --out {cc}"));
+        let first = |table: &str, column: &str| {
+            let mut rows = csv::Reader::from_path(folder.path().join(cc).join(table)).unwrap();
+            let row: HashMap<String, String> = rows.deserialize().next().unwrap().unwrap();
+            row[column].clone()
+        };
+        assert_eq!([first("flows.csv", "transport"), first("flows.csv", "cc_version")], [transport, "steady"]);
+        let measured: f64 = first("links.csv", "utilization").parse().unwrap();
+        assert!((measured / utilization - 1.0).abs() < 0.02, "{cc}: {measured}");
+    }
 }
 
 fn a_controller_that_ignores_congestion_is_worse_for_delay_and_harm() {
@@ -291,16 +346,19 @@ fn main() -> ExitCode {
         let program = program.controller("bbr1", "older than the built-in", |_| Ok(Blind));
         let program = program.controller("c4-2026-10", "older than the built-in", |_| Ok(Blind));
         let program = program.controller("planted", "1", planted).controller("lucky", "1", lucky);
+        let program = program.controller("steady", "steady", |_| Ok(Steady));
+        let program = program.rtp_controller("gcc", "steady", |_| Ok(Steady));
         let program = program.controller("aimd", "1", |_| Ok(Aimd::new(1.0)));
         let program = program.controller("regressed", "1", |_| Ok(Aimd::new(0.76)));
         return program.controller("faulty", "1", |_| Ok(Faulty { min_rtt: Duration::ZERO })).main();
     }
+    a_call_sends_at_the_rate_that_a_programs_own_controller_sets();
     a_tuning_finds_a_planted_best_setting_within_its_constraint();
     a_tuning_reports_no_gain_from_options_that_only_change_the_luck();
     a_programs_own_controller_wins_over_a_newer_built_in_of_its_name();
     a_controller_that_ignores_congestion_is_worse_for_delay_and_harm();
     a_regression_in_one_noisy_scenario_fails_the_gate_and_other_seeds_do_not();
     a_search_finds_more_of_a_narrow_fault_than_random_points_do();
-    println!("test result: ok. 6 passed");
+    println!("test result: ok. 7 passed");
     ExitCode::SUCCESS
 }

@@ -1,4 +1,4 @@
-//! A call whose video follows the congestion controller. `docs/calls.md` describes it.
+//! A call whose video follows the congestion controller. `docs/adaptive-calls.md` describes it.
 //!
 //! Its two ends make and read the same RTP packets on every transport, and repair losses in the same way. Over QUIC each
 //! packet is a datagram.

@@ -109,7 +109,7 @@ mod tests {
 
     #[test]
     fn a_freeze_is_at_least_150_ms_over_the_mean_interval_and_three_times_it() {
-        let is_freeze = |interval, gap| after_steady(interval).on_end(ms(10_000 + gap)).is_some();
+        let is_freeze = |interval, gap: u64| after_steady(interval).on_end(ms(10_000 + gap)).is_some();
         assert_eq!([is_freeze(30, 179), is_freeze(30, 180)], [false, true]);
         assert_eq!([is_freeze(100, 299), is_freeze(100, 300)], [false, true]);
     }

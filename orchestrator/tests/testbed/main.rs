@@ -4,6 +4,7 @@ mod answers;
 mod baselines;
 mod c4;
 mod c4_2026_10;
+mod calls;
 mod circles;
 mod compat;
 mod containers;

@@ -205,6 +205,8 @@ fn any_mixture(random: &mut Pcg64Mcg) -> String {
                 "count = 3",
                 "size = '100kB'",
                 "media = true",
+                "call = true",
+                "call = true; on = '700ms'; off = '300ms'",
                 "rate = '1Mbit'",
                 "on = '300ms'; off = '500ms'",
                 "receive_window = '20kB'",
@@ -213,6 +215,7 @@ fn any_mixture(random: &mut Pcg64Mcg) -> String {
                 "arrivals = '5/s'; size = { distribution = 'pareto', mean = '20kB' }",
             ],
         );
+        let cc = if workload.starts_with("call") { pick(random, &[&cc, "gcc", "scream"]) } else { cc };
         let times = pick(random, &["", "", "start = '1.1s'", "stop = '2.5s'", "extra_rtt = '30ms'"]);
         text += &format!("[[flow]]\nfrom = '{from}'\nto = '{to}'\ncc = '{cc}'\n{workload}\n{times}\n");
     }

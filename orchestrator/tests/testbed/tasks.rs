@@ -8,7 +8,7 @@ use std::process::Command;
 use crate::harness::{BINARY, CommandOutput, Engine, KERNEL, Lab, guest_tests};
 
 /// The pages whose commands these tests run.
-pub const PAGES: [&str; 8] = ["tutorial", "judge", "tune", "gate", "gateway", "replay", "reproduce", "figures"];
+pub const PAGES: [&str; 9] = ["tutorial", "judge", "call", "tune", "gate", "gateway", "replay", "reproduce", "figures"];
 
 /// Makes the programs that the pages call stand for those under test. The guest's kernel is already built.
 fn write_programs(lab: &Lab) {
@@ -82,6 +82,11 @@ fn the_tutorial() {
 #[test]
 fn gating_a_pull_request() {
     assert_made(&follow("gate", Engine::Sim), &["after/junit.xml", "verdict/report.md"]);
+}
+
+#[test]
+fn judging_a_controller_for_calls() {
+    assert_made(&follow("call", Engine::Sim), &["calls/drop_gcc/call.png", "c4-calls/report.html"]);
 }
 
 #[test]

@@ -8,13 +8,12 @@ pub const HEADER: u64 = 12;
 pub const MOST_PAYLOAD: u64 = 1150;
 /// Where a real payload has its codec's header, ours has a [`Piece`] in this many bytes.
 const PIECE_BYTES: usize = 13;
-/// The most padding that one packet can have.
+/// Padding is a payload of this many zeros. RTP's own padding ends in its length, which a short capture would cut off.
 const PADDING: u8 = 255;
 /// A retransmission begins with the sequence number of the original (RFC 4588, section 4).
 const ORIGINAL_SEQUENCE: u64 = 2;
 
 const VERSION_2: u8 = 0x80;
-const HAS_PADDING: u8 = 0x20;
 const MARKER: u8 = 0x80;
 
 /// The RTP streams of a call. Each has its own sequence numbers, from 0.
@@ -118,14 +117,13 @@ impl Packet {
     }
 
     pub fn emit(&self, buffer: &mut Vec<u8>) {
-        buffer.put_u8(if self.piece.is_some() { VERSION_2 } else { VERSION_2 | HAS_PADDING });
+        buffer.put_u8(VERSION_2);
         buffer.put_u8(self.stream.payload_type() | if self.has_marker() { MARKER } else { 0 });
         buffer.put_u16(self.sequence);
         buffer.put_u32(self.timestamp);
         buffer.put_u32(self.stream.ssrc());
         let Some(piece) = self.piece else {
-            buffer.put_bytes(0, usize::from(PADDING) - 1);
-            buffer.put_u8(PADDING);
+            buffer.put_bytes(0, PADDING.into());
             return;
         };
         if self.stream == Stream::Repair {
@@ -134,20 +132,16 @@ impl Packet {
         piece.emit(buffer);
     }
 
-    /// `None` for anything that [`Self::emit`] does not write.
+    /// `None` unless it is of one of a call's streams.
     pub fn parse(mut bytes: &[u8]) -> Option<Self> {
-        let flags = bytes.try_get_u8().ok()?;
-        let _marker_and_type = bytes.try_get_u8().ok()?;
+        let _flags_and_type = bytes.try_get_u16().ok()?;
         let sequence = bytes.try_get_u16().ok()?;
         let timestamp = bytes.try_get_u32().ok()?;
         let stream = Stream::with_ssrc(bytes.try_get_u32().ok()?)?;
-        if flags & HAS_PADDING != 0 {
-            return Some(Self { stream, sequence, timestamp, piece: None });
-        }
         if stream == Stream::Repair {
             bytes.try_get_u16().ok()?;
         }
-        Some(Self { stream, sequence, timestamp, piece: Some(Piece::parse(bytes)?) })
+        Some(Self { stream, sequence, timestamp, piece: Piece::parse(bytes) })
     }
 }
 
@@ -176,9 +170,9 @@ mod tests {
     }
 
     #[test]
-    fn padding_ends_with_its_own_length() {
+    fn padding_is_no_piece_of_a_frame() {
         let bytes = bytes_of(Packet { stream: Stream::Repair, sequence: 0, timestamp: 0, piece: None });
-        assert_eq!((bytes[0], bytes.len(), bytes[266]), (0xa0, 267, 255));
+        assert_eq!((bytes[0], bytes[1], bytes.len()), (0x80, 97, 267));
     }
 
     #[test]
