@@ -128,7 +128,7 @@ pub struct Outcome {
     pub ce: bool,
 }
 
-/// What one report says. The packets in a report that was lost never have an [`Outcome`].
+/// What one report says. If three reports in a row are lost, some packets never have an [`Outcome`].
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Feedback {

@@ -77,7 +77,7 @@ impl RtpController for Scream {
         if let Some(competing_flows) = &mut self.competing_flows {
             competing_flows.adjust_qdelay_target(now, s_rtt, loss_detected, &mut self.delay);
         }
-        let signals = Signals { now, s_rtt, loss_detected, delay: &self.delay, is_at_max_rate: self.rate.is_at_max() };
+        let signals = Signals { now, s_rtt, loss_detected, delay: &self.delay, is_at_max_rate: self.rate.is_at_max };
         self.window.on_feedback(feedback, &signals);
         self.rate.update(self.window.ref_wnd, s_rtt);
     }

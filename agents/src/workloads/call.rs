@@ -20,8 +20,9 @@ use crate::transports::quic::application::Application;
 use settings::AUDIO_FPS;
 pub use settings::Call;
 
-/// A QUIC handshake takes part of a call's first second, so no call is measured in it.
+/// QUIC has a handshake and RTP has none, so no call is measured in its first second, or in its first round trips.
 const MEASURE_FROM: Duration = Duration::from_secs(1);
+const SETUP_ROUND_TRIPS: u32 = 2;
 /// The bytes of IPv4 and UDP header on a packet.
 const UDP_OVERHEAD: u64 = 28;
 
@@ -56,7 +57,12 @@ impl Workload for Call {
     fn tracks(&self) -> Option<Tracks<'_>> {
         let video = TrackFacts { name: "video", fps: self.fps, can_freeze: true };
         let audio = TrackFacts { name: "audio", fps: AUDIO_FPS, can_freeze: false };
-        Some(Tracks { all: vec![video, audio], measure_from: MEASURE_FROM, pauses: self.pauses })
+        Some(Tracks {
+            all: vec![video, audio],
+            measure_from: MEASURE_FROM,
+            setup_round_trips: SETUP_ROUND_TRIPS,
+            pauses: self.pauses,
+        })
     }
 
     fn quic_receiver(&self, _request: Request, _now: Duration, ends: Ends) -> Box<dyn Application> {

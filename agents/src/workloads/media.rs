@@ -76,7 +76,7 @@ impl Workload for FixedCall {
     fn tracks(&self) -> Option<Tracks<'_>> {
         let tracks = self.names.iter().zip(&self.media.tracks);
         let all = tracks.map(|(name, track)| TrackFacts { name, fps: track.fps, can_freeze: false }).collect();
-        Some(Tracks { all, measure_from: self.measure_from, pauses: Pauses::NONE })
+        Some(Tracks { all, measure_from: self.measure_from, setup_round_trips: 0, pauses: Pauses::NONE })
     }
 
     /// The receiver asks for new groups all through an outage.

@@ -48,6 +48,8 @@ pub struct Tracks<'a> {
     pub all: Vec<TrackFacts<'a>>,
     /// Frames that are due sooner than this after the flow's start are left out of the totals.
     pub measure_from: Duration,
+    /// So are those that are due within this many base RTTs.
+    pub setup_round_trips: u32,
     pub pauses: Pauses,
 }
 

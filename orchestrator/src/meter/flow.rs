@@ -80,7 +80,7 @@ impl<'a> FlowMeter<'a> {
             ended: None,
             held_sample: None,
             downloads: DownloadMeter::new(plan, flow),
-            media: MediaMeter::new(flow, plan.warmup),
+            media: MediaMeter::new(plan, flow),
             streaming: StreamingMeter::new(flow, plan.warmup),
             probe: ProbeMeter::new(plan, flow),
         }
@@ -309,7 +309,12 @@ impl<'a> FlowMeter<'a> {
             );
         }
         trial.flows.push(row);
-        trial.media.extend(self.media.rows(end));
+        for track in self.media.rows(end) {
+            if track.frames > 0 && track.frames_lost == track.frames {
+                trial.warnings.push(format!("flow {} lost every frame of its track {}", track.flow, track.track));
+            }
+            trial.media.push(track);
+        }
     }
 
     pub fn completion_times(&self) -> CompletionTimes {

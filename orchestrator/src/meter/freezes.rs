@@ -29,6 +29,8 @@ pub struct Freezes {
     pauses: Pauses,
     counted_from: Duration,
     frame_period: Duration,
+    /// The one-way delay of the idle path.
+    base_delay: Duration,
     last: Option<Shown>,
     intervals: VecDeque<Duration>,
     pub count: u64,
@@ -37,10 +39,23 @@ pub struct Freezes {
 
 impl Freezes {
     /// For a call that begins at `start`. The time before `counted_from` is left out of the totals.
-    pub fn new(start: Duration, pauses: Pauses, fps: f64, counted_from: Duration) -> Self {
-        let frame_period = Duration::from_secs_f64(1.0 / fps);
-        let intervals = VecDeque::new();
-        Self { start, pauses, counted_from, frame_period, last: None, intervals, count: 0, frozen: Duration::ZERO }
+    pub fn new(start: Duration, pauses: Pauses, fps: f64, counted_from: Duration, base_delay: Duration) -> Self {
+        Self {
+            start,
+            pauses,
+            counted_from,
+            frame_period: Duration::from_secs_f64(1.0 / fps),
+            base_delay,
+            last: None,
+            intervals: VecDeque::new(),
+            count: 0,
+            frozen: Duration::ZERO,
+        }
+    }
+
+    /// The time between `from` and `to` in which the call was paused.
+    fn time_off(&self, from: Duration, to: Duration) -> Duration {
+        to.saturating_sub(from).saturating_sub(self.time_on(from, to))
     }
 
     /// The time between `from` and `to` in which the call was not paused.
@@ -53,9 +68,11 @@ impl Freezes {
     pub fn on_shown(&mut self, frame: Shown) -> Option<Freeze> {
         let Some(last) = self.last.replace(frame) else {
             // A picture that comes late, or never, has stood still since the measurement began.
-            return self.judge(frame.at, self.time_on(self.counted_from, frame.captured));
+            return self.judge(frame.at, self.time_on(self.counted_from, frame.at.saturating_sub(self.base_delay)));
         };
-        let paused = frame.captured.saturating_sub(last.captured) - self.time_on(last.captured, frame.captured);
+        // The second term is for a frame that was captured before a pause, and is shown after it.
+        let if_on_time = last.captured + frame.at.saturating_sub(last.at);
+        let paused = self.time_off(last.captured, frame.captured).max(self.time_off(last.captured, if_on_time));
         let interval = frame.at.saturating_sub(last.at).saturating_sub(paused);
         let freeze = self.judge(frame.at, interval);
         self.intervals.push_front(interval);
@@ -99,10 +116,10 @@ mod tests {
 
     /// The freezes of a call that has shown 30 frames at this interval, the last at 10 s.
     fn after_steady(interval: u64) -> Freezes {
-        let mut freezes = Freezes::new(Duration::ZERO, Pauses::NONE, 30.0, ms(1000));
+        let mut freezes = Freezes::new(Duration::ZERO, Pauses::NONE, 30.0, ms(1000), ms(20));
         for frame in (0..=30).rev() {
             let at = ms(10_000 - frame * interval);
-            freezes.on_shown(Shown { captured: if frame == 30 { ms(0) } else { at }, at });
+            freezes.on_shown(Shown { captured: at, at });
         }
         freezes
     }
@@ -115,9 +132,10 @@ mod tests {
     }
 
     #[test]
-    fn a_picture_that_never_comes_is_frozen_all_the_time() {
-        let mut freezes = Freezes::new(Duration::ZERO, Pauses::NONE, 30.0, ms(1000));
-        assert_eq!(freezes.on_end(ms(5000)), Some(Freeze { end: ms(5000), length: ms(4000) }));
-        assert_eq!((freezes.count, freezes.frozen_share(ms(5000))), (1, Some(1.0)));
+    fn a_picture_is_frozen_until_its_first_frame_is_shown_however_early_that_was_captured() {
+        let mut freezes = Freezes::new(Duration::ZERO, Pauses::NONE, 30.0, ms(1000), ms(20));
+        let freeze = freezes.on_shown(Shown { captured: ms(0), at: ms(4020) });
+        assert_eq!(freeze, Some(Freeze { end: ms(4020), length: ms(3000) }));
+        assert_eq!((freezes.count, freezes.frozen_share(ms(5000))), (1, Some(0.75)));
     }
 }

@@ -8,7 +8,7 @@ use anyhow::Result;
 use reports::analysis::stats::{Histogram, milliseconds};
 use reports::store::Record;
 use reports::store::rows::{FrameSample, FreezeSample, MediaRow};
-use topologies::plan::Flow;
+use topologies::plan::{Flow, Plan};
 
 use super::freezes::{Freeze, Freezes, Shown};
 use super::tally::Tally;
@@ -90,9 +90,11 @@ pub struct MediaMeter<'a> {
 }
 
 impl<'a> MediaMeter<'a> {
-    pub fn new(flow: &'a Flow, warmup: Duration) -> Self {
-        let Some(tracks) = flow.tracks() else { return Self { counted_from: warmup, tracks: Vec::new() } };
-        let counted_from = warmup.max(flow.start + tracks.measure_from);
+    pub fn new(plan: &Plan, flow: &'a Flow) -> Self {
+        let Some(tracks) = flow.tracks() else { return Self { counted_from: plan.warmup, tracks: Vec::new() } };
+        let base_rtt = plan.base_rtt(flow, flow.start);
+        let counted_from = plan.warmup.max(flow.start + tracks.measure_from.max(tracks.setup_round_trips * base_rtt));
+        let freezes = |fps| Freezes::new(flow.start, tracks.pauses, fps, counted_from, base_rtt / 2);
         let meter = |&facts: &TrackFacts<'a>| TrackMeter {
             flow: &flow.name,
             facts,
@@ -101,7 +103,7 @@ impl<'a> MediaMeter<'a> {
             delay: Tally::default(),
             delays: Histogram::default(),
             lag: Tally::default(),
-            freezes: facts.can_freeze.then(|| Freezes::new(flow.start, tracks.pauses, facts.fps, counted_from)),
+            freezes: facts.can_freeze.then(|| freezes(facts.fps)),
         };
         Self { counted_from, tracks: tracks.all.iter().map(meter).collect() }
     }

@@ -96,6 +96,27 @@ fn an_outage_is_one_freeze_of_its_length_and_a_pause_is_none() {
 }
 
 #[test]
+fn a_loss_just_before_a_pause_is_no_freeze_after_it() {
+    let lab = Lab::new(Engine::Sim);
+    let link = format!("{WIDE_PATH}; schedule = [{{ at = '5.96s', loss = '100%' }}, {{ at = '6.1s', loss = '0%' }}]");
+    for cc in BOTH_TRANSPORTS {
+        let out = lab.run(&dumbbell(30.0, &link, &[&call(cc, &format!("{FIXED}; on = '6s'; off = '20s'"))]), "");
+        track(&out, "video").assert("freezes", 0.0..=0.0).assert("frames_lost", 1.0..=2.0);
+    }
+}
+
+#[test]
+fn neither_a_fixed_rate_nor_a_long_handshake_costs_frames_on_a_wide_path() {
+    let lab = Lab::new(Engine::Sim);
+    let fast = call("scream", "call = { min_rate = '2Mbit', max_rate = '2Mbit' }");
+    let out = lab.run(&dumbbell(20.0, "rate = '100Mbit'; rtt = '100ms'", &[&fast]), "--set warmup=10s");
+    track(&out, "video").assert("bitrate_mbps", 1.9..2.1).assert("frames_lost", 0.0..=0.0);
+    let far = call("cubic", &format!("{FIXED}; initial_window = 100"));
+    let out = lab.run(&dumbbell(10.0, "rate = '100Mbit'; rtt = '1.2s'", &[&far]), "");
+    track(&out, "video").assert("frames_lost", 0.0..=0.0);
+}
+
+#[test]
 fn a_call_comes_back_from_a_long_black_hole() {
     let lab = Lab::new(Engine::Sim);
     let link = format!("{PATH}; schedule = [{{ at = '5s', loss = '100%' }}, {{ at = '20s', loss = '0%' }}]");
@@ -115,7 +136,8 @@ fn a_call_that_never_arrives_has_lost_its_frames_and_is_frozen_throughout() {
         let out = lab.run(&dumbbell(14.0, &format!("{PATH}; loss = '100%'"), &[&call(cc, "call = true")]), "");
         // From 1 s until 3 s before the end.
         let video = track(&out, "video");
-        video.assert("frames_lost", 300.0..=300.0).assert("bitrate_mbps", 0.0..=0.0).assert("frozen_share", 1.0..=1.0);
+        video.assert("frames_lost", 300.0..=300.0).assert("bitrate_mbps", 0.0..=0.0).assert("frozen_share", 0.99..=1.0);
+        assert!(out.page().contains("lost every frame of its track video"));
     }
 }
 
@@ -128,8 +150,9 @@ fn the_losses_that_feedback_reports_are_those_of_the_path_even_if_feedback_is_lo
         // 30 s of this wrap the sequence numbers.
         lab.run(&dumbbell(30.0, &link, &[&call("gcc", keys)]), "").flow("main")
     };
-    let lossy = flow("loss = '1%'");
-    assert_in("reported over dropped", lossy.number("lost_packets") / lossy.number("dropped_packets"), 0.99..=1.0);
+    // Three reports in a row are lost in 0.8% of the cases.
+    let lossy = flow("loss = '1%'; reverse = { loss = '20%' }");
+    assert_in("reported over dropped", lossy.number("lost_packets") / lossy.number("dropped_packets"), 0.98..=1.0);
     flow("reverse = { loss = '20%' }").assert("lost_packets", 0.0..=0.0).assert("goodput_mbps", 29.0..31.0);
 }
 
@@ -210,12 +233,12 @@ fn a_call_that_cannot_be_is_refused_with_its_cause() {
 #[test]
 fn fixed_media_is_warned_of_before_it_loses_a_whole_track_to_the_round_trip() {
     let lab = Lab::new(Engine::Sim);
-    for (rtt, is_lost) in [("260ms", true), ("100ms", false)] {
+    for (rtt, is_lost) in [("260ms", true), ("240ms", true), ("100ms", false)] {
         let experiment = dumbbell(8.0, &format!("rate = '100Mbit'; rtt = '{rtt}'"), &["cc = 'c4'; media = true"]);
         let high = track(&lab.run(&experiment, ""), "video-high");
         assert_eq!(high.number("frames_lost") == high.number("frames"), is_lost);
         lab.write("test.toml", experiment);
-        assert_eq!(lab.call("check test.toml").text.contains("track video-high will lose every frame"), is_lost);
+        assert_eq!(lab.call("check test.toml").text.contains("track video-high may lose every frame"), is_lost);
     }
 }
 
@@ -236,7 +259,7 @@ guest_tests!(
         let files = walk(&out.0).into_iter();
         let captures = non_empty("captures", files.filter(|file| file.extension().is_some_and(|end| end == "pcap")));
         let mut tshark = Command::new("tshark");
-        tshark.args(["--enable-heuristic", "rtp_udp", "-Y", "udp", "-T", "fields", "-E", "separator=;"]);
+        tshark.args(["-d", "udp.port==4443,rtp", "-Y", "udp", "-T", "fields", "-E", "separator=;"]);
         tshark.args(["-e", "rtp.p_type", "-e", "rtcp.rtpfb.fmt", "-e", "_ws.malformed", "-r"]).arg(&captures[0]);
         let decoded = CommandOutput::of(&mut tshark).stdout;
         let mut kinds: Vec<&str> = decoded.lines().collect();

@@ -1,12 +1,16 @@
 //! The words for a metric, which follow from its column's declaration.
 
-use crate::store::metric::Unit;
+use crate::store::metric::{Metric, Unit};
 use crate::store::rows::metric_of;
 use crate::store::{Measure, Subject};
 
 /// A column as a heading with its unit, as in "Median RTT (ms)". One that declares no words goes by its own name.
 pub fn column_title(column: &str) -> String {
-    let Some(words) = metric_of(column).words else { return column.to_owned() };
+    title_of(column, &metric_of(column))
+}
+
+fn title_of(column: &str, metric: &Metric) -> String {
+    let Some(words) = metric.words else { return column.to_owned() };
     match Unit::of(column) {
         Unit::Plain => capitalized(words),
         unit => format!("{} ({})", capitalized(words), unit.symbol()),
@@ -35,6 +39,9 @@ impl Measure {
             [subject] if subject.as_group().is_some() && self.unit() == "ms" => Some("pooled"),
             [subject] if subject.as_group().is_some() => Some("total"),
             [Subject::Flow(_), _, ..] => Some("mean per flow"),
+            [Subject::Track { flow: first, .. }, .., Subject::Track { flow: last, .. }] if first != last => {
+                Some("worst flow")
+            }
             _ => None,
         }
     }
@@ -46,6 +53,16 @@ impl Measure {
             Some(combination) => format!("{owner} ({combination})"),
             None => owner.to_owned(),
         })
+    }
+
+    /// What is measured, as a heading with its unit.
+    pub(super) fn title(&self) -> String {
+        title_of(&self.column, &self.metric())
+    }
+
+    /// What the name of a plot's file calls it.
+    pub(super) fn plot_name(&self) -> &str {
+        self.metric().plot_name.unwrap_or(&self.column)
     }
 
     /// What is measured, for use in a sentence.

@@ -136,9 +136,13 @@ result_rows! {
         lag_mean_ms: Option<f64> => lower_is_better(Delay).words("mean frame lag"),
         lag_max_ms: Option<f64> => lower_is_better(Delay).words("greatest frame lag"),
         bitrate_mbps: Option<f64> => higher_is_better(Speed).words("bitrate").plot_name("bitrate"),
-        delay_p50_ms: Option<f64> => lower_is_better(Delay).words("median frame delay").range(AtLeastPathDelay),
+        delay_p50_ms: Option<f64> => lower_is_better(Delay)
+            .words("median frame delay")
+            .plot_name("frame-delay-p50")
+            .range(AtLeastPathDelay),
         delay_p95_ms: Option<f64> => lower_is_better(Delay)
             .words("95th-percentile frame delay")
+            .plot_name("frame-delay-p95")
             .range(AtLeastPathDelay),
         freezes: Option<u64> => lower_is_better(Loss)
             .words("count of freezes")

@@ -92,13 +92,25 @@ fn tested_index(flows: &[Node]) -> usize {
     flows.iter().position(|flow| flow.get("name").is_some_and(|name| name.label().trim() == "main")).unwrap_or(0)
 }
 
-/// The table of the document's flow under test.
-pub(super) fn tested(document: &mut Node) -> Option<&mut Node> {
+fn flows_of(document: &mut Node) -> Option<&mut Vec<Node>> {
     let Value::Table(entries) = &mut document.value else { return None };
     let (_, flows) = entries.iter_mut().find(|(key, _)| key == "flow")?;
     let Value::List(flows) = &mut flows.value else { return None };
+    Some(flows)
+}
+
+/// The table of the document's flow under test.
+pub(super) fn tested(document: &mut Node) -> Option<&mut Node> {
+    let flows = flows_of(document)?;
     let index = tested_index(flows);
     flows.get_mut(index)
+}
+
+/// The tables of the flows that take their controller from the flow under test, each with its index.
+pub(super) fn followers(document: &mut Node) -> Vec<(usize, &mut Node)> {
+    let name = tested_name(document);
+    let follows = |flow: &Node| flow.get(same_cc::KEY).is_some_and(|model| model.label().trim() == name);
+    flows_of(document).into_iter().flatten().enumerate().filter(|(_, flow)| follows(flow)).collect()
 }
 
 /// The name of the document's flow under test.

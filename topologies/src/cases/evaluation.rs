@@ -8,14 +8,14 @@ use netem_profiles::reader::{Error, Node, Place, Result, Value};
 use super::assignments::apply_all;
 use super::builder::StudyBuilder;
 use super::case::{Case, DraftCase, Study};
-use super::entrant::{Entrant, tested, tested_name};
+use super::entrant::{Entrant, followers, tested, tested_name};
 use super::selection::{Selection, Selector};
 use crate::catalog::Catalog;
 use crate::options::Options;
 use crate::overrides;
 use crate::plan::Plan;
 use crate::schema::Reader;
-use crate::schema::same_cc::OWN_KEYS;
+use crate::schema::same_cc::{self, OWN_KEYS};
 use crate::source::find_all;
 
 /// The swept key that tells a scenario's cases apart.
@@ -32,7 +32,7 @@ pub struct Scenario {
     pub name: String,
     /// Its plan with C4 as the flow under test.
     pub plan: Plan,
-    /// The keys of that flow that C4 cannot have, as TOML.
+    /// What that plan does not show, as TOML: the keys that C4 cannot have, and which flows follow the one under test.
     pub tcp_keys: String,
 }
 
@@ -191,7 +191,7 @@ impl Evaluation<'_> {
     }
 }
 
-/// Validates a scenario with C4 as its flow under test. Also returns that flow's [`TCP_KEYS`] as TOML.
+/// Validates a scenario with C4 as its flow under test. Also returns its [`Scenario::tcp_keys`].
 ///
 /// Every workload can run with C4, if without TCP's settings, so what is refused then is a fault of the file.
 fn read_with_c4(builder: &mut StudyBuilder<'_, '_>, scenario: &DraftCase) -> Result<(Case, String)> {
@@ -199,6 +199,10 @@ fn read_with_c4(builder: &mut StudyBuilder<'_, '_>, scenario: &DraftCase) -> Res
     let mut removed = Vec::new();
     if let Some(flow) = tested(&mut document) {
         removed.extend(TCP_KEYS.iter().filter_map(|&key| Some((key.to_owned(), flow.remove(key)?))));
+    }
+    for (index, follower) in followers(&mut document) {
+        removed.extend(follower.get(same_cc::KEY).map(|name| (format!("{index}-{}", same_cc::KEY), name.clone())));
+        removed.extend(TCP_KEYS.iter().filter_map(|&key| Some((format!("{index}-{key}"), follower.remove(key)?))));
     }
     let tcp_keys = Node { value: Value::Table(removed), place: document.place.clone() }.to_toml();
     let (case, _) = builder.read(&DraftCase { document, ..scenario.clone() })?;

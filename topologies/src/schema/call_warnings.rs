@@ -10,6 +10,9 @@ use netem_profiles::units::{Rate, Time};
 use crate::plan::Plan;
 use crate::plan::flow::Flow;
 
+/// A controller sends a key frame more slowly than the path could, so only this share of a `cancel_after` is safe.
+const SAFE_SHARE: f64 = 0.75;
+
 /// At most one warning for each group of flows.
 pub fn all(plan: &Plan) -> Vec<String> {
     let warning = |flow: &Flow| {
@@ -32,10 +35,10 @@ fn why_cancelled(plan: &Plan, flow: &Flow, call: &FixedCall) -> Option<String> {
         let Some(groups) = track.groups else { continue };
         let Some(limit) = groups.cancel_after else { continue };
         let sending = if rate == Rate::ZERO { Duration::ZERO } else { rate.time_for(groups.key_frame) };
-        if rtt + sending >= limit {
+        if rtt + sending >= limit.mul_f64(SAFE_SHARE) {
             return Some(format!(
-                "track {name} will lose every frame while the RTT is {}. Its cancel_after of {} counts from the \
-                 receiver's request, so it must cover that round trip and the {} that a key frame takes at {rate}; \
+                "track {name} may lose every frame while the RTT is {}. Its cancel_after of {} counts from the \
+                 receiver's request, so it must cover that round trip and a key frame, which takes at least {} at {rate}; \
                  give the track a longer cancel_after, or use call = true",
                 Time(rtt),
                 Time(limit),

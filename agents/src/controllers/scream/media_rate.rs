@@ -16,6 +16,8 @@ pub struct MediaRate {
     target_bitrate_min: f64,
     target_bitrate_max: f64,
     pub target_bitrate: f64,
+    /// Whether the window allows the maximum. The target alone does not say so if the minimum is as high.
+    pub is_at_max: bool,
     rate_adjust_factor: f64,
     frame_size_dev: f64,
 }
@@ -28,13 +30,10 @@ impl MediaRate {
             target_bitrate_min: start.min_rate,
             target_bitrate_max: start.max_rate,
             target_bitrate: start.min_rate,
+            is_at_max: false,
             rate_adjust_factor: 0.0,
             frame_size_dev: 0.0,
         }
-    }
-
-    pub fn is_at_max(&self) -> bool {
-        self.target_bitrate >= self.target_bitrate_max
     }
 
     pub fn on_frame(&mut self, frame: &Frame) {
@@ -50,7 +49,9 @@ impl MediaRate {
         let mut scale = 1.0 - (ref_wnd_ratio - 0.1).clamp(0.0, 0.2);
         scale *= self.mss / (self.mss + PACKET_OVERHEAD);
         scale /= 1.2 + self.rate_adjust_factor + self.frame_size_dev;
-        self.target_bitrate = (scale * ref_wnd / s_rtt).clamp(self.target_bitrate_min, self.target_bitrate_max);
+        let allowed = scale * ref_wnd / s_rtt;
+        self.is_at_max = allowed >= self.target_bitrate_max;
+        self.target_bitrate = allowed.clamp(self.target_bitrate_min, self.target_bitrate_max);
     }
 
     pub fn pace_bitrate(&self) -> f64 {

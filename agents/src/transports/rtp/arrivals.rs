@@ -1,7 +1,7 @@
 //! The receiver's record of arrivals, from which it makes the reports of RFC 8888.
 //!
 //! It reports as section 5 of the SCReAM draft recommends: at the end of each video frame, after 16 packets, and
-//! otherwise within 40 ms.
+//! otherwise within 40 ms. Each report repeats the two before it, so that a lost report seldom hides a loss or a mark.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -12,6 +12,8 @@ use crate::transports::ecn;
 
 const MOST_UNREPORTED: u32 = 16;
 const LONGEST_WAIT: Duration = Duration::from_millis(40);
+/// The most packets of a stream that a report repeats.
+const MOST_REPEATED: usize = 64;
 /// A packet can be overtaken by this many of its stream, and still be reported.
 const HISTORY: usize = 2048;
 /// A sequence number that is up to this far behind the highest is late. Any other is ahead.
@@ -25,6 +27,8 @@ struct StreamLog {
     entries: VecDeque<Option<(Duration, u8)>>,
     /// The index of the first entry for the next report.
     unreported: usize,
+    /// How many packets were new in each of the last two reports.
+    recently_reported: [usize; 2],
 }
 
 impl StreamLog {
@@ -51,11 +55,16 @@ impl StreamLog {
     /// `None` if nothing has ever arrived.
     fn block(&mut self, now: Duration, stream: Stream) -> Option<Block> {
         let highest = self.entries.len().checked_sub(1)?;
-        let begin = self.first + self.unreported.min(highest) as u64;
-        let entries = self.entries.range(self.unreported..).take(Block::MOST_PACKETS);
+        let [last, before] = self.recently_reported;
+        let repeated = (last + before).min(MOST_REPEATED).min(self.unreported);
+        let from = self.unreported - repeated;
+        let begin = self.first + from.min(highest) as u64;
+        let entries = self.entries.range(from..).take(Block::MOST_PACKETS);
         let packets: Vec<Option<Arrival>> =
             entries.map(|entry| entry.map(|(at, codepoint)| Arrival::new(codepoint, now.saturating_sub(at)))).collect();
-        self.unreported += packets.len();
+        let news = packets.len() - repeated;
+        self.recently_reported = [news, last];
+        self.unreported += news;
         let forgotten = self.unreported.saturating_sub(HISTORY);
         self.entries.drain(..forgotten);
         self.first += forgotten as u64;

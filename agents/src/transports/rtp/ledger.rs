@@ -218,13 +218,16 @@ mod tests {
     }
 
     #[test]
-    fn a_lost_report_is_no_loss_of_its_packets() {
-        let mut ends = Ends::sending(&[Stream::Audio, Stream::Video, Stream::Video]);
-        ends.arrive(3, [0, 1]);
-        ends.arrivals.poll(time(3)).unwrap();
-        ends.arrive(6, [2]);
-        let feedback = ends.report(6);
-        assert_eq!((fates(&feedback), feedback.newly_acked), (vec![(2, Some(time(6)))], 300));
+    fn the_next_two_reports_repeat_a_lost_one_and_what_all_three_had_is_no_loss() {
+        let mut ends = Ends::sending(&[Stream::Audio, Stream::Video, Stream::Video, Stream::Video]);
+        for (number, at) in [3, 6, 9].into_iter().enumerate() {
+            ends.arrive(at, [number]);
+            ends.arrivals.poll(time(at)).unwrap();
+        }
+        ends.arrive(12, [3]);
+        let feedback = ends.report(12);
+        assert_eq!(fates(&feedback), [(1, Some(time(6))), (2, Some(time(9))), (3, Some(time(12)))]);
+        assert_eq!((feedback.newly_acked, ends.measured.lost_packets), (400, Some(0)));
     }
 
     #[test]
@@ -238,8 +241,8 @@ mod tests {
     fn a_long_gap_is_reported_in_parts_and_each_loss_counts_once() {
         let mut ends = Ends::sending(&[vec![Stream::Video; 500], vec![Stream::Audio]].concat());
         ends.arrive(3, [499, 500]);
-        let counts = [(); 3].map(|()| ends.report(3).packets.len());
-        assert_eq!(counts, [181, 180, 140]);
+        let counts = [(); 4].map(|()| ends.report(3).packets.len());
+        assert_eq!(counts, [181, 116, 116, 88]);
         assert_eq!((ends.measured.lost_packets, ends.measured.spurious_losses), (Some(499), Some(0)));
     }
 }

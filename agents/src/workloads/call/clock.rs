@@ -44,6 +44,15 @@ impl Clock {
         self.pauses.is_paused(now.saturating_sub(self.start))
     }
 
+    /// Whether this is the first frame after a pause.
+    pub fn resumes_with(&self, frame: u32) -> bool {
+        let paused_before = |frame| {
+            let elapsed = self.time_of(frame) - self.start;
+            elapsed - self.pauses.time_on(elapsed)
+        };
+        frame > 0 && paused_before(frame) > paused_before(frame - 1)
+    }
+
     /// The frame's RTP timestamp.
     pub fn timestamp_of(&self, frame: u32) -> u32 {
         (self.time_of(frame).as_nanos() * self.ticks_per_second / 1_000_000_000) as u32

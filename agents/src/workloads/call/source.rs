@@ -130,6 +130,10 @@ impl Source {
             let frame = self.video.capture();
             let noise = std::mem::replace(&mut self.noise, self.encoder.draw_noise());
             self.encoder.follow(now, self.call.video_rate(target, self.overhead) - self.repairs.rate(now));
+            // A packet that was lost just before the pause is then no longer needed.
+            if self.video.clock.resumes_with(frame) {
+                self.encoder.request_key_frame();
+            }
             let queue_delay = self.video.queue_delay(now);
             if queue_delay <= LONGEST_QUEUE {
                 let encoded = self.encoder.encode(noise);

@@ -5,7 +5,6 @@ use anyhow::Result;
 use crate::analysis::{Experiment, Report};
 use crate::lists::distinct;
 use crate::present::bbr;
-use crate::present::measure::column_title;
 use crate::present::plot::axis::{Axis, Scale};
 use crate::present::plot::estimate::{self, Place};
 use crate::present::plot::figure::{Figure, Panel};
@@ -52,7 +51,7 @@ fn panel(evaluation: &Evaluation, cases: &Experiment<'_>, measure: &Measure) -> 
 }
 
 fn heading(measure: &Measure) -> String {
-    let mut heading = column_title(&measure.column);
+    let mut heading = measure.title();
     if let Some(owner) = measure.label() {
         heading += &format!(" of {owner}");
     }

@@ -7,14 +7,12 @@ use crate::analysis::stats::Spread;
 use crate::analysis::{Answer, CaseSummary, Experiment, Report};
 use crate::lists::distinct;
 use crate::present::bbr;
-use crate::present::measure::column_title;
 use crate::present::numbers::{Estimate, counted};
 use crate::present::plot::axis::{Axis, Scale};
 use crate::present::plot::estimate::{self, Place};
 use crate::present::plot::figure::{Figure, Mark, Panel, Shape, Stroke};
 use crate::present::plot::palette::{COLOURS, INK, colour, tint};
 use crate::present::plot::swept_axis::{SweptAxis, least_gap};
-use crate::store::rows::metric_of;
 use crate::store::{CaseInfo, Measure, file_name, readable};
 
 const MOST_PANELS: usize = 4;
@@ -57,11 +55,10 @@ pub fn figures(report: &Report<'_>, cases: &Experiment<'_>) -> Result<Vec<(Strin
     let what_ran = what_ran(report, cases);
     let mut figures = Vec::new();
     for measures in measures_by_column(cases) {
-        let column = &measures[0].column;
-        let name = file_name(metric_of(column).plot_name.unwrap_or(column));
+        let name = file_name(measures[0].plot_name());
         let mut add = |kind: &str, key: &str, panels: Vec<Panel>| {
             if !panels.is_empty() {
-                let title = format!("{}: {}", column_title(column), cases[0].info.experiment);
+                let title = format!("{}: {}", measures[0].title(), cases[0].info.experiment);
                 let subtitle = format!("{key}; {what_ran}");
                 figures.push((format!("{kind}-{name}"), Figure { title, subtitle, panels }));
             }
@@ -91,7 +88,7 @@ fn measures_by_column<'a>(cases: &Experiment<'a>) -> Vec<Vec<&'a Measure>> {
     let answers = cases.iter().flat_map(|case| &case.summary.answers);
     let mut groups: Vec<Vec<&Measure>> = Vec::new();
     for Answer { measure, .. } in answers.filter(|answer| !answer.readings.is_empty()) {
-        match groups.iter_mut().find(|group| group[0].column == measure.column) {
+        match groups.iter_mut().find(|group| group[0].plot_name() == measure.plot_name()) {
             Some(group) => match group.iter_mut().find(|known| known.name == measure.name) {
                 // If it is a mean over several flows in any case, its label must say so.
                 Some(known) if known.subjects.len() < measure.subjects.len() => *known = measure,
