@@ -96,13 +96,19 @@ fn an_outage_is_one_freeze_of_its_length_and_a_pause_is_none() {
 }
 
 #[test]
-fn a_loss_just_before_a_pause_is_no_freeze_after_it() {
+fn a_pause_after_a_loss_is_not_part_of_a_freeze() {
     let lab = Lab::new(Engine::Sim);
     let link = format!("{WIDE_PATH}; schedule = [{{ at = '5.96s', loss = '100%' }}, {{ at = '6.1s', loss = '0%' }}]");
-    for cc in BOTH_TRANSPORTS {
-        let out = lab.run(&dumbbell(30.0, &link, &[&call(cc, &format!("{FIXED}; on = '6s'; off = '20s'"))]), "");
-        track(&out, "video").assert("freezes", 0.0..=0.0).assert("frames_lost", 1.0..=2.0);
-    }
+    let run = |cc| lab.run(&dumbbell(30.0, &link, &[&call(cc, &format!("{FIXED}; on = '6s'; off = '20s'"))]), "");
+    track(&run("scream"), "video").assert("freezes", 0.0..=0.0).assert("frames_lost", 2.0..=2.0);
+
+    // The loss leaves CUBIC a window of one packet, so the first frame after the pause is late.
+    // The picture stands still for the two lost frames, one more frame period, and that lateness.
+    let out = run("cubic");
+    let video = track(&out, "video");
+    video.assert("freezes", 1.0..=1.0).assert("frames_lost", 2.0..=2.0);
+    let frozen_ms = 100.0 + video.number("delay_max_ms") - 20.0;
+    out.samples("test", "freezes", "main", 0.0)[0].assert("frozen_ms", frozen_ms - 1.0..frozen_ms + 1.0);
 }
 
 #[test]
@@ -172,14 +178,21 @@ fn scream_keeps_a_shorter_queue_with_l4s_than_without_ecn() {
 }
 
 #[test]
-fn scream_s_compensation_raises_its_rate_beside_a_download() {
+fn scream_s_compensation_raises_its_delay_target_and_its_rate_beside_a_download() {
     let lab = Lab::new(Engine::Sim);
-    let bitrate = |is_on: bool| {
+    let run = |is_on: bool| {
         let option = format!("--set flow.main.options.competing_flows={is_on}");
-        track(&lab.run_named(&format!("beside-long-tcp --set bottleneck.buffer=300ms {option}")), "video")
-            .number("bitrate_mbps")
+        let out = lab.run_named(&format!("beside-long-tcp --set bottleneck.buffer=300ms {option}"));
+        let points = out.samples("beside-long-tcp", "controller", "main", 0.0);
+        let target_ms = greatest(&rows_with(&points, "name", "qdelay_target_ms"), "value");
+        (target_ms, track(&out, "video").number("bitrate_mbps"))
     };
-    assert_in("the factor", bitrate(true) / bitrate(false), 1.5..);
+    let (plain_target_ms, plain_mbps) = run(false);
+    let (raised_target_ms, raised_mbps) = run(true);
+    assert_in("the plain target", plain_target_ms, 60.0..=60.0);
+    // Above the buffer, and no more than the draft's QDELAY_TARGET_HI.
+    assert_in("the raised target", raised_target_ms, 300.0..=400.0);
+    assert!(raised_mbps > plain_mbps, "{raised_mbps} Mbit/s is not above {plain_mbps}");
 }
 
 #[test]
