@@ -1,6 +1,7 @@
 //! Flows on real sockets, driven by one thread's epoll.
 
 mod agent;
+mod cc_info;
 mod clock;
 mod command;
 mod datagram;
@@ -14,6 +15,7 @@ mod tcp;
 mod tcp_info;
 
 pub use agent::Agent;
+pub use cc_info::CcInfo;
 pub use clock::Clock;
 pub use command::{CommandAgent, CommandSpec, Identity, PathBytes};
 pub use datagram::DatagramAgent;

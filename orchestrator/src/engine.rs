@@ -11,4 +11,4 @@ pub mod support;
 mod uplink;
 pub mod worker;
 
-pub use launcher::Launcher;
+pub use launcher::{GuestArgs, Launcher, path_flag};

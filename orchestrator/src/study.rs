@@ -21,7 +21,7 @@ pub mod tune;
 mod words;
 mod workbench;
 
-pub use args::{FailOn, GuestArgs, OutputArgs, RunArgs, StudyArgs};
+pub use args::{FailOn, OutputArgs, RunArgs, StudyArgs, engine_flags};
 pub use case_info::{stored_key, stored_measure};
 pub use load::{SHOWN_WARNINGS, load, options, total_trials, visit};
 pub use prepared::Prepared;

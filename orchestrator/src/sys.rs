@@ -5,6 +5,7 @@ mod child;
 pub mod entropy;
 pub mod host;
 pub mod interrupt;
+pub mod kernel_log;
 mod memory;
 pub mod offloads;
 pub mod packet_ring;

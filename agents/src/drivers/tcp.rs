@@ -1,6 +1,7 @@
 //! Downloads over the kernel's TCP. The request is the size, in eight bytes.
 
 mod algorithm;
+mod points;
 mod receiver;
 mod sender;
 mod settings;

@@ -27,6 +27,7 @@ mod at {
     pub const BYTES_RECEIVED: usize = 128;
     pub const SEGS_IN: usize = 140;
     pub const MIN_RTT: usize = 148;
+    pub const DELIVERY_RATE: usize = 160;
     pub const RWND_LIMITED: usize = 176;
     pub const SNDBUF_LIMITED: usize = 184;
     pub const DELIVERED_CE: usize = 196;
@@ -46,6 +47,10 @@ const SELF_PACING: [&str; 2] = ["bbr", "prague"];
 pub struct TcpInfo {
     /// Whether the connection is recovering from loss or has lowered its window for ECN.
     pub in_recovery: bool,
+    /// `enum tcp_ca_state`.
+    pub(crate) ca_state: u8,
+    /// Bytes a second. Linux 4.9.
+    pub(crate) delivery_rate: Option<u64>,
     /// Whether the connection is established, and has not negotiated ECN.
     pub lacks_ecn: bool,
     pub mss: u64,
@@ -128,6 +133,8 @@ impl TcpInfo {
         let left_network = word(at::SACKED)? + word(at::LOST)?;
         Some(Self {
             in_recovery: *bytes.get(at::CA_STATE)? >= TCP_CA_CWR,
+            ca_state: *bytes.get(at::CA_STATE)?,
+            delivery_rate: long(at::DELIVERY_RATE).filter(|&rate| rate > 0),
             lacks_ecn: *bytes.get(at::STATE)? == TCP_ESTABLISHED && bytes.get(at::OPTIONS)? & TCPI_OPT_ECN == 0,
             mss: word(at::SND_MSS)?,
             unacked: word(at::UNACKED)?,
@@ -197,7 +204,8 @@ mod tests {
         notsent_bytes: u32,
         min_rtt: u32,
         data_segs_in_and_out: [u32; 2],
-        delivery_rate_and_busy_time: [u64; 2],
+        delivery_rate: u64,
+        busy_time: u64,
         rwnd_limited: u64,
         sndbuf_limited: u64,
         delivered: u32,
@@ -215,6 +223,7 @@ mod tests {
         put(offset_of!(Later, bytes_received), &10u64.to_ne_bytes());
         put(offset_of!(Later, segs_in), &11u32.to_ne_bytes());
         put(offset_of!(Later, min_rtt), &12u32.to_ne_bytes());
+        put(offset_of!(Later, delivery_rate), &15u64.to_ne_bytes());
         put(offset_of!(Later, rwnd_limited), &100u64.to_ne_bytes());
         put(offset_of!(Later, sndbuf_limited), &20u64.to_ne_bytes());
         put(offset_of!(Later, delivered_ce), &13u32.to_ne_bytes());
@@ -226,6 +235,7 @@ mod tests {
             segments_in: Some(11),
             min_rtt: Some(Duration::from_micros(12)),
             buffer_limited: Some(Duration::from_micros(120)),
+            delivery_rate: Some(15),
             delivered_ce: Some(13),
             duplicates: Some(14),
             ..TcpInfo::default()

@@ -9,10 +9,13 @@ use netem_profiles::reader::{FromNode, Node, Place};
 use reports::analysis::tuning::JUDGING_SEEDS;
 use reports::present::paper::Size;
 
-use crate::engine::guest::image::Machine;
+use crate::engine::GuestArgs;
+use crate::engine::guest::build::BuildArgs;
 use crate::engine::support::LinkChoice;
+use crate::error::bad_input;
 use crate::study::evaluation::EvaluationArgs;
-use crate::study::{FailOn, GuestArgs, OutputArgs, RunArgs, StudyArgs};
+use crate::study::{FailOn, OutputArgs, RunArgs, StudyArgs};
+use crate::sys::host;
 use crate::trial::Engine;
 
 /// What happens when these flows share this network?
@@ -39,7 +42,7 @@ pub enum Command {
     Tune(TuneArgs),
     /// Validate experiments and show their plans; needs no privileges
     Check(StudyArgs),
-    /// List the built-in experiments, link profiles, QUIC controllers and stacks
+    /// List the built-in experiments, link profiles, controllers and stacks
     List,
     /// Print a built-in experiment, profile or stack recipe, to start from
     Show {
@@ -78,20 +81,7 @@ pub enum Command {
 #[derive(Debug, Subcommand)]
 pub enum KernelCommand {
     /// Build the guest's kernel, with every queue and TCP algorithm, and print its path
-    Build {
-        /// The source of Linux 6.17 or later [default: Debian's newest, through apt]
-        #[arg(long, value_name = "TARBALL")]
-        source: Option<PathBuf>,
-        /// The machine that will run it
-        #[arg(long = "for", value_enum, default_value = "uml", ignore_case = true)]
-        machine: Machine,
-        /// Where to put it [default: in ~/.cache/testbed, where --engine guest finds it]
-        #[arg(long, value_name = "FILE")]
-        out: Option<PathBuf>,
-        /// Build it even if it is up to date
-        #[arg(long)]
-        force: bool,
-    },
+    Build(BuildArgs),
 }
 
 #[derive(Debug, Args)]
@@ -208,7 +198,7 @@ pub struct SubmitArgs {
 #[derive(Debug, Args)]
 #[command(
     mut_arg("targets", |arg| arg.long("suite").required(false).num_args(1).value_delimiter(',').value_name("SUITE").help(
-        "rfc9743, c4-later, bbr, or experiments of your own: files or folders [default: all three suites]"
+        "rfc9743, c4-later, bbr, rfc8867, or experiments of your own: files or folders [default: the first three]"
     )),
     mut_arg("engine", |arg| arg.default_value("sim")),
     mut_arg("repeat", |arg| arg.help("Trials for each scenario and controller [default: 8, and more where they are needed]")),
@@ -242,22 +232,58 @@ pub struct SearchArgs {
     /// The most trials to run, confirmation included
     #[arg(long, value_name = "N", default_value_t = 300, value_parser = clap::value_parser!(u32).range(1..=20_000))]
     pub budget: u32,
-    /// Where trials run: sim or guest
-    #[arg(long, value_enum, default_value_t = Engine::Sim, ignore_case = true, hide_possible_values = true)]
-    pub engine: Engine,
-    /// What shapes the links
-    #[arg(long, value_enum, default_value_t = LinkChoice::Auto, ignore_case = true)]
-    pub links: LinkChoice,
     /// The seed of the whole search, in place of the file's
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
     /// Change a key, as in bottleneck.rate=50Mbit. A key of the [search] table is then no longer varied
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<String>,
+    #[command(flatten)]
+    pub trials: ExploringArgs,
+}
+
+#[derive(Debug, Args)]
+pub struct TuneArgs {
+    /// The controller: one with options, or the algorithm of a --module, as CC or 'CC{KEY=VALUE}'
+    pub cc: String,
+    /// The file with the options' ranges, the objective and the constraints
+    #[arg(long, value_name = "FILE")]
+    pub space: PathBuf,
+    /// rfc9743, c4-later, bbr, rfc8867, or experiments of your own: files or folders [default: the first three]
+    #[arg(long, value_name = "SUITE", value_delimiter = ',')]
+    pub suite: Vec<PathBuf>,
+    /// The most trials for tuning. The judgement then takes as many more as `evaluate` would
+    #[arg(long, value_name = "N", default_value_t = 10_000, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    pub budget: u32,
+    /// An option that both the tuned and the untuned controller have. It is not varied
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub option: Vec<String>,
+    /// The most trials of a scenario in the judgement [default: 32 to 512, by what the trials cost]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(i64::from(JUDGING_SEEDS)..=10_000))]
+    pub max_repeat: Option<u32>,
+    /// The seed of the whole tuning: the choice of scenarios, the settings and the trials
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    pub seed: u64,
+    /// Change a key in every scenario, as in duration=10s
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+    #[command(flatten)]
+    pub trials: ExploringArgs,
+}
+
+/// Where the trials of a search or a tuning run, and where its results go.
+#[derive(Debug, Args)]
+pub struct ExploringArgs {
+    /// Where trials run: sim or guest
+    #[arg(long, value_enum, default_value_t = Engine::Sim, ignore_case = true, hide_possible_values = true)]
+    pub engine: Engine,
+    /// What shapes the links
+    #[arg(long, value_enum, default_value_t = LinkChoice::Auto, ignore_case = true)]
+    pub links: LinkChoice,
     /// The result folder, which must be new or empty [default: a new one under results/]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
-    /// Continue the search that is in the --out folder
+    /// Continue the search or the tuning that is in the --out folder
     #[arg(long, requires = "out")]
     pub resume: bool,
     /// Trials to run side by side, which changes no result [default: one for each core]
@@ -270,49 +296,16 @@ pub struct SearchArgs {
     pub json: bool,
 }
 
-#[derive(Debug, Args)]
-pub struct TuneArgs {
-    /// The controller: a QUIC controller with options, as CC or 'CC{KEY=VALUE}'
-    pub cc: String,
-    /// The file with the options' ranges, the objective and the constraints
-    #[arg(long, value_name = "FILE")]
-    pub space: PathBuf,
-    /// rfc9743, c4-later, bbr, or experiments of your own: files or folders [default: all three suites]
-    #[arg(long, value_name = "SUITE", value_delimiter = ',')]
-    pub suite: Vec<PathBuf>,
-    /// The most trials for tuning. The judgement then takes as many more as `evaluate` would
-    #[arg(long, value_name = "N", default_value_t = 10_000, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
-    pub budget: u32,
-    /// An option that both the tuned and the untuned controller have. It is not varied
-    #[arg(long, value_name = "KEY=VALUE")]
-    pub option: Vec<String>,
-    /// The most trials of a scenario in the judgement [default: 32 to 512, by what the trials cost]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(i64::from(JUDGING_SEEDS)..=10_000))]
-    pub max_repeat: Option<u32>,
-    /// Where trials run: sim or guest
-    #[arg(long, value_enum, default_value_t = Engine::Sim, ignore_case = true, hide_possible_values = true)]
-    pub engine: Engine,
-    /// What shapes the links
-    #[arg(long, value_enum, default_value_t = LinkChoice::Auto, ignore_case = true)]
-    pub links: LinkChoice,
-    /// The seed of the whole tuning: the choice of scenarios, the settings and the trials
-    #[arg(long, value_name = "N", default_value_t = 1)]
-    pub seed: u64,
-    /// Change a key in every scenario, as in duration=10s
-    #[arg(long, value_name = "KEY=VALUE")]
-    pub set: Vec<String>,
-    /// The result folder, which must be new or empty [default: a new one under results/]
-    #[arg(long, value_name = "DIR")]
-    pub out: Option<PathBuf>,
-    /// Continue the tuning that is in the --out folder
-    #[arg(long, requires = "out")]
-    pub resume: bool,
-    /// Trials to run side by side, which changes no result [default: one for each core]
-    #[arg(long, value_name = "N")]
-    pub jobs: Option<NonZeroUsize>,
-    #[command(flatten)]
-    pub guest: GuestArgs,
-    /// Print the outcome as JSON
-    #[arg(long)]
-    pub json: bool,
+impl ExploringArgs {
+    /// Refuses the live engine, and the guest's flags without the guest. `what` is "a search" or "a tuning".
+    pub fn check(&self, what: &str) -> anyhow::Result<()> {
+        if self.engine == Engine::Live {
+            return Err(bad_input(format!("{what} runs in virtual time; use --engine sim or --engine guest")));
+        }
+        self.guest.check(self.engine)
+    }
+
+    pub fn jobs(&self) -> usize {
+        self.jobs.map_or(host::cores(), NonZeroUsize::get)
+    }
 }

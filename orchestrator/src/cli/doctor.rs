@@ -14,7 +14,8 @@ use super::exit::Exit;
 use crate::console::print;
 use crate::engine::Launcher;
 use crate::engine::facts::{Facts, Questions};
-use crate::engine::guest::{Guest, qemu};
+use crate::engine::guest::image::Machine;
+use crate::engine::guest::{Guest, build, qemu};
 use crate::links::kernel::QDISCS;
 use crate::stacks;
 use crate::sys::{host, priority, user};
@@ -122,10 +123,8 @@ fn print_inventory(topic: &str, present: &[String], missing: &[&str], remedy: &s
 }
 
 fn check_qdiscs(facts: &Facts) -> Result<()> {
-    let missing: Vec<&str> =
-        QDISCS.into_iter().filter(|qdisc| !facts.qdiscs.iter().any(|present| present == qdisc)).collect();
     let remedy = "only CAKE and sender_qdisc need one, because --links auto otherwise uses the link model. For the real qdiscs, use --engine guest, or install the kernel's extra modules";
-    print_inventory("qdiscs", &facts.qdiscs, &missing, remedy)
+    print_inventory("qdiscs", &facts.qdiscs, &facts.missing_qdiscs(), remedy)
 }
 
 fn check_tcp(facts: &Facts) -> Result<()> {
@@ -141,14 +140,30 @@ fn check_tcp(facts: &Facts) -> Result<()> {
     print_inventory("TCP", &present, &missing, remedy)
 }
 
-/// Returns whether the guest boots.
+/// Boots the default guest, since only that shows whether it can run here. Returns whether it does.
 fn check_guest() -> Result<bool> {
-    let outcome = boot_default_guest();
-    match &outcome {
-        Ok(description) => print_ok("guest", description)?,
-        Err(error) => print_gap("guest", &format!("{error:#}"), "`testbed kernel build`, or set TESTBED_KERNEL")?,
+    let questions = Questions { qdiscs: QDISCS.map(str::to_owned).to_vec(), ..Questions::default() };
+    let (facts, guest) = match Guest::new(None, None, &[]).and_then(|guest| Ok((guest.ask(questions)?, guest))) {
+        Ok(booted) => booted,
+        Err(error) => {
+            print_gap("guest", &format!("{error:#}"), "`testbed kernel build`, or set TESTBED_KERNEL")?;
+            return Ok(false);
+        }
+    };
+    print_ok("guest", &guest.describe(&facts).to_string())?;
+    let remedy =
+        "--links auto uses the link model for a queue that the guest lacks. Linux 6.17 and later have them all";
+    print_inventory("guest qdiscs", &facts.qdiscs, &facts.missing_qdiscs(), remedy)?;
+    if guest.image.machine == Machine::UserMode && !guest.image.has_seccomp {
+        let fact = "this kernel must trace its programs, which is slower";
+        print_gap("guest speed", fact, "build Linux 6.16 or later")?;
     }
-    Ok(outcome.is_ok())
+    if build::module::can_build_for(&guest.image) {
+        print_ok("guest modules", "--module can build against this kernel")?;
+    } else {
+        print_gap("guest modules", "this kernel has no build folder for --module", "`testbed kernel build`")?;
+    }
+    Ok(true)
 }
 
 fn print_engines(has_live: bool, has_guest: bool) -> Result<()> {
@@ -160,13 +175,6 @@ fn print_engines(has_live: bool, has_guest: bool) -> Result<()> {
         engines.push("live");
     }
     print_ok("engines", &format!("these run here: {}", engines.join(", ")))
-}
-
-/// Boots the default guest, since only that shows whether it can run here, and describes it.
-fn boot_default_guest() -> Result<String> {
-    let launcher = Launcher::Guest(Guest::new(None, None)?);
-    let facts = launcher.ask(Questions::default())?;
-    Ok(launcher.guest().map(|guest| guest.describe(&facts).to_string()).unwrap_or_default())
 }
 
 fn check_qemu() -> Result<()> {

@@ -9,7 +9,7 @@ use reports::lists::distinct;
 use reports::store::{Folder, Manifest, Results, file_name};
 
 use crate::error::bad_input;
-use crate::sys::user;
+use crate::sys::{host, user};
 
 /// Opens the result folder of an earlier run, if the user who called `sudo` may read it.
 pub fn open_results(dir: &Path) -> Result<Results> {
@@ -29,6 +29,14 @@ pub fn open_out(path: &Path) -> Result<Folder> {
     match Folder::create(path, user::caller()) {
         Err(error) if is_not_a_folder => Err(bad_input(error)),
         outcome => outcome,
+    }
+}
+
+/// Opens the folder that `--out` names, or else makes a new one that is called `name` and the time.
+pub fn open_or_make(out: Option<&Path>, name: &String) -> Result<Folder> {
+    match out {
+        Some(path) => open_out(path),
+        None => make_new(&default_name([name], &host::now())),
     }
 }
 

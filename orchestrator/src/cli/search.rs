@@ -3,7 +3,6 @@
 mod output;
 
 use std::collections::HashMap;
-use std::num::NonZeroUsize;
 
 use anyhow::Result;
 use netem_profiles::traces::digest;
@@ -19,21 +18,18 @@ use crate::controllers;
 use crate::error::bad_input;
 use crate::study::search::{self, BoundaryCases, Budget, Goal, Objective, Prober};
 use crate::study::{self, Workbench, entrants};
-use crate::sys::{host, interrupt, user};
-use crate::trial::Engine;
+use crate::sys::{interrupt, user};
 use output::Output;
 
 pub fn run(args: &SearchArgs) -> Result<Exit> {
     interrupt::install()?;
-    if args.engine == Engine::Live {
-        return Err(bad_input("a search runs in virtual time; use --engine sim or --engine guest"));
-    }
+    args.trials.check("a search")?;
     let goal = goal_of(args);
     let flag = match goal {
         Goal::Maximize => "--maximize",
         Goal::Minimize => "--minimize",
     };
-    let options = study::options(args.engine, &args.set, None, args.seed);
+    let options = study::options(args.trials.engine, &args.set, None, args.seed);
     let catalog = controllers::installed();
     let mut space = user::as_caller(|| Ok(Space::load(&args.target, (flag, metric_of(args)), &options, catalog)?))?;
     let baseline = args.against.as_deref().map(entrants::entrant).transpose()?;
@@ -42,18 +38,15 @@ pub fn run(args: &SearchArgs) -> Result<Exit> {
         say(&format!("note: {note}"));
     }
     let budget = Budget::new(args.budget as usize, trials_per_probe, space.axes.len())?;
-    let workbench = Workbench::new(args.engine, args.links, &args.guest, &mut cases)?;
+    let workbench = Workbench::new(args.trials.engine, args.trials.links, &args.trials.guest, &mut cases)?;
     let mut log = new_log(args, &space.axes, &cases, &workbench)?;
     let objective = Objective { goal, workbench };
 
-    let folder = match &args.out {
-        Some(path) => folders::open_out(path)?,
-        None => folders::make_new(&folders::default_name([&format!("{}-search", space.name)], &host::now()))?,
-    };
+    let folder = folders::open_or_make(args.trials.out.as_deref(), &format!("{}-search", space.name))?;
     let _lock = folder.lock().map_err(bad_input)?;
     let earlier = earlier_log(&folder, &log, args)?;
     log.opening = if earlier.probes.is_empty() { budget.opening() } else { earlier.opening };
-    let jobs = args.jobs.map_or(host::cores(), NonZeroUsize::get);
+    let jobs = args.trials.jobs();
     let mut prober =
         Prober { space, baseline, objective, jobs, folder: &folder, log, known: HashMap::new(), trials_run: 0 };
     prober.remember(earlier.probes);
@@ -96,7 +89,7 @@ fn new_log(args: &SearchArgs, axes: &[Axis], boundary_cases: &[Case], workbench:
             log.unit = metric.rsplit('.').next().unwrap_or(metric).to_owned();
         }
     }
-    log.engine = args.engine.to_string();
+    log.engine = args.trials.engine.to_string();
     log.keys = axes.iter().map(study::stored_key).collect();
     log.budget = args.budget.into();
 
@@ -104,7 +97,8 @@ fn new_log(args: &SearchArgs, axes: &[Axis], boundary_cases: &[Case], workbench:
     let plans_digest = digest(serde_json::to_vec(&plans)?);
     let guest_digest = workbench.guest_digest();
     let version = env!("CARGO_PKG_VERSION");
-    log.identity = format!("{version} {} {} {:?} {guest_digest:?} {plans_digest:x}", log.goal, log.engine, args.links);
+    log.identity =
+        format!("{version} {} {} {:?} {guest_digest:?} {plans_digest:x}", log.goal, log.engine, args.trials.links);
     Ok(log)
 }
 
@@ -113,7 +107,7 @@ fn new_log(args: &SearchArgs, axes: &[Axis], boundary_cases: &[Case], workbench:
 fn earlier_log(folder: &Folder, wanted: &Exploration, args: &SearchArgs) -> Result<Exploration> {
     let path = folder.path().display();
     let found = match Exploration::open(folder).map_err(bad_input)? {
-        Some(found) if args.resume => found,
+        Some(found) if args.trials.resume => found,
         // A search that was killed may have left the start of its first log.
         None if folder.list()?.iter().all(|name| name == ".search.json.new") => return Ok(Exploration::default()),
         _ => {

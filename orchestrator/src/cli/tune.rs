@@ -3,8 +3,6 @@
 mod judging;
 mod output;
 
-use std::num::NonZeroUsize;
-
 use anyhow::Result;
 use netem_profiles::traces::digest;
 use reports::store::Folder;
@@ -18,8 +16,7 @@ use crate::console::say;
 use crate::error::bad_input;
 use crate::study::tune::{self, Budget, Loaded, Prober, Scenario, Split, Suite};
 use crate::study::{self, Workbench, count, entrants, evaluation};
-use crate::sys::{host, interrupt, user};
-use crate::trial::Engine;
+use crate::sys::{interrupt, user};
 use output::Output;
 
 pub fn run(args: &TuneArgs) -> Result<Exit> {
@@ -29,27 +26,24 @@ pub fn run(args: &TuneArgs) -> Result<Exit> {
     for warning in warnings.iter().take(study::SHOWN_WARNINGS) {
         say(&format!("warning: {warning}"));
     }
-    suite.check_ranges(&scenarios[0])?;
     let split = Split::new(&scenarios, suite.tuning.terms.len(), args.seed);
     let tuned_on: Vec<Scenario> =
         scenarios.iter().filter(|scenario| split.tuning.contains(&scenario.name)).cloned().collect();
     let trials_per_pass = tuned_on.iter().map(Scenario::trials).sum();
     let budget = Budget::new(args.budget as usize, trials_per_pass, suite.tuning.axes.len())?;
     let mut cases: Vec<_> = scenarios.iter().map(|scenario| scenario.case.clone()).collect();
-    let workbench = Workbench::new(args.engine, args.links, &args.guest, &mut cases)?;
+    let workbench = Workbench::new(args.trials.engine, args.trials.links, &args.trials.guest, &mut cases)?;
+    suite.check_ranges(&scenarios[0], |case| workbench.check_options(case))?;
 
-    let folder = match &args.out {
-        Some(path) => folders::open_out(path)?,
-        None => folders::make_new(&folders::default_name([&format!("tune-{}", suite.controller.cc)], &host::now()))?,
-    };
+    let folder = folders::open_or_make(args.trials.out.as_deref(), &format!("tune-{}", suite.controller.cc))?;
     let _lock = folder.lock().map_err(bad_input)?;
-    let log = open_log(&folder, identity(args, &suite, &scenarios, &workbench)?, args.resume)?;
+    let log = open_log(&folder, identity(args, &suite, &scenarios, &workbench)?, args.trials.resume)?;
     say(&format!(
         "tuning on {}, and keeping {} for the judgement",
         count(split.tuning.len() as u64, "scenario"),
         split.judging.len()
     ));
-    let jobs = args.jobs.map_or(host::cores(), NonZeroUsize::get);
+    let jobs = args.trials.jobs();
     let mut prober = Prober::new(&suite, tuned_on, workbench, jobs, &folder, log);
     let tuned = tune::run(&mut prober, &budget, args.seed)?;
 
@@ -60,25 +54,23 @@ pub fn run(args: &TuneArgs) -> Result<Exit> {
     let output =
         Output { suite: &suite, split: &split, tuned: &tuned, judged, trials: prober.trials(), folder: &folder };
     output.save()?;
-    output.print(args.json)?;
+    output.print(args.trials.json)?;
     Ok(Exit::Done)
 }
 
 fn read_suite(args: &TuneArgs) -> Result<Suite> {
-    if args.engine == Engine::Live {
-        return Err(bad_input("a tuning runs in virtual time; use --engine sim or --engine guest"));
-    }
+    args.trials.check("a tuning")?;
     let mut controller = entrants::entrant(&args.cc)?;
     controller.options.extend_from_slice(&args.option);
     controller.label = entrants::short_label(&controller);
     let tuning = user::as_caller(|| Ok(Tuning::load(&args.space, &controller.options)?))?;
-    let options = study::options(args.engine, &args.set, Some(1), Some(args.seed));
+    let options = study::options(args.trials.engine, &args.set, Some(1), Some(args.seed));
     Ok(Suite { controller, tuning, targets: evaluation::targets(&args.suite), options })
 }
 
 /// All that a tuning's trials and its choices depend on.
 fn identity(args: &TuneArgs, suite: &Suite, scenarios: &[Scenario], workbench: &Workbench) -> Result<String> {
-    let mut parts = vec![format!("{} {:?} {} {}", args.engine, args.links, args.budget, args.seed)];
+    let mut parts = vec![format!("{} {:?} {} {}", args.trials.engine, args.trials.links, args.budget, args.seed)];
     parts.push(format!("{:?}", workbench.guest_digest()));
     for axis in &suite.tuning.axes {
         parts.push(format!("{} {:?} {:?}", axis.key, axis.choices(), [0.0, 0.3, 1.0].map(|share| axis.at(share))));

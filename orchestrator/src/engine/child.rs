@@ -1,12 +1,15 @@
 //! The parent's side of a worker: starting it, listening to it, and making sure that it ends.
 
+use std::fmt;
 use std::io::{BufReader, Write};
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 
 use super::protocol::{self, Answer, Message, Request};
 use crate::sys;
@@ -24,6 +27,21 @@ pub struct WorkerProcess {
     name: &'static str,
 }
 
+/// The error of a process that has been silent for too long.
+#[derive(Debug)]
+pub struct Hang {
+    name: &'static str,
+    patience: Duration,
+}
+
+impl fmt::Display for Hang {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} hung: it said nothing for {} s", self.name, self.patience.as_secs())
+    }
+}
+
+impl std::error::Error for Hang {}
+
 impl WorkerProcess {
     /// The calling thread must outlive the process, which the kernel kills when that thread ends.
     pub fn spawn(command: &mut Command, name: &'static str) -> std::io::Result<Self> {
@@ -34,7 +52,7 @@ impl WorkerProcess {
     }
 
     /// Passes on what the process says until it answers, dies, or is silent for `patience`.
-    pub fn listen(mut self, patience: Duration, sink: &mut dyn Sink) -> Result<Answer> {
+    pub fn listen(&mut self, patience: Duration, sink: &mut dyn Sink) -> Result<Answer> {
         let mut output = BufReader::new(self.child.stdout.take().context("the process has no output")?);
         let (sender, messages) = mpsc::sync_channel(256);
         std::thread::spawn(move || {
@@ -60,7 +78,9 @@ impl WorkerProcess {
                 Ok(Message::Tick(now)) => sink.tick(now)?,
                 Ok(Message::Done(answer)) => return answer.map_err(|message| anyhow!(message)),
                 Err(RecvTimeoutError::Timeout) => {
-                    ensure!(silence < patience, "{} hung: it said nothing for {} s", self.name, patience.as_secs());
+                    if silence >= patience {
+                        return Err(Hang { name: self.name, patience }.into());
+                    }
                     silence += WAIT;
                     continue;
                 }
@@ -72,6 +92,15 @@ impl WorkerProcess {
                 }
             }
             silence = Duration::ZERO;
+        }
+    }
+
+    /// Sends the process a signal, and gives it a second to end.
+    pub fn provoke(&mut self, signal: Signal) {
+        let _ = kill(Pid::from_raw(self.child.id() as i32), signal);
+        let sent = Instant::now();
+        while matches!(self.child.try_wait(), Ok(None)) && sent.elapsed() < Duration::from_secs(1) {
+            std::thread::sleep(WAIT);
         }
     }
 

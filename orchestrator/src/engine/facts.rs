@@ -54,6 +54,13 @@ pub struct Facts {
     pub bbr_versions: BTreeMap<String, u8>,
 }
 
+impl Facts {
+    /// The qdiscs and actions that a link can need, and that the kernel lacks. All must have been asked about.
+    pub fn missing_qdiscs(&self) -> Vec<&'static str> {
+        kernel::QDISCS.into_iter().filter(|qdisc| !self.qdiscs.iter().any(|present| present == qdisc)).collect()
+    }
+}
+
 impl Questions {
     /// Runs in a worker, inside its own namespace.
     pub fn answer(&self) -> Result<Facts> {

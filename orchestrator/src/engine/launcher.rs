@@ -1,8 +1,10 @@
 //! Starting trials on one engine.
 
-use std::path::Path;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
+use clap::Args;
 use reports::store::Trial;
 
 use super::facts::{Facts, Questions};
@@ -11,20 +13,65 @@ use super::{child, guest, sim};
 use crate::error::bad_input;
 use crate::trial::{Discard, Engine, Job, Sink};
 
+/// What a guest boots.
+#[derive(Clone, Debug, Default, Args)]
+pub struct GuestArgs {
+    /// The kernel for --engine guest: user-mode Linux, or an image for QEMU [default: $TESTBED_KERNEL, or the kernel that `testbed kernel build` made]
+    #[arg(long, value_name = "FILE")]
+    pub kernel: Option<PathBuf>,
+    /// A kernel module to build and load in the guest: a .c file, or a folder with a Makefile. It can be repeated
+    #[arg(long, value_name = "SOURCE")]
+    pub module: Vec<PathBuf>,
+    /// The modules of a distribution's kernel, as in /lib/modules/RELEASE
+    #[arg(long, value_name = "DIR")]
+    pub modules: Option<PathBuf>,
+}
+
+/// `FLAG=PATH`, for a path that need not be UTF-8.
+pub fn path_flag(flag: &str, path: &Path) -> OsString {
+    let mut word = OsString::from(flag);
+    word.push("=");
+    word.push(path);
+    word
+}
+
+impl GuestArgs {
+    /// Each flag that was given, with its path.
+    fn given(&self) -> impl Iterator<Item = (&'static str, &PathBuf)> {
+        let kernel = self.kernel.iter().map(|path| ("--kernel", path));
+        let own = self.module.iter().map(|path| ("--module", path));
+        kernel.chain(own).chain(self.modules.iter().map(|path| ("--modules", path)))
+    }
+
+    /// The flags that were given, for another command.
+    pub fn flags(&self) -> Vec<OsString> {
+        self.given().map(|(flag, path)| path_flag(flag, path)).collect()
+    }
+
+    /// Refuses these flags on another engine than the guest.
+    pub fn check(&self, engine: Engine) -> Result<()> {
+        match self.given().next() {
+            Some((flag, _)) if engine != Engine::Guest => {
+                Err(bad_input(format!("{flag} is for --engine guest, and this run has the {engine} engine")))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
 /// Starts trials on one engine.
 pub enum Launcher {
     Sim,
     Live,
-    Guest(guest::Guest),
+    Guest(Box<guest::Guest>),
 }
 
 impl Launcher {
-    pub fn new(engine: Engine, kernel: Option<&Path>, modules: Option<&Path>) -> Result<Self> {
+    pub fn new(engine: Engine, args: &GuestArgs) -> Result<Self> {
+        args.check(engine)?;
         Ok(match engine {
-            Engine::Guest => Self::Guest(guest::Guest::new(kernel, modules)?),
-            engine if kernel.is_some() || modules.is_some() => {
-                let flag = if kernel.is_some() { "--kernel" } else { "--modules" };
-                return Err(bad_input(format!("{flag} is for --engine guest, and this run has the {engine} engine")));
+            Engine::Guest => {
+                Self::Guest(Box::new(guest::Guest::new(args.kernel.as_deref(), args.modules.as_deref(), &args.module)?))
             }
             Engine::Sim => Self::Sim,
             Engine::Live => Self::Live,
@@ -40,26 +87,25 @@ impl Launcher {
     }
 
     pub fn run(&self, job: Job, sink: &mut dyn Sink) -> Result<Trial> {
-        match self.call(Request::Trial(Box::new(job)), sink)? {
-            Answer::Trial(trial) => Ok(*trial),
-            Answer::Facts(_) => bail!("the worker answered another question"),
+        match self {
+            Self::Sim => sim::run(job, sink),
+            Self::Guest(guest) => guest.run(job, sink),
+            Self::Live => match child::call_worker(&Request::Trial(Box::new(job)), sink)? {
+                Answer::Trial(trial) => Ok(*trial),
+                Answer::Facts(_) => bail!("the worker answered another question"),
+            },
         }
     }
 
     /// Asks the kernel that trials would run on.
     pub fn ask(&self, questions: Questions) -> Result<Facts> {
-        match self.call(Request::Facts(questions), &mut Discard)? {
-            Answer::Facts(facts) => Ok(facts),
-            Answer::Trial(_) => bail!("the worker answered another question"),
-        }
-    }
-
-    fn call(&self, request: Request, sink: &mut dyn Sink) -> Result<Answer> {
-        match (self, request) {
-            (Self::Sim, Request::Trial(job)) => Ok(Answer::Trial(Box::new(sim::run(*job, sink)?))),
-            (Self::Sim, Request::Facts(_)) => bail!("the sim engine has no kernel to ask"),
-            (Self::Guest(guest), request) => guest.call(request, sink),
-            (Self::Live, request) => child::call_worker(&request, sink),
+        match self {
+            Self::Sim => bail!("the sim engine has no kernel to ask"),
+            Self::Guest(guest) => guest.ask(questions),
+            Self::Live => match child::call_worker(&Request::Facts(questions), &mut Discard)? {
+                Answer::Facts(facts) => Ok(facts),
+                Answer::Trial(_) => bail!("the worker answered another question"),
+            },
         }
     }
 }

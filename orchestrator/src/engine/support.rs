@@ -9,7 +9,7 @@ use topologies::cases::Case;
 use topologies::plan::{Flow, Plan, Traffic};
 
 use super::facts::{Facts, Questions, RelayedUdp};
-use super::guest::known;
+use super::guest::{OPTIONS_NEED_A_MODULE, known};
 use super::launcher::Launcher;
 use crate::controllers;
 use crate::error::bad_input;
@@ -43,6 +43,9 @@ pub fn check_anywhere(case: &Case, engine: Engine, links: LinkChoice) -> Result<
     }
     let mtu = u64::from(case.plan.mtu) - udp_overhead(case.plan.ipv6) as u64;
     for (flow, place) in placed_flows(case) {
+        if engine != Engine::Guest && flow.has_module_options() {
+            return Err(place.error(OPTIONS_NEED_A_MODULE).into());
+        }
         controllers::installed().check_first_window(flow, mtu).map_err(|error| place.error(format!("{error:#}")))?;
     }
     if engine == Engine::Sim {
@@ -112,6 +115,9 @@ pub fn examine(cases: &[Case], launcher: &Launcher, choice: LinkChoice) -> Resul
         None => launcher.ask(questions)?,
     };
     check_against(&facts, cases)?;
+    if let Some(guest) = launcher.guest() {
+        cases.iter().try_for_each(|case| guest.check(case))?;
+    }
     Ok(Some(facts))
 }
 
@@ -183,7 +189,7 @@ pub fn choose_links(case: &Case, facts: Option<&Facts>, choice: LinkChoice) -> R
     let missing: Vec<&str> =
         needed.iter().copied().filter(|qdisc| !facts.qdiscs.iter().any(|present| present == qdisc)).collect();
     let lacks = format!("Linux {} has no {} qdisc", facts.kernel, missing.join(" or "));
-    let guest = "--engine guest runs the real qdiscs on a kernel from `testbed kernel build`";
+    let guest = "--engine guest runs the real qdiscs on a kernel from `testbed kernel build`, of Linux 6.17 or later";
     let kernel_only = kernel::kernel_only(&case.plan);
     Ok(match (choice, kernel::inexpressible(&case.plan)) {
         (LinkChoice::Userspace, _) => (Links::Userspace, "as asked".to_owned()),

@@ -5,9 +5,10 @@ use agents::measuring::sample::{NOMINAL_MAX_RTT, NOMINAL_RATE, PROBE_LEVEL, Stat
 use reports::analysis::stats::milliseconds;
 use reports::store::rows::{C4Sample, ControllerSample, StateSample};
 
-/// One row for the point's RTT sample, and one for each of its values.
+/// One row for the point's RTT sample, and one for each of its values. The kernel's TCP has no raw RTT samples.
 pub fn controller_samples(flow: &str, point: Point) -> impl Iterator<Item = ControllerSample> {
-    let values = [(ControllerSample::RTT, milliseconds(point.rtt_sample))].into_iter().chain(point.values);
+    let rtt = (!point.rtt_sample.is_zero()).then(|| (ControllerSample::RTT, milliseconds(point.rtt_sample)));
+    let values = rtt.into_iter().chain(point.values);
     values.map(move |(name, value)| {
         let mut sample = ControllerSample::default();
         sample.time_s = point.at.as_secs_f64();

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use reports::analysis::{Outcome, Scorecard};
@@ -10,6 +10,7 @@ use reports::store::Shard;
 
 use super::evaluation::Evaluation;
 use crate::engine::support::LinkChoice;
+use crate::engine::{GuestArgs, path_flag};
 use crate::trial::{Engine, word};
 
 /// What to run.
@@ -46,12 +47,12 @@ fn links_flag(links: LinkChoice) -> Option<String> {
     Some(format!("--links={}", word(&links)))
 }
 
-/// `FLAG=PATH`, for a path that need not be UTF-8.
-fn path_flag(flag: &str, path: &Path) -> OsString {
-    let mut word = OsString::from(flag);
-    word.push("=");
-    word.push(path);
-    word
+/// The flags that say where trials run: the engine, the links, and the guest's kernel and modules.
+pub fn engine_flags(engine: Engine, links: LinkChoice, guest: &GuestArgs) -> Vec<String> {
+    let mut flags = vec![format!("--engine={engine}")];
+    flags.extend(links_flag(links));
+    flags.extend(guest.flags().iter().map(|flag| flag.to_string_lossy().into_owned()));
+    flags
 }
 
 impl StudyArgs {
@@ -126,43 +127,6 @@ pub struct RunArgs {
     pub qlog: bool,
     #[command(flatten)]
     pub output: OutputArgs,
-}
-
-/// What a guest boots.
-#[derive(Clone, Debug, Args)]
-pub struct GuestArgs {
-    /// The kernel for --engine guest: user-mode Linux, or an image for QEMU [default: $TESTBED_KERNEL, or the kernel that `testbed kernel build` made]
-    #[arg(long, value_name = "FILE")]
-    pub kernel: Option<PathBuf>,
-    /// The modules of a distribution's kernel, as in /lib/modules/RELEASE
-    #[arg(long, value_name = "DIR")]
-    pub modules: Option<PathBuf>,
-}
-
-impl GuestArgs {
-    /// The flags that say where trials run: the engine, the links, and the guest's kernel and modules.
-    pub fn engine_flags(&self, engine: Engine, links: LinkChoice) -> Vec<String> {
-        let mut flags = vec![format!("--engine={engine}")];
-        if let Some(flag) = links_flag(links) {
-            flags.push(flag);
-        }
-        for flag in self.flags() {
-            flags.push(flag.to_string_lossy().into_owned());
-        }
-        flags
-    }
-
-    /// The flags `--kernel` and `--modules`, if they were given.
-    pub fn flags(&self) -> Vec<OsString> {
-        let mut flags = Vec::new();
-        if let Some(kernel) = &self.kernel {
-            flags.push(path_flag("--kernel", kernel));
-        }
-        if let Some(modules) = &self.modules {
-            flags.push(path_flag("--modules", modules));
-        }
-        flags
-    }
 }
 
 /// How to present a report.

@@ -8,7 +8,7 @@ use std::time::SystemTime;
 
 use anyhow::{Context, Result};
 use netem_profiles::traces::digest;
-use reports::store::{CaseInfo, Folder, Manifest, Results};
+use reports::store::{CaseInfo, Folder, Results};
 
 use crate::engine::guest::image::caches;
 use crate::sys::user;
@@ -23,9 +23,9 @@ pub struct Cache {
 }
 
 /// The name of a case's folder in the cache.
-pub fn key(manifest: &Manifest, case: &CaseInfo) -> String {
+pub fn key(engine: &str, guest_kernel: &str, case: &CaseInfo) -> String {
     let plan = case.plan.as_ref().map_or("", |plan| plan.get());
-    let parts = [env!("TESTBED_SOURCE"), &manifest.engine, &manifest.guest_kernel, &case.links, plan];
+    let parts = [env!("TESTBED_SOURCE"), engine, guest_kernel, &case.links, plan];
     format!("{PREFIX}{:016x}", digest(parts.join("\n").bytes()))
 }
 

@@ -11,7 +11,7 @@ use reports::store::{self, Bound, CaseInfo, PathLimits, Subject, folder_name, fo
 use topologies::cases::{Axis, Case, Measure};
 use topologies::plan::{Expectation, Flow, Plan, Rows};
 
-use super::args::RunArgs;
+use super::args::{RunArgs, engine_flags};
 use super::words::describe;
 use crate::trial::Links;
 
@@ -45,7 +45,7 @@ impl FolderNames {
 
 /// The command that sets an evaluation's candidate `against` one baseline, in the scenario of `case` alone.
 pub fn rerun(case: &Case, against: &str, args: &RunArgs) -> Option<String> {
-    let engine_flags = args.guest.engine_flags(args.study.engine, args.study.links);
+    let engine_flags = engine_flags(args.study.engine, args.study.links, &args.guest);
     Some(args.study.evaluation.as_ref()?.rerun(case, against, engine_flags))
 }
 

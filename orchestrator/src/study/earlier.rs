@@ -141,7 +141,10 @@ impl Earlier {
         }
         let is_same =
             theirs.guest_kernel == ours.guest_kernel && (ours.engine != "live" || theirs.kernel == ours.kernel);
-        let warning = format!("{} ran on another kernel, so its rivals and its qdiscs may differ too", self.label());
+        let warning = format!(
+            "{} ran on another kernel or with other modules, so its rivals and its qdiscs may differ too",
+            self.label()
+        );
         Ok(if is_same { None } else { Some(warning) })
     }
 

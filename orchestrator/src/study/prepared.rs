@@ -65,6 +65,7 @@ pub struct Prepared {
 
 impl Prepared {
     pub fn new(args: &RunArgs) -> Result<Self> {
+        args.guest.check(args.study.engine)?;
         let Loaded { mut study, scenarios, earlier } = load(&args.study)?;
         let mut prepared = Self::of(&mut study, args)?;
         if let Some(evaluation) = &mut prepared.manifest.evaluation {
@@ -116,7 +117,7 @@ impl Prepared {
         if engine == Engine::Sim {
             stalls = None;
         }
-        let launcher = Launcher::new(engine, args.guest.kernel.as_deref(), args.guest.modules.as_deref())?;
+        let launcher = Launcher::new(engine, &args.guest)?;
         let facts = support::examine(cases, &launcher, args.study.links)?;
         let mut choices = Vec::new();
         for case in cases {
@@ -180,7 +181,8 @@ impl Prepared {
 
     fn add_case(&mut self, case: &Case, chosen: &ChosenLinks) -> Result<()> {
         let info = case_info(case, chosen, &self.args)?;
-        let cache_key = self.may_cache(case).then(|| cache::key(&self.manifest, &info));
+        let kernel = self.launcher.guest().map(|guest| guest.digest_for(&case.plan)).unwrap_or_default();
+        let cache_key = self.may_cache(case).then(|| cache::key(&self.manifest.engine, &kernel, &info));
         self.sources.push(Source::Run { plan: Box::new(case.plan.clone()), links: chosen.links, cache_key });
         self.manifest.cases.push(info);
         self.inputs.extend_from_slice(&case.portable.inputs);

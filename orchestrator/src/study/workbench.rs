@@ -4,10 +4,9 @@ use anyhow::Result;
 use reports::store::Trial;
 use topologies::cases::Case;
 
-use super::args::GuestArgs;
-use crate::engine::Launcher;
 use crate::engine::facts::Facts;
 use crate::engine::support::{self, LinkChoice};
+use crate::engine::{GuestArgs, Launcher};
 use crate::stacks;
 use crate::trial::{Discard, Engine, Job, Links};
 
@@ -26,7 +25,7 @@ impl Workbench {
             support::check_anywhere(case, engine, links)?;
         }
         stacks::resolve(examples)?;
-        let launcher = Launcher::new(engine, guest.kernel.as_deref(), guest.modules.as_deref())?;
+        let launcher = Launcher::new(engine, guest)?;
         let facts = support::examine(examples, &launcher, links)?;
         Ok(Self { launcher, facts, engine, links })
     }
@@ -51,9 +50,15 @@ impl Workbench {
         })
     }
 
+    /// Refuses the options that a module of the guest's cannot take.
+    pub fn check_options(&self, case: &Case) -> Result<()> {
+        self.launcher.guest().map_or(Ok(()), |guest| guest.check(case))
+    }
+
     /// What shapes a case's links. It is an error if the engine cannot run the case.
     fn links_for(&self, case: &Case) -> Result<Links> {
         support::check_anywhere(case, self.engine, self.links)?;
+        self.check_options(case)?;
         let (links, _) = support::choose_links(case, self.facts.as_ref(), self.links)?;
         Ok(links)
     }

@@ -127,7 +127,7 @@ const ALLOWED: &[libc::c_long] = &[];
 
 /// The filter that refuses all else, and one that answers `mkdir` with "it exists": after any
 /// other error, the kernel would crash while looking for a place for its process number.
-fn filters() -> Result<[BpfProgram; 2]> {
+fn filters(may_trace: bool) -> Result<[BpfProgram; 2]> {
     const MKDIR: libc::c_long = 83;
     let argument = |index, operation, value: libc::c_int| {
         SeccompRule::new(vec![SeccompCondition::new(index, SeccompCmpArgLen::Dword, operation, value as u64)?])
@@ -152,6 +152,12 @@ fn filters() -> Result<[BpfProgram; 2]> {
     rules.insert(libc::SYS_prlimit64, vec![own(libc::RLIMIT_STACK as u64)?, SeccompRule::new(vec![sets_nothing])?]);
     // A pair of datagram sockets could still send to any other by its name.
     rules.insert(libc::SYS_socketpair, vec![argument(1, masked(0xf), libc::SOCK_STREAM)?]);
+    if may_trace {
+        // Without these two requests it can trace only its own children, which are under this filter too.
+        let is_not = |request| SeccompCondition::new(0, SeccompCmpArgLen::Dword, SeccompCmpOp::Ne, request);
+        let only_children = vec![is_not(libc::PTRACE_ATTACH as u64)?, is_not(libc::PTRACE_SEIZE as u64)?];
+        rules.insert(libc::SYS_ptrace, vec![SeccompRule::new(only_children)?]);
+    }
     let compile = |rules, otherwise, matched| -> Result<BpfProgram> {
         Ok(SeccompFilter::new(rules, otherwise, matched, std::env::consts::ARCH.try_into()?)?.try_into()?)
     };
@@ -168,9 +174,11 @@ pub const FIRST_GIVEN: RawFd = 900;
 /// Has `command` run on `core` alone, under the filter. It has no file of this process but its
 /// standard three and those `given`. Its standard output follows those, and in its usual place is
 /// another copy of standard error.
-pub fn confine(command: &mut Command, core: usize, given: &[BorrowedFd<'_>]) -> Result<()> {
+///
+/// With `may_trace` it can trace its own children, which is how user-mode Linux runs programs before 6.16.
+pub fn confine(command: &mut Command, core: usize, given: &[BorrowedFd<'_>], may_trace: bool) -> Result<()> {
     let mut given: Vec<_> = given.iter().map(AsRawFd::as_raw_fd).chain([libc::STDOUT_FILENO]).collect();
-    let filters = filters()?;
+    let filters = filters(may_trace)?;
     keep_to_core(command, core)?;
     // The open descriptors include any that this process was itself given.
     let numbers =
@@ -227,7 +235,7 @@ mod tests {
         let run = |words: &[&str]| {
             let mut command = Command::new(words[0]);
             command.args(&words[1..]).current_dir(folder.path());
-            confine(&mut command, nix::sched::sched_getcpu().unwrap(), &[]).unwrap();
+            confine(&mut command, nix::sched::sched_getcpu().unwrap(), &[], true).unwrap();
             command.output().unwrap()
         };
         assert_eq!(run(&["cat", "precious"]).stderr, b"untouched");

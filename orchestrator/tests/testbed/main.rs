@@ -21,6 +21,7 @@ mod guest;
 mod harness;
 mod imports;
 mod input;
+mod kernel_modules;
 mod latency;
 mod link_pairs;
 mod live;

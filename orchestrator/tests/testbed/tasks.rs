@@ -8,7 +8,8 @@ use std::process::Command;
 use crate::harness::{BINARY, CommandOutput, Engine, KERNEL, Lab, guest_tests};
 
 /// The pages whose commands these tests run.
-pub const PAGES: [&str; 9] = ["tutorial", "judge", "call", "tune", "gate", "gateway", "replay", "reproduce", "figures"];
+pub const PAGES: [&str; 10] =
+    ["tutorial", "judge", "call", "module", "tune", "gate", "gateway", "replay", "reproduce", "figures"];
 
 /// Makes the programs that the pages call stand for those under test. The guest's kernel is already built.
 fn write_programs(lab: &Lab) {
@@ -59,7 +60,9 @@ pub fn follow(page: &str, engine: Engine) -> Lab {
             for line in body.lines() {
                 assert!(printed.lines().any(|other| words(other) == words(line)), "{line:?} is not in:\n{printed}");
             }
-        } else if let Some(name) = body.lines().next().and_then(|line| line.strip_prefix("# ")) {
+        } else if let Some(name) =
+            body.lines().next().and_then(|line| line.strip_prefix("# ").or(line.strip_prefix("// ")))
+        {
             lab.write(name, body);
         }
     }
@@ -110,6 +113,10 @@ fn drawing_a_figure() {
 }
 
 guest_tests!(
+    fn judging_a_kernel_module() {
+        assert_made(&follow("module", KERNEL), &["first/samples/mine_70/1/kernel.log", "verdict/report.html"]);
+    }
+
     fn choosing_a_queue() {
         assert_made(&follow("gateway", KERNEL), &["gateway/latency-distribution.png"]);
     }

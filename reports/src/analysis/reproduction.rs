@@ -133,6 +133,7 @@ fn setup_differences(old: &Results, new: &Results) -> Result<Vec<String>> {
     compare("the digest of the guest's kernel", &old.guest_kernel, &new.guest_kernel);
     if let (Some(was), Some(is)) = (&old.guest, &new.guest) {
         compare("the guest's kernel", &was.release, &is.release);
+        compare("the source of the modules", &was.own_modules.join(", "), &is.own_modules.join(", "));
     }
     if old.engine == "live" {
         compare("the host's kernel", &old.kernel, &new.kernel);

@@ -182,7 +182,7 @@ fn entries_of(trial: &Trial, members: &[FlowRow], labels: fn(String, &FlowRow) -
 
 fn flow_labels(name: String, row: &FlowRow) -> Vec<String> {
     let mut cc = row.cc.as_deref().unwrap_or(NOTHING).to_owned();
-    if let Some(version) = &row.cc_version {
+    if let Some(version) = row.own_version() {
         cc += &format!(" ({version})");
     }
     vec![name, row.transport.clone(), cc]

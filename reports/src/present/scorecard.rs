@@ -242,9 +242,9 @@ fn implementation(summary: &CaseSummary) -> Option<String> {
     let row = summary.tested_flow()?;
     let kernel = summary.shown.as_ref()?.row.kernel.as_ref();
     let is_kernels = row.transport == "tcp" && row.stack.is_none();
-    let version = match (&row.cc_version, kernel) {
+    let version = match (row.own_version(), kernel) {
         (Some(version), Some(kernel)) if is_kernels => format!("{version} of Linux {kernel}"),
-        (Some(version), _) => version.clone(),
+        (Some(version), _) => version.to_owned(),
         (None, kernel) => format!("Linux {}", kernel?),
     };
     Some(format!("{version} over {}", row.transport.to_uppercase()))

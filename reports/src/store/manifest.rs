@@ -21,7 +21,7 @@ pub struct Manifest {
     pub testbed_version: String,
     /// The host's kernel. A guest's kernel is in each trial's row.
     pub kernel: String,
-    /// A digest of the guest's kernel image, or empty.
+    /// A digest of the guest's kernel image and its modules, or empty.
     pub guest_kernel: String,
     pub guest: Option<GuestInfo>,
     pub cpu: String,
@@ -109,11 +109,17 @@ pub struct GuestInfo {
     pub image: String,
     /// The folder of the kernel's modules, if it was given any.
     pub modules: Option<String>,
+    /// Each module of the user's, with the start of the digest of its source.
+    pub own_modules: Vec<String>,
 }
 
 impl fmt::Display for GuestInfo {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}, kernel {}, HZ={}, from {}", self.machine, self.release, self.hz, self.image)
+        write!(f, "{}, kernel {}, HZ={}, from {}", self.machine, self.release, self.hz, self.image)?;
+        if !self.own_modules.is_empty() {
+            write!(f, ", with {}", self.own_modules.join(" and "))?;
+        }
+        Ok(())
     }
 }
 
@@ -164,7 +170,7 @@ impl Manifest {
         } else if self.engine != other.engine {
             Some(format!("the engine differs ({} and {})", self.engine, other.engine))
         } else if self.guest_kernel != other.guest_kernel {
-            Some("the guest's kernel image differs".to_owned())
+            Some("the guest's kernel image or a module's source differs".to_owned())
         } else if self.injected != other.injected {
             Some("the injected stalls differ".to_owned())
         } else if names(self) != names(other) {

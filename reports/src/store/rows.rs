@@ -427,6 +427,16 @@ impl FlowRow {
         self.flow == name || self.group == name
     }
 
+    /// Its `cc_version` without the build of the guest's kernel, which all the kernel's flows share.
+    pub(crate) fn own_version(&self) -> Option<&str> {
+        let version = self.cc_version.as_deref()?;
+        match version.split_once(", ") {
+            _ if !version.starts_with("Linux ") || !version.contains(" #") => Some(version),
+            Some((_, own)) => Some(own),
+            None => None,
+        }
+    }
+
     /// Whether its algorithm is one of the noq library's.
     pub(crate) fn is_noqs_own(&self) -> bool {
         self.cc_version.as_ref().is_some_and(|version| version.starts_with("noq"))

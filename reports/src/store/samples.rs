@@ -90,7 +90,7 @@ rows! {
         rtt_sample_ms: f64,
     }
 
-    /// One value of a QUIC or RTP controller other than C4, as it changes state and now and then in between.
+    /// One value of a controller other than C4, as it changes state and now and then in between.
     #[non_exhaustive]
     ControllerSample in "controller.csv" {
         time_s: f64,

@@ -29,7 +29,7 @@ pub struct Flow {
     pub workload: Option<AnyWorkload>,
     #[serde(default)]
     pub loss_thresholds: LossThresholds,
-    /// What a QUIC flow tells its controller, as a TOML file.
+    /// What the flow tells its controller or its kernel module, as a TOML file.
     #[serde(default)]
     pub options: String,
     /// The packets for which a QUIC sender asks for one ACK, if it asks.
@@ -99,6 +99,11 @@ impl Flow {
             Some(stack) => stack.cc.as_deref(),
             None => self.traffic.cc(),
         }
+    }
+
+    /// Whether it is over the kernel's TCP and has `options`, which are then a module's parameters.
+    pub fn has_module_options(&self) -> bool {
+        matches!(self.traffic, Traffic::Tcp { .. }) && !self.options.trim().is_empty()
     }
 
     /// What decides how much its workload sends.

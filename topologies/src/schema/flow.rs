@@ -1,6 +1,6 @@
 //! `[[flow]]`: its name, its place in the network and its times.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::time::Duration;
 
 use netem_profiles::profiles::MAX_RTT;
@@ -12,6 +12,7 @@ use super::hosts::SharedHosts;
 use super::{dscp, same_cc, settings, stack, traffic};
 use crate::catalog::Catalog;
 use crate::plan::flow::{Flow, LossThresholds, SenderQdisc};
+use crate::plan::traffic::Traffic;
 use crate::plan::{Plan, limits};
 use crate::routes;
 
@@ -82,6 +83,7 @@ pub fn read(
             let flow = group.read_member(member, plan, files, &defaults)?;
             if count > 0 {
                 places.push(table.raw("stack").or(table.raw("cc")).unwrap_or(node).place.clone());
+                check_module_options(&table, &flow, plan)?;
                 plan.flows.push(flow);
                 hosts.add_last(plan, &table)?;
             }
@@ -244,6 +246,25 @@ fn check(table: &Table<'_>, flow: &Flow, plan: &Plan) -> Result<()> {
         return Err(table.error("stack", "this flow's path has no rate, so it needs a size"));
     }
     Ok(())
+}
+
+/// A module has one value of each parameter, so flows with one of the kernel's algorithms must have the same options.
+fn check_module_options(table: &Table<'_>, flow: &Flow, plan: &Plan) -> Result<()> {
+    let Traffic::Tcp { cc, .. } = &flow.traffic else { return Ok(()) };
+    let lines = |flow: &Flow| flow.options.lines().filter(|line| !line.is_empty()).map(str::to_owned).collect();
+    let ours: BTreeSet<String> = lines(flow);
+    let has_same_algorithm = |other: &&Flow| matches!(&other.traffic, Traffic::Tcp { cc: theirs, .. } if theirs == cc);
+    match plan.flows.iter().find(has_same_algorithm) {
+        Some(other) if lines(other) != ours => Err(table.error(
+            "options",
+            format!(
+                "flows {} and {} have different options for the kernel's {cc}, and a module has one value of each \
+                 parameter; give both the same options, or load a copy of the module under another name",
+                other.name, flow.name
+            ),
+        )),
+        _ => Ok(()),
+    }
 }
 
 fn sender_qdisc(table: &Table<'_>, transport: &str) -> Result<Option<SenderQdisc>> {

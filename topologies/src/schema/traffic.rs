@@ -31,7 +31,7 @@ const TRANSPORT_KEYS: &[&str] = &[
     "options",
 ];
 /// Those of them that kernel TCP takes.
-const TCP_KEYS: &[&str] = &["stack", "transport", "cc", "ecn", "receive_window", "variant", "c4"];
+const TCP_KEYS: &[&str] = &["stack", "transport", "cc", "ecn", "receive_window", "variant", "c4", "options"];
 /// The keys of a call over RTP. Like TCP it ignores C4's variant, so that `cc` can be swept.
 const RTP_KEYS: &[&str] = &["transport", "cc", "ecn", "options", "variant", "c4", "call", "on", "off"];
 /// The keys that only UDP flows and outside commands have.
@@ -262,6 +262,7 @@ fn read_tcp(table: &Table<'_>, connection: Connection) -> Result<Traffic> {
     if QuicCc::C4_NAMES.contains(&cc.as_str()) {
         return Err(table.error(key_of_transport(table), "C4 runs over QUIC only; remove this key"));
     }
+    options_table(table)?;
     let ecn = tcp_ecn(table, &cc)?;
     let cc = if cc == "newreno" { "reno".to_owned() } else { cc };
     Ok(Traffic::Tcp { cc, ecn, receive_window, workload: Workload::of(&workload) })
@@ -280,11 +281,15 @@ pub fn tcp_ecn(table: &Table<'_>, cc: &str) -> Result<bool> {
 /// Has the controller check the flow's options. Says whether it can use ECN.
 fn check_options(table: &Table<'_>, cc: QuicCc, defaults: &Defaults<'_>) -> Result<bool> {
     let none = Node { value: Value::Table(Vec::new()), place: table.raw("cc").unwrap_or(table.node).place.clone() };
-    let options = table.raw("options").unwrap_or(&none);
-    if !matches!(options.value, Value::Table(_)) {
-        return Err(table.error("options", "must be a table, as in options = { gain = 0.125 }"));
+    defaults.catalog.check(cc, options_table(table)?.unwrap_or(&none), defaults.mtu - defaults.headers)
+}
+
+/// The flow's `options`, if it has any.
+fn options_table<'a>(table: &Table<'a>) -> Result<Option<&'a Node>> {
+    match table.raw("options") {
+        Some(Node { value: Value::Table(_), .. }) | None => Ok(table.raw("options")),
+        Some(_) => Err(table.error("options", "must be a table, as in options = { gain = 0.125 }")),
     }
-    defaults.catalog.check(cc, options, defaults.mtu - defaults.headers)
 }
 
 fn read_udp(table: &Table<'_>, defaults: &Defaults<'_>) -> Result<Traffic> {

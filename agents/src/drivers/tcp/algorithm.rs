@@ -22,7 +22,8 @@ pub fn use_algorithm(socket: &Socket, algorithm: &str) -> Result<()> {
             let available = algorithms().join(", ");
             // For root the kernel has just tried to load the module. It does not for anyone else.
             let remedy = if nix::unistd::geteuid().is_root() {
-                "A kernel that has it can run with --engine guest --kernel FILE".to_owned()
+                "A kernel that has it can run with --engine guest --kernel FILE, and a module of your own with --module"
+                    .to_owned()
             } else {
                 format!(
                     "It may be a module, which only root can load: run `sudo modprobe tcp_{algorithm}` first, or this command with sudo, or use --engine guest"

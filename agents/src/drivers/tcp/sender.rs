@@ -8,6 +8,7 @@ use c4::rate_limited::Growth;
 use nix::sys::epoll::EpollFlags;
 use socket2::Socket;
 
+use super::points::Points;
 use super::settings::TcpSettings;
 use super::socket::{Abortive, ready};
 use crate::drivers::Registry;
@@ -49,6 +50,7 @@ pub struct Sender {
     /// The count of segments received when the RTT was last recorded.
     segments_at_last_rtt: Option<u64>,
     conformance: Option<Conformance>,
+    points: Points,
 }
 
 impl Sender {
@@ -71,6 +73,7 @@ impl Sender {
             next_rtt: Duration::ZERO,
             segments_at_last_rtt: None,
             conformance: None,
+            points: Points::default(),
         }
     }
 
@@ -134,6 +137,7 @@ impl Sender {
             measured.cwnd = Some(info.cwnd * info.mss);
             measured.flight = Some(info.in_flight * info.mss);
             measured.pacing_rate = info.applied_pacing_rate(&settings.algorithm, settings.has_fq);
+            self.points.sample(now, &self.socket.0, &settings.algorithm, &info, measured)?;
         }
         if settings.watch_window {
             let conformance =

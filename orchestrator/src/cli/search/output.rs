@@ -46,7 +46,7 @@ impl Output<'_> {
         if let Some(first) = problems.first() {
             say(&format!("warning: {} points gave no value; at the first, {first}", problems.len()));
         }
-        print(&if self.args.json { self.json() } else { self.text() })
+        print(&if self.args.trials.json { self.json() } else { self.text() })
     }
 
     /// The worst point as TOML, whose files this saves in the folder. A `stand_in` takes the place of the flow under test.
@@ -58,7 +58,7 @@ impl Output<'_> {
     }
 
     fn engine_flags(&self) -> Vec<String> {
-        self.args.guest.engine_flags(self.args.engine, self.args.links)
+        crate::study::engine_flags(self.args.trials.engine, self.args.trials.links, &self.args.trials.guest)
     }
 
     /// The name of each key that the search varied, with its value at the worst point.

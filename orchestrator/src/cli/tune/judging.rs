@@ -68,7 +68,7 @@ fn evaluation(args: &TuneArgs, suite: &Suite, setting: &Setting, split: &Split) 
         max_repeat: args.max_repeat,
         no_cache: true,
     };
-    let mut evaluation = Evaluation::new(evaluation_args, args.engine, None)?;
+    let mut evaluation = Evaluation::new(evaluation_args, args.trials.engine, None)?;
     evaluation.entrants[0].label = format!("{} (tuned)", suite.controller.cc);
     evaluation.selection = suite.selection(Some(&split.judging));
     Ok(evaluation)
@@ -77,8 +77,8 @@ fn evaluation(args: &TuneArgs, suite: &Suite, setting: &Setting, split: &Split) 
 fn run_args(args: &TuneArgs, suite: &Suite, evaluation: Evaluation, folder: &Folder) -> RunArgs {
     let study = StudyArgs {
         targets: suite.targets.clone(),
-        engine: args.engine,
-        links: args.links,
+        engine: args.trials.engine,
+        links: args.trials.links,
         repeat: Some(JUDGING_SEEDS),
         seed: Some(args.seed.saturating_add(SEED_SHIFT)),
         set: args.set.clone(),
@@ -87,14 +87,14 @@ fn run_args(args: &TuneArgs, suite: &Suite, evaluation: Evaluation, folder: &Fol
     RunArgs {
         study,
         out: Some(folder.path().join(FOLDER)),
-        guest: args.guest.clone(),
-        jobs: args.jobs,
+        guest: args.trials.guest.clone(),
+        jobs: args.trials.jobs,
         retries: 0,
-        resume: args.resume,
+        resume: args.trials.resume,
         shard: None,
         pcap: false,
         qlog: false,
-        output: OutputArgs { strict: false, all_plots: false, json: args.json, fail_on: None },
+        output: OutputArgs { strict: false, all_plots: false, json: args.trials.json, fail_on: None },
     }
 }
 

@@ -2,73 +2,139 @@
 
 mod compile;
 mod configure;
+mod mirror;
+pub mod module;
+mod patches;
 mod source;
 mod target;
 mod tools;
+mod tree;
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use netem_profiles::traces::digest;
-use tempfile::TempDir;
 
 use super::image::{self, Machine};
 use crate::console::say;
 use crate::error::bad_input;
+use configure::Fragment;
+use patches::Patch;
+use source::Source;
 use target::Target;
+use tree::Tree;
 
-/// Builds the image and returns its path. An image from the same source and options is kept, unless `force` is set.
-///
-/// `home` is the home folder of the user who called sudo.
-pub fn build(
-    machine: Machine,
-    tarball: Option<&Path>,
-    out: Option<&Path>,
-    home: Option<PathBuf>,
+/// What to build.
+#[derive(Debug, clap::Args)]
+pub struct BuildArgs {
+    /// The source of Linux, as a tarball or a folder. A folder is only read [default: Debian's newest, through apt]
+    #[arg(long, value_name = "TARBALL|DIR")]
+    source: Option<PathBuf>,
+    /// A patch for the source, as `patch -p1` takes it. Several are applied in their order
+    #[arg(long, value_name = "FILE")]
+    patch: Vec<PathBuf>,
+    /// Further kernel options, as lines of a .config
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// The machine that will run it
+    #[arg(long = "for", value_enum, default_value = "uml", ignore_case = true)]
+    pub machine: Machine,
+    /// Where to put it [default: in ~/.cache/testbed, where --engine guest finds it]
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Build it afresh, even if it is up to date
+    #[arg(long)]
     force: bool,
-) -> Result<PathBuf> {
+}
+
+/// All that an image is built from.
+struct Inputs {
+    target: Target,
+    source: Source,
+    patches: Vec<Patch>,
+    fragment: Fragment,
+}
+
+impl Inputs {
+    fn read(args: &BuildArgs) -> Result<Self> {
+        Ok(Self {
+            target: Target::of(args.machine),
+            source: Source::open(args.source.as_deref())?,
+            patches: args.patch.iter().map(|path| Patch::read(path)).collect::<Result<_>>()?,
+            fragment: args.config.as_deref().map(Fragment::read).transpose()?.unwrap_or_default(),
+        })
+    }
+
+    /// Trees with the same origin differ only by edits, patches and options.
+    fn origin(&self) -> String {
+        format!("{} {}", self.target.goal, self.source.identity())
+    }
+
+    /// A digest of all of them, but for the files in a source folder.
+    fn stamp(&self) -> String {
+        let mut bytes = format!("{} {:?} {:?}", self.origin(), self.target.options(), self.fragment).into_bytes();
+        for patch in &self.patches {
+            bytes.extend(patch.name.as_bytes());
+            bytes.extend(&patch.content);
+        }
+        format!("{:016x}\n", digest(bytes))
+    }
+}
+
+/// Builds the image and returns its path. `home` is the home folder of the user who called sudo.
+pub fn build(args: &BuildArgs, home: Option<PathBuf>) -> Result<PathBuf> {
     ensure!(cfg!(target_arch = "x86_64"), "the guest engine needs an x86-64 host");
-    let target = Target::of(machine);
-    let image = match out {
+    let image = match &args.out {
         Some(path) => std::path::absolute(path)?,
         None => {
-            image::caches(home).next().context("HOME is not set; name a file with --out")?.join(machine.file_name())
+            let cache = image::caches(home).next().context("HOME is not set; name a file with --out")?;
+            cache.join(args.machine.file_name())
         }
     };
-    let stamp = stamp(&target, tarball)?;
+    let inputs = Inputs::read(args)?;
+    let stamp = inputs.stamp();
     let stamp_file = image.with_added_extension("stamp");
-    if !force && image.is_file() && fs::read_to_string(&stamp_file).is_ok_and(|built| built == stamp) {
+    let has_same_inputs = fs::read_to_string(&stamp_file).is_ok_and(|built| built == stamp);
+    if has_same_inputs && !args.force && !inputs.source.is_folder() && Tree::has_built(&image) {
         say("It is up to date; --force builds it again.");
         return Ok(image);
     }
-    if image.is_dir() || (out.is_some() && image.exists() && !stamp_file.exists()) {
+    if image.is_dir() || (args.out.is_some() && image.exists() && !stamp_file.exists()) {
         return Err(bad_input(format!("{} exists, and is not a kernel built here; name a new file", image.display())));
     }
+    inputs.source.refuse_to_hold(&image)?;
     tools::check_installed()?;
 
-    let folder = image.parent().context("the image needs a folder")?;
-    let work = work_folder(folder).with_context(|| format!("making a folder to build in, in {}", folder.display()))?;
-    let tree = source::unpack(tarball, work.path())?;
-    configure::configure(&tree, machine, &target)?;
-    compile::compile(&tree, &target)?;
-    // A run that starts meanwhile finds the old image or the new one, whole.
-    let product = fs::canonicalize(tree.join(target.product))?;
-    fs::rename(product, &image).context("saving the image")?;
+    let tree = Tree::open(&image)?;
+    let is_users_own = args.source.is_some() || args.config.is_some() || !args.patch.is_empty();
+    if let Err(error) = make_image(&tree, &inputs, args) {
+        // A tree with the user's changes is kept, so that the next try is quick.
+        if !is_users_own || !tree.has_source() {
+            tree.remove()?;
+        }
+        return Err(error);
+    }
+    // With an empty stamp the image is known to be ours, and is not up to date.
+    fs::write(&stamp_file, "").context("saving the image")?;
+    tree.publish(inputs.target.product, &image).context("saving the image")?;
     fs::write(stamp_file, stamp).context("saving the image")?;
+    if !is_users_own {
+        tree.keep_only_what_modules_need()?;
+    }
     Ok(image)
 }
 
-/// A digest of what an image is built from: its options, and the tarball if one is named.
-fn stamp(target: &Target, tarball: Option<&Path>) -> Result<String> {
-    let mut inputs = target.options().join(" ").into_bytes();
-    if let Some(path) = tarball {
-        inputs.extend(fs::read(path).map_err(|error| bad_input(format!("reading {}: {error}", path.display())))?);
-    }
-    Ok(format!("{:016x}\n", digest(inputs)))
-}
-
-fn work_folder(parent: &Path) -> std::io::Result<TempDir> {
-    fs::create_dir_all(parent)?;
-    tempfile::Builder::new().prefix("build.").tempdir_in(parent)
+fn make_image(tree: &Tree, inputs: &Inputs, args: &BuildArgs) -> Result<()> {
+    let origin = inputs.origin();
+    let is_new = args.force || !tree.is_from(&origin);
+    tree.begin(is_new)?;
+    let undone = patches::undo(tree)?;
+    inputs.source.bring(tree, is_new)?;
+    tree.set_origin(&origin)?;
+    patches::apply(tree, &inputs.patches)?;
+    configure::raise_user_mode_hz(tree, args.machine)?;
+    undone.keep_times_of_unchanged()?;
+    configure::configure(tree, &inputs.target, &inputs.fragment, &patches::release_suffix(&inputs.patches))?;
+    compile::compile(&tree.source(), &inputs.target)
 }

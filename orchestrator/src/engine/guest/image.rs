@@ -49,6 +49,8 @@ pub struct Image {
     /// As `uname -r` will give it, if the image says.
     pub release: Option<String>,
     pub digest: u64,
+    /// Whether it is user-mode Linux that can run programs without tracing them, which is faster.
+    pub has_seccomp: bool,
     /// A copy in memory, which a guest can run without the rights to open `path`, and which stays
     /// the same for a whole run.
     pub file: File,
@@ -100,7 +102,9 @@ impl Image {
         let mut file = sys::memory_file("kernel")?;
         file.write_all(&bytes).context("copying the guest kernel")?;
         fcntl(&file, FcntlArg::F_ADD_SEALS(SealFlag::F_SEAL_WRITE | SealFlag::F_SEAL_GROW | SealFlag::F_SEAL_SHRINK))?;
-        Ok(Self { path, machine, release: release_of(&bytes), digest: netem_profiles::traces::digest(bytes), file })
+        let has_seccomp = memmem::find(&bytes, b"seccomp=<").is_some();
+        let release = release_of(&bytes);
+        Ok(Self { path, machine, release, digest: netem_profiles::traces::digest(bytes), has_seccomp, file })
     }
 }
 
@@ -113,8 +117,6 @@ fn machine_of(image: &[u8]) -> Result<Machine, &'static str> {
         Err(
             "is user-mode Linux without time travel, so it has no virtual time; `testbed kernel build` makes a kernel that has",
         )
-    } else if !offers("seccomp=<") {
-        Err("is user-mode Linux from before 6.16, which cannot be confined; `testbed kernel build` makes a newer one")
     } else {
         Ok(Machine::UserMode)
     }
@@ -143,7 +145,7 @@ mod tests {
         assert_eq!(machine_of(b"\x7fELF Linux version 6.1"), Ok(Machine::Qemu));
         assert_eq!(machine_of(b"MZ uml_dir=<d>"), Ok(Machine::Qemu));
         assert!(machine_of(b"\x7fELF uml_dir=<d> seccomp=<on>").unwrap_err().contains("without time travel"));
-        assert!(machine_of(b"\x7fELF uml_dir=<d> time-travel=inf-cpu").unwrap_err().contains("before 6.16"));
+        assert_eq!(machine_of(b"\x7fELF uml_dir=<d> time-travel=inf-cpu"), Ok(Machine::UserMode));
     }
 
     #[test]

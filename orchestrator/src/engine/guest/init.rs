@@ -1,5 +1,6 @@
 //! The guest's first and only process.
 
+use std::ffi::CString;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::unix::fs::OpenOptionsExt;
@@ -17,7 +18,7 @@ use crate::console::say;
 use crate::engine::protocol::Request;
 use crate::engine::worker;
 use crate::net::settings::GUEST_SYSFS;
-use crate::sys::{self, entropy};
+use crate::sys::{self, entropy, kernel_log};
 use crate::trial::SCRATCH;
 
 pub const ORDERS: &str = "/orders";
@@ -34,6 +35,8 @@ pub struct Orders {
     pub(super) directory: Option<PathBuf>,
     /// In the order of loading.
     pub(super) modules: Vec<Module>,
+    /// The user's, which are loaded once the kernel's log is kept.
+    pub(super) own_modules: Vec<Module>,
     /// For the kernel's random numbers.
     pub(super) seed: u64,
 }
@@ -73,10 +76,16 @@ pub fn run() -> Result<()> {
     match reboot(ending)? {}
 }
 
-fn serve(Orders { request, machine, directory, modules, seed }: Orders) -> Result<()> {
-    for Module { name, content } in modules {
-        nix::kmod::init_module(&content, c"").with_context(|| format!("loading the module {name}"))?;
+fn load(modules: Vec<Module>) -> Result<()> {
+    for Module { name, content, parameters } in modules {
+        nix::kmod::init_module(&content, &CString::new(parameters)?)
+            .with_context(|| format!("loading the module {name}"))?;
     }
+    Ok(())
+}
+
+fn serve(Orders { request, machine, directory, modules, own_modules, seed }: Orders) -> Result<()> {
+    load(modules)?;
     if directory.is_some() {
         enter_hosts_files(machine)?;
     }
@@ -98,6 +107,8 @@ fn serve(Orders { request, machine, directory, modules, seed }: Orders) -> Resul
         sys::prepare_heap();
     }
     entropy::seed_kernel(seed).context("seeding the kernel's random numbers")?;
+    kernel_log::begin()?;
+    load(own_modules)?;
     let port = File::options()
         .read(true)
         .write(true)

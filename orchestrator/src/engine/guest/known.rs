@@ -3,15 +3,13 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::Guest;
 use crate::engine::facts::{Facts, Questions, RelayedUdp};
-use crate::engine::protocol::{Answer, Request};
 use crate::links::kernel::QDISCS;
 use crate::sys::user;
-use crate::trial::Discard;
 
 #[derive(Serialize, Deserialize)]
 struct Known {
@@ -25,16 +23,15 @@ fn file_of(image: &Path) -> PathBuf {
 }
 
 /// Boots `image`, and keeps its answers to every question.
-pub fn learn(image: &Path) -> Result<()> {
-    let guest = Guest::new(Some(image), None)?;
+pub fn learn(image: &Path) -> Result<Facts> {
+    let guest = Guest::new(Some(image), None, &[])?;
     let digest = guest.digest();
     let questions =
         Questions { qdiscs: QDISCS.map(str::to_owned).into(), relayed_udp: RelayedUdp::Always, ..Questions::default() };
-    let Answer::Facts(facts) = guest.call(Request::Facts(questions), &mut Discard)? else {
-        bail!("the worker answered another question");
-    };
+    let facts = guest.ask(questions)?;
     let known = Known { digest, facts };
-    Ok(fs::write(file_of(image), serde_json::to_vec(&known)?)?)
+    fs::write(file_of(image), serde_json::to_vec(&known)?)?;
+    Ok(known.facts)
 }
 
 /// The answers, if they were kept for this very guest and it has all that is asked about.

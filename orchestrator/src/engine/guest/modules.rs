@@ -24,6 +24,8 @@ const SHARING: [&str; 4] = ["virtio_pci", "9pnet_virtio", "9p", "tcp_diag"];
 pub struct Module {
     pub name: String,
     pub content: Vec<u8>,
+    /// As `insmod` takes them.
+    pub parameters: String,
 }
 
 pub struct Modules {
@@ -33,7 +35,7 @@ pub struct Modules {
 }
 
 /// The kernel makes no difference between `-` and `_` in a module's name.
-fn normal(name: &str) -> String {
+pub(super) fn normal(name: &str) -> String {
     name.replace('-', "_")
 }
 
@@ -50,14 +52,21 @@ fn is_tcp_algorithm(name: &str) -> bool {
     name.starts_with("tcp_") && name != "tcp_diag"
 }
 
-/// The value of a `key=value` string in a module's `.modinfo` section.
-fn info<'a>(module: &'a [u8], key: &str) -> Option<&'a str> {
+/// The values of the `key=value` strings in a module's `.modinfo` section.
+pub(super) fn infos<'a>(module: &'a [u8], key: &str) -> Vec<&'a str> {
     let marker = format!("\0{key}=");
-    let value = &module[memmem::find(module, marker.as_bytes())? + marker.len()..];
-    str::from_utf8(&value[..memchr::memchr(0, value)?]).ok()
+    let value_at = |at: usize| {
+        let value = &module[at + marker.len()..];
+        str::from_utf8(&value[..memchr::memchr(0, value)?]).ok()
+    };
+    memmem::find_iter(module, marker.as_bytes()).filter_map(value_at).collect()
 }
 
-fn dependencies(module: &[u8]) -> impl Iterator<Item = String> {
+fn info<'a>(module: &'a [u8], key: &str) -> Option<&'a str> {
+    infos(module, key).first().copied()
+}
+
+pub(super) fn dependencies(module: &[u8]) -> impl Iterator<Item = String> {
     info(module, "depends").unwrap_or_default().split(',').filter(|name| !name.is_empty()).map(normal)
 }
 
@@ -186,7 +195,7 @@ impl Modules {
             self.add(&other, path, ordered);
         }
         path.pop();
-        ordered.push(Module { name: name.to_owned(), content: content.clone() });
+        ordered.push(Module { name: name.to_owned(), content: content.clone(), parameters: String::new() });
     }
 }
 

@@ -18,7 +18,7 @@ pub const PROGRAM: &str = "qemu-system-x86_64";
 /// The HPET stands in for the APIC timer, whose calibration spins for ten seconds of real time.
 /// A distribution's kernel would also spend time on self-tests, and on guarding a processor that
 /// does not speculate. Listing a program's sockets walks TCP's whole hash table, so that is kept small.
-const OPTIONS: &str = "console=ttyS0 quiet panic=-1 noapictimer no_timer_check tsc=reliable mitigations=off cryptomgr.notests thash_entries=1024";
+const OPTIONS: &str = "console=ttyS0 quiet printk.time=1 panic=-1 noapictimer no_timer_check tsc=reliable mitigations=off cryptomgr.notests thash_entries=1024";
 
 pub(super) fn start(boot: &Boot<'_>, core: usize) -> Result<WorkerProcess> {
     let path = |file: &File| format!("/proc/self/fd/{}", file.as_raw_fd());

@@ -28,7 +28,7 @@ const FIXED_DATE: u64 = 1_767_225_600 * 1_000_000_000;
 
 /// The kernel would keep a file with its process number in `uml_dir`, and needs none.
 const OPTIONS: &str =
-    "time-travel=inf-cpu seccomp=on quiet panic=-1 root=none console=tty0 con=null ssl=null uml_dir=/dev/null/none";
+    "time-travel=inf-cpu quiet printk.time=1 panic=-1 root=none console=tty0 con=null ssl=null uml_dir=/dev/null/none";
 
 pub(super) fn start(boot: &Boot<'_>, core: usize) -> Result<WorkerProcess> {
     // The kernel stirs its command line into its entropy, so these numbers are always the same. The
@@ -40,6 +40,9 @@ pub(super) fn start(boot: &Boot<'_>, core: usize) -> Result<WorkerProcess> {
     let date = if boot.shares_files { next_midnight() } else { FIXED_DATE };
     let mut linux = Command::new(path(image));
     linux.arg0("testbed-guest").args(OPTIONS.split(' '));
+    if boot.image.has_seccomp {
+        linux.arg("seccomp=on");
+    }
     linux.args([
         format!("mem={}", if boot.is_trial { MEMORY } else { LITTLE_MEMORY }),
         format!("initrd={}", path(initramfs)),
@@ -52,7 +55,8 @@ pub(super) fn start(boot: &Boot<'_>, core: usize) -> Result<WorkerProcess> {
     if let Some((uid, gid)) = user::unprivileged(user::caller()) {
         linux.uid(uid).gid(gid);
     }
-    sandbox::confine(&mut linux, core, &[boot.image.file.as_fd(), boot.initramfs.as_fd(), silence.as_fd()])?;
+    let given = [boot.image.file.as_fd(), boot.initramfs.as_fd(), silence.as_fd()];
+    sandbox::confine(&mut linux, core, &given, !boot.image.has_seccomp)?;
     WorkerProcess::spawn(&mut linux, "the guest").with_context(|| format!("starting {}", boot.image.path.display()))
 }
 

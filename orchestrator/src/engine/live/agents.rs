@@ -12,9 +12,10 @@ use topologies::plan::{HostId, Plan};
 
 use crate::flows::{self, Blueprint};
 use crate::meter::{FlowOutcome, Flows, PacketMeter, Timeline};
+use crate::sys::kernel_log;
 use crate::sys::priority::{Priority, Rank};
 use crate::trial::alarm::{Alarm, WAKE_UP};
-use crate::trial::{Job, Links, Sink, Timing};
+use crate::trial::{Engine, Job, Links, Sink, Timing};
 
 pub struct Agents<'a> {
     plan: &'a Plan,
@@ -22,6 +23,7 @@ pub struct Agents<'a> {
     /// `None` once a flow has ended.
     deadlines: Vec<Option<Duration>>,
     alarm: Alarm,
+    is_in_guest: bool,
 }
 
 impl Flows for Agents<'_> {
@@ -77,7 +79,7 @@ impl<'a> Agents<'a> {
             agents.push(agent.with_context(|| format!("flow {}", plan.flows[index].name))?);
         }
         let deadlines = agents.iter().map(|agent| Some(agent.deadline())).collect();
-        Ok(Self { plan, agents, deadlines, alarm })
+        Ok(Self { plan, agents, deadlines, alarm, is_in_guest: job.engine == Engine::Guest })
     }
 
     /// Gives a running flow a turn, and ends it if it has finished.
@@ -114,6 +116,9 @@ impl<'a> Agents<'a> {
         let mut events = [EpollEvent::empty(); 64];
         let mut priority = Priority::raise(Rank::Flows);
         std::thread::sleep(clock.0 - Instant::now());
+        if self.is_in_guest {
+            kernel_log::mark(kernel_log::TRIAL_START)?;
+        }
         let mut now = clock.now();
         while !timeline.is_over(now) && !over.load(Ordering::Relaxed) && !sink.should_stop() {
             if now >= timeline.next_due() {

@@ -111,9 +111,12 @@ impl Suite {
     }
 
     /// Tries both ends of each range and each item of each list, so that a fault shows before any trial runs.
-    pub fn check_ranges(&self, scenario: &Scenario) -> Result<()> {
+    pub fn check_ranges(&self, scenario: &Scenario, check: impl Fn(&Case) -> Result<()>) -> Result<()> {
         let names = std::slice::from_ref(&scenario.name);
-        let load = |point: Vec<String>| self.load(&point.into_iter().map(Some).collect(), Some(names));
+        let load = |point: Vec<String>| {
+            let loaded = self.load(&point.into_iter().map(Some).collect(), Some(names))?;
+            loaded.scenarios.iter().try_for_each(|scenario| check(&scenario.case))
+        };
         match Axis::try_each(&self.tuning.axes, load) {
             Ok(_) => Ok(()),
             Err(error) => Err(self.tuning.placed(error.downcast()?).into()),

@@ -121,7 +121,10 @@ guest_tests!(
         let out = lab.run(&dumbbell(1.0, link, &flows), "");
         let flows = out.table("flows");
         assert_eq!(texts(&flows, "transport"), ["tcp"; 3]);
-        assert_eq!(texts(&flows, "cc_version"), ["BBRv1", "BBRv1", ""]);
+        let versions = texts(&flows, "cc_version");
+        let kernel = versions[2];
+        assert!(kernel.starts_with(&format!("Linux {} #", out.trial().text("kernel"))), "{kernel}");
+        assert_eq!(versions[..2], [format!("{kernel}, BBRv1"), format!("{kernel}, BBRv1")]);
         assert!(out.text("throughput.svg").contains("flow1 (BBRv1, TCP)"));
     }
 

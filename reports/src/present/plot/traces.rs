@@ -50,8 +50,11 @@ pub struct Traces<'d> {
     flows: Vec<Trace>,
 }
 
+/// Whether a flow's controller is one that others are judged against. A user's module has a digest in its version.
 fn is_baseline(row: &FlowRow) -> bool {
-    row.is_noqs_own() || row.cc_version.as_ref().is_some_and(|version| version.starts_with("testbed "))
+    let version = row.own_version().unwrap_or_default();
+    let is_kernels = row.transport == "tcp" && !version.contains(" #");
+    is_kernels || row.is_noqs_own() || version.starts_with("testbed ")
 }
 
 /// The title of the panel that a value goes in.
@@ -70,10 +73,10 @@ fn in_panel_unit(name: &str, value: f64) -> f64 {
 }
 
 impl<'d> Traces<'d> {
-    /// Empty traces for the first few flows of our own QUIC or RTP whose controller's name is `wanted`.
+    /// Empty traces for the first few flows of our own QUIC, RTP or TCP whose controller's name is `wanted`.
     pub fn new(data: &'d CaseData<'d>, wanted: fn(&str) -> bool) -> Self {
         let rows = &data.trial.flows;
-        let is_ours = |row: &FlowRow| ["quic", "rtp"].contains(&row.transport.as_str()) && row.stack.is_none();
+        let is_ours = |row: &FlowRow| ["quic", "rtp", "tcp"].contains(&row.transport.as_str()) && row.stack.is_none();
         let is_traced = |row: &FlowRow| is_ours(row) && row.cc.as_deref().is_some_and(wanted);
         let mut flows: Vec<usize> =
             (0..rows.len()).filter(|&flow| data.shows(flow) && is_traced(&rows[flow])).collect();

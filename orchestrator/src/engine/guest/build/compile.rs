@@ -5,13 +5,14 @@ use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::Stdio;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Error, Result, anyhow, bail};
 use nix::sys::signal::{SIGTERM, kill};
 use nix::unistd::Pid;
 
 use super::target::Target;
-use super::tools::{PACKAGES, last_lines, output_of};
+use super::tools::{PACKAGES, diagnostics, last_lines, output_of};
 use crate::console::Steps;
+use crate::error::bad_input;
 use crate::sys::{self, host, interrupt};
 
 pub fn compile(tree: &Path, target: &Target) -> Result<()> {
@@ -19,7 +20,8 @@ pub fn compile(tree: &Path, target: &Target) -> Result<()> {
     let mut steps = Steps::new(format!("Compiling Linux {}", version.trim()), target.objects);
     let errors = tree.join("errors.log");
     let mut command = target.make(tree);
-    command.args([&format!("-j{}", host::cores()), target.goal]);
+    // The goal `modules` lists the symbols that a module may use.
+    command.args([&format!("-j{}", host::cores()), target.goal, "modules"]);
     command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(File::create(&errors)?);
     sys::die_with_parent(&mut command);
     let mut child = command.spawn().context("starting make")?;
@@ -37,6 +39,15 @@ pub fn compile(tree: &Path, target: &Target) -> Result<()> {
     match child.wait()? {
         status if status.success() => Ok(()),
         _ if interrupt::requested() => bail!("interrupted"),
-        _ => bail!("the build failed; is a package missing? ({PACKAGES})\n{}", last_lines(&fs::read(errors)?)),
+        _ => Err(failure(&fs::read(errors)?)),
     }
+}
+
+/// An error in a source file is the user's to mend. A missing header or program is more likely a missing package.
+fn failure(errors: &[u8]) -> Error {
+    let said = diagnostics(errors);
+    if said.contains(": error: ") || said.contains("undefined reference") {
+        return bad_input(format!("the kernel does not compile:\n{said}"));
+    }
+    anyhow!("the build failed; is a package missing? ({PACKAGES})\n{}", last_lines(errors))
 }

@@ -58,7 +58,9 @@ impl Target {
         let mut make = Command::new("make");
         make.current_dir(tree).arg(format!("ARCH={}", self.architecture));
         // A make that called this program may have set these.
-        for inherited in ["MAKEFLAGS", "MFLAGS", "MAKELEVEL", "KBUILD_OUTPUT", "KCONFIG_CONFIG"] {
+        for inherited in
+            ["MAKEFLAGS", "MFLAGS", "MAKELEVEL", "KBUILD_OUTPUT", "KBUILD_EXTMOD", "LOCALVERSION", "KCONFIG_CONFIG"]
+        {
             make.env_remove(inherited);
         }
         // The kernel stirs these into its entropy, and they would name the host that built it.
@@ -66,6 +68,7 @@ impl Target {
             ("KBUILD_BUILD_USER", "testbed"),
             ("KBUILD_BUILD_HOST", "testbed"),
             ("KBUILD_BUILD_TIMESTAMP", "@0"),
+            ("KBUILD_BUILD_VERSION", "1"),
         ]);
         make
     }
@@ -78,7 +81,7 @@ mod tests {
     #[test]
     fn each_machine_gets_the_common_options_and_only_its_own() {
         let has = |machine, option| Target::of(machine).options().contains(&option);
-        assert!(has(Machine::UserMode, "NET_SCH_DUALPI2") && has(Machine::Qemu, "NET_SCH_DUALPI2"));
+        assert!(has(Machine::UserMode, "NET_SCH_CAKE") && has(Machine::Qemu, "NET_SCH_CAKE"));
         assert!(has(Machine::UserMode, "HOSTFS") && !has(Machine::Qemu, "HOSTFS"));
         assert!(has(Machine::Qemu, "9P_FS") && !has(Machine::UserMode, "9P_FS"));
     }

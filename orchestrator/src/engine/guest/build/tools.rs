@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 
 use crate::sys;
 
-const TOOLS: [&str; 8] = ["make", "gcc", "flex", "bison", "bc", "perl", "tar", "xz"];
+const TOOLS: [&str; 9] = ["make", "patch", "gcc", "flex", "bison", "bc", "perl", "tar", "xz"];
 
 pub const PACKAGES: &str = "on Debian: apt-get install build-essential flex bison bc libelf-dev xz-utils";
 
@@ -26,6 +26,14 @@ pub fn output_of(command: &mut Command) -> Result<String> {
     let output = command.stdin(Stdio::null()).output().with_context(|| format!("starting {name}"))?;
     ensure!(output.status.success(), "{name} failed ({}):\n{}", output.status, last_lines(&output.stderr));
     Ok(String::from_utf8_lossy(&output.stdout).into_owned())
+}
+
+/// What a compiler or a linker has said about the source, without the lines of `make` itself.
+pub fn diagnostics(errors: &[u8]) -> String {
+    const MOST_LINES: usize = 60;
+    let text = String::from_utf8_lossy(errors);
+    let lines = text.lines().filter(|line| !line.starts_with("make"));
+    lines.take(MOST_LINES).collect::<Vec<_>>().join("\n")
 }
 
 pub fn last_lines(text: &[u8]) -> String {

@@ -1,4 +1,4 @@
-//! The state and the values of the flows with a QUIC or RTP controller other than C4.
+//! The state and the values of the flows with any controller other than C4.
 
 use anyhow::Result;
 

@@ -22,8 +22,8 @@ fn panel(data: &CaseData<'_>, flow: usize) -> Option<Panel> {
     let row = &data.trial.flows[flow];
     let series = &data.flows[flow];
     let verdict = if row.window_conforms? { "conforms" } else { "DOES NOT CONFORM" };
-    let algorithm = match &row.cc_version {
-        Some(version) => version.clone(),
+    let algorithm = match row.own_version() {
+        Some(version) => version.to_owned(),
         None => format!("kernel {}", row.cc.as_deref().unwrap_or_default()),
     };
     let mut panel = data.time_panel("Window (kB)");
