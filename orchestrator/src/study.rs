@@ -25,6 +25,6 @@ pub use args::{FailOn, OutputArgs, RunArgs, StudyArgs, engine_flags};
 pub use case_info::{stored_key, stored_measure};
 pub use load::{SHOWN_WARNINGS, load, options, total_trials, visit};
 pub use prepared::Prepared;
-pub use shell::command_line;
+pub use shell::{command_line, quote};
 pub use words::{count, describe};
 pub use workbench::Workbench;

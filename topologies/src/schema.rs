@@ -64,6 +64,7 @@ pub struct Reader<'a> {
 pub struct Experiment {
     pub plan: Plan,
     pub flow_places: Vec<Place>,
+    pub option_places: Vec<Place>,
     /// The groups of flows whose `bbr` is our BBRv3 only because the engine has no kernel.
     pub replaced_bbr: Vec<String>,
     pub warnings: Vec<String>,
@@ -116,6 +117,7 @@ impl<'a> Reader<'a> {
         Ok(Experiment {
             plan,
             flow_places: flows.places,
+            option_places: flows.option_places,
             replaced_bbr: flows.replaced_bbr,
             warnings,
             question,

@@ -7,6 +7,10 @@ use std::os::fd::{AsFd, AsRawFd};
 const VEGAS_OR_DCTCP: usize = 16;
 const BBR: usize = 20;
 const GOOGLES_BBR: usize = 52;
+/// Linux's algorithms that fill in Vegas's structure.
+const LIKE_VEGAS: [&str; 5] = ["vegas", "yeah", "westwood", "illinois", "nv"];
+/// The names of the fields where the structure could be Vegas's or DCTCP's.
+const WORDS: [&str; 4] = ["info_word_0", "info_word_1", "info_word_2", "info_word_3"];
 /// Where Google's longer `struct tcp_bbr_info` has `bbr_phase` and `bbr_version`.
 const BBR_PHASE: usize = 37;
 const BBR_VERSION: usize = 39;
@@ -81,7 +85,10 @@ impl CcInfo {
         let rtt = |index: usize| scaled(index, 1e-3).filter(|&ms| ms > 0.0 && ms < 2e6);
         let mut values = match self.0.len() {
             VEGAS_OR_DCTCP if algorithm.contains("dctcp") => vec![("alpha", scaled(1, 1.0 / 1024.0))],
-            VEGAS_OR_DCTCP => vec![("info_rtt_ms", rtt(2)), ("info_min_rtt_ms", rtt(3))],
+            VEGAS_OR_DCTCP if LIKE_VEGAS.contains(&algorithm) => {
+                vec![("info_rtt_ms", rtt(2)), ("info_min_rtt_ms", rtt(3))]
+            }
+            VEGAS_OR_DCTCP => WORDS.into_iter().enumerate().map(|(index, name)| (name, self.word(index))).collect(),
             BBR | GOOGLES_BBR => vec![
                 ("bw_mbps", self.rate(0)),
                 ("min_rtt_ms", rtt(2)),
@@ -115,6 +122,14 @@ mod tests {
         assert_eq!((googles(0).bbr_version(), googles(0).bbr_phase()), (Some(1), None));
         assert_eq!(CcInfo(vec![0xee; 20]).bbr_version(), Some(1));
         assert_eq!(CcInfo(Vec::new()).bbr_version(), None);
+    }
+
+    #[test]
+    fn sixteen_bytes_get_a_meaning_only_from_an_algorithm_that_is_known() {
+        let info = CcInfo([1_u32, 512, 3000, 2000].into_iter().flat_map(u32::to_ne_bytes).collect());
+        assert_eq!(info.values("dctcp", 1448.0), [("alpha", 0.5)]);
+        assert_eq!(info.values("vegas", 1448.0), [("info_rtt_ms", 3.0), ("info_min_rtt_ms", 2.0)]);
+        assert_eq!(info.values("mine", 1448.0)[1..3], [("info_word_1", 512.0), ("info_word_2", 3000.0)]);
     }
 
     #[test]

@@ -46,6 +46,19 @@ pub struct StateChange {
     pub cause: Option<&'static str>,
 }
 
+/// The state that a controller was last seen in.
+#[derive(Default)]
+pub(crate) struct LastState(pub Option<&'static str>);
+
+impl LastState {
+    /// Notes the controller's present state, if it has one. Returns the change, without a cause, if there is one.
+    pub fn change_to(&mut self, state: Option<&'static str>, at: Duration) -> Option<StateChange> {
+        let state = state?;
+        let previous = self.0.replace(state);
+        (previous != Some(state)).then_some(StateChange { at, previous, state, cause: None })
+    }
+}
+
 /// The way of a media frame that has arrived.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]

@@ -33,10 +33,10 @@ pub fn open_out(path: &Path) -> Result<Folder> {
 }
 
 /// Opens the folder that `--out` names, or else makes a new one that is called `name` and the time.
-pub fn open_or_make(out: Option<&Path>, name: &String) -> Result<Folder> {
+pub fn open_or_make(out: Option<&Path>, name: &str) -> Result<Folder> {
     match out {
         Some(path) => open_out(path),
-        None => make_new(&default_name([name], &host::now())),
+        None => make_new(&default_name([&name.to_owned()], &host::now())),
     }
 }
 

@@ -10,7 +10,7 @@ use super::exit::Exit;
 use super::{folders, run};
 use crate::console::{print, say};
 use crate::error::bad_input;
-use crate::study::{OutputArgs, Prepared, RunArgs, command_line, count, repetition};
+use crate::study::{OutputArgs, Prepared, RunArgs, command_line, count, quote, repetition};
 use crate::sys::{interrupt, user};
 use crate::trial::Engine;
 
@@ -30,6 +30,7 @@ pub fn run(args: &RerunArgs) -> Result<Exit> {
         output: OutputArgs { strict: false, all_plots: false, json: false, fail_on: None },
     };
     refuse_own_trials(args, &old)?;
+    check_modules(args, &old)?;
     let engine = run_args.study.engine;
     let mut study = repetition::load(&old, engine)?;
     check_commands(&study.cases, args.allow_commands)?;
@@ -67,6 +68,20 @@ fn refuse_own_trials(args: &RerunArgs, old: &Results) -> Result<()> {
         return Err(bad_input("--out holds the run that is to be repeated; name a new folder"));
     }
     Ok(())
+}
+
+/// A module's Makefile can run any command, so the user must name the folder's copy, and it is never taken unasked.
+fn check_modules(args: &RerunArgs, old: &Results) -> Result<()> {
+    let Some(guest) = &old.manifest.guest else { return Ok(()) };
+    if guest.module_sources.is_empty() || !args.guest.module.is_empty() {
+        return Ok(());
+    }
+    let flag = |source: &String| quote(&format!("--module={}", args.dir.join(source).display()));
+    let flags: Vec<String> = guest.module_sources.iter().map(flag).collect();
+    Err(bad_input(format!(
+        "this run had kernel modules, and building one can run any command. If you trust their source, add {}",
+        flags.join(" ")
+    )))
 }
 
 /// Shows the outside commands of the cases, and refuses them unless they are allowed.

@@ -118,7 +118,7 @@ fn earlier_log(folder: &Folder, wanted: &Exploration, args: &SearchArgs) -> Resu
     };
     if found.identity != wanted.identity {
         return Err(bad_input(format!(
-            "cannot resume {path}, because the experiment, its ranges, the metric, the seed, the engine or testbed's version has changed. Name a new folder with --out"
+            "cannot resume {path}, because the experiment, its ranges, the metric, the seed, the engine, the guest's kernel or modules, or testbed's version has changed. Name a new folder with --out"
         )));
     }
     if found.budget > wanted.budget {

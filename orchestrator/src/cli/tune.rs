@@ -90,7 +90,7 @@ fn open_log(folder: &Folder, identity: String, resume: bool) -> Result<Log> {
     match Log::open(folder).map_err(bad_input)? {
         Some(log) if resume && log.identity == identity => Ok(log),
         Some(_) if resume => Err(bad_input(format!(
-            "cannot resume {path}, because the controller, the --space file, the scenarios, the budget, the seed, the engine or testbed's version has changed. Name a new folder with --out"
+            "cannot resume {path}, because the controller, the --space file, the scenarios, the budget, the seed, the engine, the guest's kernel or modules, or testbed's version has changed. Name a new folder with --out"
         ))),
         // A tuning that was killed may have left the start of its first log.
         None if folder.list()?.iter().all(|name| name == ".tune.json.new") => {

@@ -7,6 +7,7 @@ mod boot;
 pub mod build;
 mod console;
 mod cores;
+mod failure;
 pub mod image;
 pub mod init;
 mod initramfs;
@@ -19,11 +20,12 @@ mod user_mode;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Error, Result, anyhow, bail};
+use anyhow::{Context, Error, Result, bail};
 use nix::sys::signal::Signal;
-use reports::store::{GuestInfo, Record, Trial};
+use reports::lists::distinct;
+use reports::store::{Folder, GuestInfo, Record, Trial};
 use topologies::cases::Case;
-use topologies::plan::{Flow, Plan, Traffic};
+use topologies::plan::Plan;
 
 use super::child::Hang;
 use super::facts::{Facts, Questions};
@@ -31,26 +33,24 @@ use super::protocol::{Answer, Request};
 use crate::error::bad_input;
 use crate::flows::kernel_algorithm;
 use crate::net::settings;
-use crate::sys::{self, interrupt};
+use crate::sys;
 use crate::trial::{Discard, Job, Sink, Timing};
 use boot::Boot;
 use console::Console;
+use failure::{Failure, KERNEL_LOG, PATIENCE_VARIABLE};
 use image::{Image, Machine};
 use initramfs::Initramfs;
 use modules::{Module, Modules};
 use own_modules::{OwnModule, OwnModules};
 
-/// The file in a trial's folder that has the kernel's log.
-const KERNEL_LOG: &str = "kernel.log";
-/// The seconds of silence after which a guest counts as hung, if not the default.
-const PATIENCE_VARIABLE: &str = "TESTBED_GUEST_TIMEOUT";
 /// The default seconds of silence. Each flow adds one.
 const PATIENCE: u64 = 60;
 /// The default where an outside program or a module can stop virtual time. User-mode Linux itself is never silent for long.
 const PATIENCE_WITH_PROGRAMS: u64 = 15;
 
-pub const OPTIONS_NEED_A_MODULE: &str = "options: does not apply to kernel TCP, unless its algorithm is that of a --module \
-    in the guest. For QUIC's algorithm, set transport = \"quic\"; for one that the guest has built in, use module_parameters";
+pub const OPTIONS_NEED_A_MODULE: &str = "options: does not apply to kernel TCP, unless its algorithm is your own module's, \
+    which needs --engine guest and, to run, --module. For QUIC's algorithm, set transport = \"quic\"; \
+    for one that the guest has built in, use module_parameters";
 
 pub struct Guest {
     pub image: Image,
@@ -126,19 +126,25 @@ impl Guest {
         info.image = text(&self.image.path);
         info.modules = self.modules.as_ref().map(|modules| text(&modules.folder));
         info.own_modules = self.own.0.iter().map(OwnModule::label).collect();
+        info.module_sources = distinct(self.own.0.iter().map(|module| module.source.saved_as()));
         info
+    }
+
+    /// Saves the source of the user's modules in a result folder.
+    pub fn save_module_sources(&self, folder: &Folder) -> Result<()> {
+        self.own.0.iter().try_for_each(|module| module.source.save(folder))
     }
 
     /// Refuses the options and the parameters that the user's modules cannot take.
     pub fn check(&self, case: &Case) -> Result<()> {
-        for (flow, place) in case.plan.flows.iter().zip(&case.flow_places) {
+        for (flow, place) in case.plan.flows.iter().zip(&case.option_places) {
             if flow.has_module_options() && self.own.of_flow(flow).is_none() {
                 return Err(place.error(format!("flow {}: {OPTIONS_NEED_A_MODULE}", flow.name)).into());
             }
         }
         let Err(cause) = self.own.for_trial(&case.plan) else { return Ok(()) };
         let user = case.plan.flows.iter().position(|flow| self.own.of_flow(flow).is_some());
-        Err(case.flow_places[user.unwrap_or(0)].error(cause).into())
+        Err(case.option_places[user.unwrap_or(0)].error(cause).into())
     }
 
     /// Boots a guest to answer the questions.
@@ -153,7 +159,7 @@ impl Guest {
         match self.boot(Request::Facts(questions), self.own.first(count), &console, &mut Discard) {
             Ok(Answer::Facts(facts)) => Ok(facts),
             Ok(Answer::Trial(_)) => bail!("the worker answered another question"),
-            Err(error) => Err(self.explained(&error, &console, &[])),
+            Err(error) => Err(self.failure(error, &console).explained(&[])),
         }
     }
 
@@ -170,18 +176,16 @@ impl Guest {
         let mut trial = match outcome {
             Ok(Answer::Trial(trial)) => *trial,
             Ok(Answer::Facts(_)) => bail!("the worker answered another question"),
-            Err(error) => match kernel_failure(&error, &console, has_own_modules) {
-                Some(cause) => failed_trial(&job, cause),
-                None => {
-                    let programs: Vec<String> = job.plan.flows.iter().filter_map(programs_of).collect();
-                    return Err(self.explained(&error, &console, &programs));
-                }
-            },
+            Err(error) => self.failure(error, &console).into_trial(&job, has_own_modules)?,
         };
         self.name_versions(&job.plan, &mut trial);
         let parameters = [trial.row.module_parameters.take(), settings::record(&own_parameters)];
         trial.row.module_parameters = parameters.into_iter().flatten().reduce(|others, own| format!("{others}; {own}"));
         Ok(trial)
+    }
+
+    fn failure<'a>(&'a self, error: Error, console: &'a Console) -> Failure<'a> {
+        Failure { error, console, image: &self.image, has_modules: self.modules.is_some() }
     }
 
     /// Starts the `cc_version` of each flow that has the kernel's algorithm with that kernel's build, and its module.
@@ -239,58 +243,4 @@ impl Guest {
         }
         outcome
     }
-
-    /// The error of a guest, with what its console says.
-    fn explained(&self, error: &Error, console: &Console, programs: &[String]) -> Error {
-        let cause = kernel_failure(error, console, programs.is_empty()).unwrap_or_else(|| format!("{error:#}"));
-        let tail = console.last_lines();
-        let path = self.image.path.display();
-        let hint = self.likely_cause_of_failure(programs);
-        anyhow!("{cause}\nThe last lines of the guest's console, on {path}:\n  {tail}{hint}")
-    }
-
-    /// A line to add to the message about a guest that has died or hung, or nothing.
-    fn likely_cause_of_failure(&self, programs: &[String]) -> String {
-        match self.image.machine {
-            Machine::UserMode if !programs.is_empty() => format!(
-                "\nIn user-mode Linux, time stands still while a program computes, \
-                 so one that waits in a busy loop stops the guest. This trial runs {}; try --engine live. \
-                 If it only computes for long, {PATIENCE_VARIABLE} sets the seconds to wait.",
-                programs.join(", ")
-            ),
-            Machine::Qemu if self.modules.is_none() && self.image.release.is_some() => {
-                "\nA distribution's kernel needs its modules: --modules /lib/modules/RELEASE.".to_owned()
-            }
-            _ => String::new(),
-        }
-    }
-}
-
-/// The outside programs of a flow that has any, for a message.
-fn programs_of(flow: &Flow) -> Option<String> {
-    let Traffic::Command { sender, receiver, .. } = &flow.traffic else { return None };
-    Some(match &flow.stack {
-        Some(stack) => format!("the stack {} in flow {}", stack.label(), flow.name),
-        None => format!("{:?} and {:?} in flow {}", sender.first()?, receiver.first()?, flow.name),
-    })
-}
-
-/// What the kernel has done, if it is to blame for `error`. It is blamed for a hang only if that `is_likely`.
-fn kernel_failure(error: &Error, console: &Console, is_likely: bool) -> Option<String> {
-    if interrupt::requested() {
-        return None;
-    }
-    if !error.is::<Hang>() {
-        return console.fault().map(|words| format!("the guest's kernel failed: {words}"));
-    }
-    let place = console.place().map(|place| format!(", and its kernel was in {place}")).unwrap_or_default();
-    is_likely.then(|| format!("{error}{place}"))
-}
-
-/// The record of a trial that its kernel ended. Another attempt would end in the same way.
-fn failed_trial(job: &Job, cause: String) -> Trial {
-    let mut trial = job.blank_trial();
-    trial.failed = true;
-    trial.reject(cause, format!("the kernel's log is {KERNEL_LOG}, in the trial's folder under samples/"));
-    trial
 }

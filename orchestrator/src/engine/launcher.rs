@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use clap::Args;
-use reports::store::Trial;
+use reports::store::{Folder, Trial};
 
 use super::facts::{Facts, Questions};
 use super::protocol::{Answer, Request};
@@ -84,6 +84,11 @@ impl Launcher {
 
     pub fn is_user_mode(&self) -> bool {
         self.guest().is_some_and(|guest| guest.image.machine == guest::image::Machine::UserMode)
+    }
+
+    /// Saves the source of the user's kernel modules in a result folder, if there are any.
+    pub fn save_module_sources(&self, folder: &Folder) -> Result<()> {
+        self.guest().map_or(Ok(()), |guest| guest.save_module_sources(folder))
     }
 
     pub fn run(&self, job: Job, sink: &mut dyn Sink) -> Result<Trial> {

@@ -42,10 +42,12 @@ pub fn check_anywhere(case: &Case, engine: Engine, links: LinkChoice) -> Result<
         )));
     }
     let mtu = u64::from(case.plan.mtu) - udp_overhead(case.plan.ipv6) as u64;
+    if engine != Engine::Guest
+        && let Some(flow) = case.plan.flows.iter().position(Flow::has_module_options)
+    {
+        return Err(case.option_places[flow].error(OPTIONS_NEED_A_MODULE).into());
+    }
     for (flow, place) in placed_flows(case) {
-        if engine != Engine::Guest && flow.has_module_options() {
-            return Err(place.error(OPTIONS_NEED_A_MODULE).into());
-        }
         controllers::installed().check_first_window(flow, mtu).map_err(|error| place.error(format!("{error:#}")))?;
     }
     if engine == Engine::Sim {

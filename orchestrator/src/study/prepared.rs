@@ -173,6 +173,7 @@ impl Prepared {
     /// Saves the files that the cases name in the result folder.
     pub fn save_inputs(&self, folder: &Folder) -> Result<()> {
         inputs::save(folder, &self.inputs)?;
+        self.launcher.save_module_sources(folder)?;
         for earlier in &self.earlier {
             user::as_caller(|| Inputs(folder).copy_from(&earlier.results.folder))?;
         }

@@ -14,7 +14,7 @@ pub fn command_line(words: &[String]) -> String {
 }
 
 /// A word that a shell will take as it is, and that stays readable if it can.
-fn quote(word: &str) -> String {
+pub fn quote(word: &str) -> String {
     let is_plain = !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "-_=./%+:,".contains(c));
     if is_plain { word.to_owned() } else { shlex::try_quote(word).map(String::from).unwrap_or_default() }
 }

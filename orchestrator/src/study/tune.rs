@@ -18,7 +18,7 @@ pub use budget::Budget;
 pub use prober::Prober;
 use scoring::{Assessment, Scoring};
 pub use split::Split;
-pub use suite::{Loaded, Scenario, Suite};
+pub use suite::{Loaded, MOST_NAMES, Scenario, Suite};
 
 /// Every setting is explored on this one trial of each scenario, so that all meet the same luck.
 const EXPLORING_TRIAL: u32 = 1;

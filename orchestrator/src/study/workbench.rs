@@ -12,7 +12,7 @@ use crate::trial::{Discard, Engine, Job, Links};
 
 /// An engine that is ready to run trials.
 pub struct Workbench {
-    launcher: Launcher,
+    pub launcher: Launcher,
     facts: Option<Facts>,
     engine: Engine,
     links: LinkChoice,

@@ -24,6 +24,7 @@ fn options_are_checked_by_the_controller_at_their_line() {
             "[[flow]]; cc = 'bbr'; transport = 'quic'; options = { gain = 1 }",
             "line 12: bbr has no option \"gain\"; it takes none",
         ),
+        ("[[flow]]; cc = 'cubic'; options = { gain = 1 }", "line 11: options: does not apply to kernel TCP"),
         ("[[flow]]; cc = 'prage'; transport = 'quic'", "did you mean \"prague\"?"),
     ] {
         lab.write("test.toml", dumbbell(1.0, "rate = '9Mbit'; rtt = '9ms'", &[&format!("{PRAGUE}; {keys}")]));

@@ -1,12 +1,14 @@
 //! `inputs/`: copies of the files that a run's experiments name, and the builds of the testbed that ran them.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::folder::Folder;
 
 pub(super) const INPUTS: &str = "inputs";
 const BUILDS_FILE: &str = "testbed.json";
+/// How deeply the folders of a module's source may be nested.
+const MOST_DEPTH: u32 = 32;
 
 /// A build of the testbed.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -37,19 +39,25 @@ impl Build {
 pub struct Inputs<'a>(pub &'a Folder);
 
 impl Inputs<'_> {
-    /// Saves a copy as `inputs/FOLDER/NAME`.
-    pub fn save(&self, folder: &str, name: &str, bytes: &[u8]) -> Result<()> {
-        self.0.child(INPUTS)?.child(folder)?.write(name, bytes)
+    /// Saves a copy as `inputs/FOLDER/PATH`.
+    pub fn save(&self, folder: &str, path: &str, bytes: &[u8]) -> Result<()> {
+        let mut place = self.0.child(INPUTS)?.child(folder)?;
+        let mut rest = path;
+        while let Some((name, below)) = rest.split_once('/') {
+            if name != "." {
+                place = place.child(name)?;
+            }
+            rest = below;
+        }
+        place.write(rest, bytes)
     }
 
     /// Adds the copies that another result folder has.
     pub fn copy_from(&self, other: &Folder) -> Result<()> {
         let Some(inputs) = other.find(INPUTS)? else { return Ok(()) };
-        for folder_name in inputs.list()?.iter().filter(|name| !name.contains('.')) {
-            let Some(folder) = inputs.find(folder_name)? else { continue };
-            for name in folder.list()? {
-                let Some(bytes) = folder.read(&name)? else { continue };
-                self.save(folder_name, &name, &bytes)?;
+        for name in inputs.list()?.iter().filter(|name| !name.contains('.')) {
+            if let Some(folder) = inputs.find(name)? {
+                copy_all(&folder, &self.0.child(INPUTS)?.child(name)?, MOST_DEPTH)?;
             }
         }
         Ok(())
@@ -69,4 +77,16 @@ impl Inputs<'_> {
         builds.push(build);
         self.0.child(INPUTS)?.write(BUILDS_FILE, &serde_json::to_vec_pretty(&builds)?)
     }
+}
+
+fn copy_all(from: &Folder, to: &Folder, depth_left: u32) -> Result<()> {
+    ensure!(depth_left > 0, "{} is nested too deeply", from.path().display());
+    for name in from.list()? {
+        if let Ok(Some(inner)) = from.find(&name) {
+            copy_all(&inner, &to.child(&name)?, depth_left - 1)?;
+        } else if let Some(bytes) = from.read(&name)? {
+            to.write(&name, &bytes)?;
+        }
+    }
+    Ok(())
 }

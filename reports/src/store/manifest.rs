@@ -111,6 +111,8 @@ pub struct GuestInfo {
     pub modules: Option<String>,
     /// Each module of the user's, with the start of the digest of its source.
     pub own_modules: Vec<String>,
+    /// The copies of their sources, by their paths in the result folder, as `--module` takes them.
+    pub module_sources: Vec<String>,
 }
 
 impl fmt::Display for GuestInfo {

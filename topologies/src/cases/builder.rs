@@ -106,6 +106,7 @@ impl<'a, 'r> StudyBuilder<'a, 'r> {
             portable: self.reader.copier.portable(document)?,
             plan: read.plan,
             flow_places: read.flow_places,
+            option_places: read.option_places,
             baseline_for: None,
             source: source.to_owned(),
             overrides: draft.overrides.clone(),

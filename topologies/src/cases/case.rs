@@ -20,6 +20,8 @@ pub struct Case {
     pub plan: Plan,
     /// Where each of the plan's flows names its algorithm, for errors that depend on the host.
     pub flow_places: Vec<Place>,
+    /// Where each of the plan's flows has its options, for errors that depend on a kernel module.
+    pub option_places: Vec<Place>,
     /// The name of the case whose harm this one measures, by running one of its flows alone.
     pub baseline_for: Option<String>,
     /// The file or the built-in that the case comes from, as a command line would name it.
@@ -89,6 +91,7 @@ pub(super) fn baseline(case: &Case, flow: usize) -> Case {
         portable: Portable { toml: format!("{comment}{}", case.portable.toml), ..case.portable.clone() },
         plan: Plan { flows: vec![alone], expectations: Vec::new(), ..case.plan.clone() },
         flow_places: vec![case.flow_places[flow].clone()],
+        option_places: vec![case.option_places[flow].clone()],
         baseline_for: Some(case.name.clone()),
         source: case.source.clone(),
         overrides: case.overrides.clone(),

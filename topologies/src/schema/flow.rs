@@ -37,6 +37,8 @@ const KEYS: &[&str] = &[
 pub struct Origins {
     /// Where each flow names its algorithm.
     pub places: Vec<Place>,
+    /// Where each flow has its options.
+    pub option_places: Vec<Place>,
     /// The groups whose `bbr` is our BBRv3 only because the engine has no kernel.
     pub replaced_bbr: Vec<String>,
 }
@@ -53,6 +55,7 @@ pub fn read(
     let defaults = traffic::Defaults::read(root, plan, prefer_quic, catalog)?;
     let keys = [KEYS, &traffic::keys()].concat();
     let mut places = Vec::new();
+    let mut option_places = Vec::new();
     let mut replaced_bbr = Vec::new();
     let mut names = Names::default();
     let mut hosts = SharedHosts::default();
@@ -83,6 +86,7 @@ pub fn read(
             let flow = group.read_member(member, plan, files, &defaults)?;
             if count > 0 {
                 places.push(table.raw("stack").or(table.raw("cc")).unwrap_or(node).place.clone());
+                option_places.push(table.raw("options").unwrap_or(node).place.clone());
                 check_module_options(&table, &flow, plan)?;
                 plan.flows.push(flow);
                 hosts.add_last(plan, &table)?;
@@ -94,7 +98,7 @@ pub fn read(
             .node
             .error("the experiment needs at least one [[flow]]; `testbed show competition` prints an example"));
     }
-    Ok(Origins { places, replaced_bbr })
+    Ok(Origins { places, option_places, replaced_bbr })
 }
 
 /// The names that flows and groups have taken, each with the place where it was written.

@@ -9,7 +9,7 @@ use crate::controller::Point;
 use crate::drivers::cc_info::CcInfo;
 use crate::drivers::tcp_info::TcpInfo;
 use crate::measuring::measurements::Measurements;
-use crate::measuring::sample::{Sample, StateChange};
+use crate::measuring::sample::{LastState, Sample};
 
 /// The longest gap between points. Each costs a system call, and a row for each value.
 const INTERVAL: Duration = Duration::from_millis(100);
@@ -20,7 +20,7 @@ const INFINITE_SSTHRESH: u64 = 0x7fff_ffff;
 
 #[derive(Default)]
 pub struct Points {
-    state: Option<&'static str>,
+    state: LastState,
     next: Duration,
     /// The phase of Google's BBR at the last point.
     phase: Option<&'static str>,
@@ -38,7 +38,7 @@ impl Points {
         info: &TcpInfo,
         measured: &mut Measurements,
     ) -> Result<()> {
-        if info.smoothed_rtt.is_zero() || (now < self.next && self.state_of(info) == self.state) {
+        if info.smoothed_rtt.is_zero() || (now < self.next && self.state_of(info) == self.state.0) {
             return Ok(());
         }
         self.next = INTERVAL * (now.as_nanos() / INTERVAL.as_nanos() + 1) as u32;
@@ -54,12 +54,7 @@ impl Points {
             self.is_mute = own.is_empty();
         }
         let state = self.state_of(info);
-        let previous = std::mem::replace(&mut self.state, state);
-        if let Some(state) = state
-            && previous != Some(state)
-        {
-            measured.samples.push(Sample::State(StateChange { at: now, previous, state, cause: None }));
-        }
+        measured.samples.extend(self.state.change_to(state, now).map(Sample::State));
         measured.state = state;
         measured.samples.push(Sample::Controller(Point { at: now, state, values, rtt_sample: Duration::ZERO }));
         Ok(())

@@ -118,11 +118,7 @@ impl Congestion {
         if !validated && !self.has_left_ecn {
             return ecn::NOT_ECT;
         }
-        match self.codepoint {
-            Codepoint::NotEct => ecn::NOT_ECT,
-            Codepoint::Ect0 => ecn::ECT0,
-            Codepoint::Ect1 => ecn::ECT1,
-        }
+        ecn::bits_of(self.codepoint)
     }
 
     fn set_limits(&self) -> Result<()> {

@@ -15,7 +15,7 @@ const LONGEST_WAIT: Duration = Duration::from_millis(40);
 /// The most packets of a stream that a report repeats.
 const MOST_REPEATED: usize = 64;
 /// A packet can be overtaken by this many of its stream, and still be reported.
-const HISTORY: usize = 2048;
+pub const HISTORY: usize = 2048;
 /// A sequence number that is up to this far behind the highest is late. Any other is ahead.
 const MOST_BEHIND: u64 = 16_384;
 

@@ -3,14 +3,12 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::arrivals::HISTORY;
 use super::packet::{Stream, unwrap_sequence};
 use super::rtcp::{Block, Report};
 use crate::measuring::measurements::Measurements;
 use crate::rtp_controller::{Feedback, Outcome, Sent};
 use crate::transports::ecn;
-
-/// The receiver reports no packet that this many of its stream have overtaken.
-const HISTORY: usize = 2048;
 
 struct Entry {
     sent: Sent,

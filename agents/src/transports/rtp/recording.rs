@@ -4,14 +4,14 @@ use std::time::Duration;
 
 use crate::controller::Point;
 use crate::measuring::measurements::Measurements;
-use crate::measuring::sample::{POINT_INTERVAL, RTT_INTERVAL, Sample, StateChange};
+use crate::measuring::sample::{LastState, POINT_INTERVAL, RTT_INTERVAL, Sample};
 use crate::rtp_controller::{Feedback, RtpController};
 
 #[derive(Default)]
 pub struct Recording {
     next_rtt_sample: Duration,
     next_point: Duration,
-    state: Option<&'static str>,
+    state: LastState,
     /// The largest RTT sample since the last point.
     largest_rtt: Duration,
 }
@@ -41,10 +41,8 @@ impl Recording {
 
     /// Logs a change of state, if there has been one. The next feedback then brings a point.
     pub fn note_state(&mut self, now: Duration, controller: &dyn RtpController, measured: &mut Measurements) {
-        let Some(state) = controller.state() else { return };
-        let previous = self.state.replace(state);
-        if previous != Some(state) {
-            measured.samples.push(Sample::State(StateChange { at: now, previous, state, cause: None }));
+        if let Some(change) = self.state.change_to(controller.state(), now) {
+            measured.samples.push(Sample::State(change));
             self.next_point = now;
         }
     }

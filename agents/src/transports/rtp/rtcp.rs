@@ -66,16 +66,22 @@ impl Arrival {
     }
 }
 
+/// The unit of a report's timestamp, which is the middle 32 bits of an NTP time.
+const TICKS_PER_SECOND: u128 = 65_536;
+
+fn ticks(time: Duration) -> u128 {
+    time.as_nanos() * TICKS_PER_SECOND / 1_000_000_000
+}
+
 impl Report {
     pub fn timestamp_at(now: Duration) -> u32 {
-        (now.as_nanos() * 65_536 / 1_000_000_000) as u32
+        ticks(now) as u32
     }
 
     /// When it was made, given that that was less than 18 hours before `now`.
     pub fn made_at(&self, now: Duration) -> Duration {
-        let ticks_now = now.as_nanos() * 65_536 / 1_000_000_000;
         let ticks_ago = Self::timestamp_at(now).wrapping_sub(self.timestamp);
-        Duration::from_nanos((ticks_now.saturating_sub(ticks_ago.into()) * 1_000_000_000 / 65_536) as u64)
+        Duration::from_nanos((ticks(now).saturating_sub(ticks_ago.into()) * 1_000_000_000 / TICKS_PER_SECOND) as u64)
     }
 
     fn emit(&self, buffer: &mut Vec<u8>) {

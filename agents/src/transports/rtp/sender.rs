@@ -9,7 +9,6 @@ use super::pacer::Pacer;
 use super::packet::{HEADER, MOST_PAYLOAD};
 use super::recording::Recording;
 use super::rtcp::Message;
-use crate::controller::Codepoint;
 use crate::measuring::measurements::Measurements;
 use crate::rtp_controller::{RtpController, Start};
 use crate::transports::ecn;
@@ -153,11 +152,7 @@ impl Sender {
     }
 
     fn codepoint(&self) -> u8 {
-        match self.controller.ecn() {
-            Codepoint::Ect0 if self.settings.ecn => ecn::ECT0,
-            Codepoint::Ect1 if self.settings.ecn => ecn::ECT1,
-            _ => ecn::NOT_ECT,
-        }
+        if self.settings.ecn { ecn::bits_of(self.controller.ecn()) } else { ecn::NOT_ECT }
     }
 
     pub fn report(&self, measured: &mut Measurements) {

@@ -37,6 +37,7 @@ impl Output<'_> {
             let experiment = self.experiment(repeat, Some(baseline))?;
             folder.write(BASELINE_FILE, format!("{comment}\n{experiment}").as_bytes())?;
         }
+        self.prober.objective.workbench.launcher.save_module_sources(folder)?;
         log.save(folder)?;
         log.publish(folder, &self.result.point)
     }

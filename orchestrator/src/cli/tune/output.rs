@@ -14,12 +14,10 @@ use topologies::cases::{Demand, Term};
 use super::judging::{self, Judged};
 use crate::console::{print, say};
 use crate::study::entrants::written;
-use crate::study::tune::{Effect, Split, Suite, Tuned};
+use crate::study::tune::{Effect, MOST_NAMES, Split, Suite, Tuned};
 use crate::study::{command_line, count, stored_key};
 
 const SUMMARY_FILE: &str = "summary.txt";
-/// A line names at most this many scenarios or options.
-const MOST_NAMES: usize = 6;
 
 pub struct Output<'a> {
     pub suite: &'a Suite,

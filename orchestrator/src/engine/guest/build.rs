@@ -4,6 +4,7 @@ mod compile;
 mod configure;
 mod mirror;
 pub mod module;
+pub mod module_source;
 mod patches;
 mod source;
 mod target;

@@ -3,6 +3,7 @@
 //! Parameters are given as a module is loaded, so that it can read them as it starts, and may keep them read-only.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use anyhow::Result;
 use netem_profiles::reader::{Node, Value, suggest};
@@ -10,6 +11,7 @@ use netem_profiles::traces::digest;
 use topologies::plan::{Flow, Plan};
 
 use super::build;
+use super::build::module_source::ModuleSource;
 use super::image::Image;
 use super::modules::{Module, dependencies, infos, normal};
 use crate::error::bad_input;
@@ -21,6 +23,7 @@ const WHOLE_NUMBERS: [&str; 9] = ["byte", "short", "ushort", "int", "uint", "lon
 pub struct OwnModule {
     name: String,
     content: Vec<u8>,
+    pub source: Arc<ModuleSource>,
     source_digest: u64,
     /// The TCP algorithms that it registers, once a guest has loaded it.
     pub algorithms: Vec<String>,
@@ -137,12 +140,20 @@ impl OwnModules {
         let mut waiting: Vec<OwnModule> = Vec::new();
         for path in paths {
             let built = build::module::build(path, image)?;
+            let source_digest = built.source.digest();
+            let source = Arc::new(built.source);
             for (name, content) in built.modules {
                 let name = normal(&name);
                 if waiting.iter().any(|other| other.name == name) {
                     return Err(bad_input(format!("--module {}: two modules are called {name}", path.display())));
                 }
-                waiting.push(OwnModule { name, content, source_digest: built.source_digest, algorithms: Vec::new() });
+                waiting.push(OwnModule {
+                    name,
+                    content,
+                    source: source.clone(),
+                    source_digest,
+                    algorithms: Vec::new(),
+                });
             }
         }
         let mut ordered = Vec::new();

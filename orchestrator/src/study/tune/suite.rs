@@ -14,8 +14,8 @@ use crate::controllers;
 use crate::study::case_info::stored_measure;
 use crate::sys::user;
 
-/// A warning names at most this many scenarios.
-const MOST_NAMES: usize = 6;
+/// A line of output names at most this many scenarios or options.
+pub const MOST_NAMES: usize = 6;
 
 /// The scenarios that some term applies to, and the warnings about the suite.
 pub struct Loaded {

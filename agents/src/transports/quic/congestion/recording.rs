@@ -6,7 +6,7 @@ use crate::controller::{Ack, Point};
 use crate::controllers::control::Control;
 use crate::measuring::conformance::Conformance;
 use crate::measuring::measurements::Measurements;
-use crate::measuring::sample::{POINT_INTERVAL, RTT_INTERVAL, Sample, StateChange};
+use crate::measuring::sample::{LastState, POINT_INTERVAL, RTT_INTERVAL, Sample};
 use crate::transports::quic::qlog::Qlog;
 
 #[derive(Default)]
@@ -18,7 +18,7 @@ pub struct Recording {
     /// The state in the last point.
     last_state: Option<&'static str>,
     /// The state that the last logged change led to.
-    entered: Option<&'static str>,
+    entered: LastState,
     /// The largest RTT sample since the last point.
     largest_rtt: Duration,
 }
@@ -45,11 +45,8 @@ impl Recording {
 
     /// Logs a change of state, if the event that the controller has just heard has brought one.
     pub fn state(&mut self, now: Duration, control: &Control, measured: &mut Measurements) {
-        let Some(state) = control.state() else { return };
-        if self.entered == Some(state) {
-            return;
-        }
-        let change = StateChange { at: now, previous: self.entered.replace(state), state, cause: control.cause() };
+        let Some(mut change) = self.entered.change_to(control.state(), now) else { return };
+        change.cause = control.cause();
         if let Some(qlog) = &mut self.qlog {
             qlog.state(&change);
         }
