@@ -61,11 +61,10 @@ itself() {
     alone "C4 against itself passes --fail-on worse, of 20" "$passed"
 }
 
-# Verdicts that are better on one engine and worse on the other. The guest's bbr is the kernel's BBRv1.
+# Verdicts that are better on one engine and worse on the other.
 engines() {
     evaluate in-sim c4 --against cubic,bbr1
-    evaluate in-guest c4 --against cubic,bbr --engine guest --repeat 8
-    sed -i 's/,bbr1,/,bbr,/' in-sim/scorecard.csv
+    evaluate in-guest c4 --against cubic,bbr1 --engine guest --repeat 8
     join_cards in-sim in-guest | awk '$1 != "undecided" && $4 != "undecided"' >both
     awk '($1 $4) ~ /^(betterworse|worsebetter)$/' both >opposed
     alone "Comparisons that are settled in sim and in the guest" "$(wc -l <both)"

@@ -40,7 +40,7 @@ pub enum Engine {
     Live,
     /// The live engine on a kernel of its own, in virtual time; needs no privileges
     Guest,
-    /// QUIC and the link model in virtual time; exactly repeatable, and needs no privileges
+    /// QUIC, RTP, UDP and the link model in virtual time; exactly repeatable, and needs no privileges
     Sim,
 }
 

@@ -51,8 +51,18 @@ pub fn run(args: &TuneArgs) -> Result<Exit> {
         Some(setting) => Some(judging::judge(args, &suite, setting, &scenarios, &split, &folder)?),
         None => None,
     };
-    let output =
-        Output { suite: &suite, split: &split, tuned: &tuned, judged, trials: prober.trials(), folder: &folder };
+    let mut engine_flags = study::engine_flags(args.trials.engine, args.trials.links, &args.trials.guest);
+    // That is the default of `evaluate`.
+    engine_flags.retain(|flag| flag != "--engine=sim");
+    let output = Output {
+        suite: &suite,
+        split: &split,
+        tuned: &tuned,
+        judged,
+        trials: prober.trials(),
+        folder: &folder,
+        engine_flags,
+    };
     output.save()?;
     output.print(args.trials.json)?;
     Ok(Exit::Done)

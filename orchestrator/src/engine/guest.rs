@@ -93,10 +93,8 @@ impl Guest {
         }
         let mut known = self.ask_with(Questions::default(), 0)?.algorithms;
         for index in 0..self.own.0.len() {
-            let label = self.own.0[index].label();
             let facts = self.ask_with(Questions::default(), index + 1);
-            let all =
-                facts.map_err(|error| bad_input(format!("the module {label} does not load: {error:#}")))?.algorithms;
+            let all = facts.map_err(|error| self.own.0[index].refusal_to_load(&error))?.algorithms;
             self.own.0[index].algorithms = all.iter().filter(|name| !known.contains(name)).cloned().collect();
             known = all;
         }

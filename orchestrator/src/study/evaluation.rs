@@ -40,7 +40,7 @@ const MAX_BYTES: u64 = 3_000_000_000;
 /// What the command line asks of an evaluation, besides what it would of a run.
 #[derive(Clone, Debug, Args)]
 pub struct EvaluationArgs {
-    /// The candidate: a QUIC controller, a TCP algorithm of the kernel, or an algorithm of the --stack
+    /// The candidate: a QUIC or RTP controller, a TCP algorithm of the kernel or of a --module, or an algorithm of the --stack
     #[arg(required_unless_present = "stack")]
     pub cc: Option<String>,
     /// The baselines, each as CC, STACK:CC, 'CC{KEY=VALUE}', a recipe's file or an earlier evaluation's folder. Name

@@ -25,12 +25,20 @@ fn edited_line() -> usize {
     EXAMPLE.lines().position(|line| line.contains("pr_info(")).unwrap() + 1
 }
 
+/// How many processes have the lab as their working folder, as a guest and its programs do.
+fn processes_in(lab: &Lab) -> usize {
+    let folder = lab.path("").canonicalize().unwrap();
+    let processes = fs::read_dir("/proc").unwrap().flatten();
+    processes.filter(|process| fs::read_link(process.path().join("cwd")).is_ok_and(|cwd| cwd == folder)).count()
+}
+
 /// Runs one case in which the module does `fault`, and then one in which it does not. Returns the problem of the first.
 fn problem_with(fault: &str) -> String {
     let lab = lab_with(&format!("if (beta == 50) {{ {fault} }}"));
     let sweep = "--set 'sweep.flow.main.options.beta=[50, 85]'";
     let output = lab.call(&format!("run race.toml --engine guest {MODULE} {sweep} --out out"));
-    println!("{}", output.text);
+    output.expect(1, "the guest's kernel FAILED in 1 trial");
+    assert_eq!(processes_in(&lab), 0);
     let out = Folder(lab.path("out"));
     assert_eq!(texts(&out.table("trials"), "valid"), ["false", "true"]);
     out.first_problem().unwrap()
@@ -64,6 +72,48 @@ guest_tests!(
         edit(&lab, "pr_info(\"edited\\n\");");
         assert_ne!(lab.run_named(&run).flow("main").text("cc_version"), before.text("cc_version"));
         lab.call(&format!("run {run} {} --out out0 --resume", KERNEL.flags())).expect(2, "module");
+    }
+
+    fn shards_merge_only_with_the_same_source_and_keep_it_for_a_rerun() {
+        let lab = lab_with("");
+        fs::create_dir_all(lab.path("mine/parts")).unwrap();
+        lab.write("mine/parts/code.c", EXAMPLE);
+        lab.write("mine/Makefile", "obj-m += tcp_mine.o\ntcp_mine-y := parts/code.o\n");
+        let run = "run race.toml --engine guest --module mine --set duration=11s --repeat 2";
+        lab.call(&format!("{run} --shard 1/2 --out one")).expect(0, "none invalid");
+        lab.call(&format!("{run} --shard 2/2 --out two")).expect(0, "none invalid");
+        lab.write("mine/parts/code.c", EXAMPLE.replace("target_ms = 20", "target_ms = 30"));
+        lab.call(&format!("{run} --shard 2/2 --out edited")).expect(0, "none invalid");
+        lab.call("merge one edited --out mixed").expect(2, "a module's source differs");
+        lab.call("merge one two --out merged").expect(0, "2 trials");
+
+        let refusal = lab.call("rerun merged --out again");
+        refusal.expect(2, "If you trust their source, add --module=merged/inputs/module-");
+        let flag = refusal.text.split_whitespace().last().unwrap();
+        lab.call(&format!("rerun merged --out again {flag}")).expect(0, "byte for byte");
+    }
+
+    fn a_search_and_a_tuning_vary_a_parameter() {
+        let lab = lab_with("");
+        let alone = "duration = '4s'\n[bottleneck]\nrate = '5Mbit'\nrtt = '20ms'\nbuffer = '300ms'\n\
+                     [[flow]]\nname = 'main'\ncc = 'gentle'\n";
+        lab.write("search.toml", format!("{alone}[search]\n'flow.main.options.target_ms' = [5, 40, 80]\n"));
+        let search = "search search.toml --maximize flow.main.rtt_p50_ms --budget 20";
+        lab.call(&format!("{search} --engine guest {MODULE}")).expect(0, "flow.main.options.target_ms = 80");
+
+        lab.write("alone.toml", format!("{alone}[sweep]\n'bottleneck.rtt' = ['10ms', '20ms']\n"));
+        lab.write("space.toml", "[search]\ntarget_ms = [5, 80]\n[objective]\nminimize = 'flow.main.rtt_p50_ms'\n");
+        let tune = "tune kernel:gentle --space space.toml --suite alone.toml --budget 40 --max-repeat 16";
+        let output = lab.call(&format!("{tune} --engine guest {MODULE}"));
+        output.expect(0, "evaluate 'kernel:gentle{target_ms=5}' --engine=guest --module=tcp_gentle.c");
+    }
+
+    fn a_name_that_the_kernel_has_is_refused_with_the_remedy() {
+        let lab = lab_with("");
+        lab.write("tcp_cubic.c", EXAMPLE);
+        lab.call("run race.toml --engine guest --module tcp_cubic.c").expect(2, "give your file another name");
+        lab.write("tcp_gentle.c", EXAMPLE.replace("\"gentle\",", "\"cubic\","));
+        lab.call(&format!("run race.toml --engine guest {MODULE}")).expect(2, "give yours another .name");
     }
 
     fn a_compiler_s_error_has_its_file_and_line() {

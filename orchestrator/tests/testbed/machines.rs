@@ -68,6 +68,24 @@ guest_tests!(
         assert_eq!(fs::read_dir(lab.path("cache")).unwrap().count(), 0);
     }
 
+    fn a_source_folder_is_never_written_and_a_patch_that_does_not_apply_is_named() {
+        let lab = Lab::new(Engine::Sim);
+        fs::create_dir_all(lab.path("mine/net/ipv4")).unwrap();
+        lab.write("mine/net/ipv4/Kconfig", "old\n");
+        let patch = |old: &str| format!("--- a/net/ipv4/Kconfig\n+++ b/net/ipv4/Kconfig\n@@ -1 +1 @@\n-{old}\n+new\n");
+        lab.write("fits.patch", patch("old"));
+        lab.write("stale.patch", patch("older"));
+        lab.call("kernel build --source mine --out mine/linux").expect(2, "which is only ever read");
+        lab.call("kernel build --source mine --patch fits.patch --patch stale.patch --out linux")
+            .expect(2, "--patch stale.patch does not apply");
+        let read = |path: &str| fs::read_to_string(lab.path(path)).unwrap();
+        assert_eq!(read("linux.build/linux/net/ipv4/Kconfig"), "new\n");
+        assert_eq!(read("mine/net/ipv4/Kconfig"), "old\n");
+        for folder in ["mine", "mine/net/ipv4"] {
+            assert_eq!(fs::read_dir(lab.path(folder)).unwrap().count(), 1);
+        }
+    }
+
     fn the_default_guest_is_named_with_its_hz_and_has_every_tcp_algorithm() {
         let lab = Lab::new(KERNEL);
         let names =

@@ -53,7 +53,7 @@ pub struct CaseSummary {
     pub caution: Option<String>,
     /// Invalid attempts that were run again.
     pub retries: usize,
-    /// Trials in which an outside command failed.
+    /// Trials in which an outside command or the guest's kernel failed.
     pub failed: usize,
     /// The problems of the first few invalid trials, each with its trial's number.
     pub problems: Vec<(u32, Problem)>,

@@ -65,12 +65,12 @@ fn comparison(score: &Score) -> TestCase {
     }
 }
 
-/// Fails if an outside command did. Invalid and missing trials fail a run only with `--strict`, so they are a skip.
+/// Fails if an outside command or the guest's kernel did. Invalid and missing trials fail a run only with `--strict`, so they are a skip.
 fn trials(case: Case<'_>, planned: usize) -> TestCase {
     let summary = case.summary;
     let mut message = format!("{} of {} valid", summary.valid(), counted(planned, "trial"));
     if summary.failed > 0 {
-        message += &format!("; a command failed in {}", summary.failed);
+        message += &format!("; a command or the guest's kernel failed in {}", summary.failed);
     }
     if let Some((trial, problem)) = summary.problems.first() {
         message += &format!("; trial {trial}: {}", problem.cause);

@@ -240,12 +240,13 @@ fn what_ran_as(report: &Report<'_>, label: &str) -> String {
 /// What the flow under test was, as in "BBRv1 of Linux 7.3.8 over TCP".
 fn implementation(summary: &CaseSummary) -> Option<String> {
     let row = summary.tested_flow()?;
-    let kernel = summary.shown.as_ref()?.row.kernel.as_ref();
+    let release = summary.shown.as_ref()?.row.kernel.as_ref().map(|release| format!("Linux {release}"));
+    let kernel = row.kernel_build().map(str::to_owned).or(release);
     let is_kernels = row.transport == "tcp" && row.stack.is_none();
     let version = match (row.own_version(), kernel) {
-        (Some(version), Some(kernel)) if is_kernels => format!("{version} of Linux {kernel}"),
+        (Some(version), Some(kernel)) if is_kernels => format!("{version} of {kernel}"),
         (Some(version), _) => version.to_owned(),
-        (None, kernel) => format!("Linux {}", kernel?),
+        (None, kernel) => kernel?,
     };
     Some(format!("{version} over {}", row.transport.to_uppercase()))
 }

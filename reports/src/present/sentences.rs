@@ -142,7 +142,7 @@ pub fn headline(report: &Report<'_>) -> String {
     parts.extend(expectation_counts(report));
     let failed = total(|summary| summary.failed);
     if failed > 0 {
-        parts.push(format!("a command FAILED in {}", counted(failed, "trial")));
+        parts.push(format!("a command or the guest's kernel FAILED in {}", counted(failed, "trial")));
     }
     parts.join("; ") + "."
 }

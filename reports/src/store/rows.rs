@@ -427,13 +427,18 @@ impl FlowRow {
         self.flow == name || self.group == name
     }
 
+    /// The release and the digest with which the `cc_version` of a guest kernel's algorithm starts.
+    pub(crate) fn kernel_build(&self) -> Option<&str> {
+        let first = self.cc_version.as_deref()?.split(", ").next()?;
+        (first.starts_with("Linux ") && first.contains(" #")).then_some(first)
+    }
+
     /// Its `cc_version` without the build of the guest's kernel, which all the kernel's flows share.
     pub(crate) fn own_version(&self) -> Option<&str> {
         let version = self.cc_version.as_deref()?;
-        match version.split_once(", ") {
-            _ if !version.starts_with("Linux ") || !version.contains(" #") => Some(version),
-            Some((_, own)) => Some(own),
-            None => None,
+        match self.kernel_build() {
+            Some(build) => version[build.len()..].strip_prefix(", "),
+            None => Some(version),
         }
     }
 

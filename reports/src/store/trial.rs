@@ -27,7 +27,7 @@ pub struct Trial {
     pub media: Vec<MediaRow>,
     /// The reasons not to trust the trial, which is valid if there are none.
     pub problems: Vec<Problem>,
-    /// Whether an outside command failed.
+    /// Whether an outside command or the guest's kernel failed.
     pub failed: bool,
     /// What a reader of its figures should know, though the host had no part in it.
     pub warnings: Vec<String>,

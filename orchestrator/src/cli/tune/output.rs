@@ -28,6 +28,8 @@ pub struct Output<'a> {
     /// The trials of the tuning, without those of the judgement.
     pub trials: usize,
     pub folder: &'a Folder,
+    /// The flags with which another command's trials run where the tuning's did.
+    pub engine_flags: Vec<String>,
 }
 
 /// The factor by which the objective has improved, with the ends of its 95% interval.
@@ -134,7 +136,9 @@ impl Output<'_> {
                 text += &format!("  {line}\n");
             }
             text += "For a whole scorecard:\n";
-            text += &format!("  {}\n", command_line(&["evaluate".to_owned(), written(&entrant)]));
+            let mut words = vec!["evaluate".to_owned(), written(&entrant)];
+            words.extend_from_slice(&self.engine_flags);
+            text += &format!("  {}\n", command_line(&words));
             text += &self.effects(setting);
         }
         text + "\ntrade-off.png shows goodput against delay, and options.png the objective over each option.\n"

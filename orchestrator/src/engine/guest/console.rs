@@ -15,6 +15,8 @@ const TAIL_BYTES: u64 = 32 << 10;
 const TAIL_LINES: usize = 20;
 /// The lines with which the kernel says what has gone wrong, and where.
 const CAUSES: [&str; 6] = ["WARNING: ", "BUG: ", "kernel BUG at ", "Oops: ", "RIP: ", "Kernel panic - "];
+/// What a guest says as it ends, whatever has happened.
+const POWERING_OFF: [&str; 2] = ["reboot: ", "remove_umid_dir "];
 
 pub struct Console {
     pub file: File,
@@ -49,10 +51,14 @@ impl Console {
         self.text(self.length().saturating_sub(TAIL_BYTES), TAIL_BYTES)
     }
 
-    /// The last lines, indented for a message.
+    /// The last lines, indented for a message. Those of the boot are left out if it has succeeded.
     pub fn last_lines(&self) -> String {
         let tail = self.tail();
-        let lines: Vec<&str> = tail.lines().map(without_time).collect();
+        let mut lines: Vec<&str> = tail.lines().map(without_time).collect();
+        if let Some(end_of_boot) = lines.iter().position(|line| *line == SET_UP) {
+            lines.drain(..end_of_boot);
+        }
+        lines.retain(|line| !POWERING_OFF.iter().any(|start| line.starts_with(start)));
         if lines.is_empty() {
             "(nothing)".to_owned()
         } else {

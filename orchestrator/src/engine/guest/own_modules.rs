@@ -5,7 +5,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Error, Result};
 use netem_profiles::reader::{Node, Value, suggest};
 use netem_profiles::traces::digest;
 use topologies::plan::{Flow, Plan};
@@ -40,6 +40,19 @@ impl OwnModule {
     /// Its name, with the start of the digest of its source.
     pub fn label(&self) -> String {
         format!("{} #{:08x}", self.name, self.source_digest >> 32)
+    }
+
+    /// The error for the user, from that of a guest that has failed with this module.
+    pub fn refusal_to_load(&self, error: &Error) -> Error {
+        let said = format!("{error:#}");
+        let remedy = if said.contains("already registered") {
+            "\nThe kernel has an algorithm of that name; give yours another .name"
+        } else if said.contains("module is already loaded") {
+            "\nThe kernel has a module of that name built in; give your file another name"
+        } else {
+            ""
+        };
+        bad_input(format!("the module {} does not load: {said}{remedy}", self.name))
     }
 
     fn has_algorithm_of(&self, flow: &Flow) -> bool {
