@@ -12,8 +12,8 @@ use topologies::plan::{HostId, Plan};
 
 use crate::flows::{self, Blueprint};
 use crate::meter::{FlowOutcome, Flows, PacketMeter, Timeline};
-use crate::sys::kernel_log;
 use crate::sys::priority::{Priority, Rank};
+use crate::sys::{host, kernel_log};
 use crate::trial::alarm::{Alarm, WAKE_UP};
 use crate::trial::{Engine, Job, Links, Sink, Timing};
 
@@ -51,7 +51,9 @@ fn open(job: &Job, index: usize, blueprint: Blueprint, hosts: [&Host; 2], alarm:
         }
         Blueprint::Stack(spec) => Box::new(StackAgent::new(*spec, hosts)?),
         Blueprint::Datagram(flow) => {
-            let can_offload = job.links == Links::Kernel || job.userspace_takes_udp_offload;
+            let links_take_offload = job.links == Links::Kernel || job.userspace_takes_udp_offload;
+            // Before 6.11 Linux refuses an offloaded packet here, and a ring hears of that too late to send it again.
+            let can_offload = links_take_offload && (job.timing != Timing::Instant || host::kernel_is_at_least(6, 11));
             let offload_mtu = can_offload.then_some(job.plan.mtu as usize);
             let addressing = flows::addressing(&job.plan, index);
             Box::new(DatagramAgent::with_addressing(flow, hosts, offload_mtu, &registry, alarm.ring(), addressing)?)

@@ -105,7 +105,7 @@ fn check(config: &str, mut wanted: Vec<&str>, fragment: &Fragment) -> Result<()>
     }
     if !wanted.is_empty() {
         return Err(bad_input(format!(
-            "this kernel does not take the options {}, which the guest needs; Linux 6.12 and later have them",
+            "this kernel does not take the options {}, which the guest needs; Linux 6.1 and later have them",
             wanted.join(" ")
         )));
     }

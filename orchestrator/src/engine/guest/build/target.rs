@@ -70,6 +70,10 @@ impl Target {
             ("KBUILD_BUILD_TIMESTAMP", "@0"),
             ("KBUILD_BUILD_VERSION", "1"),
         ]);
+        // Older user-mode Linux lets GCC use SSE, and then faults on a structure that is not aligned for it.
+        if self.architecture == "um" {
+            make.env("KCFLAGS", format!("-fno-tree-vectorize {}", std::env::var("KCFLAGS").unwrap_or_default()));
+        }
         make
     }
 }
