@@ -13,8 +13,9 @@ const MOST_BYTES: u64 = 64 << 20;
 /// So much of its end is searched for the cause of a failure.
 const TAIL_BYTES: u64 = 32 << 10;
 const TAIL_LINES: usize = 20;
+const PANIC: &str = "Kernel panic - ";
 /// The lines with which the kernel says what has gone wrong, and where.
-const CAUSES: [&str; 6] = ["WARNING: ", "BUG: ", "kernel BUG at ", "Oops: ", "RIP: ", "Kernel panic - "];
+const CAUSES: [&str; 6] = ["WARNING: ", "BUG: ", "kernel BUG at ", "Oops: ", "RIP: ", PANIC];
 /// What a guest says as it ends, whatever has happened.
 const POWERING_OFF: [&str; 2] = ["reboot: ", "remove_umid_dir "];
 
@@ -58,6 +59,10 @@ impl Console {
         if let Some(end_of_boot) = lines.iter().position(|line| *line == SET_UP) {
             lines.drain(..end_of_boot);
         }
+        // The call trace after a panic would push its cause out of view.
+        if let Some(panic) = lines.iter().position(|line| line.starts_with(PANIC)) {
+            lines.truncate(panic + 1);
+        }
         lines.retain(|line| !POWERING_OFF.iter().any(|start| line.starts_with(start)));
         if lines.is_empty() {
             "(nothing)".to_owned()
@@ -91,7 +96,7 @@ impl Console {
 }
 
 fn fault_in(text: &str) -> Option<String> {
-    let panic = text.lines().map(without_time).find(|line| line.starts_with("Kernel panic - "))?;
+    let panic = text.lines().map(without_time).find(|line| line.starts_with(PANIC))?;
     if panic.contains("Attempted to kill init") {
         return None;
     }
