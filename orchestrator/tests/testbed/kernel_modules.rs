@@ -144,6 +144,15 @@ guest_tests!(
         assert_eq!(fs::read_dir(lab.path("mine")).unwrap().count(), 2);
     }
 
+    fn results_in_a_module_s_folder_are_no_part_of_its_source() {
+        let lab = lab_with("");
+        lab.write("Makefile", "obj-m += tcp_gentle.o\n");
+        let version =
+            || lab.run_named("race.toml --module . --set duration=11s").flow("main").text("cc_version").to_owned();
+        let first = version();
+        assert_eq!(version(), first);
+    }
+
     fn a_null_dereference_spoils_only_its_trial() {
         let problem = problem_with("WRITE_ONCE(*(u32 *)READ_ONCE(sk->sk_user_data), 1);");
         assert!(problem.contains("the guest's kernel failed") && problem.contains("gentle_cong_avoid"), "{problem}");

@@ -14,6 +14,8 @@ const MOST_BYTES: usize = 16 << 20;
 /// The endings of the files that a module is built from. Others, such as results, may lie beside them.
 const SOURCE_ENDINGS: [&str; 6] = ["c", "h", "S", "inc", "mk", "sh"];
 const MAKEFILES: [&str; 2] = ["Kbuild", "Makefile"];
+/// How the path of a copy starts, in a result folder.
+const SAVED_PREFIX: &str = "inputs/module-";
 
 /// The files that a module is built from.
 pub struct ModuleSource {
@@ -41,6 +43,10 @@ impl ModuleSource {
         );
         let mut files = Vec::new();
         for (path, entry) in source_files(folder)? {
+            // Results may lie in the module's folder, and they hold copies of its source.
+            if path.to_string_lossy().contains(&format!("/{SAVED_PREFIX}")) {
+                continue;
+            }
             let is_makefile = MAKEFILES.iter().any(|name| entry.file_name().to_string_lossy().starts_with(name));
             let is_code = path.extension().is_some_and(|ending| SOURCE_ENDINGS.iter().any(|known| ending == *known));
             if is_makefile || (is_code && !path.to_string_lossy().ends_with(".mod.c")) {
