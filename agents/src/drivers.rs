@@ -13,6 +13,7 @@ mod ring;
 mod stack;
 mod tcp;
 mod tcp_info;
+mod tcp_option;
 
 pub use agent::Agent;
 pub use cc_info::CcInfo;

@@ -1,7 +1,9 @@
 //! What a TCP algorithm says of itself through `TCP_CC_INFO`: a structure of `include/uapi/linux/inet_diag.h`.
 
 use std::io;
-use std::os::fd::{AsFd, AsRawFd};
+use std::os::fd::AsFd;
+
+use super::tcp_option;
 
 /// The sizes of the structures. Vegas's and DCTCP's are equal, so only the algorithm's name tells them apart.
 const VEGAS_OR_DCTCP: usize = 16;
@@ -23,21 +25,8 @@ pub struct CcInfo(Vec<u8>);
 impl CcInfo {
     /// It is empty for an algorithm that says nothing.
     pub fn read(socket: impl AsFd) -> io::Result<Self> {
-        let mut bytes = vec![0u8; 256];
-        let mut length = bytes.len() as libc::socklen_t;
-        // SAFETY: the kernel writes at most `length` bytes to `bytes`, and both outlive the call.
-        let status = unsafe {
-            libc::getsockopt(
-                socket.as_fd().as_raw_fd(),
-                libc::IPPROTO_TCP,
-                libc::TCP_CC_INFO,
-                bytes.as_mut_ptr().cast(),
-                &raw mut length,
-            )
-        };
-        nix::errno::Errno::result(status)?;
-        bytes.truncate(length as usize);
-        Ok(Self(bytes))
+        let mut buffer = [0u8; 256];
+        Ok(Self(tcp_option::read(socket, libc::TCP_CC_INFO, &mut buffer)?.to_vec()))
     }
 
     pub(crate) fn is_empty(&self) -> bool {

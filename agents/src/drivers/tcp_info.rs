@@ -1,9 +1,10 @@
 //! `struct tcp_info` of `include/uapi/linux/tcp.h`.
 
 use std::io;
-use std::os::fd::{AsFd, AsRawFd};
+use std::os::fd::AsFd;
 use std::time::Duration;
 
+use super::tcp_option;
 use crate::measuring::Measurements;
 use crate::measuring::warning::Warning;
 
@@ -45,8 +46,6 @@ const SELF_PACING: [&str; 2] = ["bbr", "prague"];
 /// returns too few bytes for it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct TcpInfo {
-    /// Whether the connection is recovering from loss or has lowered its window for ECN.
-    pub in_recovery: bool,
     /// `enum tcp_ca_state`.
     pub(crate) ca_state: u8,
     /// Bytes a second. Linux 4.9.
@@ -85,20 +84,14 @@ pub struct TcpInfo {
 
 impl TcpInfo {
     pub fn read(socket: impl AsFd) -> io::Result<Self> {
-        let mut bytes = [0u8; at::DSACK_DUPS + 4];
-        let mut length = bytes.len() as libc::socklen_t;
-        // SAFETY: the kernel writes at most `length` bytes to `bytes`, and both outlive the call.
-        let status = unsafe {
-            libc::getsockopt(
-                socket.as_fd().as_raw_fd(),
-                libc::IPPROTO_TCP,
-                libc::TCP_INFO,
-                bytes.as_mut_ptr().cast(),
-                &raw mut length,
-            )
-        };
-        nix::errno::Errno::result(status)?;
-        Self::parse(&bytes[..length as usize]).ok_or_else(|| io::Error::other("the kernel's tcp_info is too short"))
+        let mut buffer = [0u8; at::DSACK_DUPS + 4];
+        let bytes = tcp_option::read(socket, libc::TCP_INFO, &mut buffer)?;
+        Self::parse(bytes).ok_or_else(|| io::Error::other("the kernel's tcp_info is too short"))
+    }
+
+    /// Whether the connection is recovering from loss or has lowered its window for ECN.
+    pub fn in_recovery(&self) -> bool {
+        self.ca_state >= TCP_CA_CWR
     }
 
     /// The pacing rate in bytes a second, if anything applies it. Linux works one out for every connection.
@@ -132,7 +125,6 @@ impl TcpInfo {
         let long = |at: usize| Some(u64::from_ne_bytes(*bytes.get(at..)?.first_chunk()?));
         let left_network = word(at::SACKED)? + word(at::LOST)?;
         Some(Self {
-            in_recovery: *bytes.get(at::CA_STATE)? >= TCP_CA_CWR,
             ca_state: *bytes.get(at::CA_STATE)?,
             delivery_rate: long(at::DELIVERY_RATE).filter(|&rate| rate > 0),
             lacks_ecn: *bytes.get(at::STATE)? == TCP_ESTABLISHED && bytes.get(at::OPTIONS)? & TCPI_OPT_ECN == 0,

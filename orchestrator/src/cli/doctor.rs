@@ -124,7 +124,7 @@ fn print_inventory(topic: &str, present: &[String], missing: &[&str], remedy: &s
 
 fn check_qdiscs(facts: &Facts) -> Result<()> {
     let remedy = "only CAKE and sender_qdisc need one, because --links auto otherwise uses the link model. For the real qdiscs, use --engine guest, or install the kernel's extra modules";
-    print_inventory("qdiscs", &facts.qdiscs, &facts.missing_qdiscs(), remedy)
+    print_inventory("qdiscs", &facts.qdiscs, &facts.missing_qdiscs(&QDISCS), remedy)
 }
 
 fn check_tcp(facts: &Facts) -> Result<()> {
@@ -153,7 +153,7 @@ fn check_guest() -> Result<bool> {
     print_ok("guest", &guest.describe(&facts).to_string())?;
     let remedy =
         "--links auto uses the link model for a queue that the guest lacks. Linux 6.17 and later have them all";
-    print_inventory("guest qdiscs", &facts.qdiscs, &facts.missing_qdiscs(), remedy)?;
+    print_inventory("guest qdiscs", &facts.qdiscs, &facts.missing_qdiscs(&QDISCS), remedy)?;
     if guest.image.machine == Machine::UserMode && !guest.image.has_seccomp {
         let fact = "this kernel must trace its programs, which is slower";
         print_gap("guest speed", fact, "build Linux 6.16 or later")?;

@@ -7,6 +7,7 @@ use super::exit::Exit;
 use crate::console::{print, say};
 use crate::engine::guest::image::Machine;
 use crate::engine::guest::{build, known};
+use crate::links::kernel::QDISCS;
 use crate::sys::{interrupt, user};
 
 pub fn run(command: &KernelCommand) -> Result<Exit> {
@@ -18,7 +19,7 @@ pub fn run(command: &KernelCommand) -> Result<Exit> {
     user::become_caller()?;
     let image = build::build(args, home)?;
     if args.machine == Machine::UserMode {
-        match known::learn(&image).map(|facts| facts.missing_qdiscs()) {
+        match known::learn(&image).map(|facts| facts.missing_qdiscs(&QDISCS)) {
             Ok(missing) if missing.is_empty() => {}
             Ok(missing) => say(&format!("note: this kernel lacks {}", missing.join(", "))),
             Err(error) => say(&format!("warning: the kernel is built, but trying it here failed: {error:#}")),

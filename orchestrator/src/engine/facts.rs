@@ -55,9 +55,9 @@ pub struct Facts {
 }
 
 impl Facts {
-    /// The qdiscs and actions that a link can need, and that the kernel lacks. All must have been asked about.
-    pub fn missing_qdiscs(&self) -> Vec<&'static str> {
-        kernel::QDISCS.into_iter().filter(|qdisc| !self.qdiscs.iter().any(|present| present == qdisc)).collect()
+    /// Those of the `wanted` qdiscs and actions that the kernel lacks. They must have been asked about.
+    pub fn missing_qdiscs<'a>(&self, wanted: &[&'a str]) -> Vec<&'a str> {
+        wanted.iter().copied().filter(|qdisc| !self.qdiscs.iter().any(|present| present == qdisc)).collect()
     }
 }
 

@@ -20,7 +20,7 @@ mod user_mode;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Error, Result, bail};
+use anyhow::{Context, Error, Result};
 use nix::sys::signal::Signal;
 use reports::lists::distinct;
 use reports::store::{Folder, GuestInfo, Record, Trial};
@@ -155,8 +155,7 @@ impl Guest {
         questions.module_parameters.retain(|setting| !self.own.takes(setting));
         let console = Console::new()?;
         match self.boot(Request::Facts(questions), self.own.first(count), &console, &mut Discard) {
-            Ok(Answer::Facts(facts)) => Ok(facts),
-            Ok(Answer::Trial(_)) => bail!("the worker answered another question"),
+            Ok(answer) => answer.into_facts(),
             Err(error) => Err(self.failure(error, &console).explained(&[])),
         }
     }
@@ -172,8 +171,7 @@ impl Guest {
         let outcome = self.boot(Request::Trial(Box::new(job.clone())), own_modules, &console, sink);
         sink.record(Record::Output { name: KERNEL_LOG.to_owned(), bytes: console.log().into_bytes() })?;
         let mut trial = match outcome {
-            Ok(Answer::Trial(trial)) => *trial,
-            Ok(Answer::Facts(_)) => bail!("the worker answered another question"),
+            Ok(answer) => answer.into_trial()?,
             Err(error) => self.failure(error, &console).into_trial(&job, has_own_modules)?,
         };
         self.name_versions(&job.plan, &mut trial);

@@ -8,7 +8,7 @@ use clap::Args;
 use reports::store::{Folder, Trial};
 
 use super::facts::{Facts, Questions};
-use super::protocol::{Answer, Request};
+use super::protocol::Request;
 use super::{child, guest, sim};
 use crate::error::bad_input;
 use crate::trial::{Discard, Engine, Job, Sink};
@@ -95,10 +95,7 @@ impl Launcher {
         match self {
             Self::Sim => sim::run(job, sink),
             Self::Guest(guest) => guest.run(job, sink),
-            Self::Live => match child::call_worker(&Request::Trial(Box::new(job)), sink)? {
-                Answer::Trial(trial) => Ok(*trial),
-                Answer::Facts(_) => bail!("the worker answered another question"),
-            },
+            Self::Live => child::call_worker(&Request::Trial(Box::new(job)), sink)?.into_trial(),
         }
     }
 
@@ -107,10 +104,7 @@ impl Launcher {
         match self {
             Self::Sim => bail!("the sim engine has no kernel to ask"),
             Self::Guest(guest) => guest.ask(questions),
-            Self::Live => match child::call_worker(&Request::Facts(questions), &mut Discard)? {
-                Answer::Facts(facts) => Ok(facts),
-                Answer::Trial(_) => bail!("the worker answered another question"),
-            },
+            Self::Live => child::call_worker(&Request::Facts(questions), &mut Discard)?.into_facts(),
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use reports::store::Trial;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -31,6 +31,20 @@ impl Request {
 pub enum Answer {
     Facts(Facts),
     Trial(Box<Trial>),
+}
+
+impl Answer {
+    const OF_ANOTHER_KIND: &str = "the worker answered another question";
+
+    pub fn into_facts(self) -> Result<Facts> {
+        let Self::Facts(facts) = self else { bail!(Self::OF_ANOTHER_KIND) };
+        Ok(facts)
+    }
+
+    pub fn into_trial(self) -> Result<Trial> {
+        let Self::Trial(trial) = self else { bail!(Self::OF_ANOTHER_KIND) };
+        Ok(*trial)
+    }
 }
 
 /// From the worker to its parent.

@@ -188,8 +188,7 @@ fn check_against(facts: &Facts, cases: &[Case]) -> Result<()> {
 pub fn choose_links(case: &Case, facts: Option<&Facts>, choice: LinkChoice) -> Result<(Links, String)> {
     let Some(facts) = facts else { return Ok((Links::Userspace, "the link model, in virtual time".to_owned())) };
     let needed = kernel::needed(&case.plan);
-    let missing: Vec<&str> =
-        needed.iter().copied().filter(|qdisc| !facts.qdiscs.iter().any(|present| present == qdisc)).collect();
+    let missing = facts.missing_qdiscs(&needed);
     let lacks = format!("Linux {} has no {} qdisc", facts.kernel, missing.join(" or "));
     let guest = "--engine guest runs the real qdiscs on a kernel from `testbed kernel build`, of Linux 6.17 or later";
     let kernel_only = kernel::kernel_only(&case.plan);

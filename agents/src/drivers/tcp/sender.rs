@@ -160,7 +160,7 @@ fn growth(algorithm: &str, info: &TcpInfo, last: &TcpInfo) -> Option<Growth> {
         _ => return None,
     };
     // Linux moves the window up and down during recovery, to meter out retransmissions.
-    if info.in_recovery || last.in_recovery {
+    if info.in_recovery() || last.in_recovery() {
         return None;
     }
     Some(if info.cwnd < info.ssthresh { Growth::SlowStart } else { avoidance })

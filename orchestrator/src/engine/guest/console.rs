@@ -38,7 +38,7 @@ impl Console {
         Ok(Self { file: sys::memory_file("console")? })
     }
 
-    pub fn length(&self) -> u64 {
+    fn length(&self) -> u64 {
         self.file.metadata().map_or(0, |about| about.len())
     }
 

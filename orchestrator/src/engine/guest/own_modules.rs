@@ -24,7 +24,6 @@ pub struct OwnModule {
     name: String,
     content: Vec<u8>,
     pub source: Arc<ModuleSource>,
-    source_digest: u64,
     /// The TCP algorithms that it registers, once a guest has loaded it.
     pub algorithms: Vec<String>,
 }
@@ -39,7 +38,7 @@ struct Asked {
 impl OwnModule {
     /// Its name, with the start of the digest of its source.
     pub fn label(&self) -> String {
-        format!("{} #{:08x}", self.name, self.source_digest >> 32)
+        format!("{} #{:08x}", self.name, self.source.digest >> 32)
     }
 
     /// The error for the user, from that of a guest that has failed with this module.
@@ -77,8 +76,7 @@ impl OwnModule {
                 });
             }
         }
-        let flows = || plan.flows.iter().filter(|flow| self.has_algorithm_of(flow));
-        for flow in flows() {
+        for flow in plan.flows.iter().filter(|flow| self.has_algorithm_of(flow)) {
             all.extend(options_of(flow)?);
         }
         let mut settings: Vec<Setting> = Vec::new();
@@ -153,20 +151,13 @@ impl OwnModules {
         let mut waiting: Vec<OwnModule> = Vec::new();
         for path in paths {
             let built = build::module::build(path, image)?;
-            let source_digest = built.source.digest();
             let source = Arc::new(built.source);
             for (name, content) in built.modules {
                 let name = normal(&name);
                 if waiting.iter().any(|other| other.name == name) {
                     return Err(bad_input(format!("--module {}: two modules are called {name}", path.display())));
                 }
-                waiting.push(OwnModule {
-                    name,
-                    content,
-                    source: source.clone(),
-                    source_digest,
-                    algorithms: Vec::new(),
-                });
+                waiting.push(OwnModule { name, content, source: source.clone(), algorithms: Vec::new() });
             }
         }
         let mut ordered = Vec::new();
@@ -180,7 +171,7 @@ impl OwnModules {
 
     /// It is zero if there are none.
     pub fn digest(&self) -> u64 {
-        if self.0.is_empty() { 0 } else { digest(self.0.iter().flat_map(|module| module.source_digest.to_le_bytes())) }
+        if self.0.is_empty() { 0 } else { digest(self.0.iter().flat_map(|module| module.source.digest.to_le_bytes())) }
     }
 
     /// The first `count` modules, with their defaults.

@@ -43,7 +43,7 @@ pub fn build(path: &Path, image: &Image) -> Result<Built> {
         ))
     })?;
     let cache = image::caches(user::callers_home()).next().context("HOME is not set")?.join("modules");
-    let folder = cache.join(format!("{:016x}-{:016x}", image.digest, source.digest()));
+    let folder = cache.join(format!("{:016x}-{:016x}", image.digest, source.digest));
     if !folder.is_dir() {
         say(&format!("building the module {}", path.display()));
         compile(&source, &kernel, image, &folder)?.map_err(|said| refusal(anyhow!("it does not build:\n{said}")))?;

@@ -25,9 +25,19 @@ pub struct ModuleSource {
     files: Vec<(PathBuf, Vec<u8>)>,
     /// The name of the C file, if the user has given one and not a folder.
     c_file: Option<String>,
+    /// Of the files' paths and contents.
+    pub digest: u64,
 }
 
 impl ModuleSource {
+    fn new(folder: PathBuf, files: Vec<(PathBuf, Vec<u8>)>, c_file: Option<String>) -> Self {
+        let of_file = |(path, content): &(PathBuf, Vec<u8>)| {
+            [digest(path.to_string_lossy().bytes()), digest(content.iter().copied())].map(u64::to_le_bytes)
+        };
+        let digest = digest(files.iter().flat_map(of_file).flatten());
+        Self { folder, files, c_file, digest }
+    }
+
     pub fn read(path: &Path) -> Result<Self> {
         let sources = if path.is_dir() { Self::of_folder(path)? } else { Self::of_file(path)? };
         let bytes: usize = sources.files.iter().map(|(_, content)| content.len()).sum();
@@ -53,7 +63,7 @@ impl ModuleSource {
                 files.push((path, fs::read(entry.path())?));
             }
         }
-        Ok(Self { folder: folder.to_owned(), files, c_file: None })
+        Ok(Self::new(folder.to_owned(), files, None))
     }
 
     /// One C file, with the files beside it that it includes.
@@ -83,14 +93,7 @@ impl ModuleSource {
         // A copy of one of the kernel's algorithms may include a header that lies beside it there.
         let kbuild = format!("obj-m += {stem}.o\nccflags-y += -I$(srctree)/net/ipv4\n");
         files.push(("Kbuild".into(), kbuild.into_bytes()));
-        Ok(Self { folder, files, c_file: Some(name.to_owned()) })
-    }
-
-    pub fn digest(&self) -> u64 {
-        let of_file = |(path, content): &(PathBuf, Vec<u8>)| {
-            [digest(path.to_string_lossy().bytes()), digest(content.iter().copied())].map(u64::to_le_bytes)
-        };
-        digest(self.files.iter().flat_map(of_file).flatten())
+        Ok(Self::new(folder, files, Some(name.to_owned())))
     }
 
     pub fn copy_to(&self, folder: &Path) -> Result<()> {
@@ -103,7 +106,7 @@ impl ModuleSource {
     }
 
     fn folder_in_inputs(&self) -> String {
-        format!("module-{:08x}", self.digest() >> 32)
+        format!("module-{:08x}", self.digest >> 32)
     }
 
     /// Saves a copy in a result folder.
