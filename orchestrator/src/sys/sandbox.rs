@@ -228,6 +228,15 @@ mod tests {
 
     #[test]
     fn a_confined_program_reads_files_and_changes_none() {
+        assert_only_reads(false);
+    }
+
+    #[test]
+    fn a_confined_program_that_may_trace_changes_none_either() {
+        assert_only_reads(true);
+    }
+
+    fn assert_only_reads(may_trace: bool) {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("precious");
         fs::write(&path, "untouched").unwrap();
@@ -235,7 +244,7 @@ mod tests {
         let run = |words: &[&str]| {
             let mut command = Command::new(words[0]);
             command.args(&words[1..]).current_dir(folder.path());
-            confine(&mut command, nix::sched::sched_getcpu().unwrap(), &[], true).unwrap();
+            confine(&mut command, nix::sched::sched_getcpu().unwrap(), &[], may_trace).unwrap();
             command.output().unwrap()
         };
         assert_eq!(run(&["cat", "precious"]).stderr, b"untouched");

@@ -85,6 +85,7 @@ mod tests {
     #[test]
     fn each_machine_gets_the_common_options_and_only_its_own() {
         let has = |machine, option| Target::of(machine).options().contains(&option);
+        assert!(has(Machine::UserMode, "?NET_SCH_DUALPI2") && has(Machine::Qemu, "?NET_SCH_DUALPI2"));
         assert!(has(Machine::UserMode, "NET_SCH_CAKE") && has(Machine::Qemu, "NET_SCH_CAKE"));
         assert!(has(Machine::UserMode, "HOSTFS") && !has(Machine::Qemu, "HOSTFS"));
         assert!(has(Machine::Qemu, "9P_FS") && !has(Machine::UserMode, "9P_FS"));
