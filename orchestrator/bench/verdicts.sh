@@ -19,6 +19,11 @@ join_cards() {
         name in first { print first[name], figures, name }' "$1/scorecard.csv" "$2/scorecard.csv"
 }
 
+# outcomes FOLDER: the outcome of each comparison.
+outcomes() {
+    awk -F, 'NR == 1 { for (i = 1; i <= NF; i++) at[$i] = i; next } { print $at["outcome"] }' "$1/scorecard.csv"
+}
+
 # How many of the usual scorecard's comparisons are settled, and how many of those 100 fresh seeds contradict.
 settled() {
     local counts
@@ -29,12 +34,14 @@ settled() {
         { all++ }
         $1 == "undecided" { next }
         { settled++ }
+        $4 == $1 { confirmed++ }
         $4 != "undecided" && $4 != $1 { contradicted++; print "contradicted:", $0 >"/dev/stderr" }
         side($2, $3) != side($5, $6) { astray++ }
-        END { print all, settled, contradicted + 0, astray + 0 }')
+        END { print all, settled, contradicted + 0, astray + 0, confirmed + 0 }')
     alone "  its comparisons" "${counts[0]}"
     alone "  the share that is settled" "$(calc "${counts[1]} / ${counts[0]}")"
-    alone "  settled otherwise by 100 fresh seeds" "${counts[2]}"
+    alone "  settled alike by 100 fresh seeds" "${counts[4]}"
+    alone "  settled otherwise by those seeds" "${counts[2]}"
     alone "  whose mean on those seeds is outside the verdict" "${counts[3]}"
 }
 
@@ -57,8 +64,11 @@ itself() {
         if evaluate "$folder" c4 --against "$against" --no-cache --seed "${run}000" --fail-on worse; then
             passed=$((passed + 1))
         fi
+        outcomes "$folder" >>all-outcomes
     done
     alone "C4 against itself passes --fail-on worse, of 20" "$passed"
+    alone "  the comparisons of those runs" "$(wc -l <all-outcomes)"
+    alone "  better or worse" "$(grep -cx -e better -e worse all-outcomes)"
 }
 
 # Verdicts that are better on one engine and worse on the other.
