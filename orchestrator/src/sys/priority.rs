@@ -1,5 +1,7 @@
 //! Having the scheduler wake a thread on time.
 
+use std::fs;
+use std::io;
 use std::time::Duration;
 
 /// A thread that is busier than this over a review period is saturated. It then gives up real-time
@@ -16,6 +18,8 @@ pub enum Rank {
     Flows = 2,
     /// The thread that carries the packets of userspace links. A late packet is an error.
     Relaying = 3,
+    /// The kernel's thread for the soft interrupts that it has put off. It carries the packets of kernel links.
+    SoftInterrupts = 4,
 }
 
 /// Asks to be woken on time, for no greater share of the processor.
@@ -33,12 +37,31 @@ pub fn be_punctual() {
     }
 }
 
-/// Sets this thread's policy, and says whether the kernel agreed. Threads and programs that it starts are ordinary.
-fn set_policy(policy: libc::c_int, priority: libc::c_int) -> bool {
-    // SAFETY: `sched_param` starts with the priority, and the kernel reads nothing else of it.
-    unsafe {
-        libc::syscall(libc::SYS_sched_setscheduler, 0, policy | libc::SCHED_RESET_ON_FORK, &raw const priority) == 0
+/// Lets ksoftirqd run ahead of every program, so that no packet waits for one. It changes the whole kernel, and so is
+/// only for a guest.
+pub fn raise_soft_interrupts() -> io::Result<()> {
+    for entry in fs::read_dir("/proc")? {
+        let entry = entry?;
+        let Ok(thread) = entry.file_name().to_string_lossy().parse() else { continue };
+        // A thread may have ended since it was listed.
+        let name = fs::read_to_string(entry.path().join("comm")).unwrap_or_default();
+        if name.starts_with("ksoftirqd/") && !set_policy_of(thread, libc::SCHED_FIFO, Rank::SoftInterrupts as _) {
+            return Err(io::Error::last_os_error());
+        }
     }
+    Ok(())
+}
+
+fn set_policy(policy: libc::c_int, priority: libc::c_int) -> bool {
+    const THIS_THREAD: libc::pid_t = 0;
+    set_policy_of(THIS_THREAD, policy, priority)
+}
+
+/// Sets a thread's policy, and says whether the kernel agreed. Threads and programs that it starts are ordinary.
+fn set_policy_of(thread: libc::pid_t, policy: libc::c_int, priority: libc::c_int) -> bool {
+    let policy = policy | libc::SCHED_RESET_ON_FORK;
+    // SAFETY: `sched_param` starts with the priority, and the kernel reads nothing else of it.
+    unsafe { libc::syscall(libc::SYS_sched_setscheduler, thread, policy, &raw const priority) == 0 }
 }
 
 /// The calling thread's place with the scheduler: real-time where that is allowed, as under root.

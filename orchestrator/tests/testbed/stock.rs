@@ -144,3 +144,16 @@ fn the_policer_red_and_bleaching_work(version: &str) {
     out.forward_links()[1].assert("utilization", 0.8..1.01).assert("drops", 50.0..);
     out.flow("flow2").assert("ce_marks", ..=0.0).assert("bytes", 150e3..);
 }
+
+/// An older kernel leaves all soft interrupts to ksoftirqd once that is awake, so it must not wait for its turn.
+#[test]
+#[ignore = "needs the guest kernels: make test-guest"]
+fn a_busy_program_holds_up_no_packet() {
+    let lab = Lab::new(KERNEL);
+    let busy = "receiver = ['true']; sender = ['md5sum', '/dev/zero']";
+    lab.write("test.toml", dumbbell(1.0, "rate = '20Mbit'; rtt = '20ms'", &["cc = 'cubic'", "cc = 'c4'", busy]));
+    // The program fills the processor, and that makes the trial invalid.
+    let trial = lab.run_allowing_invalid(&format!("test.toml {}", stock_kernel("5.10"))).trial();
+    assert!(trial.text("problem").contains("% busy"));
+    trial.assert("late_p99_ms", ..0.1);
+}

@@ -18,7 +18,7 @@ use crate::console::say;
 use crate::engine::protocol::Request;
 use crate::engine::worker;
 use crate::net::settings::GUEST_SYSFS;
-use crate::sys::{self, entropy, kernel_log};
+use crate::sys::{self, entropy, kernel_log, priority};
 use crate::trial::SCRATCH;
 
 pub const ORDERS: &str = "/orders";
@@ -93,6 +93,10 @@ fn serve(Orders { request, machine, directory, modules, own_modules, seed }: Ord
     attach("dev", "/dev", "devtmpfs", MsFlags::empty(), "")?;
     for (name, value) in ROOM {
         fs::write(format!("/proc/sys/net/{name}"), value).with_context(|| format!("setting the guest's {name}"))?;
+    }
+    // In user-mode Linux work takes no time, so a packet that waits for a program is not late.
+    if machine == Machine::Qemu {
+        priority::raise_soft_interrupts().context("raising the priority of the guest's ksoftirqd")?;
     }
     if !request.module_parameters().is_empty() {
         fs::create_dir(GUEST_SYSFS)?;
