@@ -139,8 +139,14 @@ impl Evidence {
     fn judge_stalls(&self, scale: Duration, trial: &mut Trial) {
         let share = trial.row.stalled_share.unwrap_or(0.0);
         let longest = trial.row.stall_max_ms.unwrap_or(0.0);
-        let stalled =
-            format!("the CPU stalled for {:.2}% of the time, and ran up to {longest:.1} ms late", share * 100.0);
+        let percent = share * 100.0;
+        // The share is the greater of the time in stalls and the packets that stalls held up.
+        let extent = if share > 0.0 && self.links.stalled_packets >= share {
+            format!("the CPU stalled and held up {percent:.2}% of the packets")
+        } else {
+            format!("the CPU stalled for {percent:.2}% of the time")
+        };
+        let stalled = format!("{extent}, and ran up to {longest:.1} ms late");
         // A tick is 10 ms, so a few of them prove nothing.
         let steal = if self.ticks.stolen > 10 { trial.row.cpu_steal.unwrap_or(0.0) } else { 0.0 };
         let stolen = format!("the hypervisor took {:.0}% of the CPU time", steal * 100.0);
@@ -287,8 +293,8 @@ mod tests {
     use crate::trial::stalls::Stalls;
     use crate::trial::{Engine, Links};
 
-    /// Whether ten seconds on a quiet host are valid after `change`, and whether they get a caution.
-    fn verdict(change: impl FnOnce(&mut Evidence)) -> (bool, bool) {
+    /// The row of ten seconds on a quiet host, after `change`.
+    fn judged(change: impl FnOnce(&mut Evidence)) -> TrialRow {
         let plan =
             topologies::cases::plan_of("[bottleneck]\nrate = '10Mbit'\nrtt = '40ms'\n[[flow]]\ncc = 'bbr'").unwrap();
         let job = Job::new(plan, 1, Engine::Live, Links::Userspace);
@@ -303,13 +309,35 @@ mod tests {
         };
         change(&mut evidence);
         evidence.judge(&job, &mut trial);
-        (trial.row.valid, trial.row.caution.is_some())
+        trial.row
+    }
+
+    /// Whether the trial of [`judged`] is valid, and whether it gets a caution.
+    fn verdict(change: impl FnOnce(&mut Evidence)) -> (bool, bool) {
+        let row = judged(change);
+        (row.valid, row.caution.is_some())
+    }
+
+    /// So many stalls of 2 ms.
+    fn stalled(count: u64) -> Stalls {
+        Stalls { count, total: Duration::from_millis(2 * count), longest: Duration::from_millis(2) }
+    }
+
+    #[test]
+    fn a_caution_says_whether_its_share_is_of_time_or_of_packets() {
+        let caution = |stalled_packets| {
+            let row = judged(|seen| {
+                seen.flows.stalls = stalled(25);
+                seen.links.stalled_packets = stalled_packets;
+            });
+            row.caution.unwrap()
+        };
+        assert_eq!(caution(0.001), "the CPU stalled for 0.50% of the time, and ran up to 2.0 ms late");
+        assert_eq!(caution(0.015), "the CPU stalled and held up 1.50% of the packets, and ran up to 2.0 ms late");
     }
 
     #[test]
     fn each_kind_of_evidence_has_its_verdict() {
-        let stalled =
-            |count| Stalls { count, total: Duration::from_millis(2 * count), longest: Duration::from_millis(2) };
         assert_eq!(verdict(|_| {}), (true, false));
         assert_eq!(verdict(|seen| seen.links.stalls = stalled(9)), (true, false));
         assert_eq!(verdict(|seen| seen.links.stalls = stalled(11)), (true, true));
