@@ -1,13 +1,14 @@
 //! Running without root, and running as root on other people's files.
 
 use std::fs;
-use std::os::unix::fs::{MetadataExt, PermissionsExt, symlink};
+use std::os::unix::fs::{MetadataExt, PermissionsExt, chown, symlink};
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::Command;
 
 use crate::harness::{
-    BINARY, CommandOutput, Engine, Folder, Lab, dumbbell, non_empty, pairs, read_csv, skip, texts, walk,
+    BINARY, CommandOutput, Engine, Folder, KERNEL, Lab, dumbbell, guest_tests, non_empty, pairs, read_csv, skip, texts,
+    walk,
 };
 
 const NOBODY: u32 = 65_534;
@@ -123,6 +124,49 @@ fn under_sudo_an_earlier_folder_gives_up_no_file_that_the_caller_could_not_read(
     }
     assert!(!lab.path("new/inputs/private/secret").exists());
 }
+
+/// Copies the guest's kernel and its build folder into the lab, where any user can read them.
+fn copy_guest_kernel(lab: &Lab) {
+    let output = lab.call("run competition --engine guest --set duration=1s --out plain");
+    let line = output.text.lines().find(|line| line.starts_with("guest: ")).unwrap();
+    let (_, image) = line.split_once(", from ").unwrap();
+    for ending in ["", ".build"] {
+        let copy = lab.path(&format!("linux{ending}"));
+        let status = Command::new("cp").arg("-a").arg(format!("{image}{ending}")).arg(copy).status().unwrap();
+        assert!(status.success());
+    }
+}
+
+guest_tests!(
+    fn under_sudo_a_module_is_read_and_built_with_the_caller_s_rights() {
+        if !is_root() {
+            return;
+        }
+        let lab = Lab::new(KERNEL);
+        copy_guest_kernel(&lab);
+        let cache = lab.path("callers-cache");
+        fs::create_dir(&cache).unwrap();
+        chown(&cache, Some(1234), Some(4321)).unwrap();
+        lab.write("race.toml", include_str!("../../../examples/kernel-module/race.toml"));
+        let run_with = |module: &str| {
+            let mut command = lab.command(&format!("run race.toml --engine guest --kernel linux --module {module}"));
+            CommandOutput::of(command.env("SUDO_UID", "1234").env("SUDO_GID", "4321").env("XDG_CACHE_HOME", &cache))
+        };
+
+        lab.write("tcp_gentle.c", include_str!("../../../examples/kernel-module/tcp_gentle.c"));
+        run_with("tcp_gentle.c").expect(0, "none invalid");
+        for path in non_empty("cached files", walk(&cache)) {
+            assert_eq!(path.symlink_metadata().unwrap().uid(), 1234, "{path:?}");
+        }
+
+        fs::create_dir(lab.path("mine")).unwrap();
+        lab.write("mine/Makefile", "$(error user $(shell id -u) in the groups $(shell id -G) only)\n");
+        run_with("mine").expect(2, "user 1234 in the groups 4321 only");
+
+        fs::set_permissions(lab.path("tcp_gentle.c"), fs::Permissions::from_mode(0o640)).unwrap();
+        run_with("tcp_gentle.c").expect(2, "Permission denied");
+    }
+);
 
 #[test]
 fn names_stay_inside_the_folder_and_stay_text() {
